@@ -1,0 +1,1 @@
+"""What touches the world: ports, files and the clock."""

@@ -1,0 +1,198 @@
+"""Opens input as people save it: gzipped or not, and text in any usual encoding and line ending."""
+
+import codecs
+import contextlib
+import io
+import sys
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, TypeAlias
+
+from trainbus.errors import InputError
+
+Stream: TypeAlias = "io.BufferedReader[io.RawIOBase]"
+
+HEAD_BYTES = 1 << 16
+"""How much of a file its format is told from."""
+MAX_LINE = 1 << 24
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FALLBACK = "trainbus-windows-1250"
+_CONTROLS = frozenset(map(chr, range(32))) - set("\t\n\r\f\x1a")
+
+
+def _as_windows_1250(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    if error.encoding != "utf-8":
+        return "\N{REPLACEMENT CHARACTER}", error.end
+    return error.object[error.start : error.start + 1].decode("cp1250", "replace"), error.start + 1
+
+
+codecs.register_error(_FALLBACK, _as_windows_1250)
+
+
+def encoding_of(head: bytes) -> str:
+    for bom, encoding in _BOMS:
+        if head.startswith(bom):
+            return encoding
+    even, odd = head[0:400:2], head[1:400:2]
+    if len(odd) > 1 and 0 not in even and odd.count(0) > 0.8 * len(odd):
+        return "utf-16-le"
+    if len(odd) > 1 and 0 not in odd and even.count(0) > 0.8 * len(even):
+        return "utf-16-be"
+    return "utf-8"
+
+
+def decode_text(data: bytes) -> str:
+    """Bytes that are not UTF-8 and have no other mark are read as Windows-1250. Lines end in `\\n`."""
+    return data.decode(encoding_of(data), _FALLBACK).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_text(head: bytes) -> bool:
+    text = decode_text(head)
+    return sum(map(_CONTROLS.__contains__, text)) * 200 <= len(text)
+
+
+def text_stream(stream: IO[bytes], head: bytes) -> io.TextIOWrapper:
+    """`stream`, which begins with `head`, as text by the rules of `decode_text`."""
+    return io.TextIOWrapper(stream, encoding_of(head), _FALLBACK)
+
+
+def lines_of(text: IO[str], name: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines, in bounded memory."""
+    for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
+        if len(line) > MAX_LINE:
+            raise InputError(f"{name}, line {number}: longer than the limit of {MAX_LINE >> 20} MiB")
+        yield number, line
+
+
+def read_document(path: Path, limit: int) -> str:
+    """A whole small text file."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit >> 20} MiB")
+    return decode_text(data)
+
+
+def unreadable(path: Path | str, error: OSError) -> InputError:
+    return InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}")
+
+
+class _Replayed(io.RawIOBase):
+    """Gives back a head that was already read from a stream, then the rest. So pipes work like files."""
+
+    def __init__(self, head: bytes, rest: io.BufferedIOBase) -> None:
+        self._head, self._rest = head, rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        data, self._head = self._head[: len(buffer)], self._head[len(buffer) :]
+        data = data or self._rest.read1(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+class _Gunzipped(io.RawIOBase):
+    """Unlike `gzip`, gives up every byte of a file whose writer was killed, and then only notes the damage."""
+
+    def __init__(self, packed: Stream) -> None:
+        self.damaged = False
+        self._packed = packed
+        self._zlib = zlib.decompressobj(wbits=31)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        while not self.damaged:
+            if self._zlib.eof:
+                packed = (self._zlib.unused_data or self._packed.read1(4096)).lstrip(b"\0")
+                if not packed:
+                    break
+                self._zlib = zlib.decompressobj(wbits=31)
+            else:
+                packed = self._zlib.unconsumed_tail or self._packed.read1(4096)
+            before = self._zlib.copy()
+            try:
+                data = self._zlib.decompress(packed, len(buffer))
+            except zlib.error:
+                self.damaged, data = True, b""
+                with contextlib.suppress(zlib.error):
+                    for at in range(len(packed)):
+                        data += before.decompress(packed[at : at + 1])
+                data = data[: len(buffer)]
+            if data:
+                buffer[: len(data)] = data
+                return len(data)
+            self.damaged |= not packed and not self._zlib.eof
+        return 0
+
+
+class Input:
+    """An open file, or standard input for `-`. `head` is the beginning of `stream`, after any gunzipping."""
+
+    def __init__(self, source: str | Path) -> None:
+        self.path = None if source == "-" else Path(source)
+        self.name = "standard input" if self.path is None else str(source)
+        self._gunzipped: _Gunzipped | None = None
+        try:
+            self._file = sys.stdin.buffer if self.path is None else self.path.open("rb")
+            self.size = self.path.stat().st_size if self.path and self._file.seekable() else None
+            self._begin(self._file)  # type: ignore[arg-type]
+            if self.head.startswith(b"\x1f\x8b\x08"):
+                self._gunzipped = _Gunzipped(self.stream)
+                self._begin(io.BufferedReader(self._gunzipped))
+        except OSError as error:
+            raise unreadable(self.name, error) from None
+
+    def _begin(self, stream: io.BufferedIOBase) -> None:
+        # A pipe may be live, so only wait for enough to tell its format.
+        self.head = stream.read(HEAD_BYTES) if self.size is not None else stream.read1(HEAD_BYTES)
+        while self.size is None and len(self.head) < 24 and (more := stream.read1(HEAD_BYTES)):
+            self.head += more
+        self.stream: Stream = io.BufferedReader(_Replayed(self.head, stream), HEAD_BYTES)
+
+    @property
+    def seekable_path(self) -> Path | None:
+        """The path, if opening it again gives the same bytes as `stream`."""
+        return self.path if self.size is not None and not self.gzipped else None
+
+    @property
+    def gzipped(self) -> bool:
+        return self._gunzipped is not None
+
+    @property
+    def damaged(self) -> bool:
+        """The gzip stream turned out to be cut short or corrupt."""
+        return self._gunzipped is not None and self._gunzipped.damaged
+
+    @property
+    def progress(self) -> float | None:
+        """The fraction read so far, where the size is known."""
+        return self._file.tell() / self.size if self.size and not self._file.closed else None
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        return lines_of(text_stream(self.stream, self.head), self.name)
+
+    def close(self) -> None:
+        if self.path is not None:
+            self._file.close()
+
+    def __enter__(self) -> "Input":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

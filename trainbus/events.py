@@ -1,0 +1,143 @@
+"""The one event stream: what every source yields and every consumer takes.
+
+`t` is seconds from the start of the source, at the moment when the thing was complete: for a
+telegram, the end of its last character. Unknown is `None`, never false and never the last value.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal, TypeAlias
+
+Standing: TypeAlias = Literal["specified", "reported", "assumed", "measured"]
+Channel: TypeAlias = Literal["command", "status"]
+Role: TypeAlias = Literal["cab-car", "locomotive"]
+StateBus: TypeAlias = Literal["fmz", "uic558", "uic541", "uic550"]
+StateValue: TypeAlias = bool | float | None
+
+Reason: TypeAlias = Literal["check", "cut", "noise", "character", "transport"]
+"""Why bytes were rejected: a wrong check code, a frame that ended early, bytes outside any frame, a
+parity or stop-bit error, or CAN frames that do not make up a whole."""
+
+NoticeKind: TypeAlias = Literal["info", "warning", "lost", "restored", "dropped", "untimed"]
+"""`lost` and `restored` bracket a time in which a port saw nothing. `dropped` means that we lost
+data ourselves. `untimed` says that the source has no clock, so that `t` only gives the order."""
+
+CHANNELS: tuple[Channel, ...] = ("command", "status")
+STATE_BUSES: tuple[StateBus, ...] = ("fmz", "uic558", "uic541", "uic550")
+SENT_BY: Mapping[Role, Channel] = {"cab-car": "command", "locomotive": "status"}
+HEARD_BY: Mapping[Role, Channel] = {"cab-car": "status", "locomotive": "command"}
+
+
+@dataclass(frozen=True, slots=True)
+class Quality:
+    """How a telegram looked on the wire. Only a waveform shows this."""
+
+    level: float
+    """Rms, in `unit`."""
+    unit: Literal["V", "FS"]
+    """Volts, or a fraction of full scale where the recording has no volts."""
+    offset_hz: float
+    baud: float
+    snr_db: float
+
+
+@dataclass(frozen=True, slots=True)
+class Telegram:
+    """A ZWS telegram that passed its check code."""
+
+    bus: ClassVar[str] = "zws"
+    t: float
+    channel: Channel
+    data: bytes
+    """Word 1 first, bit 1 least significant, unassigned bits included."""
+    signals: Mapping[str, int] = field(hash=False)
+    """Raw values. Flags are `bool`."""
+    raw: bytes = b""
+    """The whole frame as the line carried it. Empty when only the data came, as over CAN."""
+    port: str = ""
+    """Tells apart the byte streams of one source."""
+    sent: bool = False
+    """We sent it, as opposed to heard it."""
+    quality: Quality | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class IbisTelegram:
+    """An IBIS telegram that passed its checksum. `record` is `None` if the profile does not list it."""
+
+    bus: ClassVar[str] = "ibis"
+    t: float
+    text: str
+    """The characters before the terminator as they were sent, so with `{` for `ä`."""
+    record: str | None
+    fields: Mapping[str, int | str] = field(hash=False)
+    raw: bytes = b""
+    port: str = ""
+    sent: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Rejected:
+    """Bytes that are not a valid telegram. With the valid frames they make up all that a port received."""
+
+    t: float
+    bus: str
+    channel: Channel | None
+    reason: Reason
+    error: str
+    raw: bytes = b""
+    port: str = ""
+    sent: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class States:
+    """Every signal of FMZ, a cable or the train supply. It holds until the next `States` of that bus."""
+
+    t: float
+    bus: StateBus
+    signals: Mapping[str, StateValue] = field(hash=False)
+    levels: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """Where measured: dB against 1 V or full scale for each tone, volts for each function of a cable."""
+
+
+@dataclass(frozen=True, slots=True)
+class Bytes:
+    """Characters from a UART, with no protocol laid over them."""
+
+    bus: ClassVar[str] = "bytes"
+    t: float
+    data: bytes
+    port: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """A rule was broken on `bus`. `standing` says how well the rule itself is known."""
+
+    t: float
+    bus: str
+    check: str
+    message: str
+    standing: Standing
+    channel: Channel | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """News of the measurement itself, not of the train."""
+
+    t: float
+    kind: NoticeKind
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Tick:
+    """The source was still listening at `t`. It lets consumers see silence."""
+
+    t: float
+
+
+BusEvent: TypeAlias = Telegram | IbisTelegram | Rejected | States | Bytes
+Event: TypeAlias = BusEvent | Finding | Notice | Tick

@@ -1,0 +1,1 @@
+"""The profile: every protocol value, with its standing."""

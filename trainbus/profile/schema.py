@@ -1,0 +1,339 @@
+"""The shape of a profile. Times are seconds, frequencies hertz and voltages volts.
+
+Captures store the profile that they were made with. So a key added here needs a default that keeps
+the meaning of a profile without it.
+"""
+
+import re
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta, Struct
+
+from trainbus.events import Channel
+
+Name: TypeAlias = Annotated[
+    str,
+    Meta(
+        pattern=r"^[a-z][a-z0-9_]{0,47}\Z", description="a name of up to 48 lower-case letters, digits and _"
+    ),
+]
+Core: TypeAlias = Annotated[
+    str, Meta(pattern=r"^[0-9A-Za-z]{1,4}\Z", description='a core in quotes, as in "12" or "D"')
+]
+Hex: TypeAlias = Annotated[
+    str, Meta(pattern=r"^(?:[0-9A-Fa-f]{2} ?){1,8}\Z", description='1 to 8 bytes in hex, as in "05 64"')
+]
+Text: TypeAlias = Annotated[str, Meta(max_length=500)]
+Positive: TypeAlias = Annotated[float, Meta(ge=1e-6, le=1e9, description="a number above 0")]
+NonNegative: TypeAlias = Annotated[float, Meta(ge=0, le=1e9)]
+Count: TypeAlias = Annotated[int, Meta(ge=1, le=255)]
+Byte: TypeAlias = Annotated[int, Meta(ge=0, le=255)]
+Unsigned: TypeAlias = Annotated[int, Meta(ge=0)]
+Pair: TypeAlias = tuple[str, str]
+Language: TypeAlias = Literal["en", "pl"]
+
+
+class Section(Struct, frozen=True, kw_only=True):
+    pass
+
+
+class Labelled(Section, frozen=True, kw_only=True):
+    en: Text = ""
+    pl: Text = ""
+
+    def label(self, language: Language = "en") -> str:
+        return (self.pl if language == "pl" else self.en) or self.en or self.pl
+
+
+class Character(Section, frozen=True, kw_only=True):
+    framing: Literal["start-stop", "synchronous"]
+    data_bits: Annotated[int, Meta(ge=5, le=8)]
+    parity: Literal["none", "even", "odd"]
+    stop_bits: Literal[1, 2]
+
+    @property
+    def length(self) -> int:
+        """Bit times that one character takes on the line."""
+        framing = 1 + self.stop_bits if self.framing == "start-stop" else 0
+        return self.data_bits + (self.parity != "none") + framing
+
+
+class Signal(Labelled, frozen=True, kw_only=True):
+    word: Count
+    bits: int | str
+    kind: Literal["flag", "code", "analog", "raw"] = "flag"
+    full_scale: Positive | None = None
+    """The scaled value when every bit is set."""
+    unit: Text = ""
+
+    @property
+    def positions(self) -> tuple[int, ...]:
+        """Bit numbers from 1 to 8, least significant first. Empty if `bits` is malformed."""
+        found: list[int] = []
+        for part in str(self.bits).split(","):
+            span = re.fullmatch(r"\s*([1-8])\s*(?:-\s*([1-8])\s*)?", part)
+            if span is None:
+                return ()
+            first, last = int(span[1]), int(span[2] or span[1])
+            found += range(first, last + 1) if first <= last else range(first, last - 1, -1)
+        return tuple(found)
+
+    @property
+    def maximum(self) -> int:
+        return (1 << len(self.positions)) - 1
+
+
+class Plausibility(Section, frozen=True, kw_only=True):
+    copies: tuple[Pair, ...] = ()
+    """Flags that must agree. If they do not, neither counts."""
+    exclusive: tuple[Pair, ...] = ()
+    """Flags that must not stand together. If they do, neither counts."""
+    opposed: tuple[Pair, ...] = ()
+    """Flags that must not stand together. If they do, the second, restrictive one wins."""
+
+
+class SafeState(Section, frozen=True, kw_only=True):
+    """Every bit is 0, but for the signals kept from the last telegram and the flags raised."""
+
+    keep: tuple[str, ...] = ()
+    raised: tuple[str, ...] = ()
+    traction: tuple[str, ...] = ()
+    """Signals that ask for traction. After the safe state they stay 0 until `setpoint` has been 0."""
+    setpoint: str | None = None
+
+
+class ZwsChannel(Labelled, frozen=True, kw_only=True):
+    carrier: Positive
+    start: Hex
+    dynamic_bit: str
+    plausibility: Plausibility = Plausibility()
+    safe_state: SafeState = SafeState()
+    signals: dict[Name, Signal]
+
+
+class Frame(Section, frozen=True, kw_only=True):
+    bit_order: Literal["lsb-first", "msb-first"]
+    word_order: Literal["first-to-last", "last-to-first"]
+    bit_one: Literal["lsb", "msb"]
+
+
+class Check(Section, frozen=True, kw_only=True):
+    """A CRC in the usual catalogue's terms: the polynomial and `init` are not reflected."""
+
+    kind: Literal["crc"]
+    width: Literal[8, 16, 24, 32]
+    polynomial: Unsigned
+    init: Unsigned
+    reflect: bool
+    xor_out: Unsigned
+    byte_order: Literal["low-first", "high-first"]
+    covers: Literal["data", "start-and-data"]
+
+
+class Modulation(Section, frozen=True, kw_only=True):
+    kind: Literal["fsk"]
+    shift: Positive
+    """From the carrier to either tone."""
+    one: Literal["high", "low"]
+    idle: Literal[0, 1]
+
+
+class Line(Section, frozen=True, kw_only=True):
+    level_rms: Positive
+    load_ohms: Positive
+    impedance_ohms: tuple[Positive, Positive]
+    attenuation_db_per_km: Positive
+    max_length_m: Positive
+    min_station_ohms: Positive
+    topology: Text
+
+
+class Link(Section, frozen=True, kw_only=True):
+    cycle: Annotated[float, Meta(ge=0.001, le=60)]
+    cycle_tolerance: Annotated[float, Meta(gt=0, lt=0.5)]
+    timeout: Positive
+    recovery_telegrams: Count
+    dynamic_timeout: Positive
+    safe_telegrams: Count
+
+
+class Zws(Section, frozen=True, kw_only=True):
+    baud: Annotated[int, Meta(ge=10, le=10_000_000)]
+    data_bytes: Annotated[int, Meta(ge=2, le=14)]
+    hamming_distance: Count
+    orientation: Text
+    character: Character
+    frame: Frame
+    check: Check
+    modulation: Modulation
+    line: Line
+    link: Link
+    command: ZwsChannel
+    status: ZwsChannel
+
+    def channel(self, name: Channel) -> ZwsChannel:
+        return self.command if name == "command" else self.status
+
+    @property
+    def frame_bytes(self) -> int:
+        return len(bytes.fromhex(self.command.start)) + self.data_bytes + self.check.width // 8
+
+    @property
+    def byte_time(self) -> float:
+        return self.character.length / self.baud
+
+    @property
+    def frame_time(self) -> float:
+        return self.frame_bytes * self.byte_time
+
+
+class Tone(Labelled, frozen=True, kw_only=True):
+    frequency: Positive
+    be: Count | None = None
+    """The input that sends this tone."""
+    ba: Count | None = None
+    """The output that this tone sets."""
+
+
+class DoorLoop(Labelled, frozen=True, kw_only=True):
+    signal: Name
+    frequency: Positive
+
+
+class Fmz(Section, frozen=True, kw_only=True):
+    carrier: NonNegative
+    """0 for plain tones."""
+    carrier_modulation: Literal["am"]
+    tolerance: Annotated[float, Meta(gt=0, lt=0.1)]
+    pick_up: Positive
+    drop_out: Positive
+    coding_inputs: tuple[Count, ...]
+    tones: dict[Name, Tone]
+    door_loop: DoorLoop
+
+
+class Function(Labelled, frozen=True, kw_only=True):
+    """What a pair of cores does. Only `steady`, `pulse` and `audio` functions have a state."""
+
+    kind: Literal["steady", "pulse", "audio", "data", "free"]
+    plus: Core
+    minus: Core
+    volts: tuple[NonNegative, Positive] | None = None
+    max_pulse: Positive | None = None
+    rms: Positive | None = None
+    control_rms: Positive | None = None
+    band: tuple[Positive, Positive] | None = None
+
+
+class Cable(Labelled, frozen=True, kw_only=True):
+    off_volts: Positive
+    settle: NonNegative
+    """How long a voltage may lie outside its window, on its way in or out, without a finding."""
+    audio_floor: Positive = 0.05
+    opposed: tuple[Pair, ...] = ()
+    cores: dict[Core, Labelled]
+    functions: dict[Name, Function]
+
+    @property
+    def signals(self) -> dict[str, Function]:
+        return {name: f for name, f in self.functions.items() if f.kind not in ("data", "free")}
+
+
+class Band(Labelled, frozen=True, kw_only=True):
+    volts: Positive
+    """The far edge of the band, seen from the continuous range."""
+    seconds: Positive
+
+
+class Supply(Labelled, frozen=True, kw_only=True):
+    nominal_volts: Positive
+    continuous_volts: tuple[Positive, Positive]
+    off_volts: Positive
+    settle: NonNegative
+    cab_car_kva: Positive
+    coach_kva: Positive
+    bands: dict[Name, Band]
+
+
+class IbisField(Section, frozen=True, kw_only=True):
+    """`digits`: decimal, of one of `sizes`. `nibble`: one digit from 0 to 15. `text`: padded to one of
+    `sizes`, or of any length. `blocks`: a nibble n, then n times `sizes[0]` characters."""
+
+    name: Name
+    kind: Literal["digits", "nibble", "text", "blocks"]
+    sizes: tuple[Count, ...] = ()
+
+
+class IbisRecord(Labelled, frozen=True, kw_only=True):
+    code: Text
+    prefix: Text
+    fields: tuple[IbisField, ...] = ()
+
+
+class Ibis(Section, frozen=True, kw_only=True):
+    functions: tuple[Text, ...]
+    baud: Annotated[int, Meta(ge=10, le=10_000_000)]
+    character: Character
+    terminator: Annotated[int, Meta(ge=0, le=127)]
+    checksum_start: Annotated[int, Meta(ge=0, le=127)]
+    digits: Annotated[str, Meta(min_length=16, max_length=16)]
+    national: Pair
+    """Characters on the wire, and what they show."""
+    transliteration: Pair
+    """Characters that IBIS lacks, and what is sent for them."""
+    records: dict[Name, IbisRecord]
+
+
+class Supervision(Section, frozen=True, kw_only=True):
+    buzzer: Positive
+    brake: Positive
+    etcs_brake: Positive
+    etcs_tolerance: Positive
+    stuck_button: Positive
+    vigilance_period: Positive
+    vigilance_speed: Annotated[float, Meta(ge=0, le=1)]
+    vigilance_blink: Positive
+    radiostop_own_alarm: Positive
+
+
+Identifier: TypeAlias = Annotated[int, Meta(ge=0, le=0x1FFFFFFF)]
+
+
+class ToTrain(Section, frozen=True, kw_only=True):
+    command_a: Identifier
+    command_b: Identifier
+    command_fd: Identifier
+    status_a: Identifier
+    status_b: Identifier
+    status_fd: Identifier
+    fmz: Identifier
+    uic558: Identifier
+    uic541: Identifier
+    uic550: Identifier
+    ibis: Identifier
+
+
+class FromTrain(ToTrain, frozen=True, kw_only=True):
+    rejected: Identifier
+    heartbeat: Identifier
+    counters: Identifier
+
+
+class Can(Section, frozen=True, kw_only=True):
+    extended: bool
+    period: Annotated[float, Meta(ge=0.01, le=60)]
+    timeout: Positive
+    from_train: FromTrain
+    to_train: ToTrain
+
+
+class Values(Section, frozen=True, kw_only=True):
+    sources: dict[str, Text]
+    zws: Zws
+    fmz: Fmz
+    uic558: Cable
+    uic541: Cable
+    uic550: Supply
+    ibis: Ibis
+    supervision: Supervision
+    can: Can

@@ -1,0 +1,52 @@
+"""Chooses the decoder for a plain byte stream."""
+
+from collections.abc import Sequence
+from typing import Literal, Protocol, TypeAlias
+
+from trainbus.events import BusEvent, Bytes
+from trainbus.ibis.deframer import IbisDecoder
+from trainbus.profile.model import Profile
+from trainbus.profile.schema import Character
+from trainbus.zws.deframer import ZwsDecoder
+
+ByteBus: TypeAlias = Literal["zws", "ibis", "bytes"]
+
+BYTES_PER_EVENT = 16
+
+
+class ByteDecoder(Protocol):
+    def feed(self, data: bytes, t: float = 0.0, byte_time: float = 0.0) -> Sequence[BusEvent]: ...
+    def idle(self, t: float) -> Sequence[BusEvent]: ...
+    def close(self, t: float | None = None) -> Sequence[BusEvent]: ...
+
+
+class PlainBytes:
+    """Passes bytes on with no protocol."""
+
+    def __init__(self, port: str = "") -> None:
+        self._port = port
+
+    def feed(self, data: bytes, t: float = 0.0, byte_time: float = 0.0) -> Sequence[BusEvent]:
+        events = []
+        for at in range(0, len(data), BYTES_PER_EVENT):
+            row = data[at : at + BYTES_PER_EVENT]
+            events.append(Bytes(t - (len(data) - at - len(row)) * byte_time, row, self._port))
+        return events
+
+    def idle(self, t: float) -> Sequence[BusEvent]:
+        return []
+
+    def close(self, t: float | None = None) -> Sequence[BusEvent]:
+        return []
+
+
+def byte_decoder(profile: Profile, bus: ByteBus, port: str = "") -> ByteDecoder:
+    if bus == "zws":
+        return ZwsDecoder(profile, port=port)
+    return IbisDecoder(profile, port=port) if bus == "ibis" else PlainBytes(port)
+
+
+def line_format(profile: Profile, bus: ByteBus) -> tuple[int, Character]:
+    """The baud rate and character format of a stream. Plain bytes come in those of ZWS."""
+    section = profile.ibis if bus == "ibis" else profile.zws
+    return section.baud, section.character

@@ -1,0 +1,26 @@
+"""Keeps text from a bus or a user's file from acting on whatever displays it."""
+
+
+def printable(text: str) -> str:
+    """`text` with every control character written as an escape, so that a terminal only shows it."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode("ascii") for c in text)
+
+
+def shorten(text: str, limit: int = 40) -> str:
+    return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def spreadsheet_text(text: str) -> str:
+    """`text` for a CSV cell. A leading apostrophe stops a spreadsheet from running it as a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def spaced_hex(data: bytes) -> str:
+    return data.hex(" ").upper()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
