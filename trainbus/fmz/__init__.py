@@ -1,0 +1,1 @@
+"""FMZ, one tone for each binary signal on cores 10/11."""

@@ -1,0 +1,1 @@
+"""IBIS (VDV 300) passenger information."""

@@ -1,0 +1,29 @@
+"""Contradictions inside one telegram, and what a receiver should act on in spite of them."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+from trainbus.profile.schema import Plausibility
+
+
+class Contradiction(NamedTuple):
+    kind: Literal["copies", "exclusive", "opposed"]
+    first: str
+    second: str
+
+
+def contradictions(rules: Plausibility, signals: Mapping[str, int]) -> list[Contradiction]:
+    found = [Contradiction("copies", a, b) for a, b in rules.copies if signals[a] != signals[b]]
+    found += [Contradiction("exclusive", a, b) for a, b in rules.exclusive if signals[a] and signals[b]]
+    found += [Contradiction("opposed", a, b) for a, b in rules.opposed if signals[a] and signals[b]]
+    return found
+
+
+def restrictive(rules: Plausibility, signals: Mapping[str, int]) -> Mapping[str, int]:
+    """`signals` with each contradiction settled the restrictive way."""
+    found = contradictions(rules, signals)
+    if not found:
+        return signals
+    dropped = {c.first for c in found} | {c.second for c in found if c.kind != "opposed"}
+    dropped |= {name for pair in rules.copies if not dropped.isdisjoint(pair) for name in pair}
+    return {**signals, **dict.fromkeys(dropped, False)}
