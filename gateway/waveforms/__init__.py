@@ -1,0 +1,1 @@
+"""Reads recorded waveforms, one module for each format. Start at `formats`."""

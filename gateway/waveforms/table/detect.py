@@ -1,0 +1,49 @@
+"""Tells a table of samples from other text with numbers in it, such as hex dumps and CAN logs."""
+
+import re
+
+from gateway.files.reading import decode_text
+from gateway.waveforms.table.cells import BLANKS
+from gateway.waveforms.table.header import read_columns, volts_in
+from gateway.waveforms.table.layout import SAMPLE_LINES, find_layout
+from gateway.waveforms.table.metadata import read_stated
+
+_BYTES = re.compile(r"(?:[0-9a-f]{2})+", re.IGNORECASE)
+_ONLY_HEX = re.compile(r"0x.*|(?=0\d|\d*[a-f])(?:[0-9a-f]{2}[-: ]?)+", re.IGNORECASE)
+_MEASURED = re.compile(r"[.,]\d|^[-−]\d|e[+-]\d|∞", re.IGNORECASE)
+_MESSAGE_HEADINGS = re.compile(
+    r"(?:\w+[ _])?id|identifier|dlc|bus|data ?(?:bytes?|\[hex\])|bytes?|hex", re.IGNORECASE
+)
+
+
+def is_waveform_table(head: bytes) -> bool:
+    lines = decode_text(head).split("\n", SAMPLE_LINES)
+    if len(lines) > 3:
+        lines.pop()  # It may be incomplete.
+    if not (layout := find_layout(lines)) or len(layout.rows) < 2:
+        return False
+    below = [line for line in lines[layout.start :] if any(map(str.isalnum, line))]
+    if len(layout.rows) * 2 < len(below) or below[0].lstrip().startswith(("{", "[")):
+        return False
+    stated = read_stated(layout)
+    columns = read_columns(layout, stated)
+    channels = [column for column in columns if column.role == "channel"]
+    if not channels:
+        return False
+    if any(volts_in(column.unit) for column in channels):
+        return True
+    if any(_MESSAGE_HEADINGS.fullmatch(cell) for row in layout.above[-2:] for cell in row):
+        return False
+    values = [cell for column in channels for cell in layout.cells(column.at)]
+    texts = [cell for at in layout.texts for cell in layout.cells(at)]
+    if any(map(_ONLY_HEX.fullmatch, values + texts)):
+        return False
+    if texts:
+        headed = bool(layout.above) and layout.delimiter != BLANKS and len(channels) < len(columns)
+        return headed and any(map(_MEASURED.search, values))
+    last = layout.cells(channels[-1].at)
+    return (
+        stated.rate is not None
+        or not all(map(_BYTES.fullmatch, last))
+        or (bool(layout.above) and columns[0].role != "channel" and any(map(_MEASURED.search, values)))
+    )
