@@ -25,6 +25,8 @@ def is_waveform_table(head: bytes) -> bool:
     below = [line for line in lines[layout.start :] if any(map(str.isalnum, line))]
     if len(layout.rows) * 2 < len(below) or below[0].lstrip().startswith(("{", "[")):
         return False
+    if layout.texts and layout.delimiter == BLANKS:
+        return False
     stated = read_stated(layout)
     columns = read_columns(layout, stated)
     channels = [column for column in columns if column.role == "channel"]
@@ -39,7 +41,7 @@ def is_waveform_table(head: bytes) -> bool:
     if any(map(_ONLY_HEX.fullmatch, values + texts)):
         return False
     if texts:
-        headed = bool(layout.above) and layout.delimiter != BLANKS and len(channels) < len(columns)
+        headed = bool(layout.above) and len(channels) < len(columns)
         return headed and any(map(_MEASURED.search, values))
     last = layout.cells(channels[-1].at)
     return (

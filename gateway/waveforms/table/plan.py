@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 from gateway.waveforms.table.cells import number
-from gateway.waveforms.table.header import Column, read_columns, seconds_in
+from gateway.waveforms.table.header import Column, headings, read_columns, seconds_in
 from gateway.waveforms.table.layout import MAX_COLUMNS, SAMPLE_LINES, Layout, cell_at, find_layout
 from gateway.waveforms.table.metadata import Stated, read_stated
 from gateway.waveforms.table.rows import refusal
@@ -37,7 +37,8 @@ def make_plan(lines: list[str], name: str) -> Plan:
         raise InputError(f"{name} has no rows of numbers in its first {SAMPLE_LINES} lines")
     stated = read_stated(layout)
     line, row = next(iter(layout.rows.items()))
-    if len(layout.rows) > 1 and row[-len(stated.names) :] == stated.names:
+    unheaded = not any(itertools.chain(*headings(layout)))
+    if unheaded and len(layout.rows) > 1 and row == stated.names:
         # sigrok names channels 0, 1, 2, so its heading can look like a row.
         rows = {at: cells for at, cells in layout.rows.items() if at != line}
         layout = dataclasses.replace(layout, start=line, above=[*layout.above, row], rows=rows)

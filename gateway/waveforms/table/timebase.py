@@ -26,6 +26,8 @@ class Survey:
 
     rows: int
     span: float
+    step: float
+    """Fitted to all rows, so the rounding of the two ends hardly counts."""
     deviation: float
     resolution: float
     """The last printed digit of the largest times."""
@@ -48,16 +50,20 @@ def survey(runs: Iterable[Times], rows: int, first: float, last: float) -> Surve
     step = (last - first) / max(rows - 1, 1)
     largest = max(abs(first), abs(last), 1e-30)
     resolution = float(10 ** np.floor(np.log10(largest)))
-    done, deviation, repeats = 0, 0.0, False
+    done, deviation, tilt, repeats = 0, 0.0, 0.0, False
     for times in runs:
-        grid = first + step * np.arange(done, done + len(times))
-        deviation = max(deviation, float(np.abs(times - grid).max()))
+        places = np.arange(done, done + len(times))
+        errors = times - first - step * places
+        deviation = max(deviation, float(np.abs(errors).max()))
+        tilt += float((errors * (places - (rows - 1) / 2)).sum())
         resolution = _resolution(times, largest, resolution)
         repeats |= bool((times[1:] == times[:-1]).any())
         done += len(times)
     if largest < 1e3 * (last - first):
         resolution = max(resolution, largest * _FLOAT32)
-    return Survey(rows, last - first, deviation, resolution, repeats)
+    return Survey(
+        rows, last - first, step + 12 * tilt / max(rows**3 - rows, 1), deviation, resolution, repeats
+    )
 
 
 def even_rate(times: Survey, seconds: float, stated: float | None, *, exact: bool) -> float | None:
@@ -66,7 +72,7 @@ def even_rate(times: Survey, seconds: float, stated: float | None, *, exact: boo
         return stated
     steps = times.rows - 1
     span, deviation = times.span * seconds, times.deviation * seconds
-    step = span / steps
+    step = times.step * seconds
     rounding = times.resolution * seconds * 1.001
     if exact or (step >= SLOW_STEP and not times.repeats and rounding > step / 2):
         rounding = 0.0
@@ -77,9 +83,9 @@ def even_rate(times: Survey, seconds: float, stated: float | None, *, exact: boo
     doubt = allowed if deviation > step * 1e-6 or not span else step * JITTER
     if stated and abs(steps / stated - span) <= doubt:
         return stated
-    if step < 1e-18:
+    if step < 1e-18 or not span:
         return None
-    return _simplest(step, max(deviation / span, _FLOAT32))
+    return _simplest(step, max(deviation / span / 4, _FLOAT32))
 
 
 def _simplest(step: float, tolerance: float) -> float:
