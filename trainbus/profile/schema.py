@@ -140,6 +140,7 @@ class Modulation(Section, frozen=True, kw_only=True):
 
 class Line(Section, frozen=True, kw_only=True):
     level_rms: Positive
+    level_tolerance_db: Positive = 6.0
     load_ohms: Positive
     impedance_ohms: tuple[Positive, Positive]
     attenuation_db_per_km: Positive
@@ -198,6 +199,7 @@ class Tone(Labelled, frozen=True, kw_only=True):
 class DoorLoop(Labelled, frozen=True, kw_only=True):
     signal: Name
     frequency: Positive
+    level_rms: Positive = 0.1
 
 
 class Fmz(Section, frozen=True, kw_only=True):
@@ -207,6 +209,14 @@ class Fmz(Section, frozen=True, kw_only=True):
     tolerance: Annotated[float, Meta(gt=0, lt=0.1)]
     pick_up: Positive
     drop_out: Positive
+    level_rms: Positive = 0.1
+    """Of each tone that we send, or of the carrier that they ride on."""
+    level_spread_db: Annotated[float, Meta(gt=0, le=120)] = 30.0
+    """A line further than this below the strongest tone is no tone."""
+    distortion_db: Annotated[float, Meta(gt=0, le=120)] = 18.0
+    """The same, for a line where the distortion of stronger tones would fall."""
+    below_line_db: Annotated[float, Meta(gt=0, le=120)] = 50.0
+    """A line further than this below all that the cores carry is no tone and no door loop."""
     coding_inputs: tuple[Count, ...]
     tones: dict[Name, Tone]
     door_loop: DoorLoop
