@@ -1,0 +1,145 @@
+"""Finds where characters lie in a stream of soft bits, whatever the modulation.
+
+A UART trusts each single edge, which noise moves. This looks for the best sequence instead (Viterbi):
+- Each position has a score for a character beginning there: a start bit, clear data bits, a stop bit.
+- A character follows the last one directly, a little early or late at a small cost; or after a pause at
+  the idle level, at a larger cost.
+- A character is given out once `_LAG` more have been seen. No data, start pattern or check code has a say.
+
+Synchronous framing has no start and stop bits, so its "characters" only carry the bit clock.
+"""
+
+import math
+
+import numpy as np
+
+from trainbus.dsp.blocks import Floats, Indices, Samples, Tape, windows
+from trainbus.profile.schema import Character
+
+_LAG = 4
+_BAUD_RANGE = 0.025
+_USUAL = 0.75
+"""The soft value of a usual bit. Scores count from it, so that paths of unequal length compare."""
+_SLIP_COST = 2.0
+"""For each bit time by which a character comes early or late."""
+_PAUSE_COST = 1.0
+_FAINT_START = 0.3
+_FAINT_START_COST = 3.0
+"""Keeps a character from beginning in the noise just before a carrier."""
+_SYNCHRONOUS_IDLE_COST = 0.1
+"""For each bit. It keeps the bit clock running through idle."""
+_NOWHERE = -(1 << 62)
+
+
+def history_needed(per_bit: float, character: Character) -> int:
+    """How far behind the latest soft bit a character that is given out, and the one before it, can begin."""
+    return math.ceil((_LAG + 7) * character.length * per_bit)
+
+
+class CharacterFinder:
+    def __init__(self, per_bit: float, character: Character, idle: int) -> None:
+        self._per_bit, self._sign = per_bit, 1 if idle else -1
+        self._start_stop = character.framing == "start-stop"
+        self._stop_bits = character.stop_bits
+        self.offsets: Indices = np.round(np.arange(character.length) * per_bit).astype(np.int64)
+        """From the position of a character to that of each of its bits."""
+        period = character.length * per_bit
+        self._length, reach = round(period), math.ceil(_BAUD_RANGE * period)
+        self._steps = np.arange(self._length + reach, self._length - reach - 1, -1)
+        self._costs = (_SLIP_COST * np.abs(self._steps - period) / per_bit)[:, None]
+        self._block = self._length - reach
+        """So many positions cannot follow from each other, and are scored at once."""
+        self.stride = 2 * self._block
+        """Positions from one decision to the next."""
+        history = history_needed(per_bit, character)
+        self._waiting = np.zeros(0, np.float32)
+        self._idle = 0.0
+        """The score of a line that was idle from the beginning."""
+        self._scores = Tape(np.float64, history, -np.inf)
+        """Of the best path whose last character begins at each position."""
+        self._paused = Tape(np.float64, history)
+        """The best score, over that of idle, among paths whose last character begins here or earlier."""
+        self._paused_at = Tape(np.int64, history, _NOWHERE)
+        self._before = Tape(np.int64, history, _NOWHERE)
+        self._last = _NOWHERE
+        self.settled = -_LAG * self._length
+        """Every character that ends before this position has been given out."""
+
+    def feed(self, soft: Samples) -> list[tuple[int, list[int]]]:
+        """For each decision that is now due: `settled` after it, and the positions of its characters."""
+        soft = np.concatenate([self._waiting, soft * self._sign])
+        count = (len(soft) - self._length) // self.stride * self.stride
+        self._waiting = soft[max(count, 0) :]
+        if count <= 0:
+            return []
+        first = self._scores.end
+        level = _USUAL + (0 if self._start_stop else _SYNCHRONOUS_IDLE_COST)
+        # A soft bit describes the bit time that begins at its position.
+        steps = (soft[: count + self._length].astype(np.float64) - level) / self._per_bit
+        idle = np.cumsum(np.concatenate([[self._idle], steps]))
+        self._idle = idle[count]
+        self._advance(self._character_scores(soft, count), idle)
+        return self._decide(first, count, idle)
+
+    def _character_scores(self, soft: Samples, count: int) -> Floats:
+        offsets = self.offsets.tolist()
+        total = np.full(count, -_USUAL * len(offsets), np.float32)
+        if self._start_stop:
+            total -= soft[:count] + _FAINT_START_COST * np.maximum(soft[:count] + _FAINT_START, 0)
+            for offset in offsets[-self._stop_bits :]:
+                total += soft[offset : offset + count]
+            offsets = offsets[1 : -self._stop_bits]
+        clear = np.abs(soft)
+        for offset in offsets:
+            total += clear[offset : offset + count]
+        return total.astype(np.float64)
+
+    def _advance(self, own: Floats, idle: Floats) -> None:
+        count, block, length = len(own), self._block, self._length
+        first = self._scores.end
+        for tape in (self._scores, self._paused):
+            tape.extend(np.empty(count))
+        base = first - self._scores.first
+        scores, paused = self._scores.values, self._paused.values
+        earlier = windows(scores[base - self._steps[0] :], count)[: len(self._steps)]
+        after_pause, at_end = idle[:count] - _PAUSE_COST, idle[length : length + count]
+        entry, options = np.empty(count), np.empty((len(self._steps), block))
+        blocks = (a.reshape(-1, block) for a in (entry, own, after_pause, at_end, scores[base:]))
+        shifted = paused[base - block : base - block + count].reshape(-1, block)
+        at = 0
+        for enter, score, pause, end, total, waited in zip(*blocks, shifted, strict=True):
+            np.subtract(earlier[:, at : at + block], self._costs, out=options)
+            np.maximum(np.maximum.reduce(options), waited + pause, out=enter)
+            np.add(enter, score, out=total)
+            running = paused[base + at - 1 : base + at + block]
+            np.subtract(total, end, out=running[1:])
+            np.maximum.accumulate(running, out=running)
+            at += block
+
+        positions = np.arange(first, first + count)
+        risen = np.where(paused[base:] > paused[base - 1 : -1], positions, self._paused_at.values[-1])
+        self._paused_at.extend(np.maximum.accumulate(risen))
+        before = self._paused_at.span(first - block, first - block + count).copy()
+        for step, cost, option in zip(self._steps.tolist(), self._costs, earlier, strict=True):
+            np.copyto(before, positions - step, where=option - cost == entry)
+        self._before.extend(before)
+
+    def _decide(self, first: int, count: int, idle: Floats) -> list[tuple[int, list[int]]]:
+        length, origin = self._length, self._before.first
+        ends = np.arange(first + self.stride, first + count + 1, self.stride)
+        latest = windows(self._scores.values, length)[ends - length - origin]
+        resting = self._paused.at(ends - length) + idle[ends - first] > latest.max(axis=1)
+        heads = np.where(resting, self._paused_at.at(ends - length), ends - length + latest.argmax(axis=1))
+        before, decisions = self._before.values.item, []
+        for end, position in zip(ends.tolist(), heads.tolist(), strict=True):
+            oldest = max(self._last + self._per_bit * 0.75, self.settled - length)
+            self.settled = end - _LAG * length
+            found = []
+            while position >= oldest:
+                if position < self.settled:
+                    found.append(position)
+                position = before(position - origin)
+            if found:
+                self._last = found[0]
+            decisions.append((self.settled, found[::-1]))
+        return decisions

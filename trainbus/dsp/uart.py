@@ -1,0 +1,167 @@
+"""A UART for logic captures. It works on edges, so its cost does not grow with the sample rate.
+
+Like a hardware UART it samples the middle of each bit, and of two stop bits checks only the first.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trainbus.dsp.characters import ByteAligner, Received, SyncPattern, body_bits, body_table, deliver
+from trainbus.dsp.slicer import Edges, Slicer
+from trainbus.errors import UsageError
+from trainbus.events import Event
+from trainbus.profile.schema import Character
+from trainbus.streams import BYTES_PER_EVENT, ByteDecoder, PlainBytes
+
+__all__ = ["Edges", "Slicer", "UartReceiver"]
+
+_PAUSE = 3
+"""Character times from the end of one to the end of the next, beyond which the line was idle."""
+_CLOCK_RANGE = 0.05
+_CLOCK_MEMORY = 200
+"""Bits over which the synchronous bit time is averaged."""
+_SHORT_RUN = 7
+"""Bits that can be counted without knowing the bit time better than `_CLOCK_RANGE`."""
+
+
+class _StartStop:
+    def __init__(self, bit_time: float, character: Character, idle: int) -> None:
+        size = body_bits(character)
+        self._middles = (np.arange(size + 2) + 0.5) * bit_time
+        self._length, self._idle = character.length * bit_time, bool(idle)
+        self._weights, self._table = 1 << np.arange(size), body_table(character)
+        self._times, self._levels = np.empty(0), np.empty(0, np.bool_)
+        """From the entry before the next possible start bit. The levels alternate."""
+
+    def feed(self, edges: Edges) -> list[Received]:
+        times, levels = np.append(self._times, edges.times), np.append(self._levels, edges.levels)
+        at, found = 0, []
+        while (edge := at + 1 + (at < len(levels) and levels[at] != self._idle)) < len(times):
+            start = times.item(edge)
+            if start + self._middles[-1] > edges.until:
+                break
+            entries = times.searchsorted(start + self._middles, "right") - 1
+            bits = levels[entries]
+            if bits[0] == self._idle:
+                at = entries.item(0)
+                continue
+            value, fault = self._table[bits[1:-1] @ self._weights]
+            found.append(
+                Received(start + self._length, value, fault if bits[-1] == self._idle else "stop-bit")
+            )
+            at = entries.item(-1)
+        self._times, self._levels = times[at:], levels[at:]
+        return found
+
+
+class _Synchronous:
+    """Each edge sets the clock's phase, and the short runs between edges teach it the bit time."""
+
+    def __init__(self, bit_time: float, character: Character, pattern: SyncPattern) -> None:
+        self._aligner, self._nominal = ByteAligner(character, pattern), bit_time
+        self._limit = self._aligner.memory if pattern.starts else 1 << 12
+        self._seconds, self._bits = bit_time, 1.0
+        self._since, self._level, self._given = math.nan, 0, 0
+        """The present run, and how many of its bits have been given out."""
+        self._whole = False
+        """It began with an edge, and not with the capture."""
+
+    def feed(self, edges: Edges) -> list[Received]:
+        found: list[Received] = []
+        for t, level in zip(edges.times.tolist(), edges.levels.tolist(), strict=True):
+            if not math.isnan(self._since):
+                found += self._run_to(t)
+                error = (t - self._since) / self._nominal - self._given
+                if (
+                    self._whole
+                    and 0 < self._given <= _SHORT_RUN
+                    and abs(error) < _CLOCK_RANGE * self._given + 0.1
+                ):
+                    keep = 1 - self._given / _CLOCK_MEMORY
+                    self._seconds = self._seconds * keep + t - self._since
+                    self._bits = self._bits * keep + self._given
+                self._whole = True
+            self._since, self._level, self._given = t, int(level), 0
+        if not math.isnan(self._since):
+            found += self._run_to(edges.until)
+        return found
+
+    def _run_to(self, t: float) -> list[Received]:
+        bit_time, found = self._seconds / self._bits, []
+        count = round(min((t - self._since) / bit_time, self._limit))
+        for index in range(self._given, count):
+            found += self._aligner.feed(self._level, self._since + (index + 1) * bit_time)
+        self._given = max(self._given, count)
+        return found
+
+
+class UartReceiver:
+    def __init__(
+        self,
+        baud: float,
+        character: Character,
+        decoder: ByteDecoder,
+        bus: str,
+        invert: bool = False,
+        *,
+        pattern: SyncPattern = SyncPattern(),  # noqa: B008 (it is frozen)
+        port: str = "",
+    ) -> None:
+        """`pattern` gives the idle level, and the byte boundaries of a synchronous stream. Without its
+        start patterns, such a stream is cut into bytes from its first bit."""
+        if not 0 < baud < math.inf:
+            raise UsageError(f"the baud rate must be a number above 0, not {baud:g}")
+        self._framer: _StartStop | _Synchronous = (
+            _StartStop(1 / baud, character, pattern.idle)
+            if character.framing == "start-stop"
+            else _Synchronous(1 / baud, character, pattern)
+        )
+        self._decoder, self._bus, self._invert, self._port = decoder, bus, invert, port
+        self._pause = _PAUSE * character.length / baud
+        # A synchronous start pattern is given out only once it is whole.
+        self._delay = max(map(len, pattern.starts), default=0) * character.length / baud
+        self._level: bool | None = None
+        self._until = self._t = -math.inf
+        self._busy = False
+        self._row = bytearray()
+        """Plain bytes wait for a full row or a pause, so that each is not an event of its own."""
+
+    def feed(self, times: ArrayLike, levels: ArrayLike, until: float) -> list[Event]:
+        """The line has each of `levels` from its time on, and has been watched up to `until`."""
+        at, high = np.asarray(times, np.float64), np.asarray(levels, np.bool_) ^ self._invert
+        if len(high):
+            changes = np.diff(high, prepend=not high[0] if self._level is None else self._level)
+            self._level, at, high = bool(high[-1]), at[changes], high[changes]
+        self._until = max(self._until, until)
+        events: list[Event] = []
+        for character in self._framer.feed(Edges(at, high, self._until)):
+            self._rest(character.t, events)
+            if character.fault:
+                self._flush(events)
+            self._t, self._busy = max(self._t, character.t), True
+            if isinstance(self._decoder, PlainBytes) and not character.fault:
+                self._row.append(character.value)
+                if len(self._row) == BYTES_PER_EVENT:
+                    self._flush(events)
+            else:
+                events += deliver(self._decoder, character._replace(t=self._t), self._bus, port=self._port)
+        self._rest(self._until - self._delay, events)
+        return events
+
+    def close(self) -> list[Event]:
+        events: list[Event] = []
+        self._flush(events)
+        return [*events, *self._decoder.close(max(self._t, self._until))]
+
+    def _rest(self, t: float, events: list[Event]) -> None:
+        if self._busy and t > self._t + self._pause:
+            self._flush(events)
+            self._t, self._busy = self._t + self._pause, False
+            events += self._decoder.idle(self._t)
+
+    def _flush(self, events: list[Event]) -> None:
+        if self._row:
+            events += self._decoder.feed(bytes(self._row), self._t)
+            self._row.clear()
