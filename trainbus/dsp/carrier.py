@@ -7,8 +7,8 @@ from typing import Literal
 
 from trainbus.dsp.blocks import Baseband, Samples
 from trainbus.dsp.channels import ChannelFilter
-from trainbus.dsp.characters import Received, deliver
-from trainbus.dsp.demodulator import Demodulator, Stretch
+from trainbus.dsp.characters import faulty, zws_pattern
+from trainbus.dsp.demodulator import Demodulator
 from trainbus.dsp.quality import Measured, QualityMeter
 from trainbus.events import BusEvent, Channel, Event, Finding, Notice, Quality, Telegram
 from trainbus.profile.model import Profile
@@ -28,13 +28,14 @@ class CarrierWatch:
 
     def __init__(self, profile: Profile, channel: Channel) -> None:
         self._profile, self._channel = profile, channel
+        self._patience = 2 * profile.zws.link.timeout
         self._fruitless = 0.0
         """Seconds of carrier since the last telegram, less those of silence."""
         self._warned = self._heard = self._level_wrong = False
 
     def carrier(self, t: float, seconds: float, present: bool) -> list[Event]:
-        self._fruitless = max(0.0, self._fruitless + (seconds if present else -seconds / 4))
-        return self._warn(t) if self._fruitless > 2 * self._profile.zws.link.timeout else []
+        self._fruitless = self._fruitless + seconds if present else max(0.0, self._fruitless - seconds / 4)
+        return self._warn(t) if self._fruitless > self._patience else []
 
     def telegram(self, t: float, quality: Quality) -> list[Event]:
         self._fruitless, self._warned, self._heard = 0.0, False, True
@@ -89,7 +90,11 @@ class CarrierReceiver:
         self._squelch = noise + _SQUELCH * (1 - noise)
         self._proof = 0.0
         self._recent: deque[Measured] = deque(maxlen=zws.frame_bytes)
-        self._pause, self._last = zws.link.cycle, math.inf
+        self._bytes = bytearray()
+        """The last frame's worth of bytes that the decoder has had, then those that it has not."""
+        self._given = 0
+        self._starts = zws_pattern(profile, channel).starts
+        self._last = math.inf
         """When the last character ended, while the decoder may hold any."""
         self._synchronous = zws.character.framing == "synchronous"
         self.reach = self._demodulator.reach
@@ -99,15 +104,38 @@ class CarrierReceiver:
     def feed(self, baseband: Baseband, line_power: Samples, end: float = math.inf) -> list[Event]:
         """`end` is where the samples stop, if what follows is only padding."""
         events: list[Event] = []
-        latest = end + 1.25 / self._zws.baud if not self._synchronous else end + 0.5 / self._zws.baud
-        for stretch in self._demodulator.feed(baseband, line_power):
-            before = self.time
-            for characters, measured in stretch.characters:
+        zws, squelch, held, starts = self._zws, self._squelch, self._bytes, self._starts
+        size = zws.frame_bytes
+        latest = end + (0.5 if self._synchronous else zws.character.stop_bits + 0.25) / zws.baud
+        now = self.time
+        for settled, characters, presence in self._demodulator.feed(baseband, line_power):
+            before = now
+            for (t, value, fault, purity), measured in characters:
+                if t > now:
+                    if t > latest:
+                        continue
+                    now = t if t < end else end
+                if purity < squelch:
+                    self._break_off(now, events)
+                    continue
+                self._proof += purity - squelch
+                self._last = now
                 self._recent.append(measured)
-                for character in characters:
-                    if character.t <= latest:
-                        self._take(character, end, events)
-            self._pass(stretch, before, end, events)
+                if fault:
+                    self._hand_over(now, events)
+                    rejected = faulty(now, value, fault, "zws", self._channel, self._channel)
+                    self._report([*self._decoder.close(now), rejected], events)
+                    continue
+                held.append(value)
+                # The decoder gets bytes in runs, and always at once where a frame could end.
+                if (count := len(held)) > 3 * size or (count >= size and held.startswith(starts, -size)):
+                    self._hand_over(now, events)
+            if settled > now:
+                now = settled if settled < end else end
+            if now - self._last > zws.link.cycle:
+                self._break_off(now, events)
+            events += self._watch.carrier(now, now - before, presence > squelch)
+        self.time = now
         return events
 
     def close(self, t: float) -> list[Event]:
@@ -115,26 +143,14 @@ class CarrierReceiver:
         self._break_off(t, events)
         return events
 
-    def _take(self, character: Received, end: float, events: list[Event]) -> None:
-        t = self.time = min(max(character.t, self.time), end)
-        if character.purity < self._squelch:
-            self._break_off(t, events)
-            return
-        self._proof += character.purity - self._squelch
-        self._last = t
-        if t != character.t:
-            character = character._replace(t=t)
-        if found := deliver(self._decoder, character, "zws", self._channel, self._channel):
-            self._report(found, events)
-
-    def _pass(self, stretch: Stretch, before: float, end: float, events: list[Event]) -> None:
-        t = self.time = min(max(stretch.t, self.time), end)
-        if t - self._last > self._pause:
-            self._break_off(t, events)
-        events += self._watch.carrier(t, t - before, stretch.purity > self._squelch)
+    def _hand_over(self, t: float, events: list[Event]) -> None:
+        self._report(self._decoder.feed(bytes(self._bytes[self._given :]), t), events)
+        del self._bytes[: -self._zws.frame_bytes]
+        self._given = len(self._bytes)
 
     def _break_off(self, t: float, events: list[Event]) -> None:
         if self._last != math.inf:
+            self._hand_over(t, events)
             self._report(self._decoder.close(t), events)
             self._proof, self._last = 0.0, math.inf
 

@@ -5,22 +5,17 @@ The start bit is the opposite of the idle level, and stop bits are at the idle l
 
 import functools
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TypeAlias
 
-from trainbus.events import BusEvent, Channel, Rejected
+from trainbus.events import Channel, Rejected
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Character
-from trainbus.streams import ByteDecoder
 from trainbus.zws.frame import frame_codec
 
 
-class Received(NamedTuple):
-    t: float
-    value: int
-    fault: str = ""
-    purity: float = 1.0
+Received: TypeAlias = tuple[float, int, str, float]
+"""A character: when it ended, its value, its fault if any, and its purity, which is 1 for a logic signal."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,15 +57,11 @@ def body_bits(character: Character) -> int:
     return character.data_bits + (character.parity != "none")
 
 
-def deliver(
-    decoder: ByteDecoder, received: Received, bus: str, channel: Channel | None = None, port: str = ""
-) -> Sequence[BusEvent]:
-    """A faulty character ends whatever frame was under way, so that it is never part of a telegram."""
-    raw = bytes([received.value])
-    if not received.fault:
-        return decoder.feed(raw, received.t)
-    error = f"{received.fault} error in character {received.value:02X}"
-    return [*decoder.close(received.t), Rejected(received.t, bus, channel, "character", error, raw, port)]
+def faulty(t: float, value: int, fault: str, bus: str, channel: Channel | None, port: str) -> Rejected:
+    """Close the byte decoder before this, so that no telegram is put together around the character."""
+    return Rejected(
+        t, bus, channel, "character", f"{fault} error in character {value:02X}", bytes([value]), port
+    )
 
 
 class ByteAligner:
@@ -115,9 +106,9 @@ class ByteAligner:
         if len(bits) >= self._start_bits and bits[0][0] == self._pattern.idle:
             bits.popleft()
         # A stray character is known to be one only now, and so it bears this time.
-        return [self._take()._replace(t=t)] if len(bits) == self._start_bits + self._length else []
+        return [(t, *self._take()[1:])] if len(bits) == self._start_bits + self._length else []
 
     def _take(self) -> Received:
         taken = [self._bits.popleft() for _ in range(self._length)]
         value, fault = self._table[sum(bit << at for at, (bit, _, _) in enumerate(taken))]
-        return Received(taken[-1][1], value, fault, sum(purity for _, _, purity in taken) / len(taken))
+        return taken[-1][1], value, fault, sum(purity for _, _, purity in taken) / len(taken)

@@ -58,7 +58,7 @@ class ClipDetector:
         counts = size - np.count_nonzero(magnitude < self._rail, axis=1)
         lost = ~(magnitude < _OVER_RANGE)
         over_range = lost.any(axis=1)
-        for row in np.flatnonzero(over_range):
+        for row in np.flatnonzero(over_range).tolist():
             peak = self._full_scale or magnitude[row].max(initial=0, where=~lost[row])
             cells[row, lost[row]] = np.nan_to_num(np.sign(cells[row, lost[row]])) * peak
         # One sine at exactly full scale, as a signal generator writes it, is whole.

@@ -33,7 +33,7 @@ class _Stage:
         if not len(rows):
             return np.empty(0, np.float32)
         parts = rows.reshape(len(rows), -1, self._factor) @ self._taps
-        total = parts[:, :_ROWS, 0].copy()
+        total: Samples = parts[:, :_ROWS, 0].copy()
         for tap in range(1, _SPAN):
             total += parts[:, tap : tap + _ROWS, tap]
         return total.ravel()[:owed]

@@ -1,8 +1,9 @@
 """One ZWS channel, from its baseband to characters: joins bit detection and character framing."""
 
+import itertools
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,15 +21,9 @@ _DYNAMIC_RANGE = 1e-6
 _BROKEN_STOP = 0.6
 """A stop bit is wrong if its soft value is this far on the wrong side. Noise alone seldom gets there."""
 
-_Read = tuple[list[Received], Measured]
-
-
-class Stretch(NamedTuple):
-    """What a channel held since the last stretch. No later character ends before `t`."""
-
-    t: float
-    characters: list[_Read]
-    purity: float
+Read: TypeAlias = tuple[Received, Measured]
+Stretch: TypeAlias = tuple[float, list[Read], float]
+"""A time before which no later character ends; the characters since the last stretch; and its purity."""
 
 
 class Demodulator:
@@ -48,46 +43,51 @@ class Demodulator:
         self._start = start + ((self._detector.width - 1) / 2 - self._per_bit / 2) / rate
         synchronous = zws.character.framing == "synchronous"
         self._aligner = ByteAligner(zws.character, zws_pattern(profile, channel)) if synchronous else None
+        self._table = np.array(body_table(zws.character), object)
         self._last_bit = -math.inf
 
-    def feed(self, baseband: Baseband, line_power: Samples) -> Iterator[Stretch]:
+    def feed(self, baseband: Baseband, line_power: Samples) -> list[Stretch]:
         self._line.extend(line_power)
         decisions = self._finder.feed(self._detector.feed(baseband))
         if not decisions:
-            return
-        starts = np.array([position for _, found in decisions for position in found], np.int64)
-        read = self._read(starts) if len(starts) else []
-        stride, tape = self._finder.stride, self._detector.purity
-        firsts = np.array([settled for settled, _ in decisions]) - stride
-        purity = windows(tape.values, stride)[firsts - tape.first].mean(axis=1)
-        purity *= self._audible(firsts, self._detector.moments(firsts, stride)[0])
-        at = 0
-        for (settled, found), pure in zip(decisions, purity.tolist(), strict=True):
-            yield Stretch(self._start + settled / self._rate, read[at : at + len(found)], pure)
-            at += len(found)
+            return []
+        settled, groups = zip(*decisions, strict=True)
+        stride, detector = self._finder.stride, self._detector
+        firsts = np.array(settled) - stride
+        purity = windows(detector.purity.values, stride)[firsts - detector.purity.first].mean(axis=1)
+        purity *= self._audible(firsts, detector.power.at(firsts + stride // 2))
+        starts = np.fromiter(itertools.chain(*groups), np.int64)
+        read, ends = self._read(starts) if len(starts) else ([], [0])
+        cuts = [ends[count] for count in itertools.accumulate(map(len, groups), initial=0)]
+        times = self._start + (firsts + stride) / self._rate
+        characters = (read[first:last] for first, last in itertools.pairwise(cuts))
+        return list(zip(times.tolist(), characters, purity.tolist(), strict=True))
 
-    def _audible(self, positions: Indices, power: Floats) -> Flags:
+    def _audible(self, positions: Indices, power: Samples | Floats) -> Flags:
         audible: Flags = power > _DYNAMIC_RANGE * self._line.at(positions)
         return audible
 
-    def _read(self, starts: Indices) -> list[_Read]:
+    def _read(self, starts: Indices) -> tuple[list[Read], Sequence[int]]:
+        """The characters, and how many of them the first n of `starts` gave."""
         positions = starts[:, None] + self._finder.offsets
         bits = self._detector.decide(positions)
         measured = measure(self._detector, positions, bits)
-        audible = self._audible(starts, np.array([character.power for character in measured]))
+        audible = self._audible(starts, np.array([sums[1] for sums in measured]))
         purity = self._detector.purity.at(positions) * audible[:, None]
         if self._aligner:
-            rows = zip(positions.tolist(), bits.tolist(), purity.tolist(), strict=True)
-            return list(zip([self._align(self._aligner, *row) for row in rows], measured, strict=True))
-        size, table = body_bits(self._character), body_table(self._character)
-        bodies = bits[:, 1 : 1 + size] @ (1 << np.arange(size))
-        broken = self._detector.soft(positions[:, 1 + size]) * (-1 if self._idle else 1) > _BROKEN_STOP
-        ends = self._start + (starts + self.period) / self._rate
-        columns = ends.tolist(), bodies.tolist(), broken.tolist(), purity.mean(axis=1).tolist(), measured
-        return [
-            ([Received(t, table[body][0], "stop-bit" if wrong else table[body][1], pure)], sums)
-            for t, body, wrong, pure, sums in zip(*columns, strict=True)
-        ]
+            read, ends = [], [0]
+            for *row, sums in zip(positions.tolist(), bits.tolist(), purity.tolist(), measured, strict=True):
+                read += [(character, sums) for character in self._align(self._aligner, *row)]
+                ends.append(len(read))
+            return read, ends
+        size = body_bits(self._character)
+        values, faults = self._table[bits[:, 1 : 1 + size] @ (1 << np.arange(size))].T
+        faults[self._detector.soft(positions[:, 1 + size]) * (-1 if self._idle else 1) > _BROKEN_STOP] = (
+            "stop-bit"
+        )
+        columns = self._start + (starts + self.period) / self._rate, values, faults, purity.mean(axis=1)
+        characters = zip(*(column.tolist() for column in columns), strict=True)
+        return list(zip(characters, measured, strict=True)), range(len(starts) + 1)
 
     def _align(
         self, aligner: ByteAligner, positions: list[int], bits: list[bool], purity: list[float]

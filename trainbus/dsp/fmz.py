@@ -1,14 +1,19 @@
-"""FMZ states over time: a signal changes once several spectra in a row agree."""
+"""FMZ states over time: a signal changes once several spectra in a row agree.
+
+So a change cannot slip between spectra that are fewer than that many apart. While nothing stirs, only
+those are worked out; the ones between them are looked at when there is a reason.
+"""
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from trainbus.dsp.blocks import Flags, Samples
+from trainbus.dsp.blocks import Flags, Floats, Samples
 from trainbus.dsp.clipping import ClipDetector
 from trainbus.dsp.spectrum import LOBE, Spectra
-from trainbus.dsp.tones import Evidence, ToneJudge
+from trainbus.dsp.tones import ToneJudge
 from trainbus.events import States, StateValue
 from trainbus.profile.model import Profile
 
@@ -18,12 +23,63 @@ _HOPS = 6
 """Spectra in the pick-up time. One may be spoilt by the tone's onset, and the last takes time to fill."""
 _LENGTHS = (0.002, 0.25)
 """The shortest and the longest spectrum, in seconds."""
+_AT_ONCE = 8
+"""Spectra that are worked out together, once something stirs."""
 _SILENCE_DB = -200.0
+
+
+class _Seen(NamedTuple):
+    """One spectrum's `Evidence`, with the flags as bit masks."""
+
+    level: Floats
+    floor: Floats
+    clear: int
+    held: int
+    doubtful: int
 
 
 def _masks(flags: Flags) -> list[int]:
     masks: list[int] = (flags @ (1 << np.arange(flags.shape[1]))).tolist()
     return masks
+
+
+class _Relay:
+    """One signal."""
+
+    def __init__(self, to_rise: int, to_fall: int) -> None:
+        self.state: StateValue = None
+        self.opposing = 0
+        """Spectra in a row that differ from the state."""
+        self._to_rise, self._to_fall = to_rise, to_fall
+        self._said: StateValue = None
+        self._agreeing = 0
+        self._lost = math.inf
+        """The level that it had when it was last on, while it is open whether noise has only buried it."""
+
+    def step(self, seen: _Seen, before: _Seen, column: int) -> None:
+        bit, level, previous = 1 << column, seen.level.item(column), before.level.item(column)
+        if self.state and not self.opposing:
+            self._lost = previous
+        says: StateValue = True
+        if not (seen.held if self.state else seen.clear) & bit:
+            says = None if seen.doubtful & bit or seen.floor.item(column) > 4 * self._lost else False
+        if says is self.state:
+            self.opposing = self._agreeing = 0
+            return
+        steady = not says or previous / _STEADY < level < previous * _STEADY
+        self._agreeing = self._agreeing + 1 if says is self._said and steady else 1
+        self._said = says
+        self.opposing += 1
+        if self._agreeing >= (self._to_rise if says else self._to_fall):
+            self._become(says)
+        elif self.state is not None and self.opposing > (self._to_fall if self.state else 3 * self._to_rise):
+            # The spectra agree only that the state is wrong. What is on must not outlast the drop-out time.
+            self._become(None)
+
+    def _become(self, state: StateValue) -> None:
+        self.state, self.opposing, self._agreeing = state, 0, 0
+        if state is not None:
+            self._lost = math.inf
 
 
 class FmzReceiver:
@@ -36,98 +92,88 @@ class FmzReceiver:
         gaps = (b - a - fmz.tolerance * (a + b) for a, b in itertools.pairwise(frequencies))
         # A tone's lobe must end well before its neighbour's begins, with both at the edge of tolerance.
         length = float(np.clip(1.75 * LOBE / min(gaps, default=200.0), *_LENGTHS))
-        self._spectra = Spectra(rate, length, max(min(fmz.pick_up, fmz.drop_out) / _HOPS, length / 4))
-        self._judge = ToneJudge(profile, self._spectra, names, recorded_at)
+        spectra = self._spectra = Spectra(
+            rate, length, max(min(fmz.pick_up, fmz.drop_out) / _HOPS, length / 4)
+        )
+        self._judge = ToneJudge(profile, spectra, names, recorded_at)
         self._names, self._start = names, start
-        self._to_rise, self._to_fall = (
-            max(3, math.floor((seconds - self._spectra.length) / self._spectra.hop))
+        to_rise, to_fall = (
+            max(3, math.floor((seconds - spectra.length) / spectra.hop))
             for seconds in (fmz.pick_up, fmz.drop_out)
         )
+        self._relays = [_Relay(to_rise, to_fall) for _ in names]
+        self._stride, self._patience = min(to_rise, to_fall), 2 * max(to_rise, to_fall)
         self._signals: dict[str, StateValue] = dict.fromkeys(profile.state_signals("fmz"))
-        self._on, self._unknown = 0, (1 << len(names)) - 1
+        self._on = self._off = 0
         """Bit masks of `names`."""
-        self._runs: dict[int, tuple[StateValue, int, int]] = {}
-        """For each signal about to change: to what, how many spectra say so, and how many oppose it."""
-        self._lost: dict[int, float] = {}
-        """The level of each signal that was on when noise buried it."""
-        self._recent = np.zeros((self._to_fall + 2, len(names)))
-        self._seen = 0
-        self._announced = False
+        self._rows: list[Samples] = []
+        """The samples of spectrum number `_next` and those after it."""
+        self._next = 0
+        self._latest: _Seen | None = None
+        self._stirring, self._announced = True, False
 
     @property
     def time(self) -> float:
         """No later event lies before this."""
-        return self._start + self._spectra.next_end
+        return self._start + self._spectra.end(self._next + len(self._rows))
 
     @property
     def levels(self) -> dict[str, float]:
-        return self._decibels(self._recent[-1].tolist()) if self._seen else {}
+        powers = self._latest.level.tolist() if self._latest else []
+        pairs = zip(self._names, powers, strict=False)
+        return {name: round(max(10 * math.log10(power), _SILENCE_DB), 1) for name, power in pairs}
 
     def feed(self, samples: Samples, clipping: ClipDetector) -> list[States]:
-        ends, power = self._spectra.feed(samples)
-        if not len(ends):
-            return []
-        length = self._spectra.length
-        evidence = self._judge.judge(power, clipping.shares(ends - length, length))
-        level, kept = evidence.level, len(self._recent)
-        history = np.concatenate([self._recent, level])
-        self._recent, previous = history[-kept:], history[kept - 1 : -1]
-        steady = (level < _STEADY * previous) & (previous < _STEADY * level)
-        masks = map(_masks, (evidence.clear, evidence.held, evidence.doubtful, steady))
-        events = []
-        for row, (clear, held, doubtful, calm) in enumerate(zip(*masks, strict=True)):
-            self._seen += 1
-            on = self._on
-            stirring = (on & ~held) | (~on & (clear | doubtful)) | self._unknown
-            if not (stirring or self._runs) and self._announced:
-                continue
-            changed = False
-            for column in range(len(self._names)):
-                bit = 1 << column
-                if not stirring & bit:
-                    self._runs.pop(column, None)
+        self._rows.extend(self._spectra.frames.feed(samples))
+        count, stride = len(self._rows), self._stride
+        seen = self._look(list(range((-1 - self._next) % stride, count, stride)), clipping)
+        events, row, suspect = [], 0, -1
+        while row < count:
+            if not self._stirring and row > suspect:
+                suspect = row + (-1 - self._next - row) % stride
+                if suspect >= count:
+                    break
+                if self._agrees(seen[suspect]):
+                    self._latest, row = seen[suspect], suspect + 1
                     continue
-                if on & bit and column not in self._runs:
-                    self._lost[column] = history[row + kept - 2 : row + kept, column].max()
-                says = self._verdict(evidence, row, column, bool(clear & bit), bool(doubtful & bit))
-                changed |= self._count(column, says, bool(calm & bit))
-            due = not self._unknown or self._seen >= 2 * self._to_rise
-            if changed if self._announced else due:
-                self._announced = True
-                levels = self._decibels(level[row].tolist())
-                events.append(States(self._start + ends.item(row), "fmz", dict(self._signals), levels))
+            if row not in seen:
+                seen |= self._look(
+                    [r for r in range(row, min(row + _AT_ONCE, count)) if r not in seen], clipping
+                )
+            if self._step(seen[row], self._next + row):
+                t = self._start + self._spectra.end(self._next + row)
+                events.append(States(t, "fmz", dict(self._signals), self.levels))
+            row += 1
+        del self._rows[:row]
+        self._next += row
         return events
 
-    def _verdict(self, evidence: Evidence, row: int, column: int, clear: bool, doubtful: bool) -> StateValue:
-        if clear:
-            return True
-        return None if doubtful or evidence.floor[row, column] > self._lost.get(column, math.inf) else False
+    def _look(self, rows: list[int], clipping: ClipDetector) -> dict[int, _Seen]:
+        if not rows:
+            return {}
+        spectra = self._spectra
+        clipped = clipping.shares((self._next + np.array(rows)) * spectra.hop, spectra.length)
+        level, floor, *flags = self._judge.judge(spectra.powers([self._rows[row] for row in rows]), clipped)
+        return dict(zip(rows, map(_Seen, level, floor, *map(_masks, flags)), strict=True))
 
-    def _count(self, column: int, says: StateValue, steady: bool) -> bool:
-        """Takes one spectrum's word on a signal. True if that changes the signal."""
-        name, bit = self._names[column], 1 << column
-        state = self._signals[name]
-        if says is state:
-            self._runs.pop(column, None)
-            return False
-        said, agreeing, opposing = self._runs.get(column, (says, 0, 0))
-        agreeing = agreeing + 1 if says is said and (steady or not says) else 1
-        if agreeing < (self._to_rise if says else self._to_fall):
-            # The spectra agree only that the state is wrong. What is on must not outlast the drop-out time.
-            if state is None or opposing < (self._to_fall if state else 3 * self._to_rise):
-                self._runs[column] = (says, agreeing, opposing + 1)
-                return False
-            says = None
-        self._runs.pop(column, None)
-        if says is not None:
-            self._lost.pop(column, None)
-        self._signals[name] = says
-        self._on = self._on & ~bit | bit * (says is True)
-        self._unknown = self._unknown & ~bit | bit * (says is None)
-        return True
+    def _agrees(self, seen: _Seen) -> bool:
+        unknown = (1 << len(self._names)) - 1 & ~(self._on | self._off)
+        return not (
+            self._on & ~seen.held | self._off & (seen.clear | seen.doubtful) | unknown & ~seen.doubtful
+        )
 
-    def _decibels(self, powers: list[float]) -> dict[str, float]:
-        return {
-            name: round(max(10 * math.log10(power), _SILENCE_DB), 1)
-            for name, power in zip(self._names, powers, strict=True)
-        }
+    def _step(self, seen: _Seen, number: int) -> bool:
+        """True if there is something to report."""
+        before, self._latest = self._latest or seen, seen
+        changed = False
+        for column, (name, relay) in enumerate(zip(self._names, self._relays, strict=True)):
+            relay.step(seen, before, column)
+            if relay.state is not self._signals[name]:
+                self._signals[name], changed, bit = relay.state, True, 1 << column
+                self._on = self._on & ~bit | bit * (relay.state is True)
+                self._off = self._off & ~bit | bit * (relay.state is False)
+        if not self._announced:
+            known = all(relay.state is not None for relay in self._relays)
+            changed = self._announced = known or number >= self._patience
+        self._stirring = not self._announced or any(relay.opposing for relay in self._relays)
+        return changed

@@ -28,12 +28,14 @@ _FAINT_START_COST = 3.0
 """Keeps a character from beginning in the noise just before a carrier."""
 _SYNCHRONOUS_IDLE_COST = 0.1
 """For each bit. It keeps the bit clock running through idle."""
+_SAME = 0.75
+"""Bit times. Closer than this, a character on a better path is the one that was given out already."""
 _NOWHERE = -(1 << 62)
 
 
 def history_needed(per_bit: float, character: Character) -> int:
     """How far behind the latest soft bit a character that is given out, and the one before it, can begin."""
-    return math.ceil((_LAG + 7) * character.length * per_bit)
+    return math.ceil((_LAG + 9) * character.length * per_bit)
 
 
 class CharacterFinder:
@@ -49,7 +51,7 @@ class CharacterFinder:
         self._costs = (_SLIP_COST * np.abs(self._steps - period) / per_bit)[:, None]
         self._block = self._length - reach
         """So many positions cannot follow from each other, and are scored at once."""
-        self.stride = 2 * self._block
+        self.stride = 3 * self._block
         """Positions from one decision to the next."""
         history = history_needed(per_bit, character)
         self._waiting = np.zeros(0, np.float32)
@@ -102,19 +104,26 @@ class CharacterFinder:
         base = first - self._scores.first
         scores, paused = self._scores.values, self._paused.values
         earlier = windows(scores[base - self._steps[0] :], count)[: len(self._steps)]
-        after_pause, at_end = idle[:count] - _PAUSE_COST, idle[length : length + count]
-        entry, options = np.empty(count), np.empty((len(self._steps), block))
-        blocks = (a.reshape(-1, block) for a in (entry, own, after_pause, at_end, scores[base:]))
-        shifted = paused[base - block : base - block + count].reshape(-1, block)
-        at = 0
-        for enter, score, pause, end, total, waited in zip(*blocks, shifted, strict=True):
-            np.subtract(earlier[:, at : at + block], self._costs, out=options)
-            np.maximum(np.maximum.reduce(options), waited + pause, out=enter)
-            np.add(enter, score, out=total)
-            running = paused[base + at - 1 : base + at + block]
-            np.subtract(total, end, out=running[1:])
-            np.maximum.accumulate(running, out=running)
-            at += block
+        entry, options = np.empty(count), np.empty((len(self._steps) + 1, block))
+        direct, resumed, costs = options[:-1], options[-1], self._costs.repeat(block, axis=1)
+        # The loop runs for every character time, so its arrays are cut into rows beforehand.
+        straight = entry, own, idle[:count] - _PAUSE_COST, idle[length : length + count], scores[base:]
+        rows = zip(
+            earlier.reshape(len(earlier), -1, block).swapaxes(0, 1),
+            windows(paused[base - 1 :], block + 1, block),
+            paused[base:].reshape(-1, block),
+            *(values.reshape(-1, block) for values in straight),
+            strict=True,
+        )
+        waited = paused[base - block : base]
+        add, subtract, best_of, best_so_far = np.add, np.subtract, np.maximum.reduce, np.maximum.accumulate
+        for previous, running, own_paused, enter, score, pause, end, total in rows:
+            subtract(previous, costs, direct)
+            add(waited, pause, resumed)
+            best_of(options, 0, None, enter)
+            add(enter, score, total)
+            waited = subtract(total, end, own_paused)
+            best_so_far(running, 0, None, running)
 
         positions = np.arange(first, first + count)
         risen = np.where(paused[base:] > paused[base - 1 : -1], positions, self._paused_at.values[-1])
@@ -131,15 +140,18 @@ class CharacterFinder:
         resting = self._paused.at(ends - length) + idle[ends - first] > latest.max(axis=1)
         heads = np.where(resting, self._paused_at.at(ends - length), ends - length + latest.argmax(axis=1))
         before, decisions = self._before.values.item, []
-        for end, position in zip(ends.tolist(), heads.tolist(), strict=True):
-            oldest = max(self._last + self._per_bit * 0.75, self.settled - length)
-            self.settled = end - _LAG * length
+        settled, unseen = self.settled, self._last + self._per_bit * _SAME
+        for end, position in zip((ends - _LAG * length).tolist(), heads.tolist(), strict=True):
+            oldest, settled = settled - length, end
             found = []
-            while position >= oldest:
-                if position < self.settled:
-                    found.append(position)
+            while position >= settled:
+                position = before(position - origin)
+            while position >= unseen and position >= oldest:
+                found.append(position)
                 position = before(position - origin)
             if found:
-                self._last = found[0]
-            decisions.append((self.settled, found[::-1]))
+                self._last, unseen = found[0], found[0] + self._per_bit * _SAME
+                found.reverse()
+            decisions.append((settled, found))
+        self.settled = settled
         return decisions

@@ -5,6 +5,7 @@ Position n stands for a bit whose window begins with baseband sample n. Nothing 
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ _OFFSETS = np.linspace(-0.2, 0.2, 41)
 """Carrier errors that are tried for the phase reference, in cycles a bit."""
 
 
-def _sliding_sum(values: NDArray[np.inexact], width: int, turn: float = 0.0) -> NDArray[np.inexact]:
+def _sliding_sum(values: NDArray[Any], width: int, turn: float = 0.0) -> NDArray[Any]:
     """The sum of `width` values from each position, the k-th turned back by k * `turn`. Built by doubling."""
     total, length = values, 1
     for digit in f"{width:b}"[1:]:
@@ -66,7 +67,7 @@ class FskDetector:
         for tape, turn in zip(self._tones, self._turns, strict=True):
             tape.extend(_sliding_sum(joined, self.width, turn))
         zero, one = (power_of(tape.values[-count:]) * scale for tape in self._tones)
-        soft: Samples = (one - zero) / self._contrast
+        soft = np.asarray((one - zero) / self._contrast, np.float32)
         self._soft.extend(soft)
         self.power.extend(power[:count])
         self.purity.extend(np.maximum(zero, one))
@@ -98,7 +99,7 @@ class FskDetector:
     def moments(self, starts: Indices, length: int) -> tuple[Floats, Floats]:
         """The mean power and the mean squared power of the `length` samples from each of `starts`."""
         power = windows(self.power.values, length)[starts - self.power.first].astype(np.float64)
-        return power.mean(axis=1), np.square(power).mean(axis=1)
+        return np.einsum("ij->i", power) / length, np.einsum("ij,ij->i", power, power) / length
 
     def _by_phase(self, positions: Indices, bits: Flags) -> Flags:
         """Decides again, by how well each tone continues the phase that it has in the bits around."""

@@ -45,7 +45,8 @@ class Witnesses:
         self._profile, self._recorded_at, self._bin_hz = profile, recorded_at, spectra.bin_hz
         self._carriers = [profile.zws.channel(name).carrier for name in CHANNELS]
         bands: dict[tuple[int, int], int] = {}
-        terms, gains, firsts = [], [], []
+        terms: list[list[int]] = []
+        gains, firsts = [], []
         for frequency in frequencies.tolist():
             firsts.append(len(terms))
             for rule in self._rules(frequency):
@@ -133,4 +134,5 @@ class Products:
             return parents * _LIMITER
         # A limiter mirrors a weak tone about a strong one, and the image is as strong as the tone.
         ceiling = np.minimum(parents, level.max(axis=1, keepdims=True) / 2)
-        return np.minimum(_TWIN * strongest(power, self._twins)[:, None], ceiling)
+        limits: Floats = np.minimum(_TWIN * strongest(power, self._twins)[:, None], ceiling)
+        return limits

@@ -1,10 +1,11 @@
 """How a telegram looked on the wire, from sums that are taken for each character."""
 
 import cmath
-import itertools
+import functools
 import math
+import operator
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -15,14 +16,9 @@ from trainbus.events import Quality
 _BEST_SNR = 1e6
 
 
-class Measured(NamedTuple):
-    position: int
-    power: float
-    power_squared: float
-    drift: complex
-    stretch: float
-    """With `spread`, the sums for a line through how late each edge is, in bits, over its bit number."""
-    spread: float
+Measured: TypeAlias = tuple[int, float, float, complex, float, float]
+"""Of one character: its position, mean power and mean squared power; the phasor of its carrier error; and
+the two sums for a line through how late each edge is, in bits, over its bit number."""
 
 
 def measure(detector: FskDetector, positions: Indices, bits: Flags) -> list[Measured]:
@@ -35,7 +31,7 @@ def measure(detector: FskDetector, positions: Indices, bits: Flags) -> list[Meas
     lever = (number - middle[:, None]) * is_edge
     drift, stretch, spread = detector.drift(positions, bits), lever * late, np.square(lever)
     columns = positions[:, 0], power, squared, drift, stretch.sum(axis=1), spread.sum(axis=1)
-    return list(map(Measured._make, zip(*(column.tolist() for column in columns), strict=True)))
+    return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 class QualityMeter:
@@ -60,9 +56,14 @@ class QualityMeter:
 
     def _spacing(self, positions: Sequence[int]) -> float | None:
         """The distance between characters over the nominal one. `None` if there are pauses between them."""
-        count = len(positions)
-        steps = [later - earlier for earlier, later in itertools.pairwise(positions)]
+        steps = list(map(operator.sub, positions[1:], positions))
         if not steps or not 0.95 * self._period < min(steps) <= max(steps) < 1.05 * self._period:
             return None
-        fitted = sum(step * at * (count - at) for at, step in enumerate(steps, 1))
-        return fitted * 6 / (count**3 - count) / self._period
+        slope: float = sum(map(operator.mul, steps, _slope_weights(len(positions))))
+        return slope / self._period
+
+
+@functools.cache
+def _slope_weights(count: int) -> list[float]:
+    """The weight of each step in the least-squares line through `count` evenly numbered points."""
+    return [6 * at * (count - at) / (count**3 - count) for at in range(1, count)]

@@ -22,8 +22,9 @@ from trainbus.profile.model import Profile
 
 CLIPPING_INTERVAL = 10.0
 """Seconds between warnings of clipping."""
-_PIECE = 1 << 19
+_PIECE = 1 << 21
 """The most samples that are worked on at once, which bounds the memory."""
+_WORK_BYTES = 30 << 20
 _SAMPLES_PER_BIT = 8
 _CHANNEL_BAUDS = 2.6
 """A channel reaches this many times the baud rate beyond its tones. The noise out there sets the squelch."""
@@ -102,6 +103,9 @@ class LineReceiver:
         self._profile, self._rate = profile, checked_rate(sample_rate)
         self._unit, self._full_scale = unit, full_scale
         self._watches = {name: CarrierWatch(profile, name) for name in CHANNELS}
+        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every work
+        # array goes back to the kernel and faults in again, which takes as long as the decoding.
+        np.empty(_WORK_BYTES, np.uint8)
         self._run: _Run | None = None
         self._start, self._count = start, 0
         """When the present run began, and its samples so far."""

@@ -1,6 +1,7 @@
 """Short spectra of the signal, and the lines in them. A tone's power is its rms squared."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,28 +17,26 @@ _KAISER = 9.0
 class Spectra:
     def __init__(self, sample_rate: float, length: float, hop: float) -> None:
         """A spectrum of about `length` seconds, every `hop` seconds."""
-        size = fft.next_fast_len(max(64, round(length * sample_rate)), real=True)
-        self._frames = Frames(size, min(size, max(1, round(hop * sample_rate))))
+        size: int = fft.next_fast_len(max(64, round(length * sample_rate)), real=True)
+        self.frames = Frames(size, min(size, max(1, round(hop * sample_rate))))
         self.rate, self.bin_hz, self.bins = sample_rate, sample_rate / size, size // 2 + 1
-        self.length, self.hop = size / sample_rate, self._frames.hop / sample_rate
+        self.length, self.hop = size / sample_rate, self.frames.hop / sample_rate
         window = np.kaiser(size, _KAISER)
         self._window = (window * math.sqrt(2) / window.sum()).astype(np.float32)
         self.noise_bins = float(size * np.square(window).sum() / window.sum() ** 2)
         """A sum over bins counts each power this many times."""
 
-    @property
-    def next_end(self) -> float:
-        return self._frames.count * self.hop + self.length
+    def end(self, number: int) -> float:
+        """Seconds from the first sample to the end of that row of `frames`."""
+        return number * self.hop + self.length
 
-    def feed(self, samples: Samples) -> tuple[Floats, Samples]:
-        """When each new spectrum ends, and its powers."""
-        first = self._frames.count
-        rows = self._frames.feed(samples)
-        if not len(rows):
-            return np.empty(0), rows
-        magnitudes = np.abs(fft.rfft(rows * self._window, overwrite_x=True))
-        ends = np.arange(first, self._frames.count) * self.hop + self.length
-        return ends, np.square(magnitudes, out=magnitudes)
+    def powers(self, rows: Sequence[Samples]) -> Samples:
+        """[row, bin]"""
+        windowed = np.empty((len(rows), len(self._window)), np.float32)
+        for row, out in zip(rows, windowed, strict=True):
+            np.multiply(row, self._window, out=out)
+        magnitudes: Samples = np.abs(fft.rfft(windowed))
+        return np.square(magnitudes, out=magnitudes)
 
     def between(self, low: float, high: float) -> slice:
         """The bins from `low` to `high` hertz, as far as there are any."""

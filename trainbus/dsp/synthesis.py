@@ -218,7 +218,7 @@ class LineSynthesizer:
         if carrier.gate.at(switch_on) < 1:
             start = max(start, switch_on + _SHORTEST_LEAD_BITS * bit_time)
         carrier.gate.move(switch_on, 1.0, bit_time)
-        last = zws.modulation.idle
+        last: int = zws.modulation.idle
         for index, bit in enumerate([*bits, last]):
             if bit != last:
                 carrier.excess.bend(start + index * bit_time, zws_deviation(self._profile, bit))

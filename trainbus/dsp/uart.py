@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trainbus.dsp.characters import ByteAligner, Received, SyncPattern, body_bits, body_table, deliver
+from trainbus.dsp.characters import ByteAligner, Received, SyncPattern, body_bits, body_table, faulty
 from trainbus.dsp.slicer import Edges, Slicer
 from trainbus.errors import UsageError
 from trainbus.events import Event
@@ -48,9 +48,7 @@ class _StartStop:
                 at = entries.item(0)
                 continue
             value, fault = self._table[bits[1:-1] @ self._weights]
-            found.append(
-                Received(start + self._length, value, fault if bits[-1] == self._idle else "stop-bit")
-            )
+            found.append((start + self._length, value, fault if bits[-1] == self._idle else "stop-bit", 1.0))
             at = entries.item(-1)
         self._times, self._levels = times[at:], levels[at:]
         return found
@@ -126,6 +124,7 @@ class UartReceiver:
         self._until = self._t = -math.inf
         self._busy = False
         self._row = bytearray()
+        self._row_size = BYTES_PER_EVENT if isinstance(decoder, PlainBytes) else 1
         """Plain bytes wait for a full row or a pause, so that each is not an event of its own."""
 
     def feed(self, times: ArrayLike, levels: ArrayLike, until: float) -> list[Event]:
@@ -136,17 +135,18 @@ class UartReceiver:
             self._level, at, high = bool(high[-1]), at[changes], high[changes]
         self._until = max(self._until, until)
         events: list[Event] = []
-        for character in self._framer.feed(Edges(at, high, self._until)):
-            self._rest(character.t, events)
-            if character.fault:
+        for t, value, fault, _ in self._framer.feed(Edges(at, high, self._until)):
+            self._rest(t, events)
+            if fault:
                 self._flush(events)
-            self._t, self._busy = max(self._t, character.t), True
-            if isinstance(self._decoder, PlainBytes) and not character.fault:
-                self._row.append(character.value)
-                if len(self._row) == BYTES_PER_EVENT:
-                    self._flush(events)
-            else:
-                events += deliver(self._decoder, character._replace(t=self._t), self._bus, port=self._port)
+            self._t, self._busy = max(self._t, t), True
+            if fault:
+                events += self._decoder.close(self._t)
+                events.append(faulty(self._t, value, fault, self._bus, None, self._port))
+                continue
+            self._row.append(value)
+            if len(self._row) == self._row_size:
+                self._flush(events)
         self._rest(self._until - self._delay, events)
         return events
 

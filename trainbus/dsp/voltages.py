@@ -65,11 +65,11 @@ def _wiring(cable: Cable, bus: str, columns: Sequence[str]) -> dict[str, Floats]
             if core not in cores:
                 raise UsageError(f"{bus} has no core {core!r}; {suggest(core, cores)}")
             probes[cores.index(core), index] = sign
-    wiring = {}
+    wiring: dict[str, Floats] = {}
     for name, function in cable.signals.items():
         plus, minus = cores_of(function)
         wanted = np.array([(core == plus) - (core == minus) for core in cores], np.float64)
-        weights = np.linalg.lstsq(probes, wanted)[0].round(6)
+        weights = np.linalg.lstsq(probes, wanted)[0].round(6).astype(np.float64)
         if np.allclose(probes @ weights, wanted, atol=1e-4):
             wiring[name] = weights
         elif plus in names:
