@@ -1,10 +1,10 @@
 """What every waveform reader gives."""
 
 import contextlib
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,7 +64,7 @@ def changes(levels: Levels, before: int | None) -> NDArray[np.intp]:
     return at if levels[0] == before else np.concatenate(([0], at))
 
 
-class Waveform(ABC):
+class Waveform(contextlib.AbstractContextManager["Waveform"]):
     """An open recording. `warnings` may grow while it is read. `missing` names what decoding it lacks."""
 
     format: str
@@ -179,9 +179,6 @@ class Waveform(ABC):
 
     def close(self) -> None:
         self._resources.close()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

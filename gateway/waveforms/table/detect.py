@@ -30,22 +30,24 @@ def is_waveform_table(head: bytes) -> bool:
     stated = read_stated(layout)
     columns = read_columns(layout, stated)
     channels = [column for column in columns if column.role == "channel"]
-    if not channels:
+    # Bytes with colons between them can look like a clock time.
+    if not channels or (columns[-1].role == "stamp" and not columns[-1].name):
         return False
-    if any(volts_in(column.unit) for column in channels):
+    in_volts = any(volts_in(column.unit) for column in channels)
+    if in_volts and not layout.texts:
         return True
     if any(_MESSAGE_HEADINGS.fullmatch(cell) for row in layout.above[-2:] for cell in row):
         return False
-    values = [cell for column in channels for cell in layout.cells(column.at)]
+    values = [cell.rstrip(",") for column in channels for cell in layout.cells(column.at)]
     texts = [cell for at in layout.texts for cell in layout.cells(at)]
     if any(map(_ONLY_HEX.fullmatch, values + texts)):
         return False
     if texts:
         headed = bool(layout.above) and len(channels) < len(columns)
-        return headed and any(map(_MEASURED.search, values))
+        return headed and (in_volts or any(map(_MEASURED.search, values)) or set(values) == {"0", "1"})
     last = layout.cells(channels[-1].at)
     return (
         stated.rate is not None
         or not all(map(_BYTES.fullmatch, last))
-        or (bool(layout.above) and columns[0].role != "channel" and any(map(_MEASURED.search, values)))
+        or (bool(columns[0].name) and columns[0].role != "channel" and any(map(_MEASURED.search, values)))
     )

@@ -16,9 +16,10 @@ _WORDS = {"pico": "p", "nano": "n", "micro": "u", "mikro": "u", "milli": "m", "m
 _PREFIX = f"({'|'.join(_WORDS)}|[pnuµμmk]?)"
 _SECONDS = re.compile(_PREFIX + r"(?:s|secs?|seconds?|sek|sekund(?:en?|y|a)?)")
 _VOLTS = re.compile(_PREFIX + r"(?:v|volts?|voltage)(?: ?(?:dc|ac|rms))?")
-_LONG_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
-_OTHER_UNITS = re.compile(r"|sequence|logic|value|[mk]?(?:a|w|hz)|amp(?:ere)?s?|db\w*|%|°?c|[(\[].*[)\]]")
+_LONG_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0, "days": 86400.0}
+_OTHER_UNITS = re.compile(r"-?|sequence|logic|value|[mk]?(?:a|w|hz)|amp(?:ere)?s?|db\w*|%|°?c|[(\[].*[)\]]")
 _BRACKETED = re.compile(r"(.*?) ?[(\[](?:unit: ?)?([^()\[\]]*)[)\]]", re.IGNORECASE)
+_SPACED_TITLE = re.compile(r"[^\s(\[]+(?: ?[(\[][^()\[\]]*[)\]])?|[(\[][^()\[\]]*[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:[_/]| in | / | |(?<=\d))([pnuµμmk]?[sv]|sec|seconds|volts?)", re.IGNORECASE)
 _TIME = re.compile(r"t|x|x[- ]?axis|(?:\w+[ _])?(?:time|zeit|czas|temps|tiempo)(?:[ _]?\w+)?|elapsed")
 _INDEX = re.compile(
@@ -62,7 +63,7 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
 def _as_heading(row: Row, layout: Layout) -> Row | None:
     """The cells of `row` over the columns of the table, unless it is a title or a setting."""
     if layout.delimiter == BLANKS:
-        row = re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]", " ".join(row).lstrip("#;% "))
+        row = _SPACED_TITLE.findall(" ".join(row).lstrip("#;% "))
         if len(row) != len(layout.columns) + len(layout.texts):
             return None
     cells = [cell_at(row, at)[:200] for at in layout.columns]
@@ -77,12 +78,12 @@ def _as_heading(row: Row, layout: Layout) -> Row | None:
 def headings(layout: Layout) -> tuple[Row, Row]:
     """The row of names and the row of units, of empty cells where there is none."""
     blank = [""] * len(layout.columns)
-    filled = [row for row in layout.above if any(row)]
+    filled = [row for row in layout.above if any(cell.strip("-=") for cell in row)]
     before, last = ([None, None] + [_as_heading(row, layout) for row in filled[-2:]])[-2:]
     if last is None:
         return blank, blank
     if all(map(_is_unit, last)) and (before or any(len(cell) > 1 for cell in last)):
-        return before or blank, [cell.strip("()[] ") for cell in last]
+        return before or blank, [cell.strip("()[]- ") for cell in last]
     return last, blank
 
 

@@ -15,6 +15,7 @@ Row: TypeAlias = list[str]
 
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 _PROBE_ROWS = 12
+_SPOILT = re.compile(r"#[A-Z/0]+[!?]|(?:\w+ )?[(+-]*\d.*")
 _SPLIT_FRACTION = re.compile(r"-0,\d+|[+-]?\d+,0\d+|[+-]?\d+,\d+[eE][+-]\d+")
 
 
@@ -60,12 +61,13 @@ def _delimiter(lines: list[str]) -> str:
             kinds = Counter(map(_kind, cells))
             if len(cells) > 1 and kinds["value"]:
                 total += (kinds["value"] / (kinds["value"] + kinds["text"])) ** 3
-        return total
+        # Blanks also split what another delimiter has split, so they must do clearly better.
+        return total * (0.75 if delimiter == BLANKS else 1)
 
     best = max(_DELIMITERS, key=share)
     alone = [line for line in probe if _kind(line.strip('"')) == "value"]
     if best != ",":
-        return best if share(best) > len(alone) else ";"
+        return best if share(best) > len(alone) * 0.75 else ";"
     # `1,25` is two cells, unless such a line or a heading of one cell shows that it is one number.
     headings = [line for line in filled if number(line) is None]
     one_heading = bool(headings) and "," not in headings[-1] and "(" in headings[-1].replace("[", "(")
@@ -121,6 +123,7 @@ def find_layout(lines: list[str]) -> Layout | None:
     ):
         heading = max(at for at in range(start, table[3]) if cell_at(kinds[at], usual[0]) == "text")
         start = next(at for at in table if at > heading)
+    start = _with_spoilt_rows(rows, kinds, start, usual)
     table = [at for at in table if at >= start]
     counts = [
         Counter(cell_at(kinds[at], column) for at in table)
@@ -140,6 +143,17 @@ def find_layout(lines: list[str]) -> Layout | None:
         settings=whole[:start]
         + [[cell_at(row, at) for at in sorted(beside)] for row in whole[start:] if beside],
     )
+
+
+def _with_spoilt_rows(rows: list[Row], kinds: list[list[str]], start: int, usual: tuple[int, ...]) -> int:
+    """Moves `start` up over rows whose first cell is no number, or they would hide the heading above them."""
+    for at in reversed(range(start)):
+        first, others = cell_at(rows[at], usual[0]), {cell_at(kinds[at], column) for column in usual[1:]}
+        if others == {"text"} and first:
+            return next(below for below in range(at + 1, start + 1) if any(rows[below]))
+        if any(rows[at]) and not (others == {"value"} and (is_absent(first) or _SPOILT.fullmatch(first))):
+            break
+    return start
 
 
 def _is_row(kinds: list[str], usual: tuple[int, ...]) -> bool:

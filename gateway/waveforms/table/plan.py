@@ -17,6 +17,8 @@ from trainbus.text import printable, shorten
 _WHOLE = re.compile(r"[+-]?\d+")
 _HALF_A_NUMBER = re.compile(r"-0|0\d+|\d+[eE][+-]\d+")
 _UNIX_MILLISECONDS = 1e11
+_SERIAL_DATES = (36526, 55153)
+"""The years 2000 to 2050, as spreadsheets count days."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,6 +108,9 @@ def _seconds(clock: Column, layout: Layout, stated: Stated, name: str, warnings:
         raise refusal(name, line - 1, clock.unit, f"is not a unit of time; {remedy}")
     if cells and abs(number(cells[0]) or 0) > _UNIX_MILLISECONDS:
         raise refusal(name, line, cells[0], f"is too large for a time in seconds; {remedy}")
+    if cells and not whole and _SERIAL_DATES[0] < (number(cells[0]) or 0) < _SERIAL_DATES[1]:
+        problem = "may be seconds or a spreadsheet's date; head the column Time (s) or Time (days)"
+        raise refusal(name, line, cells[0], problem)
     if whole and (stated.rate or len(clock.name) < 2):
         return None
     if whole or (clock.name and not re.search(r"(?i)time|zeit|czas|^[tx]\b", clock.name)):

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from gateway.files.reading import Input, text_stream
 from gateway.waveforms.spool import append, new_spool
+from gateway.waveforms.table.cells import number
 from gateway.waveforms.table.header import volts_in
 from gateway.waveforms.table.layout import SAMPLE_LINES
 from gateway.waveforms.table.plan import make_plan
 from gateway.waveforms.table.rows import RowParser, Rows, chunks, refusal
-from gateway.waveforms.table.timebase import even_rate, survey
+from gateway.waveforms.table.timebase import JITTER, Survey, even_rate, survey
 from gateway.waveforms.waveform import Samples, Times, WaveChannel, Waveform, block_frames
 from trainbus.errors import InputError
 from trainbus.text import counted
@@ -116,7 +117,9 @@ class TableWaveform(Waveform):
             if volts_in(column.unit):
                 channels.append(WaveChannel(column.name, "analog", "V"))
             else:
-                logic = binary and all(len(cell) == 1 for cell in self._plan.layout.cells(column.at))
+                # A channel that only ever says 0.000 is more likely a quiet analog one.
+                cells = set(self._plan.layout.cells(column.at))
+                logic = binary and (cells <= {"0", "1"} or set(map(number, cells)) == {0, 1})
                 channels.append(WaveChannel(column.name, "logic" if logic else "analog", ""))
         self.channels = tuple(channels)
 
@@ -129,35 +132,45 @@ class TableWaveform(Waveform):
         self._first, last = (float(next(self._records(at))["time"][0]) for at in (0, self._rows - 1))
         times = survey((records["time"] for records in self._records()), self._rows, self._first, last)
         self._span = times.span
+        if plan.seconds is None:
+            self._follow_counts(times)
+        else:
+            self._seconds_per_unit = plan.seconds
+            self._follow_times(times, given)
+
+    def _follow_counts(self, counts: Survey) -> None:
+        """The first column numbers the samples, or has whole numbers in an unknown unit."""
+        self._why_no_rate = "the first column has whole numbers without a unit, and no rate is stated"
+        if counts.deviation == 0 and counts.span == self._rows - 1:
+            return
+        if self._plan.clocks[0].role == "index":
+            if self.sample_rate:
+                self.uniform, self._seconds_per_unit = False, 1 / self.sample_rate
+        elif counts.deviation > counts.step * JITTER:
+            problem = "begins an uneven column without a unit; head it Sample, or as in Time (ms)"
+            raise refusal(self.name, next(iter(self._plan.layout.rows)), f"{self._first:.12g}", problem)
+        else:
+            self._warn("the first column has no unit, and is left out")
+
+    def _follow_times(self, times: Survey, given: float | None) -> None:
+        stated = self._plan.stated.rate
         logic = all(channel.kind == "logic" for channel in self.channels)
         # An export of transitions may end with one row that changes nothing.
         transitions = logic and self._unchanged <= 1
-        if plan.seconds is None:
-            self._why_no_rate = "the first column has whole numbers without a unit, and no rate is stated"
-            if self.sample_rate and times.deviation > 0:
-                self.uniform, self._seconds_per_unit = False, 1 / self.sample_rate
-            elif stated and not given and times.span != self._rows - 1:
-                self._warn(f"the first column has no unit and is left out; used the stated {stated:.9g} Hz")
-            return
-        self._seconds_per_unit = plan.seconds
-        rate = even_rate(times, plan.seconds, stated, exact=transitions)
-        if rate is None and times.span == 0:
+        rate = even_rate(times, self._seconds_per_unit, stated, exact=transitions)
+        if times.span == 0:
             self._why_no_rate = "the time column does not advance"
-        elif transitions and (rate is None or rate != stated) and not (rate and given):
-            self.uniform = False
-        elif rate is None and (logic or not given):
-            self.uniform, self.sample_rate = False, stated if logic else None
-        elif rate is not None:
-            self.sample_rate = given or rate
-            if stated and not given and abs(stated / rate - 1) > 1e-3:
-                self._warn(
-                    f"the file states {stated:.9g} Hz, but its times give {rate:.9g} Hz; used the times"
-                )
+        elif logic and (rate is None or (transitions and rate != stated)):
+            self.uniform, self.sample_rate = False, stated
+            if given:
+                self._warn("the rows are transitions with times of their own; --sample-rate is not used")
+        elif given:
+            if rate is None:
+                self._warn("the times are not evenly spaced; ignored them for --sample-rate")
         else:
-            self._warn("the times are not evenly spaced; ignored them for --sample-rate")
-        if given and not self.uniform:
-            self.sample_rate = stated
-            self._warn("the rows are transitions with times of their own; --sample-rate is not used")
+            self.uniform, self.sample_rate = rate is not None, rate
+            if rate and stated and abs(stated / rate - 1) > 1e-3:
+                self._warn(f"the file states {stated:.9g} Hz; used the times, which give {rate:.9g} Hz")
 
     def _report(self, parser: RowParser) -> None:
         if parser.skipped:

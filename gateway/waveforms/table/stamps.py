@@ -7,7 +7,10 @@ from gateway.waveforms.table.cells import MAX_CELL
 
 DAY = 86400
 
-_DATE = r"(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](?:\d\d?|[a-z]{3})[-/.](?:\d{4}|\d\d))"
+_DATE = (
+    r"(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](?:\d\d?|[a-z]{3})[-/.](?:\d{4}|\d\d)"
+    r"|\d\d? [a-z]{3,9} \d{4}|[a-z]{3,9} \d\d?,? \d{4})"
+)
 _CLOCK = (
     r"(?P<hour>\d{1,4}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60))?(?:(?P<mark>[.,:])(?P<fraction>\d+))?"
     r" ?(?P<half>[ap]m)? ?(?:z|utc|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?"
@@ -28,9 +31,10 @@ def is_stamp(cell: str) -> bool:
 
 def _readings(date: str) -> dict[str, int]:
     """The day number, for each order of day, month and year that fits."""
-    parts = re.split(r"[-/.]", date.lower())
-    if parts[1] in _MONTHS:
-        parts[1], orders = str(_MONTHS.index(parts[1]) + 1), ["dmy"]
+    parts = re.split(r"[-/., ]+", date.lower())
+    if named := [at for at, part in enumerate(parts) if part[:3] in _MONTHS]:
+        parts[named[0]] = str(_MONTHS.index(parts[named[0]][:3]) + 1)
+        orders = ["dmy" if named[0] else "mdy"]
     else:
         orders = ["dmy"] if "." in date else ["dmy", "mdy"] + ["ymd"] * (len(parts[2]) == 2)
     days = {}

@@ -35,7 +35,7 @@ EXPORTS = {
     "no heading": Export("", "{t:.4e},{v}", unit=""),
     "no heading, semicolons": Export("", "{t:.4E};{v:.3E}", unit="", comma=True),
     "numpy": Export("# time_s probe_mV\n", "{t:.6e} {mv:.6e}", "probe"),
-    "aligned": Export("Time (us)   Probe (V)\n", "{us:9.1f} {v:9.3f}", "Probe"),
+    "aligned": Export("Time (us)   Probe (V)\n---------   ---------\n", "{us:9.1f} {v:9.3f}", "Probe"),
     "keysight": Export("x-axis,1\nsecond,Volt\n", "{t:+.6E},{v:+.6E}", "1", below="+6.0E-05,\n"),
     "infiniium": Export(
         "Type:,raw\nPoints:,40\nXInc:,2E-06\nXUnits:,Second\nYUnits:,Volt\nData:,\n", "{t:E},{v}"
@@ -52,7 +52,8 @@ EXPORTS = {
         below=",,\n",
     ),
     "siglent": Export(
-        "Record Length,Analog:40\nSample Interval,CH2:0.000002\nVertical Units,CH2:V\nSource,CH2\nSecond,Value\n",
+        "Record Length,Analog:40\nSample Interval,CH2:0.000002\nVertical Units,CH2:V\n"
+        "Source,CH2\nSecond,Value\n",
         "{t:.11f},{v}",
         "CH2",
     ),

@@ -117,6 +117,6 @@ def test_damaged_input_raises_only_our_errors(save, kind, choices):
         data[at : at + choices.draw(st.sampled_from([len(piece), len(piece), 0, 9, 999]))] = piece
     detect(bytes(data))
     with contextlib.suppress(TrainbusError), opened(save(bytes(data)), kind) as wave:
-        assert wave.samples == len(values(wave))
+        assert len(values(wave)) == wave.samples
         assert 0 <= wave.duration < np.inf
         list(wave.edges(0))

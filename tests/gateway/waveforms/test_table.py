@@ -62,6 +62,12 @@ def test_footer_or_unfinished_row_is_skipped_with_a_warning(save, end):
         assert (wave.samples, wave.warnings) == (3, ["skipped 1 line without samples, from line 5"])
 
 
+def test_spoilt_first_row_does_not_hide_the_units(save):
+    with opened(save("Time (ms),U (mV)\n#DIV/0!,1.5\n1,2.5\n2,3.5\n")) as wave:
+        assert (wave.sample_rate, wave.channels[0].unit) == (1000, "V")
+        assert "from line 2" in wave.warnings[0]
+
+
 def test_stated_length_is_checked(save):
     with opened(save("Record Length,1000\n" + HEADING + "0,1.5\n1,2.5\n")) as wave:
         assert wave.warnings == ["the file states 1000 samples; read the 2 there are"]
@@ -87,12 +93,15 @@ def test_column_of_text_is_left_out(save):
         ("Time,U\n1700000000000,1.5\n1700000000100,2.5\n", "line 2: .* too large"),
         ("Time[s],A,Time[s],B\n0.0,1,0.0,0\n0.1,0,0.4,1\n", "line 3: .* one time column"),
         ("Frequency (Hz),Level (dBV)\n0,-3.5\n10,-4.5\n", "is a spectrum"),
+        ("Time (ms),U (mV)\n,1.5\n1,2.5\n2,3.5\n", "line 2: 'nan' is no time"),
+        ("Time,U\n45355.41667,1.5\n45355.41669,2.5\n", "line 2: .* spreadsheet's date"),
+        ("0,1\n833,0\n2500,1\n3333,0\n", "line 1: .* uneven column without a unit"),
         ("nothing\nhere\n", "no rows of numbers"),
         ("1.5," * 200_000, "line 1: too long"),
         (("1.5," * 1500 + "\n") * 2, "over 1024 columns"),
         (LONG + "x\n" * 110_000, "too many lines hold no samples"),
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_what_could_be_misread_is_refused(save, text, message):
     with pytest.raises(InputError, match=message), opened(save(text), "csv"):
