@@ -210,7 +210,8 @@ class Fmz(Section, frozen=True, kw_only=True):
     pick_up: Positive
     drop_out: Positive
     level_rms: Positive = 0.1
-    """Of each tone that we send, or of the carrier that they ride on."""
+    """Of each plain tone that we send."""
+    carrier_rms: Positive = 0.8
     level_spread_db: Annotated[float, Meta(gt=0, le=120)] = 30.0
     """A line further than this below the strongest tone is no tone."""
     distortion_db: Annotated[float, Meta(gt=0, le=120)] = 18.0
@@ -294,6 +295,15 @@ class Ibis(Section, frozen=True, kw_only=True):
     records: dict[Name, IbisRecord]
 
 
+class Reactions(Section, frozen=True, kw_only=True):
+    """How long the checks allow a vehicle, from a cause on the bus to its effect on the bus."""
+
+    signal: Positive
+    effort: Positive
+    pantograph: Positive
+    jitter: NonNegative
+
+
 class Supervision(Section, frozen=True, kw_only=True):
     buzzer: Positive
     brake: Positive
@@ -345,5 +355,6 @@ class Values(Section, frozen=True, kw_only=True):
     uic541: Cable
     uic550: Supply
     ibis: Ibis
+    reactions: Reactions
     supervision: Supervision
     can: Can
