@@ -16,6 +16,8 @@ from trainbus.zws.deframer import ZwsDecoder
 
 _SQUELCH = 0.15
 """The purity that a carrier has at least: this part of the way from that of noise to 1."""
+_OPENING = 0.36
+"""The same, for the first character after a break."""
 _PROOF = 0.4
 """Purity above the squelch, summed over characters in a row, that noise does not reach."""
 _LEVEL_HYSTERESIS_DB = 1.0
@@ -88,6 +90,7 @@ class CarrierReceiver:
         # The stronger of two noise powers averages one and a half times either.
         noise = min(1.5 * zws.baud / source.noise_bandwidth, 0.7)
         self._squelch = noise + _SQUELCH * (1 - noise)
+        self._opening = noise + _OPENING * (1 - noise)
         self._proof = 0.0
         self._recent: deque[Measured] = deque(maxlen=zws.frame_bytes)
         self._bytes = bytearray()
@@ -115,7 +118,7 @@ class CarrierReceiver:
                     if t > latest:
                         continue
                     now = t if t < end else end
-                if purity < squelch:
+                if purity < (squelch if self._proof else self._opening):
                     self._break_off(now, events)
                     continue
                 self._proof += purity - squelch

@@ -105,8 +105,12 @@ class ByteAligner:
             return found
         if len(bits) >= self._start_bits and bits[0][0] == self._pattern.idle:
             bits.popleft()
-        # A stray character is known to be one only now, and so it bears this time.
-        return [(t, *self._take()[1:])] if len(bits) == self._start_bits + self._length else []
+        if len(bits) < self._start_bits + self._length:
+            return []
+        # A stray character is known to be one only now, and is only as real as the bit that began it.
+        first = bits[0][2]
+        _, value, fault, purity = self._take()
+        return [(t, value, fault, min(first, purity))]
 
     def _take(self) -> Received:
         taken = [self._bits.popleft() for _ in range(self._length)]

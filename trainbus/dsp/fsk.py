@@ -76,6 +76,15 @@ class FskDetector:
     def soft(self, positions: Indices) -> Samples:
         return self._soft.at(positions)
 
+    def strength(self, positions: Indices) -> Samples:
+        """The power of the stronger tone."""
+        return np.maximum(*(power_of(tape.at(positions)) for tape in self._tones))
+
+    def crossing(self, positions: Indices) -> tuple[Samples, Samples]:
+        """The soft value at the end of each of these bits, which is 0 on an edge, and its slope."""
+        middles = positions + self.width // 2
+        return self._soft.at(middles), (self._soft.at(middles + 1) - self._soft.at(middles - 1)) / 2
+
     def decide(self, positions: Indices) -> Flags:
         """The bits at `positions`, which has a row for each character."""
         soft = self._soft.at(positions)

@@ -18,7 +18,7 @@ from trainbus.profile.model import Profile
 _CARRIER_ERROR = 0.002
 """How far from its place a ZWS carrier is looked for, as a fraction."""
 _HARMONIC = 0.25
-"""No harmonic has more than this part of its fundamental's power."""
+"""No harmonic of a square wave has more than this part of its fundamental's power."""
 _HARMONICS = range(2, 10)
 _IN_BAND_ALIAS = 300.0
 """An aliased ZWS signal has no line stronger than this many times the one at its idle tone."""
@@ -72,6 +72,9 @@ class Witnesses:
         near = frequency * fmz.tolerance + self._bin_hz
         for divisor in (2, 3, 5):
             yield ((frequency / divisor, near / divisor, _HARMONIC),)
+        for divisor in range(2, 7):
+            # The harmonics of a train of clicks are all as strong as its fundamental.
+            yield (frequency / divisor, near / divisor, _ALIKE), (frequency * (1 + 1 / divisor), near, _ALIKE)
         for other in [fmz.door_loop.frequency, *(tone.frequency for tone in fmz.tones.values())]:
             if 2 * other > rate and abs(folded(other, rate) - frequency) < other * fmz.tolerance + near:
                 yield ((frequency, near, _ALIKE),)
@@ -97,7 +100,8 @@ class Witnesses:
         for order in _HARMONICS:
             spread = order * (zws.modulation.shift + error)
             if abs(folded(order * carrier, rate) - frequency) < near + spread:
-                lower = ((order - 2) * carrier, spread, _ALIKE)
+                first = 2 + order % 2
+                lower = (first * carrier, spread * first / order, _ALIKE)
                 yield (carrier, reach, 2 / order**2), *[lower] * (order > 3)
 
 

@@ -16,7 +16,7 @@ from trainbus.events import Quality
 _BEST_SNR = 1e6
 
 
-Measured: TypeAlias = tuple[int, float, float, complex, float, float]
+Measured: TypeAlias = tuple[float, float, float, complex, float, float]
 """Of one character: its position, mean power and mean squared power; the phasor of its carrier error; and
 the two sums for a line through how late each edge is, in bits, over its bit number."""
 
@@ -25,11 +25,15 @@ def measure(detector: FskDetector, positions: Indices, bits: Flags) -> list[Meas
     """`positions` and `bits` have a row for each character."""
     power, squared = detector.moments(positions[:, 0], int(positions[0, -1] - positions[0, 0]))
     edges = np.diff(bits.astype(np.int8), axis=1)
-    late = -0.5 * edges * detector.soft(positions[:, :-1] + detector.width // 2)
+    value, slope = detector.crossing(positions[:, :-1])
     number, is_edge = np.arange(edges.shape[1]), edges != 0
     middle = (number * is_edge).sum(axis=1) / np.maximum(is_edge.sum(axis=1), 1)
     lever = (number - middle[:, None]) * is_edge
-    drift, stretch, spread = detector.drift(positions, bits), lever * late, np.square(lever)
+    drift, stretch, spread = (
+        detector.drift(positions, bits),
+        -lever * edges * value,
+        np.square(lever) * edges * slope * detector.width,
+    )
     columns = positions[:, 0], power, squared, drift, stretch.sum(axis=1), spread.sum(axis=1)
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
@@ -45,7 +49,7 @@ class QualityMeter:
         # The signal's envelope is constant and that of noise is not, which tells their powers apart.
         signal = math.sqrt(max(2 * mean * mean - mean_square, mean * mean / _BEST_SNR))
         noise = max((mean - signal) * self._baud / self._noise_bandwidth, signal / _BEST_SNR)
-        slowness = self._spacing(positions) or 1 + sum(stretch) / (sum(spread) or 1)
+        slowness = self._spacing(positions) or 1 + min(max(sum(stretch) / (sum(spread) or 1), -0.1), 0.1)
         return Quality(
             level=float(f"{math.sqrt(signal):.4g}"),
             unit=self._unit,
@@ -54,7 +58,7 @@ class QualityMeter:
             snr_db=round(10 * math.log10(signal / noise), 1),
         )
 
-    def _spacing(self, positions: Sequence[int]) -> float | None:
+    def _spacing(self, positions: Sequence[float]) -> float | None:
         """The distance between characters over the nominal one. `None` if there are pauses between them."""
         steps = list(map(operator.sub, positions[1:], positions))
         if not steps or not 0.95 * self._period < min(steps) <= max(steps) < 1.05 * self._period:

@@ -13,8 +13,8 @@ _HYSTERESIS = 0.15
 """From the middle to either threshold, as a part of the swing."""
 _SEPARATION = 6.0
 """Two levels are at least this many times their own scatter apart. The halves of noise are 2.3 apart."""
-_SHORTEST_RUN = 3
-"""Samples that each level usually lasts. Spikes, and a converter's last bit, last less."""
+_SHORTEST_RUN, _LASTING = 3, 0.8
+"""This part of each level lies in runs of so many samples. Spikes and a converter's last bit do not."""
 
 
 class Edges(NamedTuple):
@@ -38,10 +38,10 @@ def _two_levels(values: Floats) -> tuple[float, float] | None:
             return None
         low, high = float(np.median(values[~above])), float(np.median(values[above]))
     scatter = max(np.abs(values[~above] - low).mean(), np.abs(values[above] - high).mean())
-    runs = np.diff(np.flatnonzero(np.diff(above)), prepend=-1, append=len(values) - 1)
-    if high - low < _SEPARATION * scatter or min(np.median(runs[::2]), np.median(runs[1::2])) < _SHORTEST_RUN:
-        return None
-    return low, high
+    decided = above[np.abs(values - (low + high) / 2) > _HYSTERESIS * (high - low)]
+    runs = np.diff(np.flatnonzero(np.diff(decided)), prepend=-1, append=len(decided) - 1)
+    lasting = all(own[own >= _SHORTEST_RUN].sum() > _LASTING * own.sum() for own in (runs[::2], runs[1::2]))
+    return (low, high) if lasting and high - low >= _SEPARATION * scatter else None
 
 
 class Slicer:

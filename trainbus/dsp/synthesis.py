@@ -152,7 +152,7 @@ class LineSynthesizer:
         if (loop := fmz.door_loop).signal not in missing:
             self._switched[loop.signal] = _Oscillator(loop.frequency, crest * loop.level_rms)
             self._plain.append(self._switched[loop.signal])
-        self._tone_carrier = _Oscillator(fmz.carrier, crest * fmz.level_rms) if fmz.carrier else None
+        self._tone_carrier = _Oscillator(fmz.carrier, crest * fmz.carrier_rms) if fmz.carrier else None
 
         self._noise = 0.0
         if impairments.ebn0_db is not None:

@@ -8,7 +8,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trainbus.dsp.characters import ByteAligner, Received, SyncPattern, body_bits, body_table, faulty
+from trainbus.dsp.bitclock import BitClock
+from trainbus.dsp.characters import Received, SyncPattern, body_bits, body_table, faulty
 from trainbus.dsp.slicer import Edges, Slicer
 from trainbus.errors import UsageError
 from trainbus.events import Event
@@ -19,11 +20,6 @@ __all__ = ["Edges", "Slicer", "UartReceiver"]
 
 _PAUSE = 3
 """Character times from the end of one to the end of the next, beyond which the line was idle."""
-_CLOCK_RANGE = 0.05
-_CLOCK_MEMORY = 200
-"""Bits over which the synchronous bit time is averaged."""
-_SHORT_RUN = 7
-"""Bits that can be counted without knowing the bit time better than `_CLOCK_RANGE`."""
 
 
 class _StartStop:
@@ -54,45 +50,12 @@ class _StartStop:
         return found
 
 
-class _Synchronous:
-    """Each edge sets the clock's phase, and the short runs between edges teach it the bit time."""
-
-    def __init__(self, bit_time: float, character: Character, pattern: SyncPattern) -> None:
-        self._aligner, self._nominal = ByteAligner(character, pattern), bit_time
-        self._limit = self._aligner.memory if pattern.starts else 1 << 12
-        self._seconds, self._bits = bit_time, 1.0
-        self._since, self._level, self._given = math.nan, 0, 0
-        """The present run, and how many of its bits have been given out."""
-        self._whole = False
-        """It began with an edge, and not with the capture."""
-
+class _Synchronous(BitClock):
     def feed(self, edges: Edges) -> list[Received]:
-        found: list[Received] = []
-        for t, level in zip(edges.times.tolist(), edges.levels.tolist(), strict=True):
-            if not math.isnan(self._since):
-                found += self._run_to(t)
-                error = (t - self._since) / self._nominal - self._given
-                if (
-                    self._whole
-                    and 0 < self._given <= _SHORT_RUN
-                    and abs(error) < _CLOCK_RANGE * self._given + 0.1
-                ):
-                    keep = 1 - self._given / _CLOCK_MEMORY
-                    self._seconds = self._seconds * keep + t - self._since
-                    self._bits = self._bits * keep + self._given
-                self._whole = True
-            self._since, self._level, self._given = t, int(level), 0
-        if not math.isnan(self._since):
-            found += self._run_to(edges.until)
-        return found
-
-    def _run_to(self, t: float) -> list[Received]:
-        bit_time, found = self._seconds / self._bits, []
-        count = round(min((t - self._since) / bit_time, self._limit))
-        for index in range(self._given, count):
-            found += self._aligner.feed(self._level, self._since + (index + 1) * bit_time)
-        self._given = max(self._given, count)
-        return found
+        pairs = zip(edges.times.tolist(), edges.levels.tolist(), strict=True)
+        return [character for t, level in pairs for character in self.edge(t, level)] + self.run_to(
+            edges.until
+        )
 
 
 class UartReceiver:

@@ -1,0 +1,1 @@
+"""Measurements that are run by hand, as in `python -m benchmarks.sensitivity`."""

@@ -1,0 +1,80 @@
+"""Whole telegrams in white noise: trainbus beside minimodem, on the same WAV files.
+
+python -m benchmarks.sensitivity [--telegrams N] [--levels DB...] [--seed N]
+"""
+
+import argparse
+import math
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from benchmarks import line_signals as signals
+from trainbus.dsp.receiver import LineReceiver
+from trainbus.events import Event, Telegram
+from trainbus.profile.load import default_profile
+
+RATE = 384_000
+TARGETS = {11.0: 0.85, 10.0: 0.60}
+PER_FILE = 100
+
+
+def clean_signal(layout: str, data: list[bytes], path: Path) -> signals.Wave:
+    if layout == "125 ms cycle":
+        return signals.fsk([*signals.telegram_bits(data), *[1] * 10], RATE, signals.CARRIERS["command"])
+    signals.run(signals.minimodem("tx", path, RATE), b"".join(map(signals.frame, data)))
+    return np.asarray(soundfile.read(path)[0], np.float64)
+
+
+def by_trainbus(path: Path) -> list[bytes]:
+    receiver = LineReceiver(default_profile(), RATE)
+    events: list[Event] = receiver.feed(soundfile.read(path, dtype="float32")[0]) + receiver.close()
+    return [event.data for event in events if isinstance(event, Telegram)]
+
+
+def measure(layout: str, levels: list[float], files: int, seed: int, path: Path) -> dict[float, list[int]]:
+    """For each level: whole telegrams for trainbus and for minimodem, and wrong ones that trainbus took."""
+    counts = {level: [0, 0, 0] for level in levels}
+    for number in range(files):
+        data = signals.payloads(PER_FILE, seed + number)
+        clean = clean_signal(layout, data, path)
+        noise = signals.white_noise(len(clean), RATE, 0, seed + number)
+        for level, count in counts.items():
+            noisy = clean + noise * 10 ** (-level / 20)
+            soundfile.write(path, 0.9 * noisy / np.abs(noisy).max(), RATE, "PCM_16")
+            ours, theirs = by_trainbus(path), signals.run(signals.minimodem("rx", path, RATE))
+            count[0] += len(set(ours) & set(data))
+            count[1] += sum(signals.frame(words) in theirs for words in data)
+            count[2] += sum(words not in data for words in ours)
+    return counts
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Whole telegrams in white noise, beside minimodem.")
+    parser.add_argument("--telegrams", type=int, default=500, help="for each level and layout")
+    parser.add_argument("--levels", type=float, nargs="+", default=[8, 9, 10, 11, 12, 13, 14, 16])
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    if not shutil.which("minimodem"):
+        parser.exit(2, "minimodem is not installed\n")
+    files = max(1, math.ceil(options.telegrams / PER_FILE))
+    total, met = files * PER_FILE, True
+    print(f"{total} telegrams a row, 16 bits at {RATE} Hz. minimodem sends those that are back to back.\n")
+    print("| Layout | Eb/N0 | trainbus | minimodem | Wrong telegrams | Target |\n|---|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for layout in ("125 ms cycle", "back to back"):
+            counts = measure(layout, options.levels, files, options.seed, Path(folder, "line.wav"))
+            for level, (ours, theirs, wrong) in counts.items():
+                good = ours >= max(theirs, TARGETS.get(level, 0) * total) and not wrong
+                met &= good
+                shares = f"{ours / total:.1%} | {theirs / total:.1%}"
+                print(f"| {layout} | {level:g} dB | {shares} | {wrong} | {'met' if good else 'missed'} |")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

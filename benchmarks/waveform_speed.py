@@ -1,0 +1,122 @@
+"""Decoding a whole recording, beside minimodem on its two ZWS channels alone.
+
+python -m benchmarks.waveform_speed [--minutes M] [--runs N]
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import soundfile
+
+from benchmarks import line_signals as signals
+from trainbus.dsp.synthesis import Impairments, LineSynthesizer
+from trainbus.events import CHANNELS, States, Telegram
+from trainbus.profile.load import default_profile
+
+RATE = 384_000
+TIME_TARGET, MEMORY_TARGET_MB = 0.5, 300
+
+DECODE = """
+import sys, numpy, soundfile
+from trainbus.dsp.receiver import LineReceiver
+from trainbus.events import Telegram
+from trainbus.profile.load import default_profile
+def show(events):
+    sys.stdout.write("".join(e.data.hex() + "\\n" for e in events if isinstance(e, Telegram)))
+with soundfile.SoundFile(sys.argv[1]) as file:
+    receiver = LineReceiver(default_profile(), file.samplerate)
+    while len(block := file.read(1 << 21, "int16")):
+        show(receiver.feed(block * numpy.float32(2**-15)))
+    show(receiver.close())
+"""
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+    output: bytes
+
+
+def decode_command(path: Path) -> list[str]:
+    """It must print the data of each telegram in hex."""
+    return [sys.executable, "-c", DECODE, str(path)]
+
+
+def write_recording(path: Path, cycles: int) -> dict[str, list[bytes]]:
+    """Both channels with random data, changing tones and the door loop, at an Eb/N0 of 30 dB."""
+    profile = default_profile()
+    cycle, names = profile.zws.link.cycle, list(profile.state_signals("fmz"))
+    sent: dict[str, list[bytes]] = {
+        name: signals.payloads(cycles, seed) for seed, name in enumerate(CHANNELS)
+    }
+    synthesizer = LineSynthesizer(profile, RATE, Impairments(ebn0_db=30))
+    with soundfile.SoundFile(path, "w", RATE, 1, "PCM_16") as file:
+        for number in range(cycles + 1):
+            if number % 16 == 0:
+                on = {names[number // 16 % len(names)]: True, names[-1]: number % 64 > 0}
+                synthesizer.add(States(number * cycle, "fmz", on))
+            for delay, channel in enumerate(CHANNELS if number < cycles else ()):
+                synthesizer.add(
+                    Telegram((number + 1 + delay / 3) * cycle, channel, sent[channel][number], {})
+                )
+            file.write(synthesizer.render(round(cycle * RATE)) / synthesizer.peak)
+    return sent
+
+
+def cost_of(command: Sequence[str]) -> Cost:
+    with tempfile.TemporaryFile() as output:
+        began = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - began
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command[0])
+        output.seek(0)
+        megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+        return Cost(wall, usage.ru_utime + usage.ru_stime, megabytes, output.read())
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Time to decode a recording, beside minimodem.")
+    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--runs", type=int, default=1, help="the fastest run of each program counts")
+    options = parser.parse_args()
+    if not shutil.which("minimodem"):
+        parser.exit(2, "minimodem is not installed\n")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "line.wav")
+        sent = write_recording(path, round(options.minutes * 60 / default_profile().zws.link.cycle))
+        commands = [decode_command(path), *(signals.minimodem("rx", path, RATE, name) for name in CHANNELS)]
+        runs = [[cost_of(command) for command in commands] for _ in range(max(1, options.runs))]
+    ours, *theirs = (min(costs) for costs in zip(*runs, strict=True))
+    total = sum(map(len, sent.values()))
+    found = sum(words.hex().encode() in ours.output for data in sent.values() for words in data)
+    pairs = zip(CHANNELS, theirs, strict=True)
+    they_found = sum(
+        signals.frame(words, name) in cost.output for name, cost in pairs for words in sent[name]
+    )
+    wall, cpu = sum(cost.wall for cost in theirs), sum(cost.cpu for cost in theirs)
+    print(f"{options.minutes:g} min at {RATE} Hz, 16 bits, {total} telegrams. Start-up is included.\n")
+    print("| Program | Wall | CPU | Telegrams |\n|---|---|---|---|")
+    print(f"| trainbus, everything | {ours.wall:.2f} s | {ours.cpu:.2f} s | {found} |")
+    print(f"| minimodem, two channels | {wall:.2f} s | {cpu:.2f} s | {they_found} |\n")
+    met = ours.wall <= TIME_TARGET * wall and ours.megabytes < MEMORY_TARGET_MB and found == total
+    print(
+        f"Ratio {ours.wall / wall:.2f} in wall time and {ours.cpu / cpu:.2f} in CPU time (target {TIME_TARGET})."
+    )
+    print(f"Peak memory {ours.megabytes:.0f} MB (target {MEMORY_TARGET_MB}): {'met' if met else 'missed'}.")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
