@@ -117,11 +117,14 @@ class Demodulator:
         found, bit_time = [], self._per_bit / self._rate
         for edge, bit, pure in zip(edges, bits, purity, strict=True):
             t = self._start + edge / self._rate
-            # Groups overlap where the best path has changed, and leave a hole where the line was idle.
+            # Groups overlap or leave a hole where the best path has changed, or the clock has jumped.
             if t < self._last_bit + bit_time / 2:
                 continue
-            if t > self._last_bit + 1.5 * bit_time and clock.level == 1 - self._idle:
-                found += clock.edge(self._last_bit + bit_time, self._idle, pure)
+            hole = (t - self._last_bit) / bit_time
+            for back in range(round(min(hole, len(bits))) - 1, 0, -1):
+                level = self._detector.soft(np.array(round(edge - back * self._per_bit))) > 0
+                if level != clock.level:
+                    found += clock.edge(t - back * bit_time, int(level), pure)
             if bit != clock.level:
                 found += clock.edge(t, bit, self._purity)
             found += clock.run_to(t + 0.75 * bit_time, pure)

@@ -140,25 +140,25 @@ class CharacterFinder:
         straight = entry, own, idle[:count] - _PAUSE_COST, idle[length : length + count], scores[base:]
         rows = zip(
             earlier.reshape(len(earlier), -1, block).swapaxes(0, 1),
+            paused[base - length : base - length + count].reshape(-1, block),
             windows(paused[base - 1 :], block + 1, block),
             paused[base:].reshape(-1, block),
             *(values.reshape(-1, block) for values in straight),
             strict=True,
         )
-        waited = paused[base - block : base]
         add, subtract, best_of, best_so_far = np.add, np.subtract, np.maximum.reduce, np.maximum.accumulate
-        for previous, running, own_paused, enter, score, pause, end, total in rows:
+        for previous, waited, running, own_paused, enter, score, pause, end, total in rows:
             subtract(previous, costs, direct)
             add(waited, pause, resumed)
             best_of(options, 0, None, enter)
             add(enter, score, total)
-            waited = subtract(total, end, own_paused)
+            subtract(total, end, own_paused)
             best_so_far(running, 0, None, running)
 
         positions = np.arange(first, first + count)
         risen = np.where(paused[base:] > paused[base - 1 : -1], positions, self._paused_at.values[-1])
         self._paused_at.extend(np.maximum.accumulate(risen))
-        before = self._paused_at.span(first - block, first - block + count).copy()
+        before = self._paused_at.span(first - length, first - length + count).copy()
         for step, cost, option in zip(self._steps.tolist(), self._costs, earlier, strict=True):
             np.copyto(before, positions - step, where=option - cost == entry)
         self._before.extend(before)

@@ -166,7 +166,7 @@ def test_a_parity_error_is_reported_and_spoils_only_its_frame(parity, stop):
 
 @pytest.mark.parametrize(
     ("idle", "baud", "data"),
-    [(0, 1200, HARD), (38, 1200, HARD), (13, 1212, HARD[2:]), (0, 1188, HARD[2:]), (38, 1212, HARD[::-1])],
+    [(0, 1200, HARD), (38, 1200, HARD), (13, 1212, HARD[2:]), (0, 1188, HARD[2:]), (38, 1212, HARD[::-1]), (38, 1188, [EXAMPLE_DATA] * 40)],
 )
 def test_synchronous_framing(idle, baud, data):
     profile = parse_profile('[zws.character]\nframing = "synchronous"')
