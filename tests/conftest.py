@@ -1,7 +1,15 @@
+import contextlib
+import itertools
+import json
+from types import SimpleNamespace
+from typing import NamedTuple
+
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support import TRAINBUS, NullModem, Process, Pty
 from trainbus.profile.load import default_profile
+from tui.cli import run
 
 settings.register_profile(
     "seeded",
@@ -17,3 +25,44 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def km():
     return default_profile()
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        code = run([str(argument) for argument in arguments])
+        return Result(code, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def rig(tmp_path):
+    """Makes pseudo-terminals and processes, and clears them away."""
+    with contextlib.ExitStack() as stack:
+        logs = (tmp_path / f"process-{number}.log" for number in itertools.count())
+
+        def keep(thing):
+            stack.callback(thing.close)
+            return thing
+
+        yield SimpleNamespace(
+            pty=lambda: keep(Pty()),
+            null_modem=lambda: keep(NullModem()),
+            start=lambda command, **settings: keep(Process(command, next(logs), **settings)),
+            trainbus=lambda *words, **settings: keep(Process([*TRAINBUS, *words], next(logs), **settings)),
+            enter=stack.enter_context,
+        )

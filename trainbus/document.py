@@ -6,7 +6,7 @@ import re
 import tomllib
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import msgspec
@@ -66,15 +66,32 @@ def fold_keys(value: Any, key: Key = ()) -> Any:
     folded: dict[str, Any] = {}
     for name, item in value.items():
         lower = name.strip().lower()
-        if lower in folded:
-            raise DocumentError((*key, lower), "is given twice, in different letter case")
-        folded[lower] = fold_keys(item, (*key, lower))
+        _merge(folded, lower, fold_keys(item, (*key, lower)), key)
     return folded
+
+
+def _merge(table: dict[str, Any], name: str, item: Any, key: Key) -> None:
+    if name not in table:
+        table[name] = item
+    elif isinstance(table[name], dict) and isinstance(item, dict):
+        for inner, value in item.items():
+            _merge(table[name], inner, value, (*key, name))
+    else:
+        raise DocumentError((*key, name), "is given twice, in different letter case")
 
 
 def convert(value: Any, kind: type[T], key: Key = ()) -> T:
     """`value` as a `kind`. Tables are walked here because msgspec does not name the keys of a dict."""
     return typing.cast(T, _convert(value, kind, key))
+
+
+def one_of(value: Any, choices: Sequence[T], key: Key) -> T:
+    """The choice that `value` names, in any letter case."""
+    folded: Any = value.strip().lower() if isinstance(value, str) else value
+    if folded not in choices or isinstance(folded, bool):
+        hint = suggest(str(folded), map(str, choices))
+        raise DocumentError(key, f"{shorten(repr(value))} is not allowed; {hint}")
+    return choices[choices.index(folded)]
 
 
 def _convert(value: Any, kind: Any, key: Key) -> Any:
@@ -117,12 +134,7 @@ def _struct(table: Mapping[str, Any], kind: type[msgspec.Struct], key: Key) -> m
 
 def _leaf(value: Any, kind: Any, key: Key) -> Any:
     if typing.get_origin(kind) is Literal:
-        choices = typing.get_args(kind)
-        folded = value.strip().lower() if isinstance(value, str) else value
-        if folded not in choices or isinstance(folded, bool):
-            hint = suggest(str(folded), map(str, choices))
-            raise DocumentError(key, f"{shorten(repr(value))} is not allowed; {hint}")
-        return choices[choices.index(folded)]
+        return one_of(value, typing.get_args(kind), key)
     try:
         return msgspec.convert(value, kind)
     except msgspec.ValidationError as error:

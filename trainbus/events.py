@@ -25,6 +25,7 @@ data ourselves. `untimed` says that the source has no clock, so that `t` only gi
 CHANNELS: tuple[Channel, ...] = ("command", "status")
 STATE_BUSES: tuple[StateBus, ...] = ("fmz", "uic558", "uic541", "uic550")
 SENT_BY: Mapping[Role, Channel] = {"cab-car": "command", "locomotive": "status"}
+OTHER_END: Mapping[Role, Role] = {"cab-car": "locomotive", "locomotive": "cab-car"}
 HEARD_BY: Mapping[Role, Channel] = {"cab-car": "status", "locomotive": "command"}
 
 
@@ -133,6 +134,14 @@ class Notice:
 
 
 @dataclass(frozen=True, slots=True)
+class Marker:
+    """A person's note, or a step of a test, at a moment of the recording."""
+
+    t: float
+    note: str
+
+
+@dataclass(frozen=True, slots=True)
 class Tick:
     """The source was still listening at `t`. It lets consumers see silence."""
 
@@ -140,4 +149,4 @@ class Tick:
 
 
 BusEvent: TypeAlias = Telegram | IbisTelegram | Rejected | States | Bytes
-Event: TypeAlias = BusEvent | Finding | Notice | Tick
+Event: TypeAlias = BusEvent | Finding | Notice | Marker | Tick

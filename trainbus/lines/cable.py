@@ -54,7 +54,7 @@ class CableDecoder:
         self._cable = profile.cable(bus)
         self._functions = self._cable.signals
         self._pairs = {name: cores_of(function) for name, function in self._functions.items()}
-        self._signals: dict[str, StateValue] = dict.fromkeys(self._functions)
+        self.signals: dict[str, StateValue] = dict.fromkeys(self._functions)
         self._outside_since: dict[str, float] = {}
         self._reported: set[str] = set()
 
@@ -66,7 +66,7 @@ class CableDecoder:
         Cores are named in lower case. A missing or NaN value was not measured.
         """
         events: list[States | Finding] = []
-        signals, levels = dict(self._signals), {}
+        signals, levels = dict(self.signals), {}
         for name, function in self._functions.items():
             plus, minus = self._pairs[name]
             if function.kind == "audio":
@@ -85,8 +85,8 @@ class CableDecoder:
                 if name not in self._reported:
                     self._reported.add(name)
                     events.append(self._finding(t, name, function, level))
-        if signals != self._signals:
-            self._signals = signals
+        if signals != self.signals:
+            self.signals = signals
             events.insert(0, States(t, self._bus, signals, levels))
         return events
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from importlib import resources
 from typing import Any
 
-from trainbus.document import DocumentError, Key, convert, fold_keys, parse_toml
+from trainbus.document import DocumentError, Key, convert, fold_keys, one_of, parse_toml
 from trainbus.errors import ProfileError
 from trainbus.events import Standing
 from trainbus.profile.model import Fact, Layer, Profile
@@ -107,7 +107,7 @@ def _header(document: Mapping[str, Any], file: str) -> str:
 
 
 def _text(value: Any, key: Key) -> str:
-    return convert(value, typing.cast(type[str], Text), key)
+    return convert(value, Text, key)
 
 
 def _overlay(
@@ -134,7 +134,7 @@ def _flatten(table: Mapping[str, Any], key: Key, around: _Entry) -> Iterator[tup
         about = {k: v for k, v in table.items() if k in _ABOUT}
     around = replace(around, note="")
     if "standing" in about:
-        standing = convert(about["standing"], typing.cast(type[Standing], Standing), (*key, "standing"))
+        standing = one_of(about["standing"], typing.get_args(Standing), (*key, "standing"))
         around = replace(around, standing=standing, source="")
     if "source" in about:
         around = replace(around, source=_text(about["source"], (*key, "source")))

@@ -1,12 +1,14 @@
 """A loaded profile: typed values, and for each value how well it is known."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from trainbus.events import Standing, StateBus
-from trainbus.profile.schema import Cable, Can, Fmz, Ibis, Labelled, Supervision, Supply, Zws
+from trainbus.profile.schema import Cable, Can, Fmz, Ibis, Labelled, Reactions, Supervision, Supply, Zws
 
+_IN_HEX = (".check.polynomial", ".check.init", ".check.xor_out", "ibis.terminator", "ibis.checksum_start")
 _WEAKEST_FIRST: tuple[Standing, ...] = ("assumed", "reported", "measured", "specified")
 
 
@@ -18,6 +20,13 @@ class Fact:
     source: str
     note: str
     file: str
+
+    @property
+    def text(self) -> str:
+        """The value as it would be written in a profile."""
+        if self.key.endswith(_IN_HEX):
+            return f"0x{self.value:02X}"
+        return json.dumps(self.value, ensure_ascii=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +46,7 @@ class Profile:
     uic541: Cable
     uic550: Supply
     ibis: Ibis
+    reactions: Reactions
     supervision: Supervision
     can: Can
     facts: Mapping[str, Fact]

@@ -59,8 +59,6 @@ def _signals(key: str, channel: ZwsChannel, data_bytes: int) -> Iterator[Mistake
     owners: dict[tuple[int, int], str] = {}
     for name, signal in channel.signals.items():
         here, positions = f"{key}.signals.{name}", signal.positions
-        if name == "counter" or name.startswith("unassigned_"):
-            yield [here], "this name is kept for the CAN layout; choose another"
         if not positions or len(set(positions)) != len(positions):
             yield [f"{here}.bits"], 'must name bits from 1 to 8, each once, as in 3, "4-6" or "2,6,7"'
         if signal.word > data_bytes:
@@ -98,7 +96,7 @@ def _references(key: str, channel: ZwsChannel) -> Iterator[Mistake]:
                 yield keys, f"names {name}, which is no signal here; {suggest(name, channel.signals)}"
             elif where in flags and channel.signals[name].kind != "flag":
                 yield keys, f"names {name}, which is not a flag"
-    for name in {*safe.traction, safe.setpoint} & {*safe.keep, *safe.raised}:
+    for name in {*safe.traction, safe.setpoint or ""} & {*safe.keep, *safe.raised}:
         yield [f"{key}.safe_state"], f"{name} asks for traction, so the safe state cannot keep or raise it"
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import crcmod
 
-from trainbus.profile.schema import Check
+from trainbus.profile.schema import Check, Zws
 
 DISTANCE_SEARCHED = 6
 """Error patterns of up to this many bits are searched exhaustively."""
@@ -21,6 +21,17 @@ def check_function(check: Check) -> Callable[[bytes], int]:
         1 << check.width | check.polynomial, init ^ check.xor_out, check.reflect, check.xor_out
     )
     return function
+
+
+def frame_distance(zws: Zws) -> int:
+    """The fewest flipped bits that turn one valid frame into another, of either channel."""
+    distance = hamming_distance(zws.check, zws.data_bytes)
+    starts = [bytes.fromhex(channel.start) for channel in (zws.command, zws.status)]
+    if zws.check.covers == "data":
+        return min(distance, (int.from_bytes(starts[0]) ^ int.from_bytes(starts[1])).bit_count())
+    # Covered start patterns are data to the code, so this is a lower bound if they differ in few bits.
+    apart = (int.from_bytes(starts[0]) ^ int.from_bytes(starts[1])).bit_count()
+    return min(distance, max(apart, hamming_distance(zws.check, zws.data_bytes + len(starts[0]))))
 
 
 def hamming_distance(check: Check, data_bytes: int) -> int:

@@ -51,6 +51,13 @@ class FrameCodec:
         start, words, received = self._layout.parse(frame.translate(self._on_wire))
         return self._reorder(words), self._expected(start, words), received
 
+    def data_of(self, frame: bytes, channel: Channel) -> bytes | None:
+        """The data, if `frame` is one whole valid frame of `channel`."""
+        if len(frame) != self.size or self.starts.get(frame[: len(self._start[channel])]) != channel:
+            return None
+        data, expected, received = self.split(frame)
+        return data if expected == received else None
+
     def sent(self, t: float, channel: Channel, data: bytes) -> Telegram:
         """The event for a telegram that we send ourselves."""
         signals = self._signals[channel].decode(data)

@@ -80,6 +80,10 @@ class LinkWatch:
             self._leave("lost")
         return self.state
 
+    def excuse_silence(self, t: float) -> None:
+        """Restarts the timeout without a telegram."""
+        self._heard = t
+
     def _telegram(self, telegram: Telegram) -> None:
         t, last, statistics = telegram.t, self.last, self.statistics
         statistics.valid += 1

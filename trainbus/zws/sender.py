@@ -38,10 +38,10 @@ class CyclicSender:
         self.due = start
         self.skipped = 0
         self._frames, self._codec = frame_codec(profile), signal_codec(profile, channel)
-        self._dynamic_bit = profile.zws.channel(channel).dynamic_bit
+        self._bit_name = profile.zws.channel(channel).dynamic_bit
         self._cycle, self._start = profile.zws.link.cycle, start
         self._slot = 0
-        self._dynamic = False
+        self.dynamic_bit = False
 
     def is_due(self, t: float) -> bool:
         return t >= self.due - 1e-9
@@ -56,9 +56,9 @@ class CyclicSender:
     def send(self, t: float, data: bytes, *, move_dynamic_bit: bool = True) -> Telegram:
         """The telegram for the current slot."""
         self.skipped += self.skip(t)
-        self._dynamic ^= move_dynamic_bit
+        self.dynamic_bit ^= move_dynamic_bit
         return self._frames.sent(
-            t, self.channel, self._codec.encode({self._dynamic_bit: self._dynamic}, data)
+            t, self.channel, self._codec.encode({self._bit_name: self.dynamic_bit}, data)
         )
 
 
@@ -91,11 +91,16 @@ class GuardedSender:
         if self.state == "sending":
             self._go_safe()
 
+    def interrupt(self) -> None:
+        """The line is down, so the far end may have gone to its safe state without our knowing."""
+        self.traction_held = self._safe.setpoint is not None
+        self._data = self._codec.encode(dict.fromkeys(self._safe.traction, 0), self._data or None)
+
     def poll(self, t: float) -> Telegram | None:
         """The telegram to send at `t`, if there is one. Call it at `cycle.due`."""
         if not self.cycle.is_due(t):
             return None
-        if self.state == "sending" and t - self._offered > self._timeout:
+        if self.state == "sending" and t - self._offered >= self._timeout:
             self._go_safe()
         if self.state == "silent":
             self.cycle.skip(t)

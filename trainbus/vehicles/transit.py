@@ -1,0 +1,47 @@
+"""Bytes on their way along one channel: the time that they take, and what a bad cable does to them."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Sequence
+
+from trainbus.events import BusEvent
+from trainbus.streams import ByteDecoder
+from trainbus.vehicles.injection import Injection
+
+
+class Transit:
+    def __init__(self, decoder: ByteDecoder, byte_time: float, chance: random.Random) -> None:
+        self.disturbances: Sequence[Injection] = ()
+        self.broken = False
+        self.decoder = decoder
+        self.next_arrival = math.inf
+        self._byte_time, self._chance = byte_time, chance
+        self._under_way: deque[tuple[float, bytes]] = deque()
+        self._free = 0.0
+
+    @property
+    def sound(self) -> bool:
+        return not (self.broken or self.disturbances or self._under_way)
+
+    def send(self, t: float, data: bytes) -> None:
+        self._free = arrival = max(t, self._free) + len(data) * self._byte_time
+        for disturbance in self.disturbances:
+            if disturbance.kind == "delay":
+                arrival += disturbance.seconds
+            elif disturbance.kind == "loss":
+                data = b"" if self._chance.random() < disturbance.rate else data
+            else:
+                flips = (1 << bit for bit in range(8 * len(data)) if self._chance.random() < disturbance.rate)
+                data = (int.from_bytes(data) ^ sum(flips)).to_bytes(len(data))
+        if data and not self.broken:
+            self._under_way.append(
+                (max(arrival, self._under_way[-1][0]) if self._under_way else arrival, data)
+            )
+            self.next_arrival = self._under_way[0][0]
+
+    def arrive(self, t: float) -> tuple[bytes, Sequence[BusEvent]]:
+        """The next bytes, which are due by `t`, and what the receiver makes of them."""
+        _, data = self._under_way.popleft()
+        self.next_arrival = self._under_way[0][0] if self._under_way else math.inf
+        return data, [*self.decoder.feed(data, t), *self.decoder.idle(t)]
