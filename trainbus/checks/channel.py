@@ -1,0 +1,74 @@
+"""Rules for one ZWS channel by itself: its link, its cycle, and contradictions inside a telegram."""
+
+from collections import deque
+
+from trainbus.events import Channel, Event, Finding, Notice, Rejected, Telegram
+from trainbus.profile.model import Profile
+from trainbus.zws.link import LinkWatch
+from trainbus.zws.plausibility import Contradiction, contradictions
+
+CYCLES_AVERAGED = 8
+"""An adapter or a busy computer shifts single telegrams, but not the mean of this many intervals."""
+
+
+class ChannelRules:
+    def __init__(self, profile: Profile, channel: Channel) -> None:
+        self.link = LinkWatch(profile, channel)
+        self.cycle_measured = False
+        self._profile, self._channel = profile, channel
+        self._rules = profile.zws.channel(channel).plausibility
+        self._times: deque[float] = deque(maxlen=CYCLES_AVERAGED + 1)
+        self._off_cycle = 0
+        """Counts down from the last mean that was out of tolerance."""
+        self._contradictions: list[Contradiction] = []
+        self._timed = True
+
+    def feed(self, event: Event) -> list[Finding]:
+        link, findings = self.link, []
+        before = link.state
+        if link.advance(event.t) != before and link.last:
+            self._times.clear()
+            message = f"no valid {self._channel} telegram for {self._profile.zws.link.timeout:g} s"
+            findings.append(self._finding(event.t, "dead-link", message, "zws.link.timeout"))
+        if isinstance(event, Telegram):
+            if event.channel == self._channel:
+                findings += self._telegram(event)
+        elif isinstance(event, Rejected | Notice):
+            link.feed(event)
+            self._timed &= not (isinstance(event, Notice) and event.kind == "untimed")
+            # The gap that a damaged frame leaves is no fault of the cycle.
+            if isinstance(event, Rejected) and event.bus == "zws" and event.channel in (None, self._channel):
+                self._times.clear()
+        return findings
+
+    def _telegram(self, telegram: Telegram) -> list[Finding]:
+        t, link, findings = telegram.t, self._profile.zws.link, []
+        before = self.link.state
+        if self.link.feed(telegram) == "hung" != before:
+            message = f"the {self._channel} dynamic bit has not moved for {link.dynamic_timeout:g} s"
+            findings.append(self._finding(t, "hung-dynamic-bit", message, "zws.link.dynamic_timeout"))
+
+        self._times.append(t)
+        if self._timed and len(self._times) > CYCLES_AVERAGED:
+            self.cycle_measured = True
+            mean = (t - self._times[0]) / CYCLES_AVERAGED
+            self._off_cycle = max(self._off_cycle - 1, 0)
+            if abs(mean - link.cycle) > link.cycle * link.cycle_tolerance:
+                if not self._off_cycle:
+                    expected = f"{link.cycle * 1000:g} ms ±{link.cycle_tolerance:.0%}"
+                    message = f"the {self._channel} cycle averages {mean * 1000:.0f} ms, expected {expected}"
+                    findings.append(self._finding(t, "cycle-time", message, "zws.link.cycle"))
+                self._off_cycle = CYCLES_AVERAGED
+
+        found = contradictions(self._rules, telegram.signals)
+        for kind, first, second in (c for c in found if c not in self._contradictions):
+            check, problem = (
+                ("copies-disagree", "disagree") if kind == "copies" else ("opposed-commands", "are both set")
+            )
+            key = f"zws.{self._channel}.plausibility.{kind}"
+            findings.append(self._finding(t, check, f"{self._channel}: {first} and {second} {problem}", key))
+        self._contradictions = found
+        return findings
+
+    def _finding(self, t: float, check: str, message: str, key: str) -> Finding:
+        return Finding(t, "zws", check, message, self._profile.standing(key), self._channel)
