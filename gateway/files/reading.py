@@ -106,7 +106,7 @@ class _Replayed(io.RawIOBase):
 
 
 class _Gunzipped(io.RawIOBase):
-    """Unlike `gzip`, gives up every byte of a file whose writer was killed, and then only notes the damage."""
+    """Unlike `gzip`, yields every byte of a file whose writer was killed, and only notes the damage."""
 
     def __init__(self, packed: Stream) -> None:
         self.damaged = False

@@ -1,0 +1,119 @@
+"""Tells what a file is from its content, never from its name, and opens it."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from gateway.files.byte_streams import HexRecording, RawRecording
+from gateway.files.capture import CaptureReader, is_capture
+from gateway.files.hexdump import looks_like_hex
+from gateway.files.reading import Input, decode_text, is_text
+from gateway.files.recording import Recording
+from gateway.options import SourceOptions
+from gateway.waveforms import formats as waveforms
+from trainbus.errors import InputError, UsageError, suggest
+from trainbus.events import Event, IbisTelegram, Telegram
+from trainbus.redecode import redecode
+from trainbus.streams import byte_decoder
+from trainbus.text import shorten
+
+FORMATS = ("capture", "raw", "hex", *waveforms.FORMATS, "pcm:RATE:FORMAT")
+
+_OTHER_FORMATS = {
+    b"LOGG": "a Vector BLF log",
+    b"PK\x03\x04": "a ZIP archive or an Office file",
+    b"\xd0\xcf\x11\xe0": "an Office file",
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "a PNG picture",
+    b"\xff\xd8\xff": "a JPEG picture",
+    b"\x0a\x0d\x0d\x0a": "a pcapng capture",
+    b"\xd4\xc3\xb2\xa1": "a pcap capture",
+    b"OggS": "Ogg audio",
+    b"ID3": "MP3 audio",
+    b"MDF     ": "an MDF measurement",
+    b"<SALEAE>": "a Saleae binary export",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"\xfd7zXZ": "an xz archive",
+}
+_OTHER_TEXTS = {
+    r"^\s*\(\d+\.\d+\)\s+\S+\s+[0-9A-F]{3,8}[# ]": "a candump log",
+    r"^base\s+(hex|dec)\s+timestamps": "a Vector ASC log",
+    r"^;\$FILEVERSION|^;.*PCAN-": "a PEAK TRC log",
+    r"^\*\*\*BUSMASTER": "a BUSMASTER log",
+    r"^Time Stamp,ID,Extended": "a GVRET CAN log",
+    r"^@ TEXT @": "a CarBus Analyzer log",
+    r'^\{"t": ?[\d.]+, ?"bus"': "the output of decode, which lacks the raw bytes",
+}
+
+
+class CaptureRecording(Recording):
+    format = "capture"
+
+    def __init__(self, source: Input, options: SourceOptions) -> None:
+        self.reader = CaptureReader(source.lines(), source.name)
+        super().__init__(source, options.profile or self.reader.profile)
+        self.synthetic, self.started = self.reader.header.synthetic, self.reader.header.started
+        self._plain = options.byte_bus
+
+    def details(self) -> dict[str, object]:
+        header = self.reader.header
+        about = {"source": header.source, "synthetic": header.synthetic, "started": header.started}
+        return {"version": header.version, **about, "profile": self.reader.profile.name}
+
+    def _events(self) -> Iterator[Event]:
+        return redecode(self.reader.events(), self.reader.profile, self.profile, self._plain)
+
+
+def open_recording(path: str | Path, options: SourceOptions | None = None) -> Recording:
+    """A file, or standard input for `-`."""
+    options = options or SourceOptions()
+    source = Input(path)
+    try:
+        name = (options.input_format or _detect(source, options)).lower()
+        if name == "capture":
+            return CaptureRecording(source, options)
+        if name in ("raw", "hex"):
+            return RawRecording(source, options) if name == "raw" else HexRecording(source, options)
+        if name in waveforms.FORMATS or name.startswith("pcm:"):
+            from gateway.files.waveform import WaveformRecording
+
+            return WaveformRecording(source, name, options)
+        raise UsageError(f"there is no input format {name!r}; {suggest(name, FORMATS)}")
+    except BaseException:
+        source.close()
+        raise
+
+
+def _detect(source: Input, options: SourceOptions) -> str:
+    head = source.head
+    if not head:
+        raise InputError(
+            f"{source.name} is empty" + (", or its gzip data are damaged" if source.gzipped else "")
+        )
+    text = decode_text(head) if is_text(head) else ""
+    if is_capture(text or decode_text(head[:1000])):
+        return "capture"
+    other = [name for pattern, name in _OTHER_TEXTS.items() if re.search(pattern, text[:4096], re.M | re.I)]
+    if not other and (found := waveforms.detect(head)):
+        return found
+    other += [name for magic, name in _OTHER_FORMATS.items() if head.startswith(magic)]
+    if other:
+        raise InputError(f"{source.name} is {other[0]}; trainbus reads {', '.join(FORMATS)}")
+    if not text or _has_telegrams(head, options):
+        return "raw"
+    if looks_like_hex(text):
+        return "hex"
+    if options.byte_bus != "zws":
+        return "raw"
+    number, line = next(((n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()), (1, ""))
+    raise InputError(
+        f"{source.name} is text, but no capture, hex dump or table of samples (line {number}: "
+        f"{shorten(line.strip())!r}); name its format with --input-format, or use --bus ibis for IBIS bytes"
+    )
+
+
+def _has_telegrams(head: bytes, options: SourceOptions) -> bool:
+    """Whether bytes that could pass for text are mostly valid telegrams as they stand."""
+    events = byte_decoder(options.active_profile, options.byte_bus).feed(head[:4096])
+    valid = sum(len(event.raw) for event in events if isinstance(event, Telegram | IbisTelegram))
+    return valid > 0 and (options.byte_bus == "zws" or 2 * valid >= len(head[:4096]))

@@ -1,0 +1,56 @@
+"""How to read a source, beyond what it says of itself."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from trainbus.errors import UsageError
+from trainbus.profile.load import default_profile
+from trainbus.profile.model import Profile
+from trainbus.profile.schema import Character
+from trainbus.streams import ByteBus, line_format
+
+Bus: TypeAlias = Literal["zws", "fmz", "ibis", "uic558", "uic541", "uic550", "bytes"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceOptions:
+    profile: Profile | None = None
+    """`None` is a capture's own profile, and otherwise the built-in one."""
+    bus: Bus | None = None
+    input_format: str | None = None
+    channel: str | None = None
+    sample_rate: float | None = None
+    waveform: Literal["line", "logic"] | None = None
+    volts: float | None = None
+    cores: Sequence[str] = ()
+    baud: int | None = None
+    character: str | None = None
+    invert: bool = False
+    can_options: Mapping[str, Any] = field(default_factory=dict)
+    fd: bool = False
+    faults: Sequence[str] = ()
+    coaches: int = 3
+
+    @property
+    def active_profile(self) -> Profile:
+        return self.profile or default_profile()
+
+    @property
+    def byte_bus(self) -> ByteBus:
+        """What a plain byte stream carries."""
+        return self.bus if self.bus in ("ibis", "bytes") else "zws"
+
+    def line_format(self) -> tuple[int, Character]:
+        baud, character = line_format(self.active_profile, self.byte_bus)
+        if self.character:
+            match = re.fullmatch(r"([5-8])([neo])([12])", self.character.lower())
+            if match is None:
+                raise UsageError(f"--character takes a format such as 8N1 or 7E2, not {self.character!r}")
+            parity: Any = {"n": "none", "e": "even", "o": "odd"}[match[2]]
+            stop: Any = int(match[3])
+            character = Character(
+                framing="start-stop", data_bits=int(match[1]), parity=parity, stop_bits=stop
+            )
+        return self.baud or baud, character

@@ -1,0 +1,1 @@
+"""Live connections. Each yields the same events, and some can also send."""

@@ -1,0 +1,188 @@
+"""A live run: one clock, one event stream, and the ports that feed it.
+
+Blocking I/O happens in the ports' own threads. All else happens on the event loop, in the order in
+which things arrived, so no consumer needs a lock.
+"""
+
+import asyncio
+import contextlib
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+from trainbus.events import Event, Notice, Tick
+from trainbus.profile.model import Profile
+
+if TYPE_CHECKING:
+    from gateway.ports.base import Port
+
+Sink: TypeAlias = Callable[[Event], None]
+T = TypeVar("T")
+
+TICK = 0.05
+INBOX = 16384
+"""Reads that may wait for the event loop. Past that they are dropped and counted."""
+
+
+class Session:
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+        self.ports: list[Port] = []
+        self.on_start: list[Callable[[], None]] = []
+        self.on_tick: list[Callable[[float], None]] = []
+        self.on_stop: list[Callable[[], Awaitable[None]]] = []
+        """Run on every way out while the ports are still open, such as to send the safe state."""
+        self.overruns = 0
+        self.stopping = False
+        self._sinks: list[Sink] = []
+        self._inbox: deque[tuple[Callable[[float, Any], None], float, Any]] = deque()
+        self._lock = threading.Lock()
+        self._woken = False
+        self._origin = time.perf_counter()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._stop = asyncio.Event()
+        self._tasks: list[asyncio.Task[None]] = []
+        self._failure: BaseException | None = None
+
+    def now(self) -> float:
+        return time.perf_counter() - self._origin
+
+    def subscribe(self, sink: Sink) -> None:
+        self._sinks.append(sink)
+
+    def publish(self, events: Iterable[Event]) -> None:
+        for event in events:
+            for sink in self._sinks:
+                try:
+                    sink(event)
+                except Exception as error:
+                    # One consumer's failure ends the run, but must not stop the safe state going out.
+                    self._sinks = [other for other in self._sinks if other is not sink]
+                    self.fail(error)
+
+    def add(self, port: "Port", deliver: Callable[[Sequence[Event]], None] | None = None) -> None:
+        """Ports open in the order added. Their events go to `deliver`, or else straight to the sinks."""
+        port.attach(self, deliver or self.publish)
+        self.ports.append(port)
+
+    def post(self, handler: Callable[[float, T], None], item: T) -> None:
+        """From any thread: stamps `item` with the time, and has the event loop pass both to `handler`."""
+        with self._lock:
+            if len(self._inbox) >= INBOX:
+                self.overruns += 1
+                return
+            self._inbox.append((handler, self.now(), item))
+            wake, self._woken = not self._woken, True
+        if wake:
+            self._call(self.settle)
+
+    @property
+    def backlog(self) -> int:
+        return len(self._inbox)
+
+    def settle(self) -> float:
+        """Handles all that has arrived, and returns a time before which nothing more will be stamped."""
+        with self._lock:
+            waiting, now, self._woken = len(self._inbox), self.now(), False
+        for _ in range(waiting):
+            handler, t, item = self._inbox.popleft()
+            try:
+                handler(t, item)
+            except Exception as error:
+                self.fail(error)
+        return now
+
+    def spawn(self, work: Awaitable[None]) -> None:
+        """Runs `work` until the session is over. If it fails, the session does."""
+
+        async def supervised() -> None:
+            try:
+                await work
+            except Exception as error:
+                self.fail(error)
+
+        self._tasks.append(asyncio.create_task(supervised()))
+
+    async def sleep_until(self, t: float) -> float:
+        await asyncio.sleep(max(t - self.now(), 0.0))
+        return self.settle()
+
+    def stop(self) -> None:
+        """From any thread."""
+        self.stopping = True
+        self._call(self._stop.set)
+
+    def fail(self, error: BaseException) -> None:
+        self._failure = self._failure or error
+        self.stop()
+
+    async def run(self, duration: float | None = None) -> None:
+        """Until `stop`, the duration, a failure, or the end of every port that can end."""
+        self._loop = asyncio.get_running_loop()
+        async with contextlib.AsyncExitStack() as opened:
+            for port in self.ports:
+                if not self.stopping:
+                    await port.open()
+                    opened.push_async_callback(port.close)
+            if self.stopping:
+                return
+            self._origin = time.perf_counter()
+            for start in (*self.on_start, *[port.start for port in self.ports]):
+                start()
+            self.spawn(self._tick())
+            try:
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._stop.wait(), duration)
+            finally:
+                self.stopping = True
+                for finish in self.on_stop:
+                    await finish()
+                for task in self._tasks:
+                    task.cancel()
+                await asyncio.gather(*self._tasks, return_exceptions=True)
+        self.publish([Tick(self.settle())])
+        self._loop = None
+        if self._failure:
+            raise self._failure
+
+    def run_blocking(self, duration: float | None = None) -> None:
+        with self.stopped_by_signals():
+            asyncio.run(self.run(duration))
+
+    @contextlib.contextmanager
+    def stopped_by_signals(self) -> Iterator[None]:
+        """Makes Ctrl-C, a polite kill and a closed terminal end the session in good order."""
+        names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+        numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+        if threading.current_thread() is not threading.main_thread():
+            numbers = []
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN and numbers:
+            numbers.remove(signal.SIGHUP)  # Under nohup.
+        before = {number: signal.signal(number, lambda *_: self.stop()) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    async def _tick(self) -> None:
+        reported = 0
+        while True:
+            t = self.settle()
+            for step in (*[port.tick for port in self.ports], *self.on_tick):
+                step(t)
+            if self.overruns > reported:
+                lost, reported = self.overruns - reported, self.overruns
+                self.publish([Notice(t, "dropped", f"{lost} reads were dropped: the computer is too slow")])
+            self.publish([Tick(t)])
+            if any(port.ended for port in self.ports) and all(p.ended or p.secondary for p in self.ports):
+                self.stop()
+            await asyncio.sleep(TICK - self.now() % TICK)
+
+    def _call(self, function: Callable[[], object]) -> None:
+        if loop := self._loop:
+            with contextlib.suppress(RuntimeError):  # The loop has just closed.
+                loop.call_soon_threadsafe(function)

@@ -1,0 +1,75 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tui.flags import Duration, Force, option, source_options
+
+if TYPE_CHECKING:
+    from gateway.options import SourceOptions
+
+
+@source_options()
+def command(
+    source: Annotated[str, typer.Argument(metavar="IN", help="A recording in any format, -, or sim.")],
+    output: Annotated[Path, typer.Argument(metavar="OUT", help="Its ending says the format.")],
+    options: "SourceOptions",
+    rate: Annotated[
+        int | None, option(min=1, metavar="HZ", about="Of a waveform that is written; 384000 by default.")
+    ] = None,
+    noise: Annotated[float | None, option(metavar="DB", about="Add white noise, at this Eb/N0.")] = None,
+    attenuation: Annotated[float, option(metavar="DB", about="Weaken every signal by this much.")] = 0.0,
+    frequency_error: Annotated[float, option(metavar="HZ", about="Shift both ZWS carriers.")] = 0.0,
+    clock_error: Annotated[float, option(metavar="PERCENT", about="Send ZWS bits this much too fast.")] = 0.0,
+    seed: Annotated[int, option(min=0, metavar="N", about="Fixes the noise.")] = 0,
+    duration: Duration = None,
+    force: Force = False,
+) -> None:
+    """Write a recording in another format, or as a waveform.
+
+    \b
+    .jsonl, .jsonl.gz  a capture
+    .wav, .flac        the whole line on cores 10/11
+    .csv               a table of signals
+    .bin, .hex         the bytes of one serial line
+    """
+    from gateway.files.export import DEFAULT_RATE, ExportOptions, exporter, suffix_of
+    from gateway.files.writing import refuse_existing
+    from gateway.follow import until
+    from gateway.sources import open_at_full_speed
+    from trainbus.errors import UsageError
+    from trainbus.events import Notice
+    from trainbus.tally import Tally
+    from tui.console import progress_bar, say
+    from tui.printing import conclude, report
+
+    impairments = {
+        "ebn0_db": noise,
+        "attenuation_db": attenuation,
+        "frequency_error_hz": frequency_error,
+        "clock_error": clock_error / 100,
+    }
+    if suffix_of(output) not in (".wav", ".flac") and (
+        rate or noise is not None or any(impairments.values())
+    ):
+        raise UsageError("--rate, --noise, --attenuation and the errors only apply to a .wav or .flac file")
+    refuse_existing(output, force, source)
+    tally = Tally()
+    with open_at_full_speed(source, options, duration) as recording:
+        if not rate and options.sample_rate and recording.format in ("capture", "sim", "raw", "hex"):
+            rate = round(options.sample_rate)  # The input has no use for it.
+        settings = ExportOptions(
+            bus=options.bus, rate=rate or DEFAULT_RATE, impairments={**impairments, "seed": seed}, force=force
+        )
+        with (
+            exporter(output, recording, settings, say) as write,
+            progress_bar(source, lambda: recording.progress) as update,
+        ):
+            for event in until(recording.events(), duration):
+                tally.feed(event)
+                if isinstance(event, Notice):
+                    report(recording.profile, event)
+                if options.bus in (None, getattr(event, "bus", options.bus)):
+                    write(event)
+                update(event)
+    conclude(tally, recording.synthetic)

@@ -1,0 +1,31 @@
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from tui.flags import Duration, Fast, Source, choice, option, source_options
+
+if TYPE_CHECKING:
+    from gateway.options import SourceOptions
+
+
+@source_options()
+def command(
+    source: Source,
+    options: "SourceOptions",
+    style: Annotated[
+        Literal["table", "jsonl", "csv"], choice("--format", about="For people or programs.")
+    ] = "table",
+    changes: Annotated[bool, option("--changes", about="Leave out telegrams that say nothing new.")] = False,
+    duration: Duration = None,
+    fast: Fast = False,
+) -> None:
+    """Print the telegrams, tones and line states of a source."""
+    from gateway.follow import Feed
+    from tui.console import progress_bar
+    from tui.printing import Printer, conclude
+
+    with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress) as update:
+        printer = Printer(feed.profile, style, options.bus, changes=changes, live=feed.live)
+        feed.subscribe(printer)
+        if not printer.on_terminal:
+            feed.subscribe(update)
+        feed.run()
+    conclude(printer.tally, feed.synthetic)

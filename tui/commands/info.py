@@ -1,0 +1,59 @@
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from tui.flags import File, choice, source_options
+
+if TYPE_CHECKING:
+    from gateway.options import SourceOptions
+
+
+@source_options(live=False)
+def command(
+    file: File,
+    options: "SourceOptions",
+    style: Annotated[Literal["table", "json"], choice("--format", about="For people or programs.")] = "table",
+) -> None:
+    """Say what a file is and what it holds."""
+    import json
+
+    from gateway.sources import open_at_full_speed
+    from trainbus.events import Notice
+    from trainbus.tally import Tally
+    from trainbus.text import printable
+    from tui.console import progress_bar
+    from tui.printing import report
+
+    with open_at_full_speed(file, options) as recording:
+        facts: dict[str, object] = {"format": recording.format, **recording.details()}
+        if "samples" not in facts:
+            tally, timed = Tally(), True
+            with progress_bar(file, lambda: recording.progress) as update:
+                for event in recording.events():
+                    tally.feed(event)
+                    update(event)
+                    if isinstance(event, Notice) and event.kind == "untimed":
+                        timed = False
+                    elif isinstance(event, Notice) and event.message.startswith(recording.name):
+                        report(recording.profile, event)
+            facts |= {
+                "duration": round(tally.duration, 6) if timed else None,
+                "telegrams": dict(sorted(tally.valid.items())),
+                "rejected": tally.rejected.total(),
+                "states": dict(tally.states),
+            }
+    if style == "json":
+        print(json.dumps(facts))
+        return
+    for key, value in facts.items():
+        if value not in ([], ""):
+            unit = {"duration": " s", "sample_rate": " Hz"}.get(key, "") if value is not None else ""
+            print(printable(f"{key.replace('_', ' '):<14}{_text(value)}{unit}"))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{count} {name}" for name, count in value.items()) or "none"
+    if isinstance(value, list):
+        return "; ".join(map(str, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "unknown" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,69 @@
+from typing import TYPE_CHECKING, Annotated
+
+from tui.flags import Duration, Force, Output, Source, option, source_options
+
+if TYPE_CHECKING:
+    from gateway.options import SourceOptions
+    from trainbus.events import Event
+
+
+@source_options()
+def command(
+    source: Source,
+    output: Output,
+    options: "SourceOptions",
+    signal: Annotated[
+        list[str] | None,
+        option("--signal", "-s", metavar="NAME", about="Such as drive_setpoint or fmz.lights_on."),
+    ] = None,
+    duration: Duration = None,
+    force: Force = False,
+) -> None:
+    """Draw signals over time, below a waveform's spectrogram. To .png, .svg, .pdf or .jpg."""
+    from pathlib import Path
+
+    from gateway import plot
+    from gateway.files.waveform import WaveformRecording
+    from gateway.files.writing import new_file, refuse_existing
+    from gateway.follow import Feed
+    from trainbus.errors import UsageError
+    from trainbus.events import Rejected
+    from trainbus.picture import Timeline, bus_signals, resolve
+    from trainbus.tally import Tally
+    from tui.console import progress_bar
+    from tui.printing import conclude, report
+
+    kind = plot.format_of(output)
+    refuse_existing(output, force, source)
+    tally, rejected = Tally(), dict[float, None]()
+
+    def note(event: "Event") -> None:
+        tally.feed(event)
+        timeline.feed(event)
+        report(feed.profile, event)
+        if isinstance(event, Rejected):
+            rejected[round(event.t, 2)] = None
+        update(event)
+
+    with (
+        Feed(source, options, duration, fast=source == "sim") as feed,
+        progress_bar(source, lambda: feed.progress) as update,
+    ):
+        known = bus_signals(feed.profile)
+        names = [resolve(name, known) for text in signal or () for name in text.split(",")]
+        if not names and options.bus not in (None, "zws", "ibis", "bytes"):
+            names = [name for name in known if name.startswith(f"{options.bus}.")]
+        if len(names) > plot.MAX_SIGNALS:
+            raise UsageError(f"a plot has room for {plot.MAX_SIGNALS} signals, not {len(names)}")
+        timeline = Timeline(feed.profile, names or [name for name in plot.DEFAULT_SIGNALS if name in known])
+        spectrogram = (
+            feed.recording.keep_spectrogram() if isinstance(feed.recording, WaveformRecording) else None
+        )
+        feed.subscribe(note)
+        feed.run()
+    if spectrogram:
+        spectrogram.close()
+    title = f"{Path(source).name}{' (synthetic)' if feed.synthetic else ''}, profile {feed.profile.name}"
+    with new_file(output, force) as path:
+        plot.draw(path, kind, title, timeline, spectrogram, list(rejected))
+    conclude(tally, feed.synthetic)

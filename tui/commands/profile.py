@@ -1,0 +1,70 @@
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from tui.flags import ProfileName, choice, option, profile_from
+
+if TYPE_CHECKING:
+    from trainbus.profile.model import Fact
+
+command = typer.Typer(help="Show and check the protocol values, and how well each is known.")
+
+Named = Annotated[str | None, typer.Argument(metavar="[NAME_OR_FILE]", help="The same as --profile.")]
+Style = Annotated[Literal["table", "json"], choice("--format", about="For people or programs.")]
+
+
+@command.command()
+def show(
+    name: Named = None,
+    profile: ProfileName = None,
+    key: Annotated[str, option(metavar="TEXT", about="Only keys that contain this, such as zws.check.")] = "",
+    style: Style = "table",
+) -> None:
+    """List every value with its standing."""
+    _list((fact for fact in profile_from(name or profile).facts.values() if key.lower() in fact.key), style)
+
+
+@command.command()
+def assumptions(name: Named = None, profile: ProfileName = None, style: Style = "table") -> None:
+    """List the values that rest on no source. A real train may differ in each."""
+    _list(
+        (fact for fact in profile_from(name or profile).facts.values() if fact.standing == "assumed"), style
+    )
+
+
+@command.command()
+def check(name: Named = None, profile: ProfileName = None) -> int:
+    """Validate a profile, and work out the real Hamming distance of its check code."""
+    from collections import Counter
+
+    from trainbus.text import printable
+    from trainbus.zws.check import DISTANCE_SEARCHED, frame_distance
+    from tui.console import say
+
+    loaded = profile_from(name or profile)
+    zws, standings = loaded.zws, Counter(fact.standing for fact in loaded.facts.values())
+    distance = frame_distance(zws)
+    print(printable(f"profile {loaded.name} is valid"))
+    print(f"values: {', '.join(f'{count} {standing}' for standing, count in standings.most_common())}")
+    print(f"frame: {zws.frame_bytes} bytes, {zws.frame_time * 1e3:.1f} ms every {zws.link.cycle * 1e3:g} ms")
+    print(f"Hamming distance: {distance}{' or more' if distance > DISTANCE_SEARCHED else ''}")
+    wanted = max(zws.hamming_distance, profile_from(None).zws.hamming_distance)
+    if distance < min(wanted, DISTANCE_SEARCHED + 1):
+        say(f"warning: Hamming distance {distance} is below the specified {wanted}")
+    return 0
+
+
+def _list(facts: Iterable["Fact"], style: str) -> None:
+    import dataclasses
+    import json
+
+    from trainbus.text import printable
+
+    if style == "json":
+        print(json.dumps([dataclasses.asdict(fact) for fact in facts]))
+        return
+    for fact in facts:
+        source = f" ({fact.source})" if fact.standing != "specified" and fact.source else ""
+        note = f"  # {fact.note}" if fact.note else ""
+        print(printable(f"{fact.standing:<10}{fact.key} = {fact.text}{source}{note}"))

@@ -1,0 +1,37 @@
+from typing import TYPE_CHECKING
+
+from tui.flags import Duration, Fast, Force, Output, Source, source_options
+
+if TYPE_CHECKING:
+    from gateway.options import SourceOptions
+
+
+@source_options()
+def command(
+    source: Source,
+    output: Output,
+    options: "SourceOptions",
+    duration: Duration = None,
+    fast: Fast = False,
+    force: Force = False,
+) -> None:
+    """Keep a source as a capture, rejected bytes included.
+
+    A name that ends in .gz is compressed. Ctrl-C ends the recording.
+    """
+    from gateway.files.writing import refuse_existing
+    from gateway.follow import Feed
+    from trainbus.tally import Tally
+    from tui.console import progress_bar, say
+    from tui.printing import conclude, report
+
+    refuse_existing(output, force, source)
+    tally = Tally()
+    with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress) as update:
+        feed.record(output, force)
+        for sink in (tally.feed, update, lambda event: report(feed.profile, event)):
+            feed.subscribe(sink)
+        if feed.session:
+            feed.session.on_start.append(lambda: say(f"recording {source} to {output}"))
+        feed.run()
+    conclude(tally, feed.synthetic)

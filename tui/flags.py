@@ -1,0 +1,178 @@
+"""The arguments and options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+
+import typer
+
+if TYPE_CHECKING:
+    from trainbus.profile.model import Profile
+
+Result = TypeVar("Result")
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < float("inf"):
+        raise typer.BadParameter(f"{value:g} is not a number above 0")
+    return value
+
+
+def option(*names: str, about: str, metavar: str | None = None, **settings: Any) -> Any:
+    return typer.Option(*names, help=about, metavar=metavar, **settings)
+
+
+def choice(*names: str, about: str) -> Any:
+    return typer.Option(*names, help=about, case_sensitive=False)
+
+
+_SOURCES = "A file, -, sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE or pcm:RATE:FORMAT."
+Source = Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCES)]
+File = Annotated[
+    str, typer.Argument(metavar="FILE", help="A recording in any format, or - for standard input.")
+]
+ProfileName = Annotated[
+    str | None,
+    option(
+        "--profile", metavar="NAME_OR_FILE", about="km or a TOML file. By default a capture's own, or km."
+    ),
+]
+Duration = Annotated[float | None, option(metavar="S", callback=positive, about="Stop after S seconds.")]
+Fast = Annotated[bool, option("--fast", about="Run sim in virtual time: one trip, or --duration.")]
+Force = Annotated[bool, option("--force", about="Replace a file that exists.")]
+Output = Annotated[Path, option("-o", "--output", metavar="FILE", about="The file to write.")]
+RecordTo = Annotated[
+    Path | None, option("--record", metavar="FILE", about="Also keep a capture (.jsonl or .jsonl.gz).")
+]
+TransmitAs = Annotated[
+    Literal["cab-car", "locomotive"] | None,
+    choice(about="Send toward the train, as this end. Without it nothing is sent."),
+]
+Fd = Annotated[bool, option("--fd", about="Use CAN FD: one frame for each telegram.")]
+Faults = Annotated[
+    list[str] | None,
+    option(
+        "--fault",
+        metavar="NAME",
+        about="Plant a fault in the simulator; trainbus test --list-faults names them.",
+    ),
+]
+
+
+def profile_from(name: str | None) -> "Profile":
+    from gateway.profiles import load_profile
+
+    return load_profile("km" if name is None else name)
+
+
+def _common(
+    profile: ProfileName = None,
+    bus: Annotated[
+        Literal["zws", "fmz", "ibis", "uic558", "uic541", "uic550", "bytes"] | None,
+        choice(about="What to show, and what a plain byte stream carries (zws by default)."),
+    ] = None,
+    baud: Annotated[
+        int | None, option(min=1, metavar="N", about="Of a serial line, if not the profile's.")
+    ] = None,
+    character: Annotated[
+        str | None, option(metavar="8N1", about="Of a serial line, if not the profile's.")
+    ] = None,
+    channel: Annotated[
+        str | None, option(metavar="NAME_OR_NUMBER", about="The channel of a waveform.")
+    ] = None,
+    sample_rate: Annotated[
+        float | None,
+        option(metavar="HZ", callback=positive, about="Of a sound card, or a file that does not say."),
+    ] = None,
+    volts: Annotated[
+        float | None,
+        option(
+            metavar="V",
+            callback=positive,
+            about="Volts for a sample of 1.0: full scale, or a probe's factor.",
+        ),
+    ] = None,
+) -> dict[str, Any]:
+    return {**locals(), "profile": None if profile is None else profile_from(profile)}
+
+
+def _files(
+    input_format: Annotated[
+        str | None,
+        option(
+            metavar="FORMAT",
+            about="Overrides detection: capture, raw, hex, wav, flac, csv, sigrok or pcm:RATE:FORMAT.",
+        ),
+    ] = None,
+    waveform: Annotated[
+        Literal["line", "logic"] | None,
+        choice(about="Overrides detection: an analog channel shows cores 10/11, or a UART's two levels."),
+    ] = None,
+    invert: Annotated[bool, option("--invert", about="A logic signal idles low, as RS-232 does.")] = False,
+    cores: Annotated[
+        list[str] | None, option(metavar="CHANNEL=CORE", about="For a voltage log, as in CH1=9,CH2=4-3.")
+    ] = None,
+) -> dict[str, Any]:
+    return {**locals(), "cores": [part for text in cores or () for part in text.split(",")]}
+
+
+def _live(
+    bitrate: Annotated[int | None, option(min=1, metavar="N", about="Of the CAN bus.")] = None,
+    can_option: Annotated[
+        list[str] | None, option(metavar="NAME=VALUE", about="Any other argument of python-can's Bus.")
+    ] = None,
+    fd: Fd = False,
+    fault: Faults = None,
+    coaches: Annotated[
+        int, option(min=0, max=100, metavar="N", about="Middle coaches in the simulator.")
+    ] = 3,
+) -> dict[str, Any]:
+    can_options: dict[str, Any] = {"bitrate": bitrate} if bitrate else {}
+    for text in can_option or ():
+        name, equals, value = text.partition("=")
+        if not equals or name in ("interface", "channel"):
+            raise typer.BadParameter(
+                f"--can-option takes NAME=VALUE, other than interface and channel, not {text!r}"
+            )
+        can_options[name.replace("-", "_")] = value  # python-can reads numbers and booleans from text.
+    if fault:
+        from trainbus.vehicles.faults import planted
+
+        fault = sorted(planted(fault))
+    return {"can_options": can_options, "fd": fd, "faults": fault or (), "coaches": coaches}
+
+
+def source_options(
+    *, files: bool = True, live: bool = True
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """Replaces a command's parameter `options` with the flags that make up a `SourceOptions`."""
+    groups: list[Callable[..., dict[str, Any]]] = [
+        _common,
+        *([_files] if files else []),
+        *([_live] if live else []),
+    ]
+
+    def decorate(command: Callable[..., Result]) -> Callable[..., Result]:
+        @functools.wraps(command)
+        def wrapper(**given: Any) -> Result:
+            from gateway.options import SourceOptions
+
+            values: dict[str, Any] = {}
+            for group in groups:
+                values |= group(**{name: given.pop(name) for name in inspect.signature(group).parameters})
+            return command(options=SourceOptions(**values), **given)
+
+        parameters = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for function in (command, *groups)
+            for parameter in inspect.signature(function).parameters.values()
+            if parameter.name != "options"
+        ]
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        del wrapper.__wrapped__
+        return wrapper
+
+    return decorate

@@ -1,0 +1,63 @@
+"""Prints a stream of events: what the bus carried to standard output, all else to standard error."""
+
+import sys
+
+from gateway.files.tables import Csv, JsonLines
+from trainbus.describe import ChangeFilter, one_line, summary
+from trainbus.events import BusEvent, Event, Finding, Marker, Notice, Tick
+from trainbus.profile.model import Profile
+from trainbus.tally import Tally
+from trainbus.text import printable
+from tui.console import say
+
+
+def report(profile: Profile, event: Event) -> None:
+    """Shows a notice or a finding, and ignores any other event."""
+    if isinstance(event, Finding):
+        say(f"finding at {event.t:.3f} s: {summary(profile, event)}")
+    elif isinstance(event, Notice):
+        kind = "note" if event.kind in ("info", "restored", "untimed") else "warning"
+        say(f"{kind}{f' at {event.t:.3f} s' if event.t else ''}: {event.message}")
+
+
+def conclude(tally: Tally, synthetic: bool = False) -> None:
+    say(f"{tally}{' (synthetic)' if synthetic else ''}")
+    if advice := tally.advice():
+        say(f"warning: {advice}")
+
+
+class _Table:
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+
+    def write(self, event: BusEvent | Marker) -> None:
+        print(printable(one_line(self._profile, event)))
+
+
+class Printer:
+    def __init__(
+        self,
+        profile: Profile,
+        style: str = "table",
+        bus: str | None = None,
+        *,
+        changes: bool = False,
+        live: bool = False,
+    ) -> None:
+        self.tally = Tally()
+        self.on_terminal = sys.stdout.isatty()
+        self._profile, self._bus, self._live = profile, bus, live
+        self._wanted = ChangeFilter(profile) if changes else None
+        self._writer: _Table | JsonLines | Csv = _Table(profile)
+        if style != "table":
+            self._writer = Csv(sys.stdout, profile, bus) if style == "csv" else JsonLines(sys.stdout)
+
+    def __call__(self, event: Event) -> None:
+        self.tally.feed(event)
+        if isinstance(event, Notice | Finding):
+            report(self._profile, event)
+        elif not isinstance(event, Tick) and self._bus in (None, getattr(event, "bus", "marker")):
+            if self._wanted is None or self._wanted(event):
+                self._writer.write(event)
+            if self._live:
+                sys.stdout.flush()
