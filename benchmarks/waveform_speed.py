@@ -111,10 +111,10 @@ def main() -> int:
     print(f"| trainbus, everything | {ours.wall:.2f} s | {ours.cpu:.2f} s | {found} |")
     print(f"| minimodem, two channels | {wall:.2f} s | {cpu:.2f} s | {they_found} |\n")
     met = ours.wall <= TIME_TARGET * wall and ours.megabytes < MEMORY_TARGET_MB and found == total
-    print(
-        f"Ratio {ours.wall / wall:.2f} in wall time and {ours.cpu / cpu:.2f} in CPU time (target {TIME_TARGET})."
-    )
-    print(f"Peak memory {ours.megabytes:.0f} MB (target {MEMORY_TARGET_MB}): {'met' if met else 'missed'}.")
+    ratios = f"{ours.wall / wall:.2f} in wall time and {ours.cpu / cpu:.2f} in CPU time"
+    print(f"Ratio {ratios} (target {TIME_TARGET}).")
+    print(f"Peak memory {ours.megabytes:.0f} MB (target {MEMORY_TARGET_MB}).")
+    print("The targets are met." if met else "A target is missed.")
     return 0 if met else 1
 
 

@@ -1,66 +1,62 @@
-"""Cuts the ZWS channels out of the line: one FFT for all, then a small inverse FFT for each."""
+"""Cuts the ZWS channels out of the line: a complex band-pass for each, sampled a few times a bit."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
-from trainbus.dsp.blocks import Baseband, Frames, Samples
+from trainbus.dsp.bands import zws_reach
+from trainbus.dsp.blocks import Baseband, Samples
+from trainbus.dsp.decimate import Polyphase, low_pass
+from trainbus.events import CHANNELS, Channel
+from trainbus.profile.model import Profile
 
-_SIZE = 256
-"""Baseband samples in one transform."""
-_OVERLAP = 64
-"""Those of them that the filter's length spoils."""
-_KEPT = _SIZE - _OVERLAP
-_HUM_BINS = 32
-"""The lowest bins hold the light pulses and mains hum, and do not count as the line's power."""
+_SAMPLES_PER_BIT = 8
+_BAUDS = 2.8
+"""A channel reaches this many times the baud rate beyond its tones. The noise out there sets the squelch."""
+_SPAN, _STEEP_SPAN = 8, 32
+"""The filter's length in baseband samples: usually, and with another signal close by."""
+_ROWS = 160
+_EARLY = 32
+"""Baseband samples of silence before the stream, so that a start bit at its very beginning has an edge."""
+_GLIMPSE = 256
+"""Samples of each frame that show the line's power. They are too few to hold much mains hum."""
 
 
 class ChannelFilter:
     """Baseband sample n lies at n / `rate` - `delay`. Its magnitude is the rms of what the channel holds."""
 
-    def __init__(
-        self, sample_rate: float, carriers: Sequence[float], half_width: float, lowest_rate: float
-    ) -> None:
-        factor = fft.prev_fast_len(max(1, int(sample_rate / lowest_rate)), real=True)
-        size = _SIZE * factor
+    def __init__(self, profile: Profile, sample_rate: float, channels: Sequence[Channel]) -> None:
+        zws, reach = profile.zws, zws_reach(profile)
+        carriers = [zws.channel(name).carrier for name in channels]
+        widest = zws.modulation.shift + _BAUDS * zws.baud
+        # What must stay out: the other carrier, and each one's mirror images at 0 and half the rate.
+        command, status = (zws.channel(name).carrier for name in CHANNELS)
+        room = min(abs(command - status), 2 * min(carriers), sample_rate - 2 * max(carriers)) - reach
+        half_width = min(widest, max(room, reach))
+        factor = self._factor = max(1, int(sample_rate / max(_SAMPLES_PER_BIT * zws.baud, 2.4 * half_width)))
         self.rate = sample_rate / factor
-        self.delay = _OVERLAP / 2 / self.rate
-        self.noise_bandwidth = 2 * half_width
-        self.residues: list[float] = []
+        self.delay = _EARLY / self.rate
+        span = _SPAN if room > 2 * widest else _STEEP_SPAN
+        taps = low_pass(factor, span, min(half_width / self.rate, 0.5), 7)
+        self.noise_bandwidth = float(np.square(taps).sum()) * sample_rate
+        self.residues = [math.remainder(carrier, self.rate) for carrier in carriers]
         """Where each carrier lies in its baseband, in hertz."""
-        self._frames = Frames(size, _KEPT * factor, lead=_OVERLAP * factor)
-        self._bins, self._weights = [], []
-        at = np.arange(_OVERLAP + 1)
-        taps = np.sinc(2 * min(half_width / self.rate, 0.42) * (at - _OVERLAP / 2)) * np.kaiser(len(at), 8)
-        around = np.fft.fftfreq(_SIZE, 1 / _SIZE).astype(np.int64)
-        turn = _SIZE // _OVERLAP
-        for carrier in carriers:
-            # A multiple of `turn` makes whole cycles in a hop, so that the pieces join without a phase step.
-            centre = turn * round(carrier * size / sample_rate / turn)
-            residue = carrier - centre * sample_rate / size
-            weights = np.fft.fft(taps / taps.sum() * np.exp(2j * np.pi * residue / self.rate * at), _SIZE)
-            bins = centre + around
-            weights[(bins <= 0) | (bins >= size // 2)] = 0
-            self.residues.append(residue)
-            self._bins.append(np.clip(bins, 0, size // 2))
-            self._weights.append((weights * np.sqrt(2) / factor).astype(np.complex64))
+        turns = np.outer(carriers, np.arange(len(taps))) * (-2 * np.pi / sample_rate)
+        filters = np.stack([np.cos(turns), np.sin(turns)], axis=1) * taps * math.sqrt(2)
+        self._filter = Polyphase(filters.reshape(-1, len(taps)), factor, _ROWS, _EARLY)
 
     def feed(self, samples: Samples) -> tuple[list[Baseband], Samples]:
         """The baseband of each carrier, and for each of its samples the power of the whole line."""
-        rows = self._frames.feed(samples)
-        if not len(rows):
+        frames = self._filter.frames.feed(samples)
+        if not len(frames):
             return [], np.empty(0, np.float32)
-        spectra = fft.rfft(rows)
-        parts = spectra[:, _HUM_BINS:].view(np.float32)
-        line = np.einsum("ij,ij->i", parts, parts) * np.float32(2 / self._frames.size**2)
-        basebands = [
-            fft.ifft(spectra.take(bins, axis=1) * weights, overwrite_x=True)[:, _OVERLAP:].ravel()
-            for bins, weights in zip(self._bins, self._weights, strict=True)
-        ]
-        return basebands, line.repeat(_KEPT)
+        parts = self._filter.apply(frames)
+        basebands = np.empty((len(self.residues), len(frames), _ROWS), np.complex64)
+        basebands.real, basebands.imag = parts[:, ::2].swapaxes(0, 1), parts[:, 1::2].swapaxes(0, 1)
+        line: Samples = frames[:, :_GLIMPSE].var(axis=1)
+        return list(basebands.reshape(len(basebands), -1)), line.repeat(_ROWS)
 
     def padding(self, seconds: float) -> Samples:
         """Silence that pushes out all that was fed, and `seconds` more."""
-        factor = self._frames.size // _SIZE
-        return np.zeros((_SIZE + round(seconds * self.rate)) * factor, np.float32)
+        return np.zeros(self._filter.frames.size + round(seconds * self.rate) * self._factor, np.float32)

@@ -13,7 +13,6 @@ from trainbus.profile.model import Profile
 from trainbus.profile.schema import Character
 from trainbus.zws.frame import frame_codec
 
-
 Received: TypeAlias = tuple[float, int, str, float]
 """A character: when it ended, its value, its fault if any, and its purity, which is 1 for a logic signal."""
 

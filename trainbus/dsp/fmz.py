@@ -70,7 +70,7 @@ class _Relay:
         self._agreeing = self._agreeing + 1 if says is self._said and steady else 1
         self._said = says
         self.opposing += 1
-        if self._agreeing >= (self._to_rise if says else self._to_fall):
+        if self._agreeing >= (self._to_fall if self.state else self._to_rise):
             self._become(says)
         elif self.state is not None and self.opposing > (self._to_fall if self.state else 3 * self._to_rise):
             # The spectra agree only that the state is wrong. What is on must not outlast the drop-out time.
@@ -102,7 +102,7 @@ class FmzReceiver:
             for seconds in (fmz.pick_up, fmz.drop_out)
         )
         self._relays = [_Relay(to_rise, to_fall) for _ in names]
-        self._stride, self._patience = min(to_rise, to_fall), 2 * max(to_rise, to_fall)
+        self._stride, self._patience = min(to_rise, to_fall), 2 * to_rise
         self._signals: dict[str, StateValue] = dict.fromkeys(profile.state_signals("fmz"))
         self._on = self._off = 0
         """Bit masks of `names`."""

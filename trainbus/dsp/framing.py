@@ -48,7 +48,8 @@ def history_needed(per_bit: float, character: Character) -> int:
 
 def _at_idle(soft: Samples) -> Samples:
     """The score of a bit that should be at the idle level."""
-    return soft + _FIRM_COST * np.minimum(soft + _FIRM, 0)
+    scores: Samples = soft + _FIRM_COST * np.minimum(soft + _FIRM, 0)
+    return scores
 
 
 class CharacterFinder:
@@ -158,10 +159,11 @@ class CharacterFinder:
         positions = np.arange(first, first + count)
         risen = np.where(paused[base:] > paused[base - 1 : -1], positions, self._paused_at.values[-1])
         self._paused_at.extend(np.maximum.accumulate(risen))
-        before = self._paused_at.span(first - length, first - length + count).copy()
-        for step, cost, option in zip(self._steps.tolist(), self._costs, earlier, strict=True):
-            np.copyto(before, positions - step, where=option - cost == entry)
-        self._before.extend(before)
+        choice = np.zeros(count, np.int16)
+        for number, (cost, option) in enumerate(zip(self._costs, earlier, strict=True), 1):
+            np.maximum(choice, (option - cost == entry) * np.int16(number), out=choice)
+        after_pause = self._paused_at.span(first - length, first - length + count)
+        self._before.extend(np.where(choice, positions + choice - (self._steps.item(0) + 1), after_pause))
 
     def _decide(self, first: int, count: int, idle: Floats) -> list[tuple[int, list[int]]]:
         length, origin = self._length, self._before.first

@@ -15,6 +15,10 @@ from trainbus.dsp.spectrum import LOBE, Spectra, strongest
 from trainbus.events import CHANNELS
 from trainbus.profile.model import Profile
 
+HUM = 1000.0
+"""Hertz. Below this lie the light pulses and mains hum."""
+_STRAYS, _STRAY_BINS = 3, 16
+"""The stray line that sets the limit, counted from the strongest; and the bins that count as one line."""
 _CARRIER_ERROR = 0.002
 """How far from its place a ZWS carrier is looked for, as a fraction."""
 _HARMONIC = 0.25
@@ -22,7 +26,6 @@ _HARMONIC = 0.25
 _HARMONICS = range(2, 10)
 _IN_BAND_ALIAS = 300.0
 """An aliased ZWS signal has no line stronger than this many times the one at its idle tone."""
-_SIDEBAND = 0.1
 _ALIKE = 4.0
 """For a witness that is about as strong as the impostor."""
 _WITNESSES = 4
@@ -83,9 +86,15 @@ class Witnesses:
         # Odd and even distortion of the two carriers together makes lines all over the spectrum.
         reach, (low, high) = zws_reach(self._profile), sorted(self._carriers)
         for products in ([2 * low - high, 2 * high - low], [high - low]):
-            if all(abs(folded(product, rate) - frequency) > 2 * reach + near for product in products):
+            if all(self._apart(product, 2 * reach, frequency) for product in products):
                 carriers = (low, reach, _HARMONIC), (high, reach, _HARMONIC)
                 yield *carriers, *((product, 2 * reach, _ALIKE) for product in products)
+
+    def _apart(self, witness: float, reach: float, frequency: float) -> bool:
+        """A witness says nothing if it falls on the line in question, a carrier or the door loop."""
+        rate, margin = self._recorded_at, reach + zws_reach(self._profile)
+        sent = frequency, *self._carriers, self._profile.fmz.door_loop.frequency
+        return all(abs(folded(witness, rate) - folded(other, rate)) > margin for other in sent)
 
     def _aliases(self, frequency: float, near: float, carrier: float) -> Iterator[_Rule]:
         profile, rate = self._profile, self._recorded_at
@@ -96,13 +105,54 @@ class Witnesses:
             for bit in steady:
                 yield ((carrier + zws_deviation(profile, bit), error, _IN_BAND_ALIAS),)
         elif distance < 4 * reach:
-            yield ((carrier, reach, _SIDEBAND),)
+            # The sidebands of FSK fall with the square of the distance. This lies 10 dB above them.
+            shift = zws.modulation.shift
+            yield ((carrier, reach, (2 * shift * zws.baud / (distance**2 - shift**2)) ** 2),)
         for order in _HARMONICS:
             spread = order * (zws.modulation.shift + error)
             if abs(folded(order * carrier, rate) - frequency) < near + spread:
-                first = 2 + order % 2
-                lower = (first * carrier, spread * first / order, _ALIKE)
-                yield (carrier, reach, 2 / order**2), *[lower] * (order > 3)
+                fundamental, first = (carrier, reach, 2 / order**2), 2 + order % 2
+                if order == first:
+                    yield (fundamental,)
+                elif self._apart(first * carrier, spread * first / order, frequency):
+                    yield fundamental, (first * carrier, spread * first / order, _ALIKE)
+
+
+class Strays:
+    """Lines where nothing is sent. Distortion and coarse steps scatter many, and one may fall on a tone.
+
+    Those of a lone source of interference are let pass, unless a ZWS carrier is aliased: its products
+    with the tones then fall among the tones, and leave few others to see.
+    """
+
+    def __init__(self, profile: Profile, spectra: Spectra, recorded_at: float) -> None:
+        fmz, lobe = profile.fmz, LOBE * spectra.bin_hz
+        sent = [(0.0, HUM), *((profile.zws.channel(n).carrier, 3 * zws_reach(profile)) for n in CHANNELS)]
+        tones = [fmz.carrier + side * tone.frequency for tone in fmz.tones.values() for side in (-1, 1)]
+        for frequency in [*tones, fmz.carrier, fmz.door_loop.frequency]:
+            sent.append((frequency, abs(frequency) * fmz.tolerance + lobe))
+        self._free = np.ones(spectra.bins, np.float32)
+        for frequency, reach in sent:
+            centre = folded(frequency, recorded_at)
+            self._free[spectra.between(centre - reach, centre + reach)] = 0
+        carriers, reach = [profile.zws.channel(name).carrier for name in CHANNELS], zws_reach(profile)
+        aliases = [
+            folded(carrier, recorded_at) for carrier in carriers if 2 * (carrier + reach) > recorded_at
+        ]
+        self._aliases = [spectra.between(max(alias - reach, 2 * lobe), alias + reach) for alias in aliases]
+        self._firsts = np.arange(0, spectra.bins, min(_STRAY_BINS, spectra.bins // (2 * _STRAYS)))
+
+    def limits(self, power: Samples) -> Samples:
+        """[spectrum, 1]"""
+        peaks = np.maximum.reduceat(power * self._free, self._firsts, axis=1)
+        # A line on the border of two groups of bins counts once.
+        rising = peaks[:, 1:] > peaks[:, :-1]
+        peaks[:, :-1] *= ~rising
+        peaks[:, 1:] *= rising
+        limits: Samples = _ALIKE * np.partition(peaks, -_STRAYS, axis=1)[:, -_STRAYS]
+        for bins in self._aliases:
+            limits = np.maximum(limits, np.minimum(_ALIKE * peaks.max(axis=1), strongest(power, bins)))
+        return limits[:, None]
 
 
 class Products:

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trainbus.dsp.bands import beyond, checked_rate, rates_needed, shortfall, zws_reach
+from trainbus.dsp.bands import beyond, checked_rate, rates_needed, shortfall
 from trainbus.dsp.blocks import Samples
 from trainbus.dsp.carrier import CarrierReceiver, CarrierWatch
 from trainbus.dsp.channels import ChannelFilter
@@ -25,9 +25,6 @@ CLIPPING_INTERVAL = 10.0
 _PIECE = 1 << 21
 """The most samples that are worked on at once, which bounds the memory."""
 _WORK_BYTES = 30 << 20
-_SAMPLES_PER_BIT = 8
-_CHANNEL_BAUDS = 2.6
-"""A channel reaches this many times the baud rate beyond its tones. The noise out there sets the squelch."""
 
 _Ranked = tuple[float, int, Event]
 """Time, then the stage that made the event: an order that the block size cannot change."""
@@ -45,7 +42,7 @@ class _Run:
         start: float,
         watches: dict[Channel, CarrierWatch],
     ) -> None:
-        zws, missing = profile.zws, beyond(profile, sample_rate)
+        missing = beyond(profile, sample_rate)
         self._clipping = ClipDetector(sample_rate, full_scale)
         self._decimator = Decimator(sample_rate, max(rates_needed(profile).values()))
         rate = self._decimator.rate
@@ -54,12 +51,7 @@ class _Run:
         channels = [name for name in CHANNELS if f"ZWS {name}" not in missing]
         self.carriers: list[CarrierReceiver] = []
         if channels:
-            widest = zws.modulation.shift + _CHANNEL_BAUDS * zws.baud
-            room = abs(zws.command.carrier - zws.status.carrier) - zws_reach(profile)
-            half_width = min(widest, max(room, zws_reach(profile)))
-            lowest_rate = max(_SAMPLES_PER_BIT * zws.baud, 2.5 * half_width)
-            carriers = [zws.channel(name).carrier for name in channels]
-            self._filter = ChannelFilter(rate, carriers, half_width, lowest_rate)
+            self._filter = ChannelFilter(profile, rate, channels)
             self.carriers = [
                 CarrierReceiver(profile, name, self._filter, residue, unit, start, watches[name])
                 for name, residue in zip(channels, self._filter.residues, strict=True)

@@ -44,7 +44,8 @@ class Spectra:
         return slice(min(max(first, 0), self.bins), min(max(last + 1, 0), self.bins))
 
     def nearest(self, frequencies: ArrayLike) -> Indices:
-        return np.clip(np.round(np.asarray(frequencies) / self.bin_hz).astype(np.int64), 0, self.bins - 1)
+        bins: Indices = np.round(np.asarray(frequencies) / self.bin_hz).astype(np.int64)
+        return bins.clip(0, self.bins - 1)
 
 
 def strongest(power: Samples, bins: slice) -> Samples:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trainbus.dsp.blocks import Flags, Floats, Samples
-from trainbus.dsp.impostors import Products, Witnesses
+from trainbus.dsp.impostors import HUM, Products, Strays, Witnesses
 from trainbus.dsp.spectrum import LOBE, LineFinder, Spectra, median, strongest
 from trainbus.profile.model import Profile
 
@@ -25,8 +25,6 @@ _IN_TUNE, _STILL_IN_TUNE = 0.2, 0.5
 _GUARD = 0.17
 """The width of the band on either side of the tones in which noise and combs are measured, as a fraction."""
 _LOOP_GUARD = 0.05
-_HUM = 1000.0
-"""Hertz. Below this lie the light pulses and mains hum, which do not count as the line's power."""
 _CLIPPING = 0.15
 """The strongest line that clipping makes, as a part of the line's power, if every sample is clipped."""
 _DEAF = 0.5
@@ -89,12 +87,13 @@ class ToneJudge:
         self._witnesses = Witnesses(
             profile, spectra, np.concatenate([tones + fmz.carrier, loop]), recorded_at
         )
+        self._strays = Strays(profile, spectra, recorded_at)
         self._carrier = spectra.between(fmz.carrier * (1 - fmz.tolerance), fmz.carrier * (1 + fmz.tolerance))
         self._audio = np.arange(spectra.between(0, 2 * tones.max(initial=0) + 32 * spectra.bin_hz).stop)
 
     def judge(self, power: Samples, clipped: Floats) -> Evidence:
         """`clipped` is the part of each spectrum's samples that were at the rail."""
-        line = power[:, self._spectra.between(_HUM, self._spectra.rate)].sum(axis=1)[:, None]
+        line = power[:, self._spectra.between(HUM, self._spectra.rate)].sum(axis=1)[:, None]
         line = line.astype(np.float64) / self._spectra.noise_bins
         parts = []
         if self._tones and self._products:
@@ -104,9 +103,9 @@ class ToneJudge:
             parts.append((level, miss, self._loop.floor(power), np.zeros_like(level), np.zeros_like(level)))
         level, miss, floor, least, limit = (np.concatenate(part, axis=1) for part in zip(*parts, strict=True))
         least = np.maximum(least, line * _ratio(self._fmz.below_line_db))
-        limit = np.maximum(
-            np.maximum(limit, self._witnesses.limits(power)), line * _CLIPPING * clipped[:, None]
-        )
+        clipping = line * _CLIPPING * clipped[:, None]
+        for other in (self._witnesses.limits(power), self._strays.limits(power), clipping):
+            limit = np.maximum(limit, other)
         # The limits on a real tone's level get less hysteresis, since distortion waits just below them.
         there = (level > floor / _HYSTERESIS) & (level > least / 1.25) & (miss < _STILL_IN_TUNE)
         strong = (level > np.maximum(floor, least)) & (miss < _IN_TUNE)

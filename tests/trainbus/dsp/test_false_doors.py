@@ -113,3 +113,34 @@ def test_quantisation_spurs_in_digital_silence(km, rate, steps):
     for frequency in (50, 300, 1000, 1500, 2700, 7200, 7500, 8700, 9300, 9900, 10_200, 15_000):
         wave = np.round(steps * sines([frequency], rate, 0.15)) / 32768
         assert not ever_on(listen(km, wave, rate)) & DOORS, frequency
+
+
+@pytest.mark.parametrize("rate", [RATE, 500_000, 1_000_000])
+def test_random_mixtures_through_random_distortion(km, rate):
+    others = [f for name, f in TONES.items() if name not in DOORS]
+    draw = random(rate)
+    for case in range(30):
+        parts = [
+            10 ** draw.uniform(-1.5, -0.5) * sines([f], rate, 0.15, case)
+            for f in draw.choice(others, case % 5 + 1)
+        ]
+        for carrier in draw.choice([96_000, 120_000], case % 3, replace=False):
+            parts.append(
+                10 ** draw.uniform(-1, 0) * fsk(TRAFFIC[draw.choice(list(TRAFFIC))][:180], rate, carrier)
+            )
+        wave = mixed(*parts)
+        driven = wave * 10 ** draw.uniform(-0.5, 1.2) / np.abs(wave).max()
+        for bent in (np.tanh(driven), driven.clip(-1, 1), wave + 0.1 * wave**2, np.round(wave * 60) / 128):
+            assert not ever_on(listen(km, bent, rate)) & DOORS, case
+
+
+@pytest.mark.parametrize("steps", [1, 2, 4, 8])
+def test_a_tone_of_a_few_steps_in_an_8_bit_recording(km, steps):
+    for frequency in (7200, 7500, 8400, 9000, 96_600):
+        assert not ever_on(listen(km, np.round(steps * sines([frequency], RATE, 0.15)) / 128)) & DOORS
+
+
+def test_an_aliased_carrier_that_mixes_with_a_tone(km):
+    """Sampled at 96 kHz the idle command carrier is at 600 Hz, and 7500 + 600 is a door release."""
+    wave = sines([96_600], 96_000, 0.3) + 0.2 * sines([7500], 96_000, 0.3)
+    assert ever_on(listen(km, wave + 0.2 * wave**2, 96_000)) == {"lights_on"}

@@ -89,3 +89,18 @@ def test_tones_on_a_carrier(carrier, actual):
     plain_and_one_sideband = 0.1 * sines([7800, actual + 7800], RATE, 0.3)
     (states,) = of(States, listen(profile, wave + plain_and_one_sideband))
     assert states.signals == {n: n in ("lights_off", "door_release_right", "tav_mode") for n in ALL}
+
+
+@pytest.mark.parametrize("rate", [48_000, 96_000, 192_000, 250_000])
+def test_tones_are_heard_beside_aliases_that_fall_elsewhere(km, rate):
+    carriers = [1.13 * fsk(telegram_bits(payloads(4, c)), 8 * rate, c)[::8] for c in (96_000, 120_000)]
+    wave = mixed(*carriers, 0.14 * sines([7500, 7800, DOOR_LOOP], rate, 0.5))
+    assert [on(states) for states in of(States, listen(km, wave, rate))] == [
+        {"lights_on", "door_release_left"}
+    ]
+
+
+def test_hum_an_offset_and_one_strong_interferer_hide_nothing(km):
+    wave = 24 + 2 * sines([50, 150, 41_000], RATE, 0.3) + 0.1 * sines([8100, DOOR_LOOP], RATE, 0.3)
+    (states,) = of(States, listen(km, wave))
+    assert on(states) == {"door_release_right", "doors_closed"}

@@ -60,7 +60,8 @@ def test_a_carrier_may_start_just_before_each_frame(km, lead, ebn0):
     wave = np.concatenate([np.append(np.zeros(3000 + 531 * n), burst) for n, burst in enumerate(bursts)])
     events = listen(km, wave + white_noise(len(wave), RATE, ebn0, lead))
     assert data_of(events) == data
-    assert len(of(Rejected, events)) <= 1
+    # In noise, the carrier's onset can pass for a character.
+    assert sum(len(event.raw) for event in of(Rejected, events)) <= (3 if ebn0 < 100 else 0)
 
 
 def test_pauses_between_characters_are_allowed_and_the_baud_rate_is_still_measured(km):
@@ -166,7 +167,14 @@ def test_a_parity_error_is_reported_and_spoils_only_its_frame(parity, stop):
 
 @pytest.mark.parametrize(
     ("idle", "baud", "data"),
-    [(0, 1200, HARD), (38, 1200, HARD), (13, 1212, HARD[2:]), (0, 1188, HARD[2:]), (38, 1212, HARD[::-1]), (38, 1188, [EXAMPLE_DATA] * 40)],
+    [
+        (0, 1200, HARD),
+        (38, 1200, HARD),
+        (13, 1212, HARD[2:]),
+        (0, 1188, HARD[2:]),
+        (38, 1212, HARD[::-1]),
+        (38, 1188, [EXAMPLE_DATA] * 40),
+    ],
 )
 def test_synchronous_framing(idle, baud, data):
     profile = parse_profile('[zws.character]\nframing = "synchronous"')
