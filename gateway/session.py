@@ -6,13 +6,13 @@ which things arrived, so no consumer needs a lock.
 
 import asyncio
 import contextlib
-import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
+from gateway import signals
 from trainbus.events import Event, Notice, Tick
 from trainbus.profile.model import Profile
 
@@ -35,10 +35,12 @@ class Session:
         self.on_tick: list[Callable[[float], None]] = []
         self.on_stop: list[Callable[[], Awaitable[None]]] = []
         """Run on every way out while the ports are still open, such as to send the safe state."""
+        self.synthetic = False
+        """Part of its stream is simulated."""
         self.overruns = 0
         self.stopping = False
         self._sinks: list[Sink] = []
-        self._inbox: deque[tuple[Callable[[float, Any], None], float, Any]] = deque()
+        self._inbox: deque[tuple[Callable[[float, Any], object], float, Any]] = deque()
         self._lock = threading.Lock()
         self._woken = False
         self._origin = time.perf_counter()
@@ -67,8 +69,9 @@ class Session:
         """Ports open in the order added. Their events go to `deliver`, or else straight to the sinks."""
         port.attach(self, deliver or self.publish)
         self.ports.append(port)
+        self.synthetic |= port.synthetic
 
-    def post(self, handler: Callable[[float, T], None], item: T) -> None:
+    def post(self, handler: Callable[[float, T], object], item: T) -> None:
         """From any thread: stamps `item` with the time, and has the event loop pass both to `handler`."""
         with self._lock:
             if len(self._inbox) >= INBOX:
@@ -149,24 +152,12 @@ class Session:
             raise self._failure
 
     def run_blocking(self, duration: float | None = None) -> None:
-        with self.stopped_by_signals():
+        """Ctrl-C, a polite kill and a closed terminal all end it in good order."""
+        with signals.handled_by(lambda *_: self.stop()):
             asyncio.run(self.run(duration))
 
-    @contextlib.contextmanager
-    def stopped_by_signals(self) -> Iterator[None]:
-        """Makes Ctrl-C, a polite kill and a closed terminal end the session in good order."""
-        names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-        numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-        if threading.current_thread() is not threading.main_thread():
-            numbers = []
-        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN and numbers:
-            numbers.remove(signal.SIGHUP)  # Under nohup.
-        before = {number: signal.signal(number, lambda *_: self.stop()) for number in numbers}
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
+    def in_background(self, duration: float | None = None) -> "Background":
+        return Background(self, duration)
 
     async def _tick(self) -> None:
         reported = 0
@@ -186,3 +177,38 @@ class Session:
         if loop := self._loop:
             with contextlib.suppress(RuntimeError):  # The loop has just closed.
                 loop.call_soon_threadsafe(function)
+
+
+class Background:
+    """A session in a thread of its own, where nothing that the caller does can delay its cycle."""
+
+    def __init__(self, session: Session, duration: float | None) -> None:
+        self._session, self._started = session, threading.Event()
+        self.failure: BaseException | None = None
+        session.on_start.append(self._started.set)
+        self._thread = threading.Thread(target=self._run, args=(duration,), name="session", daemon=True)
+        self._thread.start()
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    def wait_until_started(self) -> None:
+        """Raises if a port cannot be opened."""
+        while not self._started.wait(0.01):
+            if not self.running:
+                self.finish()
+                return
+
+    def finish(self) -> None:
+        """Stops the session, waits for the safe state to go out, and raises what made it fail."""
+        self._session.stop()
+        self._thread.join()
+        if self.failure:
+            raise self.failure
+
+    def _run(self, duration: float | None) -> None:
+        try:
+            asyncio.run(self._session.run(duration))
+        except BaseException as error:
+            self.failure = error

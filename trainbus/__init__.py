@@ -1,1 +1,73 @@
-"""The protocols of a push-pull train, pure: bytes, samples and a time go in, frozen events come out."""
+"""The protocols of a push-pull train, pure: bytes, samples and a time go in, frozen events come out.
+
+The names in `__all__`, here and in `gateway`, are the whole public API. docs/library.md describes them.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from trainbus.api import decode_telegram, encode_telegram
+    from trainbus.errors import (
+        InputError,
+        OutputError,
+        PortError,
+        ProfileError,
+        SignalError,
+        TrainbusError,
+        UsageError,
+    )
+    from trainbus.events import (
+        Bytes,
+        Event,
+        Finding,
+        IbisTelegram,
+        Marker,
+        Notice,
+        Quality,
+        Rejected,
+        States,
+        Telegram,
+        Tick,
+    )
+    from trainbus.ibis.deframer import IbisDecoder
+    from trainbus.profile.load import default_profile
+    from trainbus.profile.model import Profile
+    from trainbus.zws.deframer import ZwsDecoder
+
+__all__ = [
+    "Bytes",
+    "Event",
+    "Finding",
+    "IbisDecoder",
+    "IbisTelegram",
+    "InputError",
+    "Marker",
+    "Notice",
+    "OutputError",
+    "PortError",
+    "Profile",
+    "ProfileError",
+    "Quality",
+    "Rejected",
+    "SignalError",
+    "States",
+    "Telegram",
+    "Tick",
+    "TrainbusError",
+    "UsageError",
+    "ZwsDecoder",
+    "decode_telegram",
+    "default_profile",
+    "encode_telegram",
+]
+
+_HOMES = ("errors", "events", "profile.load", "zws.deframer", "ibis.deframer", "api")
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that a command or pytest starts without paying for what it does not need."""
+    if name in __all__:
+        modules = (importlib.import_module(f"trainbus.{home}") for home in _HOMES)
+        return next(getattr(module, name) for module in modules if hasattr(module, name))
+    raise AttributeError(f"module 'trainbus' has no attribute {name!r}")

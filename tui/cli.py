@@ -12,6 +12,8 @@ import typer
 from tui.console import say
 
 COMMANDS = (
+    "demo",
+    "monitor",
     "gateway",
     "decode",
     "encode",

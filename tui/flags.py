@@ -61,6 +61,18 @@ Faults = Annotated[
 ]
 
 
+Dut = Annotated[
+    str,
+    option(
+        metavar="SOURCE",
+        about="The device under test: sim, serial:PORT, can:INTERFACE:CHANNEL or audio:DEVICE.",
+    ),
+]
+Labels = Annotated[Literal["en", "pl"], choice("--language", about="Of the labels; l switches it.")]
+Junit = Annotated[Path | None, option(metavar="FILE", about="Write a JUnit XML report.")]
+Html = Annotated[Path | None, option(metavar="FILE", about="Write a self-contained HTML report.")]
+
+
 def profile_from(name: str | None) -> "Profile":
     from gateway.profiles import load_profile
 

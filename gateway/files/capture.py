@@ -5,11 +5,13 @@ A telegram is stored as the bytes that the line carried, so another profile can 
 
 import itertools
 import math
+import os
+import re
 import threading
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePath
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, BinaryIO, Literal
 
 import msgspec
 
@@ -261,6 +263,17 @@ class CaptureWriter:
 
 def is_capture(head: str) -> bool:
     return any(line.lstrip().startswith("{") and f'"{FORMAT}"' in line for line in head.split("\n", 20)[:20])
+
+
+def seek_line(file: BinaryIO, t: float) -> bool:
+    """Moves an uncompressed capture to a line not later than `t`. False if only its beginning will do."""
+    low, high = 0, file.seek(0, os.SEEK_END)
+    while high - low > 4096:
+        middle = file.seek((low + high) // 2)
+        file.readline(1 << 20)
+        start, stamp = file.tell(), re.match(rb'{"event":"\w+","t":(\d+\.?\d*)[,}]', file.readline(1 << 20))
+        low, high = (start, high) if stamp and float(stamp[1]) <= t and start < high else (low, middle)
+    return file.seek(low) > 0
 
 
 class CaptureReader:

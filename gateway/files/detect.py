@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.files.byte_streams import HexRecording, RawRecording
-from gateway.files.capture import CaptureReader, is_capture
+from gateway.files.capture import REPEAT_SECONDS, CaptureReader, is_capture, seek_line
 from gateway.files.hexdump import looks_like_hex
-from gateway.files.reading import Input, decode_text, is_text
+from gateway.files.reading import Input, decode_text, encoding_of, is_text, lines_of, text_stream
 from gateway.files.recording import Recording
 from gateway.options import SourceOptions
 from gateway.waveforms import formats as waveforms
@@ -53,15 +53,23 @@ class CaptureRecording(Recording):
         self.reader = CaptureReader(source.lines(), source.name)
         super().__init__(source, options.profile or self.reader.profile)
         self.synthetic, self.started = self.reader.header.synthetic, self.reader.header.started
-        self._plain = options.byte_bus
+        self._source, self._plain = source, options.byte_bus
+        self._lines: Iterator[tuple[int, str]] | None = None
 
     def details(self) -> dict[str, object]:
         header = self.reader.header
         about = {"source": header.source, "synthetic": header.synthetic, "started": header.started}
         return {"version": header.version, **about, "profile": self.reader.profile.name}
 
+    def skip_towards(self, t: float) -> None:
+        path = self._source.seekable_path
+        if path and t > REPEAT_SECONDS and encoding_of(self._source.head).startswith("utf-8"):
+            file = self._resources.enter_context(path.open("rb"))
+            if seek_line(file, t - REPEAT_SECONDS):
+                self._lines = lines_of(text_stream(file, b""), self.name)
+
     def _events(self) -> Iterator[Event]:
-        return redecode(self.reader.events(), self.reader.profile, self.profile, self._plain)
+        return redecode(self.reader.events(self._lines), self.reader.profile, self.profile, self._plain)
 
 
 def open_recording(path: str | Path, options: SourceOptions | None = None) -> Recording:

@@ -50,6 +50,9 @@ class Recording:
                 t, "warning", f"{self.name}: the gzip data are cut short or damaged; read up to there"
             )
 
+    def skip_towards(self, t: float) -> None:
+        """Before `events`: passes over some of what lies before `t`, if the format can do that quickly."""
+
     def _events(self) -> Iterator[Event]:
         raise NotImplementedError
 

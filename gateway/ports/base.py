@@ -40,6 +40,11 @@ class Port:
         """A gateway lies between us and the train, and keeps the link up or safe whatever we send."""
         return False
 
+    @property
+    def remark(self) -> str:
+        """What it has seen that makes no event."""
+        return ""
+
     def attach(self, session: Session, deliver: Callable[[Sequence[Event]], None]) -> None:
         self.session, self._deliver = session, deliver
 

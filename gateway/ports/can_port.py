@@ -38,7 +38,7 @@ class CanPort(DevicePort[can.BusABC, can.Message, Sequence[Frame]]):
         fd: bool = False,
         yields: bool = False,
     ) -> None:
-        """A port that `yields` stands in for the train only until it hears a gateway, and then turns round."""
+        """A port that `yields` stands in for the train until it hears a gateway, and then turns round."""
         super().__init__(f"can:{address}", ("zws", "ibis", *STATE_BUSES), sends is not None)
         interface, _, channel = address.partition(":")
         self._interface, self._channel = interface.lower(), channel
@@ -65,6 +65,11 @@ class CanPort(DevicePort[can.BusABC, can.Message, Sequence[Frame]]):
     @property
     def relayed(self) -> bool:
         return self.decoder.heartbeat is not None
+
+    @property
+    def remark(self) -> str:
+        foreign = self.decoder.foreign
+        return f"{counted(foreign, 'CAN frame')} with identifiers that are not ours" if foreign else ""
 
     def _face(self, sends: Direction | None) -> None:
         self.decoder = CanDecoder(

@@ -1,6 +1,6 @@
 """The simulated train in real time, as the source `sim`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from gateway.ports.base import Port
 from trainbus.events import STATE_BUSES, BusEvent, Role
@@ -27,6 +27,10 @@ class SimulatedPort(Port):
 
     def start(self) -> None:
         self.session.spawn(self._run())
+
+    def call(self, action: Callable[[Train], object]) -> None:
+        """From any thread: does something to the train, between two of its steps."""
+        self.session.post(lambda _, act: act(self.trip.train), action)
 
     async def _run(self) -> None:
         train = self.trip.train

@@ -10,7 +10,7 @@ from trainbus.vehicles.base import Vehicle
 from trainbus.vehicles.faults import planted
 from trainbus.zws.frame import frame_codec
 from trainbus.zws.link import LinkWatch
-from trainbus.zws.sender import CyclicSender
+from trainbus.zws.sender import CyclicSender, safe_data
 from trainbus.zws.signals import signal_codec
 
 
@@ -27,6 +27,8 @@ class Station(Vehicle):
         """Raw values that replace its own in each telegram. This is how a bench sends what it likes."""
         self.injected: set[str] = set()
         """Of `silence`, `frozen-bit` and `bad-check`, those that a bench makes it commit."""
+        self.held_safe = False
+        """It sends the safe state, whatever its controls say."""
         self.crashed = False
         self._frames = frame_codec(profile)
         self._out = signal_codec(profile, self.sender.channel)
@@ -48,7 +50,8 @@ class Station(Vehicle):
         if values != self._encoded[0]:
             known = {name: value for name, value in values.items() if name in self._out.signals}
             self._encoded = (values, self._out.encode(known))
-        return self._encoded[1]
+        data = self._encoded[1]
+        return safe_data(self.profile, self.sender.channel, data) if self.held_safe else data
 
     def transmit(self, t: float) -> bytes:
         """The wire bytes for the slot that is due. Empty if it stays silent."""

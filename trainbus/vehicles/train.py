@@ -88,7 +88,7 @@ class Train:
         self.lines = TrainLines(profile, self._wiring, external)
         chance = random.Random(seed)
         byte_time = 0.0 if external else profile.zws.byte_time
-        self._zws = {c: Transit(ZwsDecoder(profile, port=c), byte_time, chance) for c in CHANNELS}
+        self._zws = {c: Transit(ZwsDecoder(profile, port=c, channel=c), byte_time, chance) for c in CHANNELS}
         ibis_time = 0.0 if external else profile.ibis.character.length / profile.ibis.baud
         self._ibis = Transit(IbisDecoder(profile, port="ibis"), ibis_time, chance)
         self._transits = [*self._zws.values(), self._ibis]

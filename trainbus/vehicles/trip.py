@@ -29,7 +29,8 @@ _TRIP: Mapping[float, Mapping[str, Setting]] = {
     26.5: {"desk.advance": False, "desk.announcement": True},
     30.0: {"desk.announcement": False, "desk.brake": 40},
     34.0: {"desk.brake": 75},
-    52.0: {"desk.brake": 30},
+    44.0: {"desk.brake": 100},
+    57.0: {"desk.brake": 30},
     58.0: {"desk.direction": "neutral"},
 }
 

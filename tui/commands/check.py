@@ -27,7 +27,7 @@ def command(
     import dataclasses
     import json
 
-    from gateway.follow import Feed
+    from gateway.feed import Feed
     from trainbus.checks.suite import CHECKS, Checks
     from trainbus.describe import summary
     from trainbus.errors import UsageError, suggest

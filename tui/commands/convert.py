@@ -33,9 +33,9 @@ def command(
     .csv               a table of signals
     .bin, .hex         the bytes of one serial line
     """
+    from gateway.feed import until
     from gateway.files.export import DEFAULT_RATE, ExportOptions, exporter, suffix_of
     from gateway.files.writing import refuse_existing
-    from gateway.follow import until
     from gateway.sources import open_at_full_speed
     from trainbus.errors import UsageError
     from trainbus.events import Notice

@@ -18,7 +18,7 @@ def command(
     fast: Fast = False,
 ) -> None:
     """Print the telegrams, tones and line states of a source."""
-    from gateway.follow import Feed
+    from gateway.feed import Feed
     from tui.console import progress_bar
     from tui.printing import Printer, conclude
 

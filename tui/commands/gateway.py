@@ -28,8 +28,8 @@ def command(
     import contextlib
 
     from gateway.bridge import open_bridge
+    from gateway.feed import Recorder
     from gateway.files.writing import refuse_existing
-    from gateway.follow import Recorder
     from tui.console import say
     from tui.printing import report
 

@@ -23,9 +23,9 @@ def command(
     from pathlib import Path
 
     from gateway import plot
+    from gateway.feed import Feed
     from gateway.files.waveform import WaveformRecording
     from gateway.files.writing import new_file, refuse_existing
-    from gateway.follow import Feed
     from trainbus.errors import UsageError
     from trainbus.events import Rejected
     from trainbus.picture import Timeline, bus_signals, resolve

@@ -19,8 +19,8 @@ def command(
 
     A name that ends in .gz is compressed. Ctrl-C ends the recording.
     """
+    from gateway.feed import Feed
     from gateway.files.writing import refuse_existing
-    from gateway.follow import Feed
     from trainbus.tally import Tally
     from tui.console import progress_bar, say
     from tui.printing import conclude, report

@@ -106,7 +106,7 @@ class Recorder:
             self.path,
             session.profile,
             source,
-            synthetic=any(port.synthetic for port in session.ports),
+            synthetic=session.synthetic,
             started=datetime.now(UTC).isoformat(timespec="milliseconds"),
             force=self._force,
         )

@@ -1,0 +1,79 @@
+"""Any source as an iterator of events, for programs. Neither function can send."""
+
+import queue
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from gateway.options import Bus, SourceOptions
+from gateway.sources import open_at_full_speed, open_port
+from trainbus.events import Event, Notice
+from trainbus.profile.model import Profile
+
+BACKLOG = 100_000
+
+
+def read(
+    path: str | Path,
+    *,
+    profile: Profile | None = None,
+    bus: Bus | None = None,
+    input_format: str | None = None,
+    channel: str | None = None,
+    sample_rate: float | None = None,
+    volts: float | None = None,
+    cores: Sequence[str] = (),
+) -> Iterator[Event]:
+    """Every event of a recording in any format. The keywords are the command's options of the same names,
+    except that `bus` only says what the file carries, and filters nothing."""
+    options = SourceOptions(
+        profile=profile,
+        bus=bus,
+        input_format=input_format,
+        channel=channel,
+        sample_rate=sample_rate,
+        volts=volts,
+        cores=cores,
+    )
+    with open_at_full_speed(str(path), options) as recording:
+        yield from recording.events()
+
+
+def follow(
+    source: str,
+    *,
+    duration: float | None = None,
+    profile: Profile | None = None,
+    bus: Bus | None = None,
+    can_options: Mapping[str, Any] | None = None,
+) -> Iterator[Event]:
+    """The events of a live source as they happen, with a `Tick` twenty times a second.
+
+    A caller who falls `BACKLOG` events behind loses the newer ones, and gets a `Notice` that says so.
+    """
+    from gateway.session import Session
+
+    options = SourceOptions(profile=profile, bus=bus, can_options=can_options or {})
+    session, waiting, lost = Session(options.active_profile), queue.SimpleQueue[Event](), 0
+
+    def keep(event: Event) -> None:
+        nonlocal lost
+        if waiting.qsize() >= BACKLOG:
+            lost += 1
+            return
+        if lost:
+            waiting.put(Notice(event.t, "dropped", f"{lost} events were dropped: the program is too slow"))
+            lost = 0
+        waiting.put(event)
+
+    session.add(open_port(source, options))
+    session.subscribe(keep)
+    runner = session.in_background(duration)
+    try:
+        while runner.running or not waiting.empty():
+            try:
+                yield waiting.get(timeout=0.1)
+            except queue.Empty:
+                continue
+    finally:
+        runner.finish()

@@ -1,0 +1,230 @@
+"""The one engine behind scenario files, the pytest fixture and the fuzzer."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import NoReturn
+
+from gateway.bench.blame import Blame
+from gateway.bench.language import Language, is_control
+from gateway.bench.obstacles import belongs_to_device, obstacle
+from gateway.bench.rigs import VirtualRig
+from gateway.bench.steps import Allow, Clear, Condition, Expect, Hold, Inject, Press, Send, Set, Step, Wait
+from gateway.bench.verdicts import NotRun, ScenarioFailed
+from trainbus.checks.suite import Checks
+from trainbus.describe import one_line, signal_text, state_text, summary
+from trainbus.events import (
+    CHANNELS,
+    OTHER_END,
+    STATE_BUSES,
+    Event,
+    Finding,
+    Marker,
+    Role,
+    States,
+    Tick,
+)
+from trainbus.picture import Picture
+from trainbus.profile.model import Profile
+from trainbus.vehicles.base import Setting
+from trainbus.vehicles.train import Train
+
+PRESS_SECONDS = 0.3
+EVENTS_AROUND = 10
+
+
+class Engine:
+    def __init__(
+        self,
+        rig: VirtualRig,
+        profile: Profile,
+        dut: Role,
+        coaches: int,
+        operator: Callable[[str], None] | None = None,
+    ) -> None:
+        """`operator` asks a person to work the device's own controls, and returns when that is done."""
+        self.rig, self.profile, self.dut, self.role = rig, profile, dut, OTHER_END[dut]
+        self.language = Language(profile, dut, coaches)
+        self.checks = Checks(profile)
+        self.picture = Picture(profile, self.checks.links)
+        self.blame = Blame(profile, dut)
+        self.sinks: list[Callable[[Event], None]] = []
+        self.provoked: deque[Finding] = deque(maxlen=200)
+        self._operator = operator
+        self._recent: deque[Event] = deque(maxlen=EVENTS_AROUND)
+        self._unread: deque[Event] = deque()
+        self._cursor = 0.0
+        """Where the last step was due to end. Timing from here keeps lateness from adding up."""
+        self._by_hand = False
+        self._reported: set[str] = set()
+
+    def refuse_impossible(self, steps: Iterable[Step]) -> None:
+        for step in steps:
+            if reason := obstacle(step.action, self.rig.port, self.dut, self._operator is not None):
+                raise NotRun(reason)
+
+    def do(self, step: Step) -> None:
+        self.refuse_impossible([step])
+        action, rig, role = step.action, self.rig, self.role
+        # What a person did took a while, and its effect may be over by now. So that time still counts.
+        if not (self._by_hand and isinstance(action, Expect)):
+            self.catch_up()
+        now = self._cursor = self._cursor if 0 <= rig.now() - self._cursor < 0.05 else rig.now()
+        self._by_hand = False
+        self._pass_on(Marker(self.picture.t, step.text))
+        match action:
+            case Set():
+                self._set(dict(action.values))
+            case Press():
+                self._set({action.name: True}, "press and let go")
+                if not self._by_hand:
+                    self.watch(now + PRESS_SECONDS)
+                    self._set({action.name: False})
+                    self.watch(now + PRESS_SECONDS * 1.5)
+            case Wait():
+                self.watch(now + action.seconds)
+            case Expect():
+                self._expect(action, now)
+            case Hold():
+                self._hold(action, now)
+            case Inject(injection):
+                self.blame.injected(injection)
+                rig.act(lambda train: train.inject(injection, role))
+            case Clear(kind):
+                self.blame.cleared(now, kind)
+                rig.act(lambda train: train.clear(kind))
+            case Send(data, bus):
+                self.blame.sent(now, bus)
+                rig.act(lambda train: train.send_bytes(role, data, bus))
+            case Allow():
+                self.blame.allowed.update(action.checks)
+
+    def watch(self, until: float) -> None:
+        for _ in self._moments(until):
+            pass
+        self._cursor = until
+
+    def catch_up(self) -> None:
+        for _ in self._moments(self.rig.now()):
+            pass
+
+    def conclude(self) -> None:
+        """After the last step: gives the device time to react to it, with the checks still watching."""
+        self.watch(self.rig.now() + self.profile.reactions.signal)
+
+    def close(self) -> None:
+        for event in [*self._unread, *self.rig.close()]:
+            self._pass_on(event)
+
+    def _moments(self, until: float, aftermath: list[Finding] | None = None) -> Iterator[float]:
+        """Takes in event after event up to `until`. The device's findings raise, or go to `aftermath`."""
+        while True:
+            while not self._unread:
+                self._unread.extend(self.rig.poll(until))
+            if self._unread[0].t > until + 1e-9:
+                return
+            event = self._unread.popleft()
+            findings = self.checks.feed(event)
+            self.picture.feed(event)
+            self._pass_on(event)
+            if isinstance(event, States):
+                self._reported |= {f"{event.bus}.{n}" for n, v in event.signals.items() if v is not None}
+            for finding in findings:
+                if self.blame.provoked(finding):
+                    self.provoked.append(finding)
+                elif aftermath is None:
+                    self._fail(summary(self.profile, finding), finding)
+                else:
+                    aftermath.append(finding)
+            yield event.t
+            if event.t >= until and isinstance(event, Tick):
+                return
+
+    def _pass_on(self, event: Event) -> None:
+        if not isinstance(event, Tick):
+            self._recent.append(event)
+        for sink in self.sinks:
+            sink(event)
+
+    def _set(self, values: dict[str, Setting | None], how: str = "set") -> None:
+        theirs = {n: values.pop(n) for n in list(values) if self.rig.port and belongs_to_device(n, self.dut)}
+
+        def apply(train: Train) -> None:
+            for name, value in values.items():
+                if is_control(name) and value is not None:
+                    train.set(name, value)
+                elif not isinstance(value, str):
+                    train.force(self.role, name, value)
+
+        for bus in {name.partition(".")[0] for name in values} & {*STATE_BUSES}:
+            self.blame.sent(self._cursor, bus)
+        self.rig.act(apply)
+        if theirs and self._operator:
+            words = (
+                f"{n} = {state_text(v) if isinstance(v, bool) else v}" if how == "set" else n
+                for n, v in theirs.items()
+            )
+            self._operator(f"On the {self.dut}, {how} {', '.join(words)}")
+            self._by_hand = True
+
+    def _expect(self, expect: Expect, began: float) -> None:
+        condition = expect.condition
+        moments = self._moments(began + expect.within)
+        t: float | None = began
+        while t is not None and not condition.holds(self.picture):
+            t = next(moments, None)
+        if t is None:
+            self._missed(condition, f"expected {condition.text} within {expect.within:g} s")
+        if t - began < expect.not_before - 1e-6 and expect.not_before:
+            early = max(t - began, 0.0)
+            expected = f"expected {condition.text} no sooner than {expect.not_before:g} s"
+            self._fail(f"{expected}; it came after {early:.3f} s")
+
+    def _hold(self, hold: Hold, began: float) -> None:
+        condition = hold.condition
+        moments = self._moments(began + hold.seconds)
+        t: float | None = began
+        while t is not None and condition.holds(self.picture) is hold.wanted:
+            t = next(moments, None)
+        if t is not None:
+            wanted = condition.text if hold.wanted else f"never {condition.text}"
+            self._missed(
+                condition, f"expected {wanted} for {hold.seconds:g} s", f" after {max(t - began, 0):.3f} s"
+            )
+        self._cursor = began + hold.seconds
+
+    def _missed(self, condition: Condition, expected: str, when: str = "") -> NoReturn:
+        for name in condition.names:
+            # A rig's I/O module may well be absent. That says nothing about the device.
+            if self.rig.port and name.partition(".")[0] in STATE_BUSES and name not in self._reported:
+                raise NotRun(f"nothing on {self.rig.port.name} reports {name}")
+        seen = ", ".join(f"{name} = {self._shown(name)}" for name in condition.names)
+        self._fail(f"{expected}; saw {seen}{when}")
+
+    def _shown(self, name: str) -> str:
+        bus, _, own = name.partition(".")
+        value = self.picture.value(name)
+        if value is None:
+            return (
+                f"unknown (the {bus} link is {self.picture.links[bus].state})"
+                if bus in CHANNELS
+                else "unknown"
+            )
+        if bus == "link" and own in CHANNELS and self.picture.links[own].last is None:
+            return f"{value} (the device has sent no valid telegram)"
+        if bus in CHANNELS and isinstance(value, int):
+            text = signal_text(self.profile, bus, own, value)
+            return text if isinstance(value, bool) or text == str(value) else f"{value} ({text})"
+        return repr(value) if bus == "ibis" else value if isinstance(value, str) else state_text(value)
+
+    def _fail(self, reason: str, finding: Finding | None = None) -> NoReturn:
+        self._pass_on(Marker(self.picture.t, f"FAILED: {reason}"))
+        before = [one_line(self.profile, event) for event in self._recent][:-1]
+        at, self._recent = f"{self.picture.t:10.3f}  <<< failed here", deque(maxlen=EVENTS_AROUND)
+        aftermath: list[Finding] = []
+        for _ in self._moments(self.picture.t + 3 * self.profile.zws.link.cycle, aftermath):
+            pass
+        if aftermath and not finding:
+            reason += f"; then {summary(self.profile, aftermath[0])}"
+        raise ScenarioFailed(
+            reason, [*before, at, *(one_line(self.profile, e) for e in self._recent)], finding
+        )

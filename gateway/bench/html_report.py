@@ -1,0 +1,110 @@
+"""Results as one HTML page that needs no other file and runs no script."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import resources
+
+from gateway.bench.language import is_control
+from gateway.bench.run import Result
+from gateway.bench.steps import Expect, Hold, Set
+from gateway.bench.timeline_svg import escaped, timeline_svg
+from trainbus.describe import summary
+from trainbus.events import Marker
+from trainbus.picture import observable_names
+from trainbus.profile.model import Profile
+
+MAX_ROWS = 16
+MAX_STEPS_LISTED = 300
+
+_ALWAYS = ("link.command", "link.status", "command.drive_setpoint", "status.tractive_effort_demanded")
+_MARKS = {"passed": "✓", "failed": "✗", "not run": "–"}
+_HATCH = (
+    '<svg width="0" height="0" aria-hidden="true"><pattern id="hatch" width="6" height="6" '
+    'patternUnits="userSpaceOnUse" patternTransform="rotate(45)">'
+    '<path d="M1 0v6" stroke="#8888"/></pattern></svg>'
+)
+
+
+def table(rows: Iterable[Sequence[object]], heading: Sequence[str] = ()) -> str:
+    head = f"<tr>{''.join(f'<th>{escaped(cell)}</th>' for cell in heading)}</tr>" if heading else ""
+    body = "".join(f"<tr>{''.join(f'<td>{escaped(str(cell))}</td>' for cell in row)}</tr>" for row in rows)
+    return f"<table>{head}{body}</table>"
+
+
+def html_page(
+    title: str, results: Sequence[Result], facts: Mapping[str, str], profile: Profile, more: str = ""
+) -> str:
+    """`more` is HTML that goes below the results."""
+    counts = Counter[str](result.verdict for result in results)
+    style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
+    totals = "".join(
+        f'<span class="total {verdict.replace(" ", "-") if counts[verdict] else ""}">'
+        f"{mark} {counts[verdict]} {verdict}</span>"
+        for verdict, mark in _MARKS.items()
+    )
+    ordered = sorted(results, key=lambda result: ("failed", "passed", "not run").index(result.verdict))
+    assumed = [(f.key, f.text, f.note) for f in profile.facts.values() if f.standing == "assumed"]
+    known = [(f.key, f.text, f.standing, f.source) for f in profile.facts.values() if f.standing != "assumed"]
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>{escaped(title)}</title><style>{style}</style></head><body>{_HATCH}
+<h1>{escaped(title)}</h1>
+<p>{totals}</p>
+<div class="facts">{table(facts.items())}</div>
+<p class="note">trainbus is a test tool and is not certified. An <b>assumed</b> expectation rests on
+no source, so a sound vehicle may fail it. “Not run” is not a pass. In a timeline, hatching means unknown,
+and the numbers along the top are the steps.</p>
+<h2>Results</h2>
+{"".join(_result(result, profile) for result in ordered)}
+{more}
+<h2>Profile {escaped(profile.name)}</h2>
+<details open><summary>{len(assumed)} assumptions</summary>
+{table(assumed, ("Key", "Value", "Note"))}</details>
+<details><summary>{len(known)} values with a source</summary>
+{table(known, ("Key", "Value", "Standing", "Source"))}</details>
+</body></html>
+"""
+
+
+def _result(result: Result, profile: Profile) -> str:
+    scenario, kind = result.scenario, result.verdict.replace(" ", "-")
+    parts = [
+        f'<details class="scenario {kind}"{" open" if result.verdict == "failed" else ""}><summary>',
+        f'<span class="verdict">{_MARKS[result.verdict]} {result.verdict}</span>',
+        f'<span class="title"><b>{escaped(scenario.name)}</b> {escaped(scenario.about)}</span>',
+        f'<span class="tag">{scenario.dut}</span>',
+        f'<span class="tag {scenario.standing}">{scenario.standing}</span>',
+        "</summary>",
+        f'<p class="reason">{escaped(result.reason)}</p>' if result.reason else "",
+    ]
+    if result.events:
+        parts.append(timeline_svg(profile, result.events, _signals(result, profile)))
+        markers = [event for event in result.events if isinstance(event, Marker)]
+        rows = [(n, f"{m.t:.3f} s", m.note) for n, m in enumerate(markers, 1)][-MAX_STEPS_LISTED:]
+        parts.append(f'<div class="steps">{table(rows)}</div>')
+    if result.around:
+        parts.append(
+            f"<h3>The bus around the failure</h3><pre>{chr(10).join(map(escaped, result.around))}</pre>"
+        )
+    if result.provoked:
+        lines = [
+            escaped(f"{finding.t:8.3f}  {summary(profile, finding)}") for finding in result.provoked[:12]
+        ]
+        parts.append(f"<h3>Findings that the bench provoked itself</h3><pre>{chr(10).join(lines)}</pre>")
+    if result.capture:
+        parts.append(f'<p class="note">Capture: <code>{escaped(str(result.capture))}</code></p>')
+    return "".join([*parts, "</details>\n"])
+
+
+def _signals(result: Result, profile: Profile) -> list[str]:
+    names = list(_ALWAYS)
+    for step in result.scenario.steps:
+        if isinstance(step.action, Set):
+            names += [name for name in step.action.values if not is_control(name)]
+        elif isinstance(step.action, Expect | Hold):
+            names += step.action.condition.names
+    order = observable_names(profile)
+    chosen = [name for name in dict.fromkeys(names) if name in order][:MAX_ROWS]
+    return sorted(chosen, key=lambda name: (not name.startswith("link."), order.index(name)))

@@ -1,0 +1,48 @@
+"""Results as JUnit XML. What was not run is skipped, and so never counted as passed."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from xml.etree import ElementTree
+
+from gateway.bench.run import Result
+from trainbus.text import printable
+
+
+def junit_xml(title: str, results: Sequence[Result], facts: Mapping[str, str]) -> str:
+    counts = Counter(result.verdict for result in results)
+    totals = {
+        "name": title,
+        "tests": str(len(results)),
+        "failures": str(counts["failed"]),
+        "errors": "0",
+        "skipped": str(counts["not run"]),
+        "time": f"{sum(result.seconds for result in results):.3f}",
+    }
+    root = ElementTree.Element(
+        "testsuites", {name: value for name, value in totals.items() if name != "skipped"}
+    )
+    suite = ElementTree.SubElement(root, "testsuite", totals)
+    _properties(suite, facts)
+    for result in results:
+        scenario = result.scenario
+        names = {"classname": printable(f"{scenario.dut}.{scenario.group}"), "name": printable(scenario.name)}
+        case = ElementTree.SubElement(suite, "testcase", names, time=f"{result.seconds:.3f}")
+        _properties(
+            case,
+            {"standing": scenario.standing, "about": scenario.about, "capture": str(result.capture or "")},
+        )
+        if result.verdict == "failed":
+            kind = result.finding.check if result.finding else "expectation"
+            failure = ElementTree.SubElement(case, "failure", message=printable(result.reason), type=kind)
+            failure.text = "\n".join(map(printable, [result.reason, *result.around]))
+        elif result.verdict == "not run":
+            ElementTree.SubElement(case, "skipped", message=printable(f"not run: {result.reason}"))
+    ElementTree.indent(root)
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
+
+
+def _properties(parent: ElementTree.Element, values: Mapping[str, str]) -> None:
+    properties = ElementTree.SubElement(parent, "properties")
+    for name, value in values.items():
+        if value:
+            ElementTree.SubElement(properties, "property", name=name, value=printable(value))

@@ -1,0 +1,83 @@
+"""A scenario's signals over time, as inline SVG."""
+
+import html
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+from trainbus.events import Event, Marker, Rejected
+from trainbus.picture import Timeline, Value, bus_signals
+from trainbus.profile.model import Profile
+from trainbus.text import printable, shorten
+
+_LEFT, _WIDTH, _ROW, _TOP = 235, 745, 26, 24
+MAX_STEPS_DRAWN = 60
+
+
+def escaped(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def timeline_svg(profile: Profile, events: Sequence[Event], names: Sequence[str]) -> str:
+    timeline = Timeline(profile, names)
+    for event in events:
+        timeline.feed(event)
+    end, bottom = timeline.picture.t or 1.0, _TOP + _ROW * len(names)
+
+    def x(t: float) -> float:
+        return round(_LEFT + _WIDTH * t / end, 1)
+
+    parts = [f'<svg viewBox="0 0 1000 {bottom + 34}" role="img" aria-label="Signals over time">']
+    step = next(s * 10**e for e in range(-2, 7) for s in (1, 2, 5) if end / (s * 10**e) <= 12)
+    for t in (n * step for n in range(math.floor(end / step) + 1)):
+        parts.append(f'<path class="grid" d="M{x(t)} {_TOP}V{bottom + 14}"/>')
+        parts.append(f'<text class="axis" x="{x(t)}" y="{bottom + 28}">{t:g} s</text>')
+    signals = bus_signals(profile)
+    for row, (name, changes) in enumerate(timeline.changes.items()):
+        y = _TOP + _ROW * row
+        unit = "V" if name == "uic550.voltage" else getattr(signals.get(name), "unit", "")
+        parts.append(f'<text class="name" x="{_LEFT - 8}" y="{y + 17}">{escaped(shorten(name, 36))}</text>')
+        spans = [
+            (x(t), x(until), value) for (t, value), (until, _) in itertools.pairwise([*changes, (end, None)])
+        ]
+        parts += _row(spans, y, unit)
+    parts.append(f'<text class="name" x="{_LEFT - 8}" y="{bottom + 11}">rejected frames</text>')
+    marks = "".join(
+        f"M{at} {bottom + 2}v11" for at in sorted({x(e.t) for e in events if isinstance(e, Rejected)})
+    )
+    parts.append(f'<path class="rejected" d="{marks}"/>')
+
+    last_label = -math.inf
+    markers = [event for event in events if isinstance(event, Marker)]
+    for number, marker in enumerate(markers, 1):
+        failed = marker.note.startswith("FAILED")
+        if failed or len(markers) <= MAX_STEPS_DRAWN:
+            title = f"<title>{escaped(marker.note)}</title>"
+            kind = "failure" if failed else "step"
+            parts.append(f'<path class="{kind}" d="M{x(marker.t)} 16V{bottom + 14}">{title}</path>')
+            if x(marker.t) - last_label > 14 and not failed:
+                last_label = x(marker.t)
+                parts.append(f'<text class="axis" x="{last_label}" y="12">{number}</text>')
+    return "".join([*parts, "</svg>"])
+
+
+def _row(spans: Sequence[tuple[float, float, Value]], y: int, unit: str) -> Iterator[str]:
+    highest = max([value for _, _, value in spans if isinstance(value, int | float)], default=0) or 1
+    base, area, line = y + _ROW - 3, "", ""
+    labels = []
+    for left, right, value in spans:
+        box = f'x="{left}" y="{y + 4}" width="{right - left:.1f}" height="{_ROW - 7}"'
+        if right <= left:
+            continue
+        if value in (None, "unknown"):
+            yield f'<rect class="unknown" {box}><title>unknown</title></rect>'
+        elif isinstance(value, str):
+            yield f'<rect class="{"bad" if value in ("lost", "hung") else "word"}" {box}/>'
+        else:
+            top = round(base - (_ROW - 7) * value / highest, 1)
+            area, line = f"{area}M{left} {base}V{top}H{right}V{base}z", f"{line}M{left} {top}H{right}"
+        label = "?" if value is None else value if isinstance(value, str) else f"{value:.4g}{unit}"
+        if value is not False and value is not True and value != 0 and right - left > 7 * len(label) + 6:
+            labels.append(f'<text class="value" x="{left + 4}" y="{y + 18}">{escaped(label)}</text>')
+    yield f'<path class="area" d="{area}"/><path class="line" d="{line}"/>'
+    yield from labels

@@ -1,0 +1,26 @@
+"""One telegram at a time, for programs."""
+
+from collections.abc import Mapping
+
+from trainbus.events import Channel
+from trainbus.profile.load import default_profile
+from trainbus.profile.model import Profile
+from trainbus.zws.frame import frame_codec
+from trainbus.zws.signals import signal_codec
+
+
+def decode_telegram(
+    channel: Channel, data: bytes, *, scaled: bool = False, profile: Profile | None = None
+) -> Mapping[str, float]:
+    """The signals in a telegram's data bytes: raw, or `scaled` to their units. `ZwsDecoder` takes frames."""
+    codec = signal_codec(profile or default_profile(), channel)
+    signals = codec.decode(data)
+    return {name: codec.scaled(name, raw) for name, raw in signals.items()} if scaled else signals
+
+
+def encode_telegram(
+    channel: Channel, signals: Mapping[str, int], *, data: bytes | None = None, profile: Profile | None = None
+) -> bytes:
+    """The whole frame for these raw values. Bits that they do not name come from `data`, or are 0."""
+    profile = profile or default_profile()
+    return frame_codec(profile).build(channel, signal_codec(profile, channel).encode(signals, data))

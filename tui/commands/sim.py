@@ -1,0 +1,64 @@
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from tui.flags import Duration, Force, RecordTo, choice, option, source_options
+
+if TYPE_CHECKING:
+    from gateway.options import SourceOptions
+
+
+@source_options(files=False)
+def command(
+    role: Annotated[Literal["locomotive", "cab-car"], choice("--as", about="The end to play. It transmits.")],
+    line: Annotated[
+        str, option(metavar="SOURCE", about="serial:PORT, can:INTERFACE:CHANNEL, audio: or pcm:.")
+    ],
+    options: "SourceOptions",
+    settings: Annotated[
+        list[str] | None,
+        option("--set", metavar="NAME=VALUE", about="A control, as in locomotive.line_voltage=2400."),
+    ] = None,
+    idle: Annotated[
+        bool, option("--idle", about="The cab car stays at rest, instead of making its trip.")
+    ] = False,
+    record: RecordTo = None,
+    force: Force = False,
+    duration: Duration = None,
+) -> None:
+    """Play a locomotive or a cab car, with coaches, in real time."""
+    import contextlib
+
+    from gateway.bench.language import parse_setting
+    from gateway.feed import Recorder
+    from gateway.files.writing import refuse_existing
+    from gateway.player import Player
+    from gateway.session import Session
+    from gateway.sources import open_port
+    from trainbus.errors import UsageError
+    from trainbus.events import OTHER_END
+    from trainbus.tally import Tally
+    from trainbus.vehicles.faults import planted
+    from trainbus.vehicles.train import Train
+    from tui.console import say
+    from tui.printing import report
+
+    for fault in planted(options.faults, OTHER_END[role]):
+        raise UsageError(f"{fault} is a fault of the {OTHER_END[role]}, and this plays the {role}")
+    if record:
+        refuse_existing(record, force)
+    session, tally = Session(options.active_profile), Tally()
+    train = Train(session.profile, coaches=options.coaches, faults=options.faults, external=OTHER_END[role])
+    for text in settings or ():
+        train.set(*parse_setting(text, options.coaches))
+    session.synthetic = True
+    Player(session, open_port(line, options, role), train, driving=not idle)
+    session.subscribe(tally.feed)
+    session.subscribe(lambda event: report(session.profile, event))
+    faults = f", with {', '.join(options.faults)}" if options.faults else ""
+    session.on_start.append(lambda: say(f"simulator ready: TRANSMITTING as the {role} on {line}{faults}"))
+    with contextlib.ExitStack() as stack:
+        if record:
+            stack.enter_context(Recorder(record, force)).follow(
+                session, f"sim as {role} on {line}", essential=False
+            )
+        session.run_blocking(duration)
+        say(str(tally))
