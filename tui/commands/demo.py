@@ -1,0 +1,38 @@
+from typing import Annotated
+
+from tui.flags import Duration, Faults, Fd, Labels, ProfileName, option, profile_from
+
+
+def command(
+    plain: Annotated[
+        bool, option("--plain", about="Print the changes of one trip, in place of the monitor.")
+    ] = False,
+    duration: Duration = None,
+    language: Labels = "en",
+    fault: Faults = None,
+    fd: Fd = False,
+    profile: ProfileName = None,
+) -> int:
+    """Watch a simulated train through the gateway and virtual CAN."""
+    import sys
+
+    from gateway.options import SourceOptions
+    from trainbus.vehicles.trip import TRIP_SECONDS
+    from tui.console import say
+    from tui.monitor.opening import demo_sessions, open_demo
+    from tui.printing import Printer, conclude
+
+    options = SourceOptions(profile=profile_from(profile), faults=fault or (), fd=fd)
+    if not plain and all(stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
+        from tui.monitor.app import run_monitor
+
+        return run_monitor(open_demo(options), language, duration)
+
+    listener, gateway, _ = demo_sessions(options)
+    printer = Printer(listener.profile, changes=True, live=True)
+    listener.subscribe(printer)
+    listener.on_start.append(lambda: listener.spawn(gateway.run()))
+    say("A simulated train, through the gateway and a virtual CAN bus. Only changes are shown.")
+    listener.run_blocking(duration or TRIP_SECONDS)
+    conclude(printer.tally, synthetic=True)
+    return 0

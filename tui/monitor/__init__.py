@@ -1,0 +1,1 @@
+"""The Textual monitor. Inputs fill a model; views only draw it."""

@@ -1,0 +1,166 @@
+"""All that the monitor knows of a stream, in bounded memory. It draws nothing and reads nothing."""
+
+import math
+from collections import Counter, deque
+from dataclasses import dataclass
+
+from trainbus.checks.suite import Checks
+from trainbus.describe import one_line, subject
+from trainbus.events import CHANNELS, Channel, Event, Finding, IbisTelegram, Notice, States, Telegram, Tick
+from trainbus.picture import Picture, bus_signals
+from trainbus.profile.model import Profile
+from trainbus.tally import Tally
+
+TRACE_LENGTH = 30_000
+SERIES_LENGTH = 4_000
+FINDINGS_KEPT = 2_000
+
+
+@dataclass(slots=True)
+class Entry:
+    event: Event
+    delta: float | None
+    """Since the last event of the same channel or bus."""
+    before: Event | None = None
+    """That last event, if this one differs from it."""
+    flipped: int = -1
+    """For a telegram, the bits that changed: word 1, bit 1 is the lowest."""
+    text: str = ""
+
+    def searchable(self, profile: Profile) -> str:
+        self.text = self.text or one_line(profile, self.event).lower()
+        return self.text
+
+
+class Series:
+    """One signal's history. `None` is unknown."""
+
+    def __init__(self) -> None:
+        self.points: deque[tuple[float, float | None]] = deque(maxlen=SERIES_LENGTH)
+        self.changes = 0
+        self.changed = -math.inf
+        self._known: float | None = None
+
+    def note(self, t: float, value: float | None) -> None:
+        if self.points and self.points[-1][1] == value:
+            return
+        self.points.append((t, value))
+        if value is not None:
+            if self._known is not None and value != self._known:
+                self.changes, self.changed = self.changes + 1, t
+            self._known = value
+
+
+class BitActivity:
+    def __init__(self, bits: int) -> None:
+        self.changed = [-math.inf] * bits
+        self.flips = [0] * bits
+        self.telegrams = 0
+
+    def note(self, t: float, flipped: int) -> None:
+        self.telegrams += 1
+        while flipped:
+            bit = flipped.bit_length() - 1
+            flipped ^= 1 << bit
+            self.changed[bit] = t
+            self.flips[bit] += 1
+
+    def restless(self) -> int:
+        """The bits that change in at least one telegram of five."""
+        return sum(
+            1 << bit for bit, flips in enumerate(self.flips) if flips > 1 and 5 * flips >= self.telegrams
+        )
+
+
+class Model:
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+        self.signals = bus_signals(profile)
+        self.muted = dict.fromkeys(CHANNELS, 0)
+        """Bits whose changes are not shown, numbered as in `Entry.flipped`."""
+        self.generation = 0
+        self.reset()
+
+    def reset(self) -> None:
+        """Forgets the stream, as after a jump in a file."""
+        profile = self.profile
+        self.generation += 1
+        self.checks = Checks(profile)
+        self.picture = Picture(profile, self.checks.links)
+        self.tally = Tally()
+        self.trace: deque[Entry] = deque(maxlen=TRACE_LENGTH)
+        self.entries = 0
+        """How many have ever been added to `trace`."""
+        self.findings: deque[Finding] = deque(maxlen=FINDINGS_KEPT)
+        self.notices: deque[Notice] = deque(maxlen=100)
+        self.notice_counts: Counter[str] = Counter()
+        self.ibis: deque[IbisTelegram] = deque(maxlen=8)
+        self.series = {name: Series() for name in self.signals}
+        self.bits = {channel: BitActivity(8 * profile.zws.data_bytes) for channel in CHANNELS}
+        self._channel_series = {
+            channel: {
+                name.partition(".")[2]: s for name, s in self.series.items() if name.startswith(channel + ".")
+            }
+            for channel in CHANNELS
+        }
+        self._fresh: set[Channel] = set()
+        self._last: dict[str, Event] = {}
+
+    @property
+    def t(self) -> float:
+        return self.picture.t
+
+    def feed(self, event: Event) -> None:
+        findings = self.checks.feed(event)
+        for channel in [c for c in self._fresh if self._goes_stale(c, event.t)]:
+            self._fresh.discard(channel)
+            for series in self._channel_series[channel].values():
+                series.note(self.t, None)
+        self.picture.feed(event)
+        self.tally.feed(event)
+        if not isinstance(event, Tick | Finding):
+            self._add(self._entry(event))
+        for finding in findings:
+            self.findings.append(finding)
+            # These two only repeat the row above them.
+            if finding.check not in ("check-error", "incomplete"):
+                self._add(Entry(finding, None))
+
+    def _goes_stale(self, channel: Channel, t: float) -> bool:
+        last = self._last[channel]
+        return t - last.t > self.profile.zws.link.timeout or self.picture.links[channel].state == "hung"
+
+    def _add(self, entry: Entry) -> None:
+        self.trace.append(entry)
+        self.entries += 1
+
+    def _entry(self, event: Event) -> Entry:
+        if isinstance(event, Notice):
+            self.notices.append(event)
+            self.notice_counts[event.kind] += 1
+        elif isinstance(event, IbisTelegram):
+            self.ibis.append(event)
+        elif isinstance(event, States):
+            for name, value in event.signals.items():
+                self.series[f"{event.bus}.{name}"].note(event.t, value)
+        key = subject(event) if isinstance(event, Telegram | States | IbisTelegram) else ""
+        before, self._last[key] = self._last.get(key), event
+        if not key:
+            return Entry(event, None)
+        entry = Entry(event, event.t - before.t if before else None, before)
+        if isinstance(event, Telegram):
+            if isinstance(before, Telegram):
+                entry.flipped = int.from_bytes(event.data, "little") ^ int.from_bytes(before.data, "little")
+                self.bits[event.channel].note(event.t, entry.flipped)
+            self._note_signals(event, before)
+        return entry
+
+    def _note_signals(self, telegram: Telegram, before: Event | None) -> None:
+        channel = telegram.channel
+        if self.picture.links[channel].state == "hung":
+            return
+        old = before.signals if isinstance(before, Telegram) and channel in self._fresh else {}
+        self._fresh.add(channel)
+        series = self._channel_series[channel]
+        for name, value in telegram.signals.items() - old.items():
+            series[name].note(telegram.t, value)
