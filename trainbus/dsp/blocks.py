@@ -48,6 +48,19 @@ class Frames:
         self._length -= len(rows) * self.hop
         return rows
 
+    def borrow(self, samples: Samples) -> list[Samples]:
+        """As `feed`, in parts, and without copying a long block. It must be contiguous and stay unchanged."""
+        across = -(-self._length // self.hop)
+        first = across * self.hop - self._length
+        if len(samples) < first + 2 * self.size:
+            return [self.feed(samples)]
+        joint = windows(np.concatenate([*self._waiting, samples[: self.size]]), self.size, self.hop)[:across]
+        rows = windows(samples[first:], self.size, self.hop)
+        self.count += across + len(rows)
+        self._waiting = [samples[first + len(rows) * self.hop :].copy()]
+        self._length = len(self._waiting[0])
+        return [joint, rows]
+
     def rest(self) -> Samples:
         """What has not filled a row."""
         return np.concatenate(self._waiting)

@@ -48,13 +48,13 @@ class ChannelFilter:
 
     def feed(self, samples: Samples) -> tuple[list[Baseband], Samples]:
         """The baseband of each carrier, and for each of its samples the power of the whole line."""
-        frames = self._filter.frames.feed(samples)
-        if not len(frames):
+        pieces = [frames for frames in self._filter.frames.borrow(samples) if len(frames)]
+        if not pieces:
             return [], np.empty(0, np.float32)
-        parts = self._filter.apply(frames)
-        basebands = np.empty((len(self.residues), len(frames), _ROWS), np.complex64)
+        parts = np.concatenate([self._filter.apply(frames) for frames in pieces])
+        basebands = np.empty((len(self.residues), len(parts), _ROWS), np.complex64)
         basebands.real, basebands.imag = parts[:, ::2].swapaxes(0, 1), parts[:, 1::2].swapaxes(0, 1)
-        line: Samples = frames[:, :_GLIMPSE].var(axis=1)
+        line: Samples = np.concatenate([frames[:, :_GLIMPSE].var(axis=1) for frames in pieces])
         return list(basebands.reshape(len(basebands), -1)), line.repeat(_ROWS)
 
     def padding(self, seconds: float) -> Samples:

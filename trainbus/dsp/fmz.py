@@ -124,7 +124,7 @@ class FmzReceiver:
         return {name: round(max(10 * math.log10(power), _SILENCE_DB), 1) for name, power in pairs}
 
     def feed(self, samples: Samples, clipping: ClipDetector) -> list[States]:
-        self._rows.extend(self._spectra.frames.feed(samples))
+        self._rows.extend(itertools.chain(*self._spectra.frames.borrow(samples)))
         count, stride = len(self._rows), self._stride
         seen = self._look(list(range((-1 - self._next) % stride, count, stride)), clipping)
         events, row, suspect = [], 0, -1

@@ -140,16 +140,18 @@ class Strays:
             folded(carrier, recorded_at) for carrier in carriers if 2 * (carrier + reach) > recorded_at
         ]
         self._aliases = [spectra.between(max(alias - reach, 2 * lobe), alias + reach) for alias in aliases]
-        self._firsts = np.arange(0, spectra.bins, min(_STRAY_BINS, spectra.bins // (2 * _STRAYS)))
+        self._halvings = min(_STRAY_BINS, spectra.bins // (2 * _STRAYS)).bit_length() - 1
 
     def limits(self, power: Samples) -> Samples:
         """[spectrum, 1]"""
-        peaks = np.maximum.reduceat(power * self._free, self._firsts, axis=1)
+        peaks: Samples = power * self._free
+        for _ in range(self._halvings):
+            peaks = np.maximum(peaks[:, :-1:2], peaks[:, 1::2])
         # A line on the border of two groups of bins counts once.
         rising = peaks[:, 1:] > peaks[:, :-1]
         peaks[:, :-1] *= ~rising
         peaks[:, 1:] *= rising
-        limits: Samples = _ALIKE * np.partition(peaks, -_STRAYS, axis=1)[:, -_STRAYS]
+        limits: Samples = np.partition(peaks, -_STRAYS, axis=1)[:, -_STRAYS] * np.float32(_ALIKE)
         for bins in self._aliases:
             limits = np.maximum(limits, np.minimum(_ALIKE * peaks.max(axis=1), strongest(power, bins)))
         return limits[:, None]

@@ -35,8 +35,9 @@ class Spectra:
         windowed = np.empty((len(rows), len(self._window)), np.float32)
         for row, out in zip(rows, windowed, strict=True):
             np.multiply(row, self._window, out=out)
-        magnitudes: Samples = np.abs(fft.rfft(windowed))
-        return np.square(magnitudes, out=magnitudes)
+        parts: Samples = fft.rfft(windowed).view(np.float32)
+        np.square(parts, out=parts)
+        return parts[:, ::2] + parts[:, 1::2]
 
     def between(self, low: float, high: float) -> slice:
         """The bins from `low` to `high` hertz, as far as there are any."""
