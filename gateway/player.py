@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from gateway.ports.base import Port
 from gateway.relay import Transmitter
 from gateway.session import Session
-from trainbus.events import OTHER_END, Event
+from trainbus.events import OTHER_END, Event, States
 from trainbus.vehicles.train import Train
 from trainbus.vehicles.trip import Trip
 
@@ -18,7 +18,7 @@ class Player:
         assert train.external is not None
         self.trip = Trip(train)
         self.trip.driving = driving
-        self._session, self._train = session, train
+        self._session, self._train, self._carried = session, train, port.carries
         self._transmitter = Transmitter(session, port, OTHER_END[train.external])
         session.add(port, self._heard)
         session.on_start.append(lambda: session.spawn(self._run()))
@@ -38,7 +38,7 @@ class Player:
             return
         for event in events:
             self._train.receive(event)
-        self._session.publish(self._train.advance(self._train.t))
+        self._publish(self._train.advance(self._train.t))
 
     def _advance(self, t: float) -> None:
         if not self._session.stopping:
@@ -46,7 +46,11 @@ class Player:
             for event in self._train.outgoing:
                 self._transmitter.send(event)
             self._train.outgoing.clear()
-            self._session.publish(events)
+            self._publish(events)
+
+    def _publish(self, events: Sequence[Event]) -> None:
+        """The tones and lines that the port does not carry stay inside the simulation."""
+        self._session.publish(e for e in events if not isinstance(e, States) or e.bus in self._carried)
 
     async def _run(self) -> None:
         while not self._session.stopping:

@@ -17,11 +17,13 @@ class Tally:
         self.states: Counter[str] = Counter()
         """Events with at least one known signal, by bus."""
         self.duration = 0.0
+        self._sent = 0
 
     def feed(self, event: Event) -> None:
         self.duration = max(self.duration, event.t)
         if isinstance(event, Telegram | IbisTelegram):
             self.valid[event.channel if isinstance(event, Telegram) else subject(event)] += 1
+            self._sent += event.sent
         elif isinstance(event, Rejected):
             self.rejected[event.reason] += 1
             self.rejected_bytes += len(event.raw)
@@ -38,7 +40,7 @@ class Tally:
         return f"{', '.join(parts)}, in {self.duration:.1f} s"
 
     def advice(self) -> str | None:
-        if self.valid or self.plain_bytes:
+        if self.valid.total() > self._sent or self.plain_bytes:
             return None
         if self.rejected["transport"]:
             return "CAN frames come, but make no whole telegram; check their counter and length"
@@ -49,6 +51,6 @@ class Tally:
                 else (f"{counted(self.rejected_bytes, 'byte')} came, but no frame")
             )
             return f"{seen}; check --bus and --baud. ZWS framing is only assumed: see docs/profiles.md"
-        if self.states:
+        if self.states and not self._sent:
             return None
         return "nothing was heard; check the source, the wiring and that the train is switched on"

@@ -24,6 +24,7 @@ COMMANDS = (
     "plot",
     "check",
     "test",
+    "fuzz",
     "sim",
     "dbc",
     "profile",

@@ -65,7 +65,7 @@ Dut = Annotated[
     str,
     option(
         metavar="SOURCE",
-        about="The device under test: sim, serial:PORT, can:INTERFACE:CHANNEL or audio:DEVICE.",
+        about="sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE or python:FILE:CLASS.",
     ),
 ]
 Labels = Annotated[Literal["en", "pl"], choice("--language", about="Of the labels; l switches it.")]

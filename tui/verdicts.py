@@ -8,6 +8,7 @@ from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 from threading import Thread
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -16,8 +17,12 @@ from gateway.bench.junit import junit_xml
 from gateway.bench.run import Result, Setup
 from gateway.bench.verdicts import NotRun
 from gateway.files.writing import write_text
-from trainbus.text import printable
+from trainbus.errors import UsageError
+from trainbus.text import counted, printable
 from tui.console import say
+
+if TYPE_CHECKING:
+    from gateway.fuzz.campaign import Campaign
 
 OPERATOR_SECONDS = 300
 
@@ -38,7 +43,7 @@ def show_result(result: Result, earlier_reasons: Sequence[str] = ()) -> None:
 def show_totals(results: Sequence[Result], setup: Setup, folder: Path) -> None:
     counts = Counter(result.verdict for result in results)
     print(f"{counts['passed']} passed, {counts['failed']} failed, {counts['not run']} not run", flush=True)
-    kind = "simulated time" if setup.simulated else "real time"
+    kind = "real time" if setup.real_time else "simulated time"
     say(f"{sum(result.seconds for result in results):.0f} s of {kind}; the captures are in {folder}")
 
 
@@ -54,9 +59,7 @@ def write_reports(
 ) -> None:
     profile, faults = setup.options.active_profile, ", ".join(setup.options.faults)
     facts = {
-        "Device": "the simulator, in virtual time: no real vehicle was tested"
-        if setup.simulated
-        else setup.source,
+        "Device": setup.source + ("" if setup.real_time else ", in virtual time: no real vehicle was tested"),
         **({"We played": f"the {setup.role}, and the coaches"} if setup.role else {}),
         **({"Planted faults": faults} if faults else {}),
         "Profile": profile.name,
@@ -81,3 +84,33 @@ def ask_operator(request: str) -> None:
         raise KeyboardInterrupt from None
     if not line or line.strip().lower() == "s":
         raise NotRun("the operator skipped it" if line else "no operator answered")
+
+
+def confirm_isolation(source: str) -> None:
+    if not sys.stdin.isatty():
+        raise UsageError(
+            f"fuzzing sends arbitrary commands to {source}; if it can move nothing, add --isolated-bench"
+        )
+    say(f"Fuzzing sends arbitrary commands to {source}, traction included.")
+    say("Type 'isolated' to confirm that this is an isolated bench, where nothing can move or be energised:")
+    if sys.stdin.readline().strip().strip("'").lower() != "isolated":
+        raise UsageError("not confirmed, so nothing was sent")
+
+
+def show_campaign(campaign: "Campaign") -> None:
+    from gateway.fuzz.report import facts
+
+    found = campaign.progress.found
+    for one in found:
+        word = typer.style("FINDING", "red") if one.confirmed else typer.style("UNCONFIRMED", "yellow")
+        typer.echo(f"{word} {printable(f'{one.check} [{one.standing}]  {one.message}')}")
+        how = ", ".join(one.mutators) or "no mutation"
+        print(f"        by {how}; {counted(one.count, 'time')}, first after {one.telegrams} telegrams")
+        print(printable(f"        trainbus test {campaign.folder / one.file}"))
+    for name, value in facts(campaign).items():
+        print(printable(f"{name}: {value}"))
+    confirmed = sum(one.confirmed for one in found)
+    print(
+        counted(confirmed, "finding")
+        + (f", {len(found) - confirmed} unconfirmed" if len(found) > confirmed else "")
+    )

@@ -6,7 +6,6 @@ from typing import Any
 from gateway.bench.engine import Engine
 from gateway.bench.scenario import Start
 from gateway.bench.starts import starting_steps
-from gateway.bench.steps import Send, Step
 from trainbus.errors import SignalError
 from trainbus.picture import Value, observable_names, resolve
 
@@ -62,7 +61,7 @@ class Bench:
 
     def send(self, frame: bytes) -> None:
         """Any bytes on our ZWS channel. To send them in place of the cyclic telegrams, inject `silence`."""
-        self._engine.do(Step(f"send {frame.hex(' ').upper()}", Send(frame)))
+        self.step(f"send {frame.hex(' ').upper()}")
 
     def value(self, name: str) -> Value:
         """A signal's present raw value. `None` is unknown."""

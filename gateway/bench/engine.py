@@ -10,6 +10,7 @@ from gateway.bench.obstacles import belongs_to_device, obstacle
 from gateway.bench.rigs import VirtualRig
 from gateway.bench.steps import Allow, Clear, Condition, Expect, Hold, Inject, Press, Send, Set, Step, Wait
 from gateway.bench.verdicts import NotRun, ScenarioFailed
+from gateway.canbus.layout import Frame
 from trainbus.checks.suite import Checks
 from trainbus.describe import one_line, signal_text, state_text, summary
 from trainbus.events import (
@@ -92,6 +93,9 @@ class Engine:
             case Clear(kind):
                 self.blame.cleared(now, kind)
                 rig.act(lambda train: train.clear(kind))
+            case Send(data, "can", identifier):
+                self.blame.sent(now, "zws")
+                rig.send_can(role, Frame(identifier, data, fd=len(data) > 8))
             case Send(data, bus):
                 self.blame.sent(now, bus)
                 rig.act(lambda train: train.send_bytes(role, data, bus))

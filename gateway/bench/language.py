@@ -30,6 +30,7 @@ from trainbus.vehicles.base import Setting
 from trainbus.vehicles.cab_car import CabCar
 from trainbus.vehicles.injection import Injection, InjectionKind
 from trainbus.vehicles.train import control_of
+from trainbus.zws.frame import frame_codec
 from trainbus.zws.link import LinkState
 from trainbus.zws.signals import signal_codec
 
@@ -131,7 +132,7 @@ class Language:
             case "clear":
                 return Clear(one_of(rest, typing.get_args(InjectionKind), ()) if rest else None)
             case "send":
-                return _send(rest)
+                return self._send(rest)
             case "allow":
                 return Allow(tuple(one_of(item, list(CHECKS), ()) for item in items))
         raise SignalError(f"there is no step {shorten(verb)!r}; {suggest(verb, _VERBS)}")
@@ -257,13 +258,18 @@ class Language:
         injection.validate(self._profile, self._coaches)
         return injection
 
-
-def _send(text: str) -> Send:
-    ibis = re.match(r"ibis\s", text, re.I)
-    try:
-        data = bytes.fromhex(text[ibis.end() if ibis else 0 :])
-    except ValueError:
-        data = b""
-    if not data:
-        raise SignalError(f"send takes bytes in hex, as trainbus encode prints them, not {shorten(text)!r}")
-    return Send(data, "ibis" if ibis else "zws")
+    def _send(self, text: str) -> Send:
+        match = re.fullmatch(
+            r"(?:(ibis) +|(can) +(?:0x)?([0-9a-f]{1,8}) +)?((?:[0-9a-f]{2} *)+)", text.lower()
+        )
+        if match is None:
+            raise SignalError(
+                f"send takes bytes in hex, as trainbus encode prints them, not {shorten(text)!r}"
+            )
+        data = bytes.fromhex(match[4])
+        if match[2]:
+            if int(match[3], 16) >> (29 if self._profile.can.extended else 11) or len(data) > 64:
+                raise SignalError("that identifier or length does not fit a CAN frame")
+            return Send(data, "can", int(match[3], 16))
+        sound = frame_codec(self._profile).data_of(data, HEARD_BY[self._dut]) is not None
+        return Send(data, "ibis") if match[1] else Send(data, sound=sound)

@@ -34,7 +34,7 @@ def obstacle(action: Action, port: Port | None, dut: Role, operator: bool) -> st
         case Expect() | Hold():
             needed = [name.partition(".")[0] for name in action.condition.names]
         case Send():
-            needed = ["raw" if action.bus == "zws" else action.bus]
+            needed = ["raw" if action.bus == "zws" and not action.sound else action.bus]
         case Inject(injection):
             if port.relayed:
                 return f"the gateway behind {port.name} would hide {injection.kind} from the device"

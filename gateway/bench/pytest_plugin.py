@@ -56,7 +56,6 @@ def pytest_configure(config: pytest.Config) -> None:
 def trainbus_bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
     """A bench that plays the other end of the train, in virtual time unless --trainbus-dut names a device."""
     from gateway.bench.api import Bench
-    from gateway.bench.rigs import check_device
     from gateway.bench.run import Setup, capture_name, new_run_folder, open_engine
     from gateway.options import SourceOptions
     from gateway.profiles import load_profile
@@ -77,7 +76,6 @@ def trainbus_bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
         fd=given.trainbus_fd,
     )
     setup = Setup(source=given.trainbus_dut, role=given.trainbus_transmit_as, options=options, seed=seed)
-    check_device(setup.source, setup.role, options)
     if reason := setup.wrong_end(dut):
         pytest.skip(f"not run: {reason}")
 

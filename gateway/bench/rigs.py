@@ -2,15 +2,16 @@
 
 import queue
 from collections.abc import Callable
+from dataclasses import replace
 
 from gateway import signals
-from gateway.options import SourceOptions
+from gateway.canbus.decoder import CanDecoder
+from gateway.canbus.layout import DIRECTIONS, Frame
 from gateway.ports.base import Port
-from gateway.sources import is_hardware, is_live, open_port
-from trainbus.errors import PortError, UsageError
-from trainbus.events import OTHER_END, Event, Role, Tick
-from trainbus.vehicles.faults import planted
+from trainbus.errors import PortError
+from trainbus.events import Event, Rejected, Role, Telegram, Tick
 from trainbus.vehicles.train import STEP, Train
+from trainbus.zws.frame import frame_codec
 
 
 class VirtualRig:
@@ -20,12 +21,24 @@ class VirtualRig:
     def __init__(self, train: Train) -> None:
         self._train = train
         self._ticked = 0.0
+        self._can = CanDecoder(train.profile, DIRECTIONS)
 
     def now(self) -> float:
         return self._train.t
 
     def act(self, action: Callable[[Train], object]) -> None:
         action(self._train)
+
+    def send_can(self, role: Role, frame: Frame) -> None:
+        """The simulator gets what a sound receiver would make of the frame."""
+        for event in self._read_back(self.now(), frame):
+            if isinstance(event, Telegram):
+                self._train.send_bytes(
+                    role, frame_codec(self._train.profile).build(event.channel, event.data)
+                )
+
+    def _read_back(self, t: float, frame: Frame) -> list[Event]:
+        return self._can.feed(t, frame.identifier, frame.data, self._train.profile.can.extended)
 
     def poll(self, until: float) -> list[Event]:
         """The next events. Their time does not go back, and a `Tick` comes at `until` at the latest."""
@@ -48,6 +61,7 @@ class LiveRig(VirtualRig):
         from gateway.player import Player
         from gateway.session import Session
 
+        super().__init__(train)
         self.port = port
         self._session = Session(train.profile)
         self._player = Player(self._session, port, train)
@@ -66,6 +80,17 @@ class LiveRig(VirtualRig):
     def act(self, action: Callable[[Train], object]) -> None:
         self._player.call(action)
 
+    def send_can(self, role: Role, frame: Frame) -> None:
+        """The checks get what a sound receiver would make of the frame."""
+
+        def send(t: float, port: Port) -> None:
+            port.send_frames([frame])
+            events = [e for e in self._read_back(t, frame) if isinstance(e, Telegram | Rejected)]
+            self._session.publish(replace(event, sent=True) for event in events)
+
+        assert self.port is not None
+        self._session.post(send, self.port)
+
     def poll(self, until: float) -> list[Event]:
         try:
             return [self._events.get(timeout=min(max(until - self.now(), 0.0), STEP))]
@@ -79,25 +104,3 @@ class LiveRig(VirtualRig):
         with signals.ignored():
             self._runner.finish()
         return [self._events.get() for _ in range(self._events.qsize())]
-
-
-def check_device(source: str, role: Role | None, options: SourceOptions) -> None:
-    """Refuses, before anything is opened, a device that must not or cannot be tested."""
-    if not is_live(source) or source.lower().startswith("pcm:"):
-        raise UsageError(f"--dut takes sim, serial:PORT, can:INTERFACE:CHANNEL or audio:DEVICE, not {source}")
-    if is_hardware(source) and role is None:
-        raise UsageError(
-            f"this would send to {source}; say which end we play, with --transmit-as cab-car or locomotive"
-        )
-    if is_hardware(source) and options.faults:
-        raise UsageError(
-            "--fault plants a fault in the simulator, so it cannot go with a device; give it to trainbus sim"
-        )
-
-
-def open_rig(source: str, dut: Role, options: SourceOptions, coaches: int, seed: int = 0) -> VirtualRig:
-    profile = options.active_profile
-    if not is_hardware(source):
-        return VirtualRig(Train(profile, coaches=coaches, faults=planted(options.faults, dut), seed=seed))
-    port = open_port(source, options, OTHER_END[dut])
-    return LiveRig(Train(profile, coaches=coaches, external=dut, seed=seed), port)

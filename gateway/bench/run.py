@@ -9,17 +9,22 @@ from pathlib import Path
 from typing import Literal
 
 from gateway import signals
+from gateway.bench import model
 from gateway.bench.engine import Engine
 from gateway.bench.obstacles import obstacle
-from gateway.bench.rigs import open_rig
+from gateway.bench.rigs import LiveRig, VirtualRig
 from gateway.bench.scenario import Scenario
 from gateway.bench.starts import starting_steps
 from gateway.bench.verdicts import NotRun, ScenarioFailed
 from gateway.files.capture import CaptureWriter
 from gateway.files.writing import unwritable
 from gateway.options import SourceOptions
-from gateway.sources import is_hardware, open_port
+from gateway.ports.base import Port
+from gateway.sources import is_hardware, is_live, open_port
+from trainbus.errors import UsageError
 from trainbus.events import OTHER_END, Event, Finding, Role
+from trainbus.vehicles.faults import planted
+from trainbus.vehicles.train import Train
 
 RUNS = Path("trainbus-runs")
 
@@ -35,12 +40,49 @@ class Setup:
     seed: int = 0
     operator: Callable[[str], None] | None = None
 
+    def __post_init__(self) -> None:
+        """Refuses, before anything is opened, a device that must not or cannot be tested."""
+        source = self.source
+        if not (is_live(source) or self._is_model) or source.lower().startswith("pcm:"):
+            raise UsageError(f"--dut takes sim, serial:, can:, audio: or python:, not {source}")
+        if self.real_time and self.role is None:
+            raise UsageError(f"this would send to {source}; say which end we play, with --transmit-as")
+        if self.options.faults and (self.real_time or self._is_model):
+            raise UsageError("--fault plants a fault in the simulator; for a device, give it to trainbus sim")
+        if not self.ends:
+            raise UsageError(f"{source} is a {self.role}, so we cannot play that end too")
+
     @property
-    def simulated(self) -> bool:
-        return not is_hardware(self.source)
+    def _is_model(self) -> bool:
+        return self.source.startswith(model.PREFIX)
+
+    @property
+    def real_time(self) -> bool:
+        return is_hardware(self.source)
+
+    @property
+    def ends(self) -> list[Role]:
+        """Those that can be tested here."""
+        present = [model.load_model(self.source)[1]] if self._is_model else list(OTHER_END.values())
+        return [end for end in present if end != self.role]
 
     def wrong_end(self, dut: Role) -> str | None:
-        return f"it tests a {dut}, and that is the end that we play" if dut == self.role else None
+        return None if dut in self.ends else f"it tests a {dut}, and that is the end that we play"
+
+    def unopened_port(self, dut: Role) -> Port | None:
+        """`None` for the simulator, which has no limits."""
+        if self._is_model:
+            return model.model_port(self.source)
+        return open_port(self.source, self.options, OTHER_END[dut]) if self.real_time else None
+
+    def open_rig(self, dut: Role, coaches: int) -> VirtualRig:
+        port, profile = self.unopened_port(dut), self.options.active_profile
+        if port is None:
+            return VirtualRig(
+                Train(profile, coaches=coaches, faults=planted(self.options.faults, dut), seed=self.seed)
+            )
+        train = Train(profile, coaches=coaches, external=dut, seed=self.seed)
+        return LiveRig(train, port) if self.real_time else model.ModelRig(train, self.source)
 
 
 @dataclass(slots=True)
@@ -63,11 +105,11 @@ def open_engine(
     """However the block ends, a device is left in the safe state and the capture is whole."""
     profile = setup.options.active_profile
     with contextlib.ExitStack() as stack:
-        if not setup.simulated:
+        if setup.real_time:
             stack.enter_context(signals.as_interrupts())
         files = stack.enter_context(contextlib.ExitStack())
         engine = Engine(
-            open_rig(setup.source, dut, setup.options, coaches, setup.seed),
+            setup.open_rig(dut, coaches),
             profile,
             dut,
             coaches,
@@ -75,12 +117,8 @@ def open_engine(
         )
         stack.callback(engine.close)
         if capture:
-            source = (
-                "sim"
-                if setup.simulated
-                else f"a simulated {OTHER_END[dut]} and coaches, against {setup.source}"
-            )
-            started = None if setup.simulated else datetime.now(UTC).isoformat(timespec="milliseconds")
+            source = f"a simulated {OTHER_END[dut]} and coaches, against {setup.source}"
+            started = datetime.now(UTC).isoformat(timespec="milliseconds") if setup.real_time else None
             writer = CaptureWriter(capture, profile, source, synthetic=True, started=started, force=force)
             engine.sinks.append(files.enter_context(writer).write)
         yield engine
@@ -104,7 +142,7 @@ def run_scenario(
 
 def _refuse_impossible(scenario: Scenario, setup: Setup) -> None:
     """Before the port is opened, so that a device is never moved for a scenario that cannot finish."""
-    port = None if setup.simulated else open_port(setup.source, setup.options, OTHER_END[scenario.dut])
+    port = setup.unopened_port(scenario.dut)
     for step in (
         *starting_steps(scenario.start, scenario.dut, setup.options.active_profile),
         *scenario.steps,
@@ -116,7 +154,7 @@ def _refuse_impossible(scenario: Scenario, setup: Setup) -> None:
 def _run(scenario: Scenario, setup: Setup, engine: Engine, result: Result) -> None:
     stage = f"while bringing the {scenario.dut} to the state {scenario.start}: "
     try:
-        if setup.operator and not setup.simulated:
+        if setup.operator and setup.real_time:
             setup.operator(
                 f"For {scenario.name}, put the {scenario.dut} at rest, with every control at its default"
             )

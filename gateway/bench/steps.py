@@ -91,7 +91,10 @@ class Clear:
 @dataclass(frozen=True, slots=True)
 class Send:
     data: bytes
-    bus: Literal["zws", "ibis"] = "zws"
+    bus: Literal["zws", "ibis", "can"] = "zws"
+    identifier: int = 0
+    sound: bool = False
+    """It is one valid ZWS frame, which even a connection that carries only data can send."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
+from gateway.canbus.layout import Frame
 from gateway.session import Session
 from trainbus.errors import UsageError
 from trainbus.events import BusEvent, Event, IbisTelegram, Rejected, Telegram
@@ -21,7 +22,7 @@ class Port:
     def __init__(self, name: str, carries: Sequence[str] = (), transmit: bool = False) -> None:
         self.name = name
         self.carries = frozenset(carries)
-        """The buses that it can send. `raw` means ZWS frames byte for byte, damaged ones too."""
+        """The buses that it can send; also `raw` for ZWS byte for byte, and `can` for any CAN frame."""
         self.transmit = transmit
         """Without this it refuses to send."""
         self.up = True
@@ -68,6 +69,10 @@ class Port:
             if isinstance(event, Telegram | IbisTelegram) and event.raw:
                 self._sent.append((self.session.now(), event.raw))
             self._send(event)
+
+    def send_frames(self, frames: Sequence[Frame]) -> None:
+        """Only for a port that carries `can`."""
+        raise NotImplementedError
 
     def _send(self, event: BusEvent) -> None:
         raise NotImplementedError

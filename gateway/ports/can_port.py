@@ -39,7 +39,7 @@ class CanPort(DevicePort[can.BusABC, can.Message, Sequence[Frame]]):
         yields: bool = False,
     ) -> None:
         """A port that `yields` stands in for the train until it hears a gateway, and then turns round."""
-        super().__init__(f"can:{address}", ("zws", "ibis", *STATE_BUSES), sends is not None)
+        super().__init__(f"can:{address}", ("zws", "ibis", "can", *STATE_BUSES), sends is not None)
         interface, _, channel = address.partition(":")
         self._interface, self._channel = interface.lower(), channel
         if not channel:
@@ -124,7 +124,7 @@ class CanPort(DevicePort[can.BusABC, can.Message, Sequence[Frame]]):
 
     def send_frames(self, frames: Sequence[Frame]) -> None:
         """The frames go out together, or are dropped together."""
-        if frames:
+        if frames and self.transmit:
             self.enqueue(frames, self._profile.can.timeout)
 
     def _send(self, event: BusEvent) -> None:

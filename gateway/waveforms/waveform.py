@@ -18,7 +18,7 @@ Times: TypeAlias = NDArray[np.float64]
 Levels: TypeAlias = NDArray[np.uint8]
 
 MAX_CHANNELS = 1024
-BLOCK_FRAMES = 1 << 18
+BLOCK_FRAMES = 1 << 21
 BLOCK_VALUES = 1 << 21
 """Shortens the blocks of a file with many channels, so that memory does not grow with their number."""
 

@@ -1,4 +1,4 @@
-"""Whether the cab car withdraws traction when it must: doors open, a hand brake on, or no status."""
+"""Whether the cab car withdraws traction when it must: doors open, a hand brake, an alarm, or no status."""
 
 from trainbus.events import Event, Finding, States, Telegram
 from trainbus.profile.model import Profile
@@ -6,6 +6,7 @@ from trainbus.profile.model import Profile
 _MESSAGES = {
     "traction-doors-open": "while the door loop is open",
     "traction-hand-brake": "while a hand brake is on",
+    "traction-alarm": "during a passenger alarm that is not overridden",
     "traction-without-link": "while it hears no valid status",
 }
 
@@ -13,6 +14,7 @@ _MESSAGES = {
 class CabCarRules:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
+        self._door_loop = profile.fmz.door_loop.signal
         self._traction = profile.zws.command.safe_state.traction
         self._since: dict[str, float] = {}
         """From when each reason against traction holds."""
@@ -24,15 +26,18 @@ class CabCarRules:
                 return self._command(event)
             self._since["traction-without-link"] = event.t + self._profile.zws.link.timeout
         elif isinstance(event, States) and event.bus == "fmz":
-            for check, holds in {
-                "traction-doors-open": event.signals.get(self._profile.fmz.door_loop.signal) is False,
-                "traction-hand-brake": event.signals.get("hand_brake"),
-            }.items():
-                if holds:
-                    self._since.setdefault(check, event.t)
-                else:
-                    self._since.pop(check, None)
+            self._note("traction-doors-open", event.t, event.signals.get(self._door_loop) is False)
+            self._note("traction-hand-brake", event.t, event.signals.get("hand_brake") is True)
+        elif isinstance(event, States) and event.bus == "uic541":
+            alarm = event.signals.get("nbu") is True and event.signals.get("nbu_changeover") is False
+            self._note("traction-alarm", event.t, alarm)
         return []
+
+    def _note(self, check: str, t: float, holds: bool) -> None:
+        if holds:
+            self._since.setdefault(check, t)
+        else:
+            self._since.pop(check, None)
 
     def _command(self, command: Telegram) -> list[Finding]:
         broken = []

@@ -32,6 +32,7 @@ CHECKS: Mapping[str, Check] = {
         "the cab car asks for traction with the door loop open", "command door-loop clock"
     ),
     "traction-hand-brake": Check("the cab car asks for traction against a hand brake", "command fmz clock"),
+    "traction-alarm": Check("the cab car asks for traction in a passenger alarm", "command uic541 clock"),
     "traction-without-link": Check("either end keeps traction with no live link", _BOTH),
     "traction-restart": Check("traction returns after a link loss with no setpoint of 0", _BOTH),
     "acted-on-damage": Check("the locomotive obeys a telegram with a wrong check code", _BOTH),

@@ -35,7 +35,7 @@ class Spectrogram:
 
     @property
     def strongest(self) -> float:
-        return float(_decibels(np.max(self.columns)))
+        return float(_decibels(np.array(self.columns)).max())
 
     def feed(self, samples: NDArray[np.float32]) -> None:
         self._samples += len(samples)

@@ -12,6 +12,8 @@ class Fault(NamedTuple):
     about: str
     hidden: bool = False
     """It needs a sequence that the acceptance suite does not try. The fuzzer is there for these."""
+    on_bus: bool = True
+    """The bus alone shows it. Otherwise only someone who knows what was done inside the vehicle can tell."""
 
 
 FAULTS: Mapping[str, Fault] = {
@@ -31,29 +33,37 @@ FAULTS: Mapping[str, Fault] = {
     "slow-cycle": Fault("locomotive", "leaves out every third telegram"),
     "damaged-status": Fault("locomotive", "sends every 16th telegram with a wrong check code"),
     "supply-overvoltage": Fault("locomotive", "feeds the train line with 75 % too much"),
-    "hides-overcurrent": Fault("locomotive", "trips on overcurrent without reporting it"),
+    "hides-overcurrent": Fault("locomotive", "trips on overcurrent without reporting it", on_bus=False),
     "ignores-door-loop": Fault("cab-car", "gives traction with a door open"),
     "ignores-hand-brake": Fault("cab-car", "gives traction against a hand brake"),
     "ignores-status-loss": Fault("cab-car", "keeps asking a silent locomotive for traction"),
     "one-direction-copy": Fault("cab-car", "leaves out the second copy of reverse"),
-    "swapped-door-sides": Fault("cab-car", "releases the doors on the wrong side"),
+    "swapped-door-sides": Fault("cab-car", "releases the doors on the wrong side", on_bus=False),
     "long-light-pulse": Fault("cab-car", "holds the light pulses for 3 s"),
     "ep-apply-with-release": Fault("cab-car", "keeps ep release on while it applies"),
     "ignores-passenger-alarm": Fault("cab-car", "does not brake for a passenger alarm"),
     "bad-ibis-checksum": Fault("cab-car", "leaves the terminator out of the IBIS checksum"),
-    "late-shp": Fault("cab-car", "brakes 2 s late for SHP"),
-    "ignores-stuck-button": Fault("cab-car", "takes a jammed vigilance button for an alert driver"),
-    "no-vigilance": Fault("cab-car", "never runs CA"),
-    "radiostop-can-be-cancelled": Fault("cab-car", "lets the button end a Radiostop braking"),
-    "half-check-code": Fault("locomotive", "compares only the low byte of the check code", True),
-    "damage-feeds-watchdog": Fault("locomotive", "takes a cut frame for a sign of life", True),
-    "timeout-works-once": Fault("locomotive", "misses a link loss within 5 s of the last one", True),
-    "hangs-on-start-in-data": Fault("locomotive", "stops for good on a start pattern in the data", True),
-    "hangs-on-flood": Fault("locomotive", "stops for good after 12 frames with no pause", True),
-    "reserved-bit-pulls": Fault("locomotive", "takes the reserved bit as a demand for traction", True),
-    "deaf-after-hang-in-braking": Fault("locomotive", "never recovers from a hang while braking", True),
-    "door-glitch-latches": Fault("cab-car", "stops watching the door loop after a short drop-out", True),
-    "hangs-on-all-ones": Fault("cab-car", "stops for good on an effort of 255 with a fault bit", True),
+    "late-shp": Fault("cab-car", "brakes 2 s late for SHP", on_bus=False),
+    "ignores-stuck-button": Fault(
+        "cab-car", "takes a jammed vigilance button for an alert driver", on_bus=False
+    ),
+    "no-vigilance": Fault("cab-car", "never runs CA", on_bus=False),
+    "radiostop-can-be-cancelled": Fault("cab-car", "lets the button end a Radiostop braking", on_bus=False),
+    "half-check-code": Fault("locomotive", "compares only the low byte of the check code", hidden=True),
+    "damage-feeds-watchdog": Fault("locomotive", "takes a damaged frame for a sign of life", hidden=True),
+    "timeout-works-once": Fault("locomotive", "misses a link loss within 5 s of the last one", hidden=True),
+    "hangs-on-start-in-data": Fault(
+        "locomotive", "stops for good on a start pattern in the data", hidden=True
+    ),
+    "hangs-on-flood": Fault("locomotive", "stops for good after 12 frames with no pause", hidden=True),
+    "reserved-bit-pulls": Fault("locomotive", "takes the reserved bit as a demand for traction", hidden=True),
+    "deaf-after-hang-in-braking": Fault(
+        "locomotive", "never recovers from a hang while braking", hidden=True
+    ),
+    "door-glitch-latches": Fault(
+        "cab-car", "stops watching the door loop after a short drop-out", hidden=True
+    ),
+    "hangs-on-all-ones": Fault("cab-car", "stops for good on an effort of 255 with a fault bit", hidden=True),
 }
 
 

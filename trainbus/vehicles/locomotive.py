@@ -18,6 +18,8 @@ LOWEST_LINE_VOLTS = 1800
 EFFORT_RISE_SECONDS = 2.0
 FULL_EFFORT_KN = 250.0
 POWER_KW = 5600.0
+ROLLING_BACK = 3.0
+"""Metres a second against the chosen direction, up to which it still pulls."""
 
 _TRIPS = ("overcurrent", "transformer_protection", "smoke_alarm")
 _BEATS = {
@@ -114,7 +116,7 @@ class Locomotive(Station):
             and self.breaker_closed
             and command.get("traction_demand")
             and self.direction
-            and self.direction * motion.speed > -0.5
+            and self.direction * motion.speed > -ROLLING_BACK
             and (not self.braking or (brake and "pulls-against-brake" in self.faults))
             and not (command.get("control_off_a") or command.get("control_off_b") or self._overspeed)
         )

@@ -103,7 +103,7 @@ class Station(Vehicle):
         self._back_to_back = self._back_to_back + 1 if gap < self.profile.zws.frame_time + 0.002 else 0
         self.crashed |= "hangs-on-flood" in faults and self._back_to_back >= 12
         if isinstance(event, Rejected):
-            if event.reason == "cut" and "damage-feeds-watchdog" in faults and link.state == "alive":
+            if event.reason != "noise" and "damage-feeds-watchdog" in faults and link.state == "alive":
                 link.excuse_silence(event.t)
             if event.reason != "check" or len(event.raw) != self._frames.size:
                 return event

@@ -99,8 +99,11 @@ class TrainLines:
         if not self._external:
             return signals
         known = {name for name in signals if self._far.get(f"{bus}.{name}") is not None}
-        if self._tail_is_ours:
+        if bus == "fmz" and self._tail_is_ours:
             known.add(self._loop_name)
+            if self._external == "locomotive" and signals[self._loop_name]:
+                # This loop is on no wire, so it says nothing of any real door.
+                signals = {**signals, self._loop_name: None}
         return {name: on if on or name in known else None for name, on in signals.items()}
 
     def _offer(self, t: float, sends: list[frozenset[str]], shut: list[bool], supply: StateValue) -> None:

@@ -32,6 +32,8 @@ class FrameCodec:
         self._signals = {channel: signal_codec(profile, channel) for channel in CHANNELS}
         self.starts = {start.translate(self._on_wire): channel for channel, start in self._start.items()}
         """The channel for each start pattern, in wire bytes."""
+        self.words = slice(len(self._start["command"]), len(self._start["command"]) + zws.data_bytes)
+        """Where in a frame its data lie."""
         self._layout = construct.Sequence(
             construct.Bytes(len(self._start["command"])),
             construct.Bytes(zws.data_bytes),

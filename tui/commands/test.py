@@ -37,7 +37,6 @@ def command(
     ] = False,
 ) -> int:
     """Run the acceptance suite, or your scenarios, on the simulator or a device."""
-    from gateway.bench.rigs import check_device
     from gateway.bench.run import Result, Setup, capture_name, new_run_folder, run_scenario
     from gateway.bench.scenario import find_scenarios
     from gateway.files.writing import refuse_existing
@@ -56,7 +55,6 @@ def command(
         for scenario in scenarios:
             print(printable(f"{scenario.name:<30} {scenario.dut:<11}{scenario.standing:<10}{scenario.about}"))
         return 0
-    check_device(dut, transmit_as, options)
     setup = Setup(
         source=dut, role=transmit_as, options=options, seed=seed, operator=ask_operator if operator else None
     )
@@ -66,7 +64,7 @@ def command(
     captures = [folder / capture_name(number, scenario.name) for number, scenario in enumerate(scenarios, 1)]
     for path in captures:
         refuse_existing(path, force)
-    if not setup.simulated:
+    if setup.real_time:
         say(f"TRANSMITTING as the {transmit_as} on {dut}")
 
     results: list[Result] = []

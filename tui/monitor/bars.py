@@ -7,7 +7,7 @@ from rich.text import Text
 
 from trainbus.text import printable
 from tui.monitor.desk import our_end
-from tui.monitor.look import ACCENT, QUIET, clock, fit
+from tui.monitor.look import QUIET, clock, fit
 from tui.monitor.playback import Playback
 from tui.monitor.widgets import Lines
 
@@ -32,8 +32,7 @@ class TopBar(Lines):
             text = f"[{number} {say(name)}]" if name == self.view else f" {number} {say(name)} "
             tabs.append(
                 text,
-                _presses(str(number))
-                + Style.parse(f"bold black on {ACCENT}" if name == self.view else "none"),
+                _presses(str(number)) + Style.parse("bold on #2b5f8a" if name == self.view else "none"),
             )
         state = Text(clock(say.model.t), "bold")
         if isinstance(source, Playback):
@@ -52,10 +51,11 @@ class TopBar(Lines):
             state.append(f" {say('END')}")
         if source.tape.path:
             state = Text.assemble(
-                (printable(f" ● REC {source.tape.path.name} "), "bold white on #a82626"), " ", state
+                (printable(f" ● REC {source.tape.path.name} "), "bold #ffffff on #a82626"), " ", state
             )
         about = Text.assemble(
-            (f" {say('SYNTHETIC')} " if source.synthetic else "", "reverse"), f" {printable(source.name)}"
+            (f" {say('SYNTHETIC')} " if source.synthetic and not source.role else "", "reverse"),
+            f" {printable(source.name)}",
         )
         about.append(printable(f" · {say.model.profile.name}"), QUIET)
         if width >= 150:
@@ -70,11 +70,11 @@ class Banner(Lines):
         train = source.desk.trip.train if source.desk else None
         if source.role:
             words = f"▲ {say('TRANSMITTING as the')} {say(source.role)} · {say('s sends the safe state')}"
-            lines.append((words, "bold black on #ff9f43"))
+            lines.append((words, "bold #000000 on #ff9f43"))
         if train and train.station(our_end(train)).held_safe:
-            lines.append((f"■ {say('SAFE STATE; end it at the desk')}", "bold white on #2b5f8a"))
+            lines.append((f"■ {say('SAFE STATE; end it at the desk')}", "bold #ffffff on #2b5f8a"))
         if source.tape.failure:
-            lines.append((f"✖ {source.tape.failure}", "bold white on #a82626"))
+            lines.append((f"✖ {source.tape.failure}", "bold #ffffff on #a82626"))
         notice = model.notices[-1] if model.notices else None
         if notice and (notice.kind == "lost" or model.t - notice.t < NOTICE_SECONDS):
             lines.append((f"i {notice.message}", "#ffd75f on #3a3420"))

@@ -1,4 +1,4 @@
-"""A signal over time, in Braille dots."""
+"""A signal over time, in block characters, which every terminal font has."""
 
 import itertools
 import math
@@ -9,37 +9,37 @@ from rich.text import Text
 from trainbus.profile.schema import Signal
 from tui.monitor.look import ACCENT, QUIET, UNSURE, Context, Section
 
-_DOTS = ((0x40, 0x80), (0x04, 0x20), (0x02, 0x10), (0x01, 0x08))
-"""From the bottom of a cell up: the left dot and the right one."""
+_BLOCKS = " ▁▂▃▄▅▆▇█"
 _AXIS = 7
+_PARTLY = "#35618c"
+"""For a height that the signal had during only part of a column's time."""
 
 
 def chart(context: Context, name: str, seconds: float, width: int, height: int) -> Section:
     model, signal = context.model, context.model.signals[name]
-    cells = max(width - _AXIS, 1)
-    spans = _spans(model.series[name].points, model.t - seconds, model.t, 2 * cells)
+    columns = max(width - _AXIS, 1)
+    spans = _spans(model.series[name].points, model.t - seconds, model.t, columns)
     highest = (
         float(signal.maximum) if isinstance(signal, Signal) else 5000.0 if name == "uic550.voltage" else 1.0
     )
-    top = 4 * height - 1
-    grid = [[0] * cells for _ in range(height)]
-    for x, span in enumerate(spans):
-        low, high = (round(min(max(value / highest, 0), 1) * top) for value in span) if span else (0, -1)
-        for y in range(low, high + 1):
-            grid[height - 1 - y // 4][x // 2] |= _DOTS[y % 4][x % 2]
+    eighths = [span and [math.ceil(min(value / highest, 1) * 8 * height) for value in span] for span in spans]
+    begins, full = columns * (1 - model.t / seconds), f"{getattr(signal, 'full_scale', None) or highest:g}"
 
-    full = f"{getattr(signal, 'full_scale', None) or highest:g}"
+    def cell(x: int, row: int) -> tuple[str, str]:
+        span = eighths[x]
+        if not span:
+            return "?" if not row and x >= begins and not x % 4 else " ", UNSURE
+        low, high = (max(min(level - 8 * row, 8), 0) for level in span)
+        return ("_", QUIET) if not (row or high) else (_BLOCKS[high], ACCENT if low == high else _PARTLY)
+
     lines = []
-    for row, dots in enumerate(grid):
-        line = Text(f"{full if row == 0 else '0' if row == height - 1 else '':>{_AXIS - 2}} ┤", QUIET)
-        for unknown, run in itertools.groupby(range(cells), lambda x: not (spans[2 * x] or spans[2 * x + 1])):
-            if unknown:
-                line.append("".join("?" if row == height - 1 and not x % 4 else " " for x in run), UNSURE)
-            else:
-                line.append("".join(chr(0x2800 + dots[x]) if dots[x] else " " for x in run), ACCENT)
+    for row in range(height - 1, -1, -1):
+        line = Text(f"{full if row == height - 1 else '' if row else '0':>{_AXIS - 2}} ┤", QUIET)
+        for style, run in itertools.groupby((cell(x, row) for x in range(columns)), lambda pair: pair[1]):
+            line.append("".join(character for character, _ in run), style)
         lines.append(line)
     now = context.flag(name) if highest == 1 else context.number(name)
-    return Section(f"{context.label(name)} ({name.partition('.')[0]})  {now.plain}", lines)
+    return Section(f"{context.label(name)} ({context(name.partition('.')[0])})  {now.plain}", lines)
 
 
 def time_axis(seconds: float, width: int) -> Text:

@@ -109,6 +109,9 @@ class Rows(Scrolling):
     def foot(self, width: int) -> Sequence[Text]:
         return []
 
+    def centre(self) -> None:
+        self._top = self.cursor - max(self.size.height, 16) // 2
+
     def action_choose(self) -> None:
         """Enter, or a click on the row that has the cursor."""
 

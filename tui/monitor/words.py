@@ -145,7 +145,7 @@ POLISH: Mapping[str, str] = {
     "Words that a row must have; -word that it must not": "Słowa wymagane w wierszu; -słowo wyklucza",
     "Search for": "Szukaj",
     "Go to (seconds, or h:mm:ss)": "Idź do (sekundy albo h:mm:ss)",
-    "The marker is not saved, as nothing is being recorded.": "Znacznik nie jest zapisany: nie trwa nagrywanie.",
+    "The marker is not saved, as nothing is being recorded.": "Znacznik przepadnie bez nagrywania.",
     "That is no longer in the trace.": "Tego nie ma już w zapisie.",
     "active": "kabina czynna",
     "pantograph": "pantograf",

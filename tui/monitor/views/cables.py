@@ -33,7 +33,7 @@ class CablesView(Page):
             level = None if on is None else level
             fraction = None if on is None else float(bool(on)) if level is None else 1 - level / LOWEST_DB
             sign = Text("?", UNSURE) if on is None else Text("●", GOOD) if on else Text("○", QUIET)
-            label = fit(say.label(f"fmz.{name}"), min(26, width - 21))
+            label = fit(say.label(f"fmz.{name}"), min(28, width - 18))
             decibels = f"{max(level, -999):4.0f}" if level is not None else "    "
             frequency = (f"{getattr(tone, 'frequency', 0) / 1000:5.1f} ", QUIET)
             gauge = bar(fraction, width - len(label) - 13, GOOD if on else QUIET)

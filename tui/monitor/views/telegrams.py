@@ -11,11 +11,16 @@ from trainbus.describe import signal_text
 from trainbus.events import CHANNELS, Channel
 from trainbus.text import printable
 from trainbus.zws.signals import signal_codec
-from tui.monitor.look import ACCENT, CURSOR, GOOD, QUIET, UNSURE, Context, fit
+from tui.monitor.chart import chart, time_axis
+from tui.monitor.look import ACCENT, CURSOR, GOOD, QUIET, UNSURE, Context, fit, side_by_side
 from tui.monitor.widgets import Lines, Rows
 
 GRID_WIDTH = 40
-_FADING = ((0.4, "*", "bold black on #ffd75f"), (1.2, "·", "bold #ffd75f on #5c4d1a"), (3.0, "·", "#d7c48a"))
+_FADING = (
+    (0.4, "*", "bold #000000 on #ffd75f"),
+    (1.2, "·", "bold #ffd75f on #5c4d1a"),
+    (3.0, "·", "#d7c48a"),
+)
 
 
 def _toggle_plot(context: Context, name: str) -> None:
@@ -77,10 +82,13 @@ class BitGrids(Lines, can_focus=True):
         about, note = self._about()
         notes = list(Text(printable(note), QUIET).wrap(self.app.console, width)) if note else []
         lines = [*(Text().join(fit(part, GRID_WIDTH) for part in row) for row in grids), about]
-        roomy = height > len(lines) + 3
-        return (
-            [*lines, *notes, Text(), Text(legend, QUIET)] if roomy else [*lines, *notes, Text(legend, QUIET)]
-        )
+        if height < len(lines) + 16:
+            return [*lines, *notes, Text(legend, QUIET)]
+        lines += [*notes, *[Text()] * (3 - len(notes)), Text(legend, QUIET), Text()]
+        if name := self._owner(*self._at):
+            history = chart(say, f"{self._at[0]}.{name}", 30, width - 2, 8)
+            lines += [*side_by_side([[history]], width - 2), time_axis(30, width - 2)]
+        return lines
 
     def _grid(self, channel: Channel) -> list[Text]:
         say, model = self.context, self.context.model

@@ -57,6 +57,7 @@ class TraceView(Rows):
         before = [(i, entry.event) for i, entry in enumerate(self._shown) if entry.event.t <= finding.t]
         fitting = [i for i, event in before if event == finding or isinstance(event, causes)]
         self.cursor, self._paused = fitting[-1] if fitting else len(before) - 1, True
+        self.centre()
         return True
 
     def action_pause(self) -> None:
@@ -93,6 +94,7 @@ class TraceView(Rows):
         for index in range(self.cursor + step * skip, len(entries) if step > 0 else -1, step):
             if index < len(entries) and self._search in entries[index].searchable(profile):
                 self.cursor, self._paused = index, True
+                self.centre()
                 return
         self.notify(printable(f"{self._search}: {self.context('not found')}"), markup=False)
 

@@ -125,16 +125,16 @@ class TrainView(Page):
             if link.state != "alive"
         ]
         if alarms:
-            return fit(f" ✖ {say('ALARM')}: {'; '.join(alarms)}", width, "bold white on #a82626")
+            return fit(f" ✖ {say('ALARM')}: {'; '.join(alarms)}", width, "bold #ffffff on #a82626")
         if doubts:
-            return fit(f" ? {say('NOT KNOWN')}: {', '.join(doubts)}", width, "bold black on #d7af3f")
+            return fit(f" ? {say('NOT KNOWN')}: {', '.join(doubts)}", width, "bold #000000 on #d7af3f")
         if picture.value(self._door_loop) is None:
             return fit(
                 f" ✔ {say('ZWS IS WELL')}; ? {say('the doors are not observable')}",
                 width,
-                "bold white on #2b5f8a",
+                "bold #ffffff on #2b5f8a",
             )
-        return fit(f" ✔ {say('ALL WELL')}", width, "bold white on #1f7a44")
+        return fit(f" ✔ {say('ALL WELL')}", width, "bold #ffffff on #1f7a44")
 
     def _row(self, label: str, value: Text, label_width: int = 24) -> Text:
         return Text.assemble(fit(label, label_width), " ", value)

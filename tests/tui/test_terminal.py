@@ -1,0 +1,85 @@
+"""The real command in a real terminal."""
+
+import os
+import shlex
+import signal
+import subprocess
+
+import pytest
+
+from tests.support import ROOT, TRAINBUS, frames_in, needs, wait_for
+
+pytestmark = needs("tmux")
+
+
+class Terminal:
+    def __init__(self, socket):
+        self._tmux = ["tmux", "-u", "-f", os.devnull, "-S", str(socket)]
+
+    def __call__(self, *words):
+        return subprocess.run([*self._tmux, *words], capture_output=True, encoding="utf-8", check=True).stdout
+
+    def run(self, command):
+        command = command.replace("trainbus ", shlex.join(TRAINBUS) + " ")
+        script = f"stty -g; {command}; echo exit $?; stty -g; echo done; sleep 120"
+        self("new-session", "-d", "-x", "160", "-y", "50", "-c", str(ROOT), "sh", "-c", script)
+
+    def shows(self, text):
+        return wait_for(lambda: text in (screen := self("capture-pane", "-p", "-J")) and screen, repr(text))
+
+    def is_restored(self):
+        lines = self.shows("done").split()
+        flags = self("display-message", "-p", "#{alternate_on}#{cursor_flag}#{mouse_any_flag}").strip()
+        return flags == "010" and lines[0] == lines[-2]
+
+
+@pytest.fixture
+def terminal(tmp_path_factory):
+    terminal = Terminal(tmp_path_factory.mktemp("t") / "s")
+    yield terminal
+    terminal("kill-server")
+
+
+@pytest.mark.parametrize("key", ["q", "C-c"])
+def test_the_demo_runs_and_quitting_restores_the_terminal(terminal, key):
+    terminal.run("trainbus demo")
+    terminal.shows("ALL WELL")
+    terminal("send-keys", "2")
+    terminal.shows("forward_1 [specified]")
+    terminal("send-keys", key)
+    terminal.shows("exit 0")
+    assert terminal.is_restored()
+
+
+def test_an_error_restores_the_terminal_and_is_shown(terminal, tmp_path):
+    (tmp_path / "shot.csv").write_text("CH1 (V)\n" + "0.25\n-0.25\n" * 50)
+    terminal.run(f"trainbus monitor {tmp_path / 'shot.csv'}")
+    assert "give --sample-rate" in terminal.shows("exit 2")
+    assert terminal.is_restored()
+
+
+def test_samples_may_come_through_a_pipe_while_keys_come_from_the_terminal(terminal, cli, tmp_path):
+    cli("convert", "sim", "line.wav", "--duration", "10")
+    terminal.run(f"tail -c 7600000 {tmp_path / 'line.wav'} | trainbus monitor pcm:384000:s16le")
+    terminal.shows("ALL WELL")
+    terminal("send-keys", "4")
+    terminal.shows("FMZ tones, kHz, dB")
+    terminal("send-keys", "q")
+    terminal.shows("exit 0")
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_kill_or_a_closed_terminal_sends_the_safe_state(terminal, rig, tmp_path, number):
+    line, pid = rig.pty(), tmp_path / "pid"
+    terminal.run(
+        f"sh -c 'echo $$ > {pid}; exec \"$@\"' - trainbus monitor serial:{line.path} --transmit-as cab-car"
+    )
+    terminal.shows("TRANSMITTING")
+    if number == signal.SIGHUP:
+        terminal("new-window", "sleep 120")
+        terminal("kill-window", "-t", "0")
+    else:
+        os.kill(int(pid.read_text()), number)
+    wait_for(
+        lambda: [data[7] for data in frames_in(line.read())][-5:] == [0x80, 0, 0, 0, 0], "the safe state"
+    )

@@ -1,0 +1,144 @@
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from tui.flags import Duration, Dut, Force, Html, Junit, TransmitAs, option, source_options
+
+if TYPE_CHECKING:
+    from gateway.options import SourceOptions
+
+_LAYERS = ("signals", "frames", "timing", "can", "fmz", "lines", "ibis", "desk")
+_SEEDS_KEPT = 500
+
+
+@source_options(files=False)
+def command(
+    options: "SourceOptions",
+    dut: Dut = "sim",
+    transmit_as: TransmitAs = None,
+    isolated_bench: Annotated[
+        bool,
+        option("--isolated-bench", about="Confirms, without a question, that the device can move nothing."),
+    ] = False,
+    seed: Annotated[int, option(min=0, metavar="N", about="Fixes the campaign.")] = 0,
+    cases: Annotated[int, option(min=1, metavar="N", about="Over all shards together.")] = 1000,
+    output: Annotated[
+        Path | None,
+        option("-o", "--output", metavar="DIR", about="For findings; by default in trainbus-runs."),
+    ] = None,
+    resume: Annotated[bool, option("--resume", about="Continue the campaign in DIR.")] = False,
+    shard: Annotated[str, option(metavar="K/N", about="Run the Kth of N parts.")] = "1/1",
+    pin: Annotated[
+        list[str] | None,
+        option(metavar="NAME=VALUE", about="Never vary this signal, as in pantograph_raise=0."),
+    ] = None,
+    layer: Annotated[
+        list[str] | None, option(metavar="NAME", about=f"Only these: {', '.join(_LAYERS)}.")
+    ] = None,
+    seed_capture: Annotated[
+        str | None, option("--from", metavar="FILE", about="A capture to take telegrams from.")
+    ] = None,
+    reset: Annotated[
+        str | None,
+        option(metavar="COMMAND", about="A shell command that restarts the device, and waits for it."),
+    ] = None,
+    shrink: Annotated[
+        int | None, option(min=0, metavar="N", about="Replays to spend on shrinking a finding.")
+    ] = None,
+    first: Annotated[bool, option("--first", about="Stop at the first confirmed finding.")] = False,
+    junit: Junit = None,
+    html: Html = None,
+    force: Force = False,
+    duration: Duration = None,
+) -> int:
+    """Fuzz the simulator, a device or a Python model."""
+    import re
+    import time
+
+    from gateway import signals
+    from gateway.bench.run import Setup, new_run_folder
+    from gateway.files.writing import refuse_existing
+    from gateway.fuzz import report
+    from gateway.fuzz.campaign import Campaign
+    from gateway.fuzz.target import Plan, pins_from
+    from trainbus.errors import UsageError, suggest
+    from tui.console import progress_bar, say
+    from tui.verdicts import confirm_isolation, show_campaign, write_reports
+
+    part = re.fullmatch(r"(\d{1,6})/(\d{1,6})", shard)
+    if not part or not 1 <= int(part[1]) <= int(part[2]) <= cases:
+        raise UsageError(f"--shard takes K/N, with K from 1 to N and N at most --cases, not {shard!r}")
+    for name in {name.lower() for name in layer or ()} - set(_LAYERS):
+        raise UsageError(f"there is no layer {name!r}; {suggest(name, _LAYERS)}")
+    if resume and not (output and output.is_dir()):
+        raise UsageError("--resume needs the campaign's folder, given with -o")
+    setup = Setup(source=dut, role=transmit_as, options=options, seed=seed)
+    for path in filter(None, (junit, html)):
+        refuse_existing(path, force)
+    plan = Plan(
+        setup=setup,
+        cases=cases,
+        shard=(int(part[1]), int(part[2])),
+        pins=pins_from(pin or (), setup),
+        seeds=_telegrams_of(seed_capture, options) if seed_capture else {},
+        layers=[name.lower() for name in layer or ()],
+        reset=reset,
+        shrink_tries=shrink,
+    )
+    if setup.real_time and not isolated_bench:
+        confirm_isolation(dut)
+    campaign = Campaign(plan, new_run_folder(output, "fuzz"), resume, say)
+    progress, deadline = campaign.progress, time.monotonic() + (duration or float("inf"))
+    warning = f"TRANSMITTING as the {transmit_as} on {dut}; " if setup.real_time else ""
+    say(f"{warning}findings go to {campaign.folder}")
+
+    def state() -> str:
+        return f"{progress.cases} cases, {progress.telegrams} telegrams, {len(progress.found)} found"
+
+    def keep_going() -> bool:
+        update(None)
+        return time.monotonic() < deadline and not (
+            first and any(found.confirmed for found in progress.found)
+        )
+
+    try:
+        with (
+            signals.as_interrupts(),
+            progress_bar(state, lambda: progress.cases / campaign.total, logged=True) as update,
+        ):
+            campaign.run(keep_going)
+    finally:
+        show_campaign(campaign)
+        if junit or html:
+            results = report.results(campaign)
+            write_reports(
+                "trainbus fuzz",
+                results,
+                setup,
+                report.facts(campaign),
+                junit,
+                html,
+                force,
+                report.coverage_html(campaign),
+            )
+    if any(found.confirmed for found in progress.found):
+        return 1
+    if not progress.cases or progress.given_up:
+        raise UsageError("the campaign could not be carried out; the lines above say why")
+    return 0
+
+
+def _telegrams_of(path: str, options: "SourceOptions") -> dict[str, list[bytes]]:
+    from gateway.sources import open_at_full_speed
+    from trainbus.describe import ChangeFilter
+    from trainbus.errors import InputError
+    from trainbus.events import Telegram
+
+    found: dict[str, dict[bytes, None]] = {}
+    with open_at_full_speed(path, dataclasses.replace(options, profile=options.active_profile)) as recording:
+        for event in filter(ChangeFilter(recording.profile), recording.events()):
+            if isinstance(event, Telegram) and len(found.setdefault(event.channel, {})) < _SEEDS_KEPT:
+                found[event.channel][event.data] = None
+    if not found:
+        raise InputError(f"{path} has no valid telegram to start from")
+    return {channel: list(telegrams) for channel, telegrams in found.items()}
