@@ -4,19 +4,15 @@ python -m benchmarks.waveform_speed [--minutes M] [--runs N]
 """
 
 import argparse
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import soundfile
 
 from benchmarks import line_signals as signals
+from benchmarks.processes import TRAINBUS, cost_of
 from trainbus.dsp.synthesis import Impairments, LineSynthesizer
 from trainbus.events import CHANNELS, States, Telegram
 from trainbus.profile.load import default_profile
@@ -24,31 +20,9 @@ from trainbus.profile.load import default_profile
 RATE = 384_000
 TIME_TARGET, MEMORY_TARGET_MB = 0.5, 300
 
-DECODE = """
-import sys, numpy, soundfile
-from trainbus.dsp.receiver import LineReceiver
-from trainbus.events import Telegram
-from trainbus.profile.load import default_profile
-def show(events):
-    sys.stdout.write("".join(e.data.hex() + "\\n" for e in events if isinstance(e, Telegram)))
-with soundfile.SoundFile(sys.argv[1]) as file:
-    receiver = LineReceiver(default_profile(), file.samplerate)
-    while len(block := file.read(1 << 21, "int16")):
-        show(receiver.feed(block * numpy.float32(2**-15)))
-    show(receiver.close())
-"""
-
-
-class Cost(NamedTuple):
-    wall: float
-    cpu: float
-    megabytes: float
-    output: bytes
-
 
 def decode_command(path: Path) -> list[str]:
-    """It must print the data of each telegram in hex."""
-    return [sys.executable, "-c", DECODE, str(path)]
+    return [*TRAINBUS, "decode", str(path), "--format", "jsonl"]
 
 
 def write_recording(path: Path, cycles: int) -> dict[str, list[bytes]]:
@@ -70,20 +44,6 @@ def write_recording(path: Path, cycles: int) -> dict[str, list[bytes]]:
                 )
             file.write(synthesizer.render(round(cycle * RATE)) / synthesizer.peak)
     return sent
-
-
-def cost_of(command: Sequence[str]) -> Cost:
-    with tempfile.TemporaryFile() as output:
-        began = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output)
-        _, status, usage = os.wait4(process.pid, 0)
-        wall = time.perf_counter() - began
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command[0])
-        output.seek(0)
-        megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-        return Cost(wall, usage.ru_utime + usage.ru_stime, megabytes, output.read())
 
 
 def main() -> int:

@@ -35,7 +35,7 @@ class Bridge:
     ) -> None:
         """Nothing is sent on `lines` unless `role` says which end of the train the gateway plays."""
         self.checks = Checks(session.profile)
-        self.forwarded = self.line_rejected = self.can_rejected = 0
+        self.telegrams = self.line_rejected = self.can_rejected = 0
         self.session, self._lines, self._can, self._role = session, lines, can, role
         self._relay = Relay(session, lines, role, "CAN", self._from_train) if role else None
         self._states = StateMerger(session.profile)
@@ -52,6 +52,10 @@ class Bridge:
     @property
     def dropped(self) -> int:
         return self.session.overruns + sum(port.dropped for port in self.session.ports)
+
+    @property
+    def dropped_telegrams(self) -> int:
+        return sum(port.dropped_telegrams for port in self.session.ports)
 
     def _check(self, event: Event) -> None:
         self.checks.feed(event)
@@ -75,7 +79,7 @@ class Bridge:
         for event in events:
             if isinstance(event, Telegram | IbisTelegram | Rejected | States):
                 self._can.send(event)
-                self.forwarded += isinstance(event, Telegram | IbisTelegram)
+                self.telegrams += isinstance(event, Telegram | IbisTelegram)
                 self.line_rejected += isinstance(event, Rejected)
         self.session.publish(events)
 

@@ -2,16 +2,14 @@
 
 import contextlib
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from gateway.files.capture import CaptureWriter
 from gateway.files.recording import Recording
 from gateway.options import SourceOptions
+from gateway.recorder import Destination, Recorder, record_session
 from gateway.sources import is_live, open_at_full_speed, open_port
-from trainbus.errors import OutputError
-from trainbus.events import Event, Notice, Tick
+from trainbus.events import Event, Tick
 
 if TYPE_CHECKING:
     from gateway.session import Session, Sink
@@ -58,14 +56,23 @@ class Feed:
             self.session.subscribe(sink)
         self._sinks.append(sink)
 
-    def record(self, path: Path, force: bool) -> "Recorder":
-        recorder = self._resources.enter_context(Recorder(path, force))
+    def record(self, destination: Destination) -> None:
         if self.session:
-            recorder.follow(self.session, self.source)
-        elif self.recording:
-            recorder.begin(self.recording)
-            self._sinks.append(recorder.write)
-        return recorder
+            self._resources.enter_context(
+                record_session(self.session, self.source, destination, essential=True)
+            )
+        elif recording := self.recording:
+            recorder = Recorder(
+                recording.profile, Path(recording.name).name, recording.synthetic, recording.started
+            )
+
+            def write(event: Event) -> None:
+                if recorder.path is None:  # Only now is it certain that the source can be read.
+                    recorder.start(destination)
+                recorder.write_or_raise(event)
+
+            self._resources.enter_context(recorder)
+            self._sinks.append(write)
 
     def run(self) -> None:
         if self.session:
@@ -88,50 +95,3 @@ def until(events: Iterator[Event], duration: float | None) -> Iterator[Event]:
             yield Tick(duration)
             return
         yield event
-
-
-class Recorder:
-    """Creates its capture only once the source is open, so that a failed start leaves no file behind."""
-
-    def __init__(self, path: Path, force: bool = False) -> None:
-        self.path, self._force = path, force
-        self.writer: CaptureWriter | None = None
-        self.failed = False
-
-    def begin(self, recording: Recording) -> None:
-        self.writer = CaptureWriter.of(self.path, recording, self._force)
-
-    def begin_live(self, session: "Session", source: str) -> None:
-        self.writer = CaptureWriter(
-            self.path,
-            session.profile,
-            source,
-            synthetic=session.synthetic,
-            started=datetime.now(UTC).isoformat(timespec="milliseconds"),
-            force=self._force,
-        )
-
-    def follow(self, session: "Session", source: str, essential: bool = True) -> None:
-        """Unless the capture is `essential`, a full disk leaves the session running and raises at the end."""
-
-        def write_or_warn(event: Event) -> None:
-            try:
-                if not self.failed:
-                    self.write(event)
-            except OutputError as error:
-                self.failed = True
-                session.publish([Notice(event.t, "warning", f"recording has stopped: {error}")])
-
-        session.on_start.insert(0, lambda: self.begin_live(session, source))
-        session.subscribe(self.write if essential else write_or_warn)
-
-    def write(self, event: Event) -> None:
-        if self.writer:
-            self.writer.write(event)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self.writer:
-            self.writer.close()

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from trainbus.ibis.deframer import IbisDecoder
     from trainbus.profile.load import default_profile
     from trainbus.profile.model import Profile
+    from trainbus.zws.batch import decode_batch
     from trainbus.zws.deframer import ZwsDecoder
 
 __all__ = [
@@ -57,12 +58,13 @@ __all__ = [
     "TrainbusError",
     "UsageError",
     "ZwsDecoder",
+    "decode_batch",
     "decode_telegram",
     "default_profile",
     "encode_telegram",
 ]
 
-_HOMES = ("errors", "events", "profile.load", "zws.deframer", "ibis.deframer", "api")
+_HOMES = ("errors", "events", "profile.load", "zws.deframer", "ibis.deframer", "api", "zws.batch")
 
 
 def __getattr__(name: str) -> Any:

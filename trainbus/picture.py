@@ -1,6 +1,6 @@
 """The present value of every signal on the bus, by names such as `command.drive_setpoint`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeAlias
 
 from trainbus.errors import SignalError, suggest
@@ -65,6 +65,16 @@ class Picture:
         elif isinstance(event, IbisTelegram):
             self.ibis |= {**event.fields, "telegram": event.text, "record": event.record}
 
+    def moments(self, event: Event) -> Iterator[float]:
+        """Like `feed`, but stops wherever a value may have changed: also where one went stale on the way."""
+        timeout = self.profile.zws.link.timeout
+        for stale in sorted(link.last.t + timeout for link in self.links.values() if link.last):
+            if self.t <= stale < event.t:
+                self.t = stale + 1e-6
+                yield self.t
+        self.feed(event)
+        yield self.t
+
     def telegram(self, channel: Channel) -> Telegram | None:
         """The last one, while it is fresh."""
         link = self.links[channel]
@@ -100,17 +110,8 @@ class Timeline:
         self.changes: dict[str, list[tuple[float, Value]]] = {name: [(0.0, None)] for name in names}
 
     def feed(self, event: Event) -> None:
-        picture, timeout = self.picture, self.picture.profile.zws.link.timeout
-        for link in picture.links.values():
-            # However late the next event comes, the data went stale at the timeout.
-            if link.last and picture.t <= link.last.t + timeout < event.t:
-                picture.t = link.last.t + timeout + 1e-6
-                self._note(picture.t)
-        picture.feed(event)
-        self._note(picture.t)
-
-    def _note(self, t: float) -> None:
-        for name, changes in self.changes.items():
-            value = self.picture.scaled(name)
-            if value != changes[-1][1]:
-                changes.append((t, value))
+        for t in self.picture.moments(event):
+            for name, changes in self.changes.items():
+                value = self.picture.scaled(name)
+                if value != changes[-1][1]:
+                    changes.append((t, value))

@@ -26,7 +26,10 @@ COMMANDS = (
     "test",
     "fuzz",
     "sim",
+    "diff",
     "dbc",
+    "dissector",
+    "doctor",
     "profile",
 )
 _VERDICTS = ("check", "test", "fuzz", "diff", "discover")

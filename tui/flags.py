@@ -2,13 +2,14 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
 if TYPE_CHECKING:
+    from gateway.recorder import Destination
     from trainbus.profile.model import Profile
 
 Result = TypeVar("Result")
@@ -46,6 +47,15 @@ Output = Annotated[Path, option("-o", "--output", metavar="FILE", about="The fil
 RecordTo = Annotated[
     Path | None, option("--record", metavar="FILE", about="Also keep a capture (.jsonl or .jsonl.gz).")
 ]
+RotateSize = Annotated[
+    float | None, option(metavar="MB", callback=positive, about="Begin a new capture at this size.")
+]
+RotateTime = Annotated[
+    float | None, option(metavar="S", callback=positive, about="Begin a new capture this often.")
+]
+Excel = Annotated[
+    bool, option("--excel", about="CSV for Polish or German Excel: semicolons, decimal commas.")
+]
 TransmitAs = Annotated[
     Literal["cab-car", "locomotive"] | None,
     choice(about="Send toward the train, as this end. Without it nothing is sent."),
@@ -79,6 +89,25 @@ def profile_from(name: str | None) -> "Profile":
     return load_profile("km" if name is None else name)
 
 
+def destination_of(
+    path: Path | None,
+    force: bool,
+    inputs: Sequence[str],
+    megabytes: float | None = None,
+    seconds: float | None = None,
+) -> "Destination | None":
+    """Where to record, checked before anything is opened."""
+    from gateway.recorder import Destination
+
+    if path is None:
+        if megabytes or seconds:
+            raise typer.BadParameter("there is no capture to rotate; give --record")
+        return None
+    destination = Destination(path, force, megabytes, seconds)
+    destination.check(*inputs)
+    return destination
+
+
 def _common(
     profile: ProfileName = None,
     bus: Annotated[
@@ -92,7 +121,7 @@ def _common(
         str | None, option(metavar="8N1", about="Of a serial line, if not the profile's.")
     ] = None,
     channel: Annotated[
-        str | None, option(metavar="NAME_OR_NUMBER", about="The channel of a waveform.")
+        str | None, option(metavar="NAME_OR_NUMBER", about="The channel of a waveform or a CAN log.")
     ] = None,
     sample_rate: Annotated[
         float | None,
@@ -115,7 +144,7 @@ def _files(
         str | None,
         option(
             metavar="FORMAT",
-            about="Overrides detection: capture, raw, hex, wav, flac, csv, sigrok or pcm:RATE:FORMAT.",
+            about="Overrides detection, as in raw, hex, csv, candump or pcm:RATE:FORMAT.",
         ),
     ] = None,
     waveform: Annotated[

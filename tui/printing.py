@@ -1,5 +1,6 @@
 """Prints a stream of events: what the bus carried to standard output, all else to standard error."""
 
+import io
 import sys
 
 from gateway.files.tables import Csv, JsonLines
@@ -43,14 +44,17 @@ class Printer:
         *,
         changes: bool = False,
         live: bool = False,
+        excel: bool = False,
     ) -> None:
         self.tally = Tally()
         self.on_terminal = sys.stdout.isatty()
         self._profile, self._bus, self._live = profile, bus, live
         self._wanted = ChangeFilter(profile) if changes else None
         self._writer: _Table | JsonLines | Csv = _Table(profile)
+        if style == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
         if style != "table":
-            self._writer = Csv(sys.stdout, profile, bus) if style == "csv" else JsonLines(sys.stdout)
+            self._writer = Csv(sys.stdout, profile, bus, excel) if style == "csv" else JsonLines(sys.stdout)
 
     def __call__(self, event: Event) -> None:
         self.tally.feed(event)

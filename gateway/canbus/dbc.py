@@ -18,7 +18,6 @@ from gateway.canbus.layout import (
     UNKNOWN_VOLTS,
     Direction,
     Part,
-    is_contiguous,
     layout_of,
 )
 from trainbus.events import CHANNELS, STATE_BUSES, Channel, StateBus
@@ -112,10 +111,10 @@ def _zws_signals(profile: Profile, channel: Channel, part: Part) -> Iterator[Sig
         if signal.word - 1 not in shape.words:
             continue
         key, byte = f"zws.{channel}.signals.{name}", signal.word - shape.words.start
-        about = f"{signal.label() or name}. Position {profile.standing(f'{key}.word', f'{key}.bits')}"
+        about = f"{signal.label() or name}. Position {profile.position_standing(channel, name)}"
         scale = signal.full_scale / signal.maximum if signal.full_scale else 1
         about += f", scale {profile.standing(f'{key}.full_scale')}" if signal.full_scale else ""
-        if name in shape.gathered or is_contiguous(signal.positions):
+        if name in shape.gathered or signal.contiguous:
             start = 8 * shape.gathered[name] if name in shape.gathered else 8 * byte + signal.positions[0] - 1
             yield _signal(
                 f"{channel}_{name}", start, len(signal.positions), about, scale=scale, unit=signal.unit

@@ -57,6 +57,9 @@ class CanDecoder:
         if message in self._zws:
             return events + self._telegram(t, direction, *self._zws[message], data)
         for bus in STATE_BUSES:
+            if message == bus and not self._layout.could_be_states(bus, data):
+                self.foreign += 1
+                return events
             if message == bus:
                 self._states_heard[direction, bus] = t
                 return [

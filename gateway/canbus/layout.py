@@ -82,7 +82,7 @@ def unpack_record(message: str, data: bytes) -> dict[str, typing.Any] | None:
         if len(part) * 8 < field.bits or (field.choices and number >= len(field.choices)):
             return None
         values[field.name] = field.choices[number] if field.choices else number
-    return values
+    return None if any(data) else values
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,7 +116,7 @@ class Layout:
                 scattered = [
                     name
                     for name, signal in signal_codec(profile, channel).signals.items()
-                    if signal.word - 1 in words and not is_contiguous(signal.positions)
+                    if signal.word - 1 in words and not signal.contiguous
                 ]
                 spare = range(1 + len(words), size)
                 self.zws[channel, part] = ZwsFrame(words, size, dict(zip(scattered, spare, strict=False)))
@@ -131,6 +131,11 @@ class Layout:
             number = sum((UNKNOWN_STATE if s is None else bool(s)) << 2 * i for i, s in enumerate(states))
         return number.to_bytes(8, "little")
 
+    def could_be_states(self, bus: StateBus, data: bytes) -> bool:
+        """Whether the unused bits are all 0 or all 1. If not, it is some other device's frame."""
+        used = 16 if bus == "uic550" else 2 * len(self.profile.state_signals(bus))
+        return int.from_bytes(data, "little") >> used in (0, (1 << max(8 * len(data) - used, 0)) - 1)
+
     def unpack_states(self, bus: StateBus, data: bytes) -> dict[str, StateValue]:
         """What a short frame does not reach is unknown."""
         if bus == "uic550":
@@ -139,10 +144,6 @@ class Layout:
         number = int.from_bytes(data.ljust(8, b"\xff"), "little")
         names = self.profile.state_signals(bus)
         return {name: (False, True, None, None)[number >> 2 * i & 3] for i, name in enumerate(names)}
-
-
-def is_contiguous(positions: tuple[int, ...]) -> bool:
-    return positions == tuple(range(positions[0], positions[0] + len(positions)))
 
 
 @functools.lru_cache(maxsize=16)

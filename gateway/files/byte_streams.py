@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from gateway.files.hexdump import HexReader
-from gateway.files.reading import Input, decode_text
+from gateway.files.reading import Input
 from gateway.files.recording import Recording
 from gateway.options import SourceOptions
 from trainbus.events import Event, Notice
@@ -43,7 +43,7 @@ class HexRecording(_ByteRecording):
     format = "hex"
 
     def _events(self) -> Iterator[Event]:
-        reader = HexReader(decode_text(self._source.head).split("\n"))
+        reader = HexReader(self._source.head_text.split("\n"))
         origin: float | None = None
         t, count, skipped = 0.0, 0, 0
         for number, stamp, data in reader.read(self._source.lines()):

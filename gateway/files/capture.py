@@ -15,7 +15,6 @@ from typing import Annotated, Any, BinaryIO, Literal
 
 import msgspec
 
-from gateway.files.recording import Recording
 from gateway.files.writing import refuse_existing, unwritable
 from trainbus.errors import InputError, OutputError
 from trainbus.events import (
@@ -164,6 +163,19 @@ def _encodable(text: str) -> str:
     return text.encode("utf-8", "replace").decode("utf-8")
 
 
+def encode_event(event: Event) -> bytes:
+    return _ENCODER.encode(_stored(event))
+
+
+def encode_header(
+    profile: Profile, source: str, *, synthetic: bool = False, started: str | None = None
+) -> bytes:
+    layers = [Layer(_encodable(PurePath(layer.file).name), layer.document) for layer in profile.layers]
+    return _ENCODER.encode(
+        Header(source=_encodable(source), started=started, synthetic=synthetic, profile=layers)
+    )
+
+
 class CaptureWriter:
     """Loses nothing: a caller that outruns the disk waits. A full disk raises from the next call."""
 
@@ -185,9 +197,8 @@ class CaptureWriter:
         except OSError as error:
             raise unwritable(path, error) from None
         self._zlib = zlib.compressobj(wbits=31) if path.suffix.lower() == ".gz" else None
-        layers = [Layer(_encodable(PurePath(layer.file).name), layer.document) for layer in profile.layers]
-        header = Header(source=_encodable(source), started=started, synthetic=synthetic, profile=layers)
-        self._waiting = [_ENCODER.encode(header)]
+        self._waiting = [encode_header(profile, source, synthetic=synthetic, started=started)]
+        self._flushed = self._unflushed = 0
         self._states: dict[StateBus, _States] = {}
         self._written = self._latest = self._repeated = 0.0
         self._failure: OutputError | None = None
@@ -195,11 +206,10 @@ class CaptureWriter:
         self._flush()
         threading.Thread(target=self._flush_regularly, name=str(path), daemon=True).start()
 
-    @classmethod
-    def of(cls, path: Path, recording: Recording, force: bool = False) -> "CaptureWriter":
-        """For the events of another recording."""
-        name, synthetic = Path(recording.name).name, recording.synthetic
-        return cls(path, recording.profile, name, synthetic=synthetic, started=recording.started, force=force)
+    @property
+    def size(self) -> int:
+        """Bytes so far. Of a compressed file, those that are on the disk."""
+        return self._flushed + (0 if self._zlib else self._unflushed)
 
     def write(self, event: Event) -> None:
         if self._failure:
@@ -234,9 +244,10 @@ class CaptureWriter:
         self.close()
 
     def _append(self, line: _Line) -> None:
-        self._waiting.append(_ENCODER.encode(line))
-        self._written = line.t
-        if len(self._waiting) > 10_000:
+        encoded = _ENCODER.encode(line)
+        self._waiting.append(encoded)
+        self._written, self._unflushed = line.t, self._unflushed + len(encoded)
+        if len(self._waiting) > 2000:
             self._flush()
 
     def _flush_regularly(self) -> None:
@@ -252,6 +263,7 @@ class CaptureWriter:
             del self._waiting[:count]
             if self._zlib:
                 data = self._zlib.compress(data) + self._zlib.flush(mode)
+            self._flushed, self._unflushed = self._flushed + len(data), 0
             try:
                 while data:
                     data = data[self._file.write(data) :]

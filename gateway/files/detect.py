@@ -7,6 +7,7 @@ from pathlib import Path
 from gateway.files.byte_streams import HexRecording, RawRecording
 from gateway.files.capture import REPEAT_SECONDS, CaptureReader, is_capture, seek_line
 from gateway.files.hexdump import looks_like_hex
+from gateway.files.pcapng import is_packet_capture
 from gateway.files.reading import Input, decode_text, encoding_of, is_text, lines_of, text_stream
 from gateway.files.recording import Recording
 from gateway.options import SourceOptions
@@ -17,17 +18,22 @@ from trainbus.redecode import redecode
 from trainbus.streams import byte_decoder
 from trainbus.text import shorten
 
-FORMATS = ("capture", "raw", "hex", *waveforms.FORMATS, "pcm:RATE:FORMAT")
+_CAN_LOGS = {
+    "candump": r"^\s*(\([\d .:-]+\)\s+)?[a-z][\w.-]*\s+([RT]X [-B] [-E]\s+)?[0-9A-F]{3,8}(#|\s+\[\d\d?\])",
+    "asc": r"^\s*base\s+(hex|dec)\s+timestamps|^\s*Begin Triggerblock",
+    "trc": r"^;\$FILEVERSION|^;.*(PCAN-|Message Number)",
+    "can-csv": r'^"?timestamp\W+arbitration_id\W',
+    "blf": r"\ALOGG[^ -~]",
+}
+FORMATS = ("capture", "raw", "hex", *waveforms.FORMATS, "pcm:RATE:FORMAT", *_CAN_LOGS, "pcapng")
 
 _OTHER_FORMATS = {
-    b"LOGG": "a Vector BLF log",
     b"PK\x03\x04": "a ZIP archive or an Office file",
     b"\xd0\xcf\x11\xe0": "an Office file",
+    b"PAR1": "a Parquet table, which is only written",
     b"%PDF": "a PDF document",
     b"\x89PNG": "a PNG picture",
     b"\xff\xd8\xff": "a JPEG picture",
-    b"\x0a\x0d\x0d\x0a": "a pcapng capture",
-    b"\xd4\xc3\xb2\xa1": "a pcap capture",
     b"OggS": "Ogg audio",
     b"ID3": "MP3 audio",
     b"MDF     ": "an MDF measurement",
@@ -36,11 +42,10 @@ _OTHER_FORMATS = {
     b"\xfd7zXZ": "an xz archive",
 }
 _OTHER_TEXTS = {
-    r"^\s*\(\d+\.\d+\)\s+\S+\s+[0-9A-F]{3,8}[# ]": "a candump log",
-    r"^base\s+(hex|dec)\s+timestamps": "a Vector ASC log",
-    r"^;\$FILEVERSION|^;.*PCAN-": "a PEAK TRC log",
     r"^\*\*\*BUSMASTER": "a BUSMASTER log",
     r"^Time Stamp,ID,Extended": "a GVRET CAN log",
+    r"^\W?t[,;]bus[,;]channel[,;]valid": "a table of decoded signals, which is only written",
+    r"^\$enddefinitions": "a Value Change Dump",
     r"^@ TEXT @": "a CarBus Analyzer log",
     r'^\{"t": ?[\d.]+, ?"bus"': "the output of decode, which lacks the raw bytes",
 }
@@ -86,6 +91,14 @@ def open_recording(path: str | Path, options: SourceOptions | None = None) -> Re
             from gateway.files.waveform import WaveformRecording
 
             return WaveformRecording(source, name, options)
+        if name in _CAN_LOGS:
+            from gateway.files.can_logs import CanRecording
+
+            return CanRecording(source, name, options)
+        if name == "pcapng":
+            from gateway.files.packets import open_packets
+
+            return open_packets(source, options)
         raise UsageError(f"there is no input format {name!r}; {suggest(name, FORMATS)}")
     except BaseException:
         source.close()
@@ -98,9 +111,14 @@ def _detect(source: Input, options: SourceOptions) -> str:
         raise InputError(
             f"{source.name} is empty" + (", or its gzip data are damaged" if source.gzipped else "")
         )
+    if is_packet_capture(head):
+        return "pcapng"
     text = decode_text(head) if is_text(head) else ""
     if is_capture(text or decode_text(head[:1000])):
         return "capture"
+    for name, pattern in _CAN_LOGS.items():
+        if re.search(pattern, text[:4096] or head[:8].decode("latin-1"), re.M | re.I):
+            return name
     other = [name for pattern, name in _OTHER_TEXTS.items() if re.search(pattern, text[:4096], re.M | re.I)]
     if not other and (found := waveforms.detect(head)):
         return found

@@ -1,22 +1,35 @@
-"""Chooses the writer for a file by its name."""
+"""Chooses the writer for a file."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TypeAlias
 
-from gateway.files.capture import CaptureWriter
+from gateway.files.capture import CaptureWriter, encode_header
 from gateway.files.recording import Recording
 from gateway.files.tables import Csv
 from gateway.files.writing import new_file
-from trainbus.errors import UsageError
+from trainbus.errors import UsageError, suggest
 from trainbus.events import Bytes, Event, Finding, IbisTelegram, Notice, Rejected, Telegram, Tick
+from trainbus.ibis.records import ibis_codec
 from trainbus.text import spaced_hex
 from trainbus.zws.frame import frame_codec
 
+Write: TypeAlias = Callable[[Event], None]
+
 DEFAULT_RATE = 384_000
-SUFFIXES = (".jsonl", ".jsonl.gz", ".wav", ".flac", ".csv", ".bin", ".hex")
+CAN_LOGS = ("candump", "asc", "blf", "trc", "can-csv")
+ENDINGS: Mapping[str, str] = {
+    ".jsonl": "capture",
+    ".jsonl.gz": "capture",
+    ".log": "candump",
+    ".csv": "can-csv",
+    ".bin": "raw",
+    **{f".{name}": name for name in ("wav", "flac", "asc", "blf", "trc", "pcapng", "vcd", "parquet", "hex")},
+}
+FORMATS = (*dict.fromkeys(ENDINGS.values()), "table")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,65 +37,105 @@ class ExportOptions:
     bus: str | None = None
     rate: int = DEFAULT_RATE
     impairments: dict[str, Any] = field(default_factory=dict)
+    fd: bool = False
+    excel: bool = False
     force: bool = False
 
 
-def suffix_of(path: Path) -> str:
-    for suffix in SUFFIXES:
-        if path.name.lower().endswith(suffix):
-            return suffix
-    raise UsageError(
-        f"the name {path.name} says no format that can be written; end it in {', '.join(SUFFIXES)}"
+def format_for(path: Path, named: str | None) -> str:
+    if named and named.lower() not in FORMATS:
+        raise UsageError(f"there is no output format {named!r}; {suggest(named, FORMATS)}")
+    found = named or next(
+        (name for ending, name in ENDINGS.items() if path.name.lower().endswith(ending)), None
     )
+    if found is None:
+        raise UsageError(f"the name {path.name} says no format; end it in {', '.join(ENDINGS)}, or give --to")
+    return found.lower()
 
 
 @contextlib.contextmanager
 def exporter(
-    path: Path, recording: Recording, options: ExportOptions, tell: Callable[[str], None]
-) -> Iterator[Callable[[Event], None]]:
+    path: Path, kind: str, recording: Recording, options: ExportOptions, tell: Callable[[str], None]
+) -> Iterator[Write]:
     """Gives a function that takes each event. `path` appears only once all of them are in it."""
-    suffix, profile = suffix_of(path), recording.profile
-    with new_file(path, options.force) as scratch:
-        if suffix.startswith(".jsonl"):
-            with CaptureWriter.of(scratch, recording, force=True) as capture:
-                yield capture.write
-        elif suffix in (".wav", ".flac"):
-            from gateway.files.render import WaveformWriter
-            from trainbus.dsp.synthesis import Impairments
+    with new_file(path, options.force) as scratch, contextlib.ExitStack() as stack:
+        yield _open(scratch, kind, recording, options, stack, tell)
 
-            writer = WaveformWriter(
-                scratch, suffix[1:], profile, options.rate, Impairments(**options.impairments)
+
+def _open(
+    path: Path,
+    kind: str,
+    recording: Recording,
+    options: ExportOptions,
+    stack: contextlib.ExitStack,
+    tell: Callable[[str], None],
+) -> Write:
+    profile, name = recording.profile, Path(recording.name).name
+    about: dict[str, Any] = {"synthetic": recording.synthetic, "started": recording.started}
+    epoch = recording.epoch or float(int(time.time()))
+    writer: Any
+    if kind == "capture":
+        writer = CaptureWriter(path, profile, name, force=True, **about)
+    elif kind in ("wav", "flac"):
+        from gateway.files.render import WaveformWriter
+        from trainbus.dsp.synthesis import Impairments
+
+        writer = WaveformWriter(path, kind, profile, options.rate, Impairments(**options.impairments))
+        if writer.omitted:
+            tell(f"warning: {options.rate} Hz cannot carry {', '.join(writer.omitted)}; left out")
+        tell(f"note: this is a synthetic signal; full scale is {writer.full_scale:.4f} V")
+    elif kind in CAN_LOGS:
+        from gateway.files.can_log_writer import CanLogWriter
+
+        writer = CanLogWriter(path, kind, profile, epoch, options.fd)
+        if kind == "can-csv":
+            tell("note: this is python-can's CSV log; for a table of signals, add --to table or --excel")
+    elif kind == "parquet":
+        from gateway.files.parquet import ParquetWriter
+
+        writer = ParquetWriter(path, recording)
+    elif kind == "vcd":
+        from gateway.files.vcd import VcdWriter
+
+        writer = VcdWriter(
+            stack.enter_context(path.open("w", newline="")), profile, options.bus, recording.synthetic
+        )
+    elif kind == "pcapng":
+        from gateway.files.pcapng import PcapngWriter
+
+        tell("note: Wireshark shows its signals with the plug-in from trainbus dissector")
+        return PcapngWriter(
+            stack.enter_context(path.open("wb")), profile, encode_header(profile, name, **about), epoch
+        ).write
+    elif kind == "table":
+        table = Csv(
+            stack.enter_context(path.open("w", encoding="utf-8", newline="")),
+            profile,
+            options.bus,
+            options.excel,
+        )
+        return lambda event: None if isinstance(event, Finding | Notice | Tick) else table.write(event)
+    else:
+        return _byte_writer(
+            stack.enter_context(path.open("wb")), recording, options.bus or "zws", kind == "hex"
+        )
+    stack.callback(writer.close)
+    write: Write = writer.write
+    return write
+
+
+def _byte_writer(out: IO[bytes], recording: Recording, bus: str, in_hex: bool) -> Write:
+    def write(event: Event) -> None:
+        data = b""
+        if isinstance(event, Telegram):
+            data = event.raw or frame_codec(recording.profile).build(event.channel, event.data)
+        elif isinstance(event, IbisTelegram):
+            data = event.raw or ibis_codec(recording.profile).frame(event.text)
+        elif isinstance(event, Rejected | Bytes):
+            data = (
+                event.data if isinstance(event, Bytes) else b"" if event.reason == "transport" else event.raw
             )
-            if writer.omitted:
-                tell(f"warning: {options.rate} Hz cannot carry {', '.join(writer.omitted)}; left out")
-            with contextlib.closing(writer):
-                yield writer.write
-            tell(f"{path} is a synthetic signal; full scale is {writer.full_scale:.4f} V")
-        elif suffix == ".csv":
-            with scratch.open("w", encoding="utf-8", newline="") as file:
-                table = Csv(file, profile, options.bus)
-                yield lambda event: None if isinstance(event, Finding | Notice | Tick) else table.write(event)
-        else:
-            with scratch.open("wb") as out:
+        if data and getattr(event, "bus", None) == bus:
+            out.write(f"[{event.t:.6f}] {spaced_hex(data)}\n".encode() if in_hex else data)
 
-                def write_bytes(event: Event) -> None:
-                    if data := _wire_bytes(event, recording, options.bus or "zws"):
-                        out.write(
-                            data if suffix == ".bin" else f"[{event.t:.6f}] {spaced_hex(data)}\n".encode()
-                        )
-
-                yield write_bytes
-
-
-def _wire_bytes(event: Event, recording: Recording, bus: str) -> bytes:
-    from trainbus.ibis.records import ibis_codec
-
-    if getattr(event, "bus", None) != bus:
-        return b""
-    if isinstance(event, Telegram):
-        return event.raw or frame_codec(recording.profile).build(event.channel, event.data)
-    if isinstance(event, IbisTelegram):
-        return event.raw or ibis_codec(recording.profile).frame(event.text)
-    if isinstance(event, Rejected) and event.reason != "transport":
-        return event.raw
-    return event.data if isinstance(event, Bytes) else b""
+    return write

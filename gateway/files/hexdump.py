@@ -51,7 +51,8 @@ class HexLine(NamedTuple):
     """`None` if the line is not hex."""
 
 
-def _stamp(text: str) -> tuple[float | None, str]:
+def time_stamp(text: str) -> tuple[float | None, str]:
+    """The seconds that a line begins with, if it does, and the rest of it."""
     match = _STAMP.match(text)
     if match is None:
         return None, text
@@ -76,7 +77,7 @@ def _stamp(text: str) -> tuple[float | None, str]:
 
 def _split(line: str) -> tuple[float | None, str | None, list[str]]:
     """A line's time stamp, its offset if that is marked by a colon, and its other words."""
-    stamp, text = _stamp(line)
+    stamp, text = time_stamp(line)
     if direction := _DIRECTION.match(text):
         text = text[direction.end() :]
     if offset := _OFFSET.match(text):

@@ -171,6 +171,10 @@ class Input:
         return self.path if self.size is not None and not self.gzipped else None
 
     @property
+    def head_text(self) -> str:
+        return decode_text(self.head)
+
+    @property
     def gzipped(self) -> bool:
         return self._gunzipped is not None
 

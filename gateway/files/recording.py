@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Self
 
 from gateway.files.reading import Input, unreadable
@@ -36,6 +37,18 @@ class Recording:
     def details(self) -> dict[str, object]:
         """What the file says of itself without being decoded."""
         return {}
+
+    def counts(self) -> dict[str, object]:
+        """What it can add to that once it has been read."""
+        return {}
+
+    @property
+    def epoch(self) -> float | None:
+        """`started` in seconds since 1970."""
+        try:
+            return datetime.fromisoformat(self.started or "").timestamp()
+        except (ValueError, OverflowError):
+            return None
 
     def events(self) -> Iterator[Event]:
         t = 0.0

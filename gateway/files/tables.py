@@ -49,11 +49,14 @@ class JsonLines:
 class Csv:
     """A row for each event, a column for each signal name. An empty cell is unknown or does not apply."""
 
-    def __init__(self, out: IO[str], profile: Profile, bus: str | None = None) -> None:
+    def __init__(self, out: IO[str], profile: Profile, bus: str | None = None, excel: bool = False) -> None:
+        """`excel` writes what Excel expects in Poland and Germany, the mark that says UTF-8 included."""
         names = [n for c in CHANNELS if bus in (None, "zws") for n in signal_codec(profile, c).signals]
         names += [n for b in STATE_BUSES if bus in (None, b) for n in profile.state_signals(b)]
         self._names = list(dict.fromkeys(names))
-        self._csv = csv.writer(out, lineterminator="\n")
+        self._point = "," if excel else "."
+        out.write("\ufeff" if excel else "")
+        self._csv = csv.writer(out, delimiter=";" if excel else ",", lineterminator="\n")
         self._csv.writerow([*_FIXED, *(f"signal.{name}" if name in _FIXED else name for name in self._names)])
 
     def write(self, event: BusEvent | Marker) -> None:
@@ -63,4 +66,15 @@ class Csv:
         texts = [spreadsheet_text(row.get(key, "")) for key in ("text", "error")]
         values = [row.get("valid"), *map(row.get("signals", {}).get, self._names)]
         valid, *signals = (int(value) if isinstance(value, bool) else value for value in values)
-        self._csv.writerow([f"{event.t:.6f}", row["bus"], row.get("channel"), valid, data, *texts, *signals])
+        signals = [str(v).replace(".", self._point) if isinstance(v, float) else v for v in signals]
+        self._csv.writerow(
+            [
+                f"{event.t:.6f}".replace(".", self._point),
+                row["bus"],
+                row.get("channel"),
+                valid,
+                data,
+                *texts,
+                *signals,
+            ]
+        )

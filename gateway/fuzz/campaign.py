@@ -27,7 +27,7 @@ CASES_IN_A_STATE = 3
 
 _TURNS: tuple[Role, ...] = ("locomotive", "cab-car", "locomotive")
 """The locomotive has more to get wrong."""
-_STATE_WEIGHTS: dict[Role, tuple[int, ...]] = {"locomotive": (1, 3, 5, 2), "cab-car": (1, 1, 6, 1)}
+_STATE_WEIGHTS: dict[Role, tuple[int, ...]] = {"locomotive": (2, 3, 5, 2), "cab-car": (1, 1, 6, 1)}
 
 
 class Campaign:
@@ -91,7 +91,7 @@ class Campaign:
         chance = random.Random(f"{plan.setup.seed} {plan.shard} {progress.episodes}")
         history: list[Case] = []
         replies: set[str] = set()
-        state = chance.choices(list(states), list(states.values()))[0]
+        state = guide.next_state(states, chance)
 
         def observe(event: Event) -> None:
             if isinstance(event, Telegram) and event.channel == SENT_BY[target.dut]:
@@ -114,7 +114,7 @@ class Campaign:
                     finally:
                         guide.learn(history[-1], replies)
                     if len(history) % CASES_IN_A_STATE == 0:
-                        state = chance.choices(list(states), list(states.values()))[0]
+                        state = guide.next_state(states, chance)
                     target.run(engine, target.script.enter(state))
                 engine.conclude()
             except ScenarioFailed as error:

@@ -101,7 +101,7 @@ class Target:
             else:
                 # A locomotive is commanded over ZWS, and a cab car has most to lose on the tones and lines.
                 main = (mutator.layer in ON_ZWS) == (dut == "locomotive")
-                self.weights[name] = mutator.weight * (1.0 if main else 0.1 if dut == "locomotive" else 0.3)
+                self.weights[name] = mutator.weight * (1.0 if main else 0.1 if dut == "locomotive" else 0.45)
 
     @contextlib.contextmanager
     def engine(self) -> Iterator[Engine]:

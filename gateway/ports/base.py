@@ -27,8 +27,8 @@ class Port:
         """Without this it refuses to send."""
         self.up = True
         self.ended = False
-        self.dropped = 0
-        """Events that it was given to send, and did not."""
+        self.dropped = self.dropped_telegrams = 0
+        """What it was given to send and did not: messages of every kind, and telegrams among them."""
         self._sent: deque[tuple[float, bytes]] = deque(maxlen=64)
 
     @property

@@ -13,7 +13,7 @@ from gateway.canbus.encoder import CanEncoder
 from gateway.canbus.layout import DIRECTIONS, Direction, Frame
 from gateway.ports.device import REPORT_SECONDS, DevicePort
 from trainbus.errors import UsageError, suggest
-from trainbus.events import STATE_BUSES, BusEvent, Event, Notice, StateBus, States
+from trainbus.events import STATE_BUSES, BusEvent, Event, IbisTelegram, Notice, StateBus, States, Telegram
 from trainbus.profile.model import Profile
 from trainbus.text import counted
 
@@ -122,15 +122,15 @@ class CanPort(DevicePort[can.BusABC, can.Message, Sequence[Frame]]):
             for states in self._states.values():
                 self.send_frames(self.encoder.encode(states))
 
-    def send_frames(self, frames: Sequence[Frame]) -> None:
+    def send_frames(self, frames: Sequence[Frame], telegram: bool = False) -> None:
         """The frames go out together, or are dropped together."""
         if frames and self.transmit:
-            self.enqueue(frames, self._profile.can.timeout)
+            self.enqueue(frames, self._profile.can.timeout, telegram)
 
     def _send(self, event: BusEvent) -> None:
         if isinstance(event, States):
             self._states[event.bus] = event
-        self.send_frames(self.encoder.encode(event))
+        self.send_frames(self.encoder.encode(event), isinstance(event, Telegram | IbisTelegram))
 
 
 def _receive(bus: can.BusABC, seconds: float) -> can.Message | None:

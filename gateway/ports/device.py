@@ -37,7 +37,7 @@ class DevicePort(Port, Generic[Device, Read, Written]):
         super().__init__(name, carries, transmit)
         self._device: Device | None = None
         self._closing = threading.Event()
-        self._outbox: queue.SimpleQueue[tuple[float, Written] | None] = queue.SimpleQueue()
+        self._outbox: queue.SimpleQueue[tuple[float, Written, bool] | None] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
         self._drop_lock = threading.Lock()
         self._drop_reason = ""
@@ -93,22 +93,26 @@ class DevicePort(Port, Generic[Device, Read, Written]):
         await in_thread(self._finish)
         t = self.session.settle()
         self.deliver(self.broken_off(t))
-        self.drop("the run ended", max(self._outbox.qsize() - 1, 0) if self.transmit else 0)
+        with contextlib.suppress(queue.Empty):
+            while unsent := self._outbox.get_nowait():
+                self.drop("the run ended", unsent[2])
+        self._outbox.put(None)
         if self.dropped > self._reported[1]:
             self._report_drops(t)
 
-    def enqueue(self, item: Written, fresh_for: float) -> None:
+    def enqueue(self, item: Written, fresh_for: float, telegram: bool = True) -> None:
         if not self.up:
-            self.drop("it is disconnected")
+            self.drop("it is disconnected", telegram)
         elif self._outbox.qsize() >= OUTBOX:
-            self.drop("the send queue is full")
+            self.drop("the send queue is full", telegram)
         else:
-            self._outbox.put((time.monotonic() + fresh_for, item))
+            self._outbox.put((time.monotonic() + fresh_for, item, telegram))
 
-    def drop(self, reason: str, count: int = 1) -> None:
+    def drop(self, reason: str, telegram: bool = False) -> None:
         with self._drop_lock:
-            self.dropped += count
-            self._drop_reason = reason if count else self._drop_reason
+            self.dropped += 1
+            self.dropped_telegrams += telegram
+            self._drop_reason = reason
 
     def _report_drops(self, t: float) -> None:
         count, self._reported = self.dropped - self._reported[1], (t, self.dropped)
@@ -153,16 +157,16 @@ class DevicePort(Port, Generic[Device, Read, Written]):
         while (waiting := self._outbox.get()) is not None:
             device = self._device
             if device is None:
-                self.drop("it is disconnected")
+                self.drop("it is disconnected", waiting[2])
             elif time.monotonic() > waiting[0]:
-                self.drop("they went stale in the send queue")
+                self.drop("they went stale in the send queue", waiting[2])
             else:
                 try:
                     self.write(device, waiting[1])
                     self._failing_since = None
                 except Exception as error:
                     self._failing_since = self._failing_since or time.monotonic()
-                    self.drop(f"sending failed: {describe(error)}")
+                    self.drop(f"sending failed: {describe(error)}", waiting[2])
 
     def _changed(self, t: float, loss: str | None) -> None:
         self.up = loss is None

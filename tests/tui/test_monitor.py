@@ -60,9 +60,7 @@ def watch(tmp_path, monkeypatch):
                 await script(User(pilot))
 
         settings = SourceOptions(**options)
-        opened = (
-            open_demo(settings) if source == "demo" else open_input(str(source), settings, role, None, False)
-        )
+        opened = open_demo(settings) if source == "demo" else open_input(str(source), settings, role)
         opened.playing = False
         with contextlib.closing(opened):
             asyncio.run(session())

@@ -123,7 +123,8 @@ class LocomotiveRules:
         for effect in self._switched:
             forbids = command.get(effect.forbid) and self._link.state == "alive"
             effect.forbidding = effect.forbidding + 1 if forbids else 0
-            if command.get(effect.allow):
+            # With neither bit set, a locomotive may hold its state or drop it: both are allowed.
+            if not command.get(effect.forbid):
                 effect.permitted_until = math.inf
             elif effect.forbidding >= 2:
                 effect.permitted_until = min(effect.permitted_until, t)
@@ -133,7 +134,7 @@ class LocomotiveRules:
                         f"while told {effect.allow} and {effect.forbid}",
                     )
                 else:
-                    effect.objection = ("uncommanded-action", f"after {effect.forbid}")
+                    effect.objection = ("uncommanded-action", f"while told {effect.forbid}")
 
     def _against_traction(self, sent: Signals, command: Signals) -> Objection | None:
         if not (command.get("traction_demand") and command.get("drive_setpoint")):
@@ -170,9 +171,10 @@ class LocomotiveRules:
             elif not effect.reported:
                 effect.reported = True
                 check, why = effect.objection
-                if began_unasked and t - effect.asked_by_damage <= reaction + effect.slow:
+                unexplained = check in ("", "uncommanded-action")
+                if began_unasked and unexplained and t - effect.asked_by_damage <= reaction + effect.slow:
                     check, why = _DAMAGED
-                elif silent and not effect.allow:
+                elif not check or (silent and not effect.allow and began_unasked):
                     check, why = (
                         "traction-without-link",
                         f"{t - self._last.t:.1f} s after the last valid command",

@@ -52,6 +52,11 @@ class Guide:
         self._profile, self._channel, self._experience = profile, channel, experience
         self._weights, self._pins, self._seeds = weights, pins, seeds
 
+    def next_state(self, shares: Mapping[State, int], chance: random.Random) -> State:
+        tried = self._experience.cases.values()
+        behind = [(share / (3 + sum(n.get(state, 0) for n in tried))) ** 3 for state, share in shares.items()]
+        return chance.choices(list(shares), behind)[0]
+
     def next_case(self, state: State, baseline: bytes, chance: random.Random) -> Case:
         builder = Builder(self._profile, self._channel, baseline, self._pins, self._seeds, chance)
         names = [self._choose(self._weights, state, chance)]

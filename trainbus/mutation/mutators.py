@@ -1,5 +1,6 @@
 """The mutations, layer by layer. Each draws on the profile and on the builder's seeded chance alone."""
 
+import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -49,29 +50,33 @@ def _boundaries(b: Builder) -> None:
 @_mutator("signals", 0.7)
 def _extremes(b: Builder) -> None:
     """every number at its top or at 0, and flags at random"""
-    top = b.chance.random() < 0.7
-    values = {
-        n: b.chance.getrandbits(1) if s.kind == "flag" else s.maximum * top
-        for n, s in b.codec.signals.items()
-    }
-    b.send(b.changed(values), 3)
+    for top in (True, False, True):
+        signals = b.codec.signals.items()
+        b.send(
+            b.changed(
+                {n: b.chance.getrandbits(1) if s.kind == "flag" else s.maximum * top for n, s in signals}
+            )
+        )
 
 
 @_mutator("signals", 0.7)
 def _out_of_turn(b: Builder) -> None:
-    """sound commands that do not fit the state, such as traction while braking"""
-    b.send(b.tempting(), b.some())
+    """sound commands that do not fit the state or each other, such as every setpoint at once"""
+    setpoints = {n: max(s.maximum // 3, 1) for n, s in b.codec.signals.items() if s.kind == "analog"}
+    b.send(b.changed(setpoints if b.chance.random() < 0.6 else {}, b.tempting()), b.some())
 
 
 @_mutator("signals", 2)
 def _opposed(b: Builder) -> None:
     """opposed commands together"""
     rules = b.rules.plausibility
-    pairs = [pair for pair in rules.opposed if b.chance.random() < 0.6]
+    pairs = [pair for pair in rules.opposed if b.chance.random() < 0.8]
     values = dict.fromkeys((name for pair in pairs for name in pair), 1)
     if not pairs or b.chance.random() < 0.3:
         values = b.traction() | dict.fromkeys((name for pair in rules.exclusive for name in pair), 1)
-    b.send(b.changed(values), b.cycles(2.0) + 2 if b.chance.random() < 0.4 else b.long + 1)
+    # Whatever is off takes a while to come on, if it is going to.
+    at_rest = sum(b.codec.decode(b.baseline)[restrictive] for _, restrictive in pairs) > 1
+    b.send(b.changed(values), b.cycles(2.0) + 2 if at_rest else b.long + 1)
 
 
 @_mutator("signals")
@@ -244,7 +249,7 @@ def _door_loop(b: Builder) -> str:
 
 
 def _together(b: Builder, names: list[str]) -> None:
-    chosen = b.chance.sample(names, min(b.chance.choice([1, 2, 3, 6]), len(names)))
+    chosen = b.chance.sample(names, math.ceil(len(names) * b.chance.choice([0.1, 0.3, 0.5, 0.5])))
     for name in chosen:
         b.set(name, True)
     b.pause(b.long * b.link.cycle)
@@ -272,7 +277,7 @@ def _glitch(b: Builder) -> None:
             b.set("desk.drive", 20, 0.15)
 
 
-@_mutator("lines", 1.5)
+@_mutator("lines", 3.5)
 def _functions(b: Builder) -> None:
     """several line functions at once"""
     _together(b, _line_names(b, "uic558", "uic541"))
@@ -308,21 +313,23 @@ DESK_AT_REST: dict[str, bool | int | str] = {
     "desk.signalling": "tone",
     "desk.door_release": "none",
     "desk.announcement": False,
+    "desk.lights": False,
 }
 
 
 @_mutator("desk", 2)
 def _desk(b: Builder) -> None:
-    """the device's own controls, in any order"""
+    """the device's own controls, in any combination"""
     choices: dict[str, list[bool | int | str]] = {
-        "desk.signalling": ["tone", "pulse", "pulse"],
-        "desk.lights": [True, False],
+        "desk.signalling": ["pulse"],
+        "desk.lights": [True],
         "desk.direction": ["reverse", "neutral"],
         "desk.door_release": ["left", "both"],
         "desk.announcement": [True],
+        "desk.brake": [30, 100],
         "desk.line": [1, 999],
     }
     for name, values in choices.items():
-        if b.chance.random() < 0.6:
+        if b.chance.random() < 0.7:
             b.set(name, b.chance.choice(values))
-    b.pause(b.chance.choice([0.3, 2.2]))
+    b.pause(2.2)

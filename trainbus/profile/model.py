@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from trainbus.events import Standing, StateBus
+from trainbus.events import Channel, Standing, StateBus
 from trainbus.profile.schema import Cable, Can, Fmz, Ibis, Labelled, Reactions, Supervision, Supply, Zws
 
 _IN_HEX = (".check.polynomial", ".check.init", ".check.xor_out", "ibis.terminator", "ibis.checksum_start")
@@ -64,6 +64,9 @@ class Profile:
             found = {fact.standing for fact in self.facts.values() if f"{fact.key}.".startswith(below)}
             self._standings[keys] = min(found, key=_WEAKEST_FIRST.index, default="assumed")
         return self._standings[keys]
+
+    def position_standing(self, channel: Channel, signal: str) -> Standing:
+        return self.standing(*(f"zws.{channel}.signals.{signal}.{key}" for key in ("word", "bits")))
 
     def cable(self, bus: Literal["uic558", "uic541"]) -> Cable:
         return self.uic558 if bus == "uic558" else self.uic541

@@ -79,6 +79,11 @@ class Signal(Labelled, frozen=True, kw_only=True):
         return tuple(found)
 
     @property
+    def contiguous(self) -> bool:
+        first = self.positions[0]
+        return self.positions == tuple(range(first, first + len(self.positions)))
+
+    @property
     def maximum(self) -> int:
         return (1 << len(self.positions)) - 1
 

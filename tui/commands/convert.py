@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tui.flags import Duration, Force, option, source_options
+from tui.flags import Duration, Excel, Force, option, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -14,6 +14,11 @@ def command(
     source: Annotated[str, typer.Argument(metavar="IN", help="A recording in any format, -, or sim.")],
     output: Annotated[Path, typer.Argument(metavar="OUT", help="Its ending says the format.")],
     options: "SourceOptions",
+    to: Annotated[
+        str | None,
+        option(metavar="FORMAT", about="If OUT's ending does not say it; table is CSV of signals."),
+    ] = None,
+    excel: Excel = False,
     rate: Annotated[
         int | None, option(min=1, metavar="HZ", about="Of a waveform that is written; 384000 by default.")
     ] = None,
@@ -28,13 +33,14 @@ def command(
     """Write a recording in another format, or as a waveform.
 
     \b
-    .jsonl, .jsonl.gz  a capture
-    .wav, .flac        the whole line on cores 10/11
-    .csv               a table of signals
-    .bin, .hex         the bytes of one serial line
+    .jsonl .jsonl.gz           a capture
+    .wav .flac                 the whole line on cores 10/11
+    .log .asc .blf .trc .csv   a CAN log: candump, Vector, PEAK or python-can
+    .pcapng .vcd .parquet      for Wireshark, PulseView or GTKWave, and DuckDB
+    .bin .hex                  the bytes of one serial line
     """
     from gateway.feed import until
-    from gateway.files.export import DEFAULT_RATE, ExportOptions, exporter, suffix_of
+    from gateway.files.export import DEFAULT_RATE, ExportOptions, exporter, format_for
     from gateway.files.writing import refuse_existing
     from gateway.sources import open_at_full_speed
     from trainbus.errors import UsageError
@@ -49,9 +55,10 @@ def command(
         "frequency_error_hz": frequency_error,
         "clock_error": clock_error / 100,
     }
-    if suffix_of(output) not in (".wav", ".flac") and (
-        rate or noise is not None or any(impairments.values())
-    ):
+    kind = format_for(output, to or ("table" if excel else None))
+    if excel and kind != "table":
+        raise UsageError("--excel only applies to a table")
+    if kind not in ("wav", "flac") and (rate or noise is not None or any(impairments.values())):
         raise UsageError("--rate, --noise, --attenuation and the errors only apply to a .wav or .flac file")
     refuse_existing(output, force, source)
     tally = Tally()
@@ -59,10 +66,15 @@ def command(
         if not rate and options.sample_rate and recording.format in ("capture", "sim", "raw", "hex"):
             rate = round(options.sample_rate)  # The input has no use for it.
         settings = ExportOptions(
-            bus=options.bus, rate=rate or DEFAULT_RATE, impairments={**impairments, "seed": seed}, force=force
+            bus=options.bus,
+            rate=rate or DEFAULT_RATE,
+            impairments={**impairments, "seed": seed},
+            fd=options.fd,
+            excel=excel,
+            force=force,
         )
         with (
-            exporter(output, recording, settings, say) as write,
+            exporter(output, kind, recording, settings, say) as write,
             progress_bar(source, lambda: recording.progress) as update,
         ):
             for event in until(recording.events(), duration):

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from tui.flags import Duration, Fast, Source, choice, option, source_options
+from tui.flags import Duration, Excel, Fast, Source, choice, option, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -14,6 +14,7 @@ def command(
         Literal["table", "jsonl", "csv"], choice("--format", about="For people or programs.")
     ] = "table",
     changes: Annotated[bool, option("--changes", about="Leave out telegrams that say nothing new.")] = False,
+    excel: Excel = False,
     duration: Duration = None,
     fast: Fast = False,
 ) -> None:
@@ -23,7 +24,9 @@ def command(
     from tui.printing import Printer, conclude
 
     with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress) as update:
-        printer = Printer(feed.profile, style, options.bus, changes=changes, live=feed.live)
+        printer = Printer(
+            feed.profile, "csv" if excel else style, options.bus, changes=changes, live=feed.live, excel=excel
+        )
         feed.subscribe(printer)
         if not printer.on_terminal:
             feed.subscribe(update)

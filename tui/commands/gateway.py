@@ -1,6 +1,7 @@
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from tui.flags import Duration, Force, RecordTo, TransmitAs, option, source_options
+from tui.flags import Duration, Force, RecordTo, RotateSize, RotateTime, TransmitAs, option, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -8,43 +9,69 @@ if TYPE_CHECKING:
 
 @source_options()
 def command(
+    options: "SourceOptions",
     line: Annotated[
-        list[str],
+        list[str] | None,
         option(
             metavar="SOURCE",
             about="The train side. Repeat it for more ports; write ibis=serial:PORT for IBIS.",
         ),
-    ],
+    ] = None,
     can: Annotated[
-        str, option(metavar="INTERFACE:CHANNEL", about="Any python-can bus, as in socketcan:can0.")
-    ],
-    options: "SourceOptions",
+        str | None, option(metavar="INTERFACE:CHANNEL", about="Any python-can bus, as in socketcan:can0.")
+    ] = None,
+    config: Annotated[
+        Path | None, option(metavar="FILE", about="Settings in TOML. Options override them.")
+    ] = None,
     transmit_as: TransmitAs = None,
     record: RecordTo = None,
+    rotate_size: RotateSize = None,
+    rotate_time: RotateTime = None,
     force: Force = False,
     duration: Duration = None,
 ) -> None:
     """Carry the train's buses to CAN and, on request, back."""
-    import contextlib
+    from dataclasses import replace
 
     from gateway.bridge import open_bridge
-    from gateway.feed import Recorder
-    from gateway.files.writing import refuse_existing
+    from gateway.config import GatewayConfig, load_config
+    from gateway.profiles import load_profile
+    from gateway.recorder import record_session
+    from trainbus.errors import UsageError
     from tui.console import say
+    from tui.flags import destination_of
     from tui.printing import report
 
-    if record:
-        refuse_existing(record, force, *line)
+    stored = load_config(config) if config else GatewayConfig()
+    line, can = line or stored.lines, can or stored.can
+    if not line or not can:
+        raise UsageError(
+            "the gateway needs --line SOURCE and --can INTERFACE:CHANNEL, or a --config with both"
+        )
+    options = replace(
+        options,
+        profile=options.profile or (load_profile(stored.profile) if stored.profile else None),
+        can_options={
+            **({"bitrate": stored.bitrate} if stored.bitrate else {}),
+            **stored.can_options,
+            **options.can_options,
+        },
+        fd=options.fd or stored.fd,
+    )
+    record = record or (Path(stored.record) if stored.record else None)
+    destination = destination_of(
+        record, force, line, rotate_size or stored.rotate_size, rotate_time or stored.rotate_time
+    )
+
     bridge = open_bridge(line, can, options, transmit_as)
     session = bridge.session
     session.subscribe(lambda event: report(session.profile, event))
     mode = f"TRANSMITTING as the {transmit_as} once CAN supplies data" if transmit_as else "listening only"
     session.on_start.append(lambda: say(f"gateway ready: {' and '.join(line)} to {can}, {mode}"))
-    with contextlib.ExitStack() as stack:
-        if record:
-            stack.enter_context(Recorder(record, force)).follow(session, " ".join(line), essential=False)
+    with record_session(session, " ".join(line), destination):
         session.run_blocking(duration)
         say(
-            f"{bridge.forwarded} telegrams forwarded, {bridge.line_rejected} rejected on the line, "
-            f"{bridge.can_rejected} rejected from CAN, {bridge.dropped} messages dropped"
+            f"{bridge.telegrams} telegrams, of which {bridge.dropped_telegrams} dropped; "
+            f"{bridge.line_rejected} rejected on the line, {bridge.can_rejected} rejected from CAN, "
+            f"{bridge.dropped} messages dropped in all"
         )

@@ -39,6 +39,7 @@ def command(
                 "telegrams": dict(sorted(tally.valid.items())),
                 "rejected": tally.rejected.total(),
                 "states": dict(tally.states),
+                **recording.counts(),
             }
     if style == "json":
         print(json.dumps(facts))

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from tui.flags import Duration, Force, Labels, RecordTo, Source, TransmitAs, source_options
+from tui.flags import Duration, Force, Labels, RecordTo, Source, TransmitAs, destination_of, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -19,15 +19,13 @@ def command(
     """Watch a source, live or from a file. Press ? for the keys."""
     import sys
 
-    from gateway.files.writing import refuse_existing
     from trainbus.errors import UsageError
 
     if not sys.stderr.isatty():
         raise UsageError("the monitor needs a terminal; without one, use trainbus decode --changes")
-    if record:
-        refuse_existing(record, force, source)
+    destination = destination_of(record, force, [source])
 
     from tui.monitor.app import run_monitor
     from tui.monitor.opening import open_input
 
-    return run_monitor(open_input(source, options, transmit_as, record, force), language, duration)
+    return run_monitor(open_input(source, options, transmit_as, destination), language, duration)

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from tui.flags import Duration, Fast, Force, Output, Source, source_options
+from tui.flags import Duration, Fast, Force, Output, RotateSize, RotateTime, Source, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -13,6 +13,8 @@ def command(
     options: "SourceOptions",
     duration: Duration = None,
     fast: Fast = False,
+    rotate_size: RotateSize = None,
+    rotate_time: RotateTime = None,
     force: Force = False,
 ) -> None:
     """Keep a source as a capture, rejected bytes included.
@@ -20,15 +22,16 @@ def command(
     A name that ends in .gz is compressed. Ctrl-C ends the recording.
     """
     from gateway.feed import Feed
-    from gateway.files.writing import refuse_existing
+    from gateway.recorder import Destination
     from trainbus.tally import Tally
     from tui.console import progress_bar, say
     from tui.printing import conclude, report
 
-    refuse_existing(output, force, source)
+    destination = Destination(output, force, rotate_size, rotate_time)
+    destination.check(source)
     tally = Tally()
     with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress) as update:
-        feed.record(output, force)
+        feed.record(destination)
         for sink in (tally.feed, update, lambda event: report(feed.profile, event)):
             feed.subscribe(sink)
         if feed.session:

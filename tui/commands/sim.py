@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from tui.flags import Duration, Force, RecordTo, choice, option, source_options
+from tui.flags import Duration, Force, RecordTo, choice, destination_of, option, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -25,12 +25,10 @@ def command(
     duration: Duration = None,
 ) -> None:
     """Play a locomotive or a cab car, with coaches, in real time."""
-    import contextlib
 
     from gateway.bench.language import parse_setting
-    from gateway.feed import Recorder
-    from gateway.files.writing import refuse_existing
     from gateway.player import Player
+    from gateway.recorder import record_session
     from gateway.session import Session
     from gateway.sources import open_port
     from trainbus.errors import UsageError
@@ -43,8 +41,7 @@ def command(
 
     for fault in planted(options.faults, OTHER_END[role]):
         raise UsageError(f"{fault} is a fault of the {OTHER_END[role]}, and this plays the {role}")
-    if record:
-        refuse_existing(record, force)
+    destination = destination_of(record, force, ())
     session, tally = Session(options.active_profile), Tally()
     train = Train(session.profile, coaches=options.coaches, faults=options.faults, external=OTHER_END[role])
     for text in settings or ():
@@ -55,10 +52,6 @@ def command(
     session.subscribe(lambda event: report(session.profile, event))
     faults = f", with {', '.join(options.faults)}" if options.faults else ""
     session.on_start.append(lambda: say(f"simulator ready: TRANSMITTING as the {role} on {line}{faults}"))
-    with contextlib.ExitStack() as stack:
-        if record:
-            stack.enter_context(Recorder(record, force)).follow(
-                session, f"sim as {role} on {line}", essential=False
-            )
+    with record_session(session, f"sim as {role} on {line}", destination):
         session.run_blocking(duration)
         say(str(tally))

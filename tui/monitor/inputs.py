@@ -3,12 +3,11 @@
 import contextlib
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, Self
 
-from gateway.files.capture import CaptureWriter
+from gateway.recorder import Destination, Recorder, record_session
 from gateway.session import Background, Session
 from trainbus.errors import OutputError
 from trainbus.events import STATE_BUSES, Event, Marker, Notice, Role, States, Tick
@@ -27,52 +26,11 @@ class Desk(Protocol):
     def call(self, action: Callable[[Train], object]) -> None: ...
 
 
-class Tape:
-    """A recording that can start at any moment. Its times count from there."""
-
-    def __init__(self, profile: Profile, source: str, synthetic: bool) -> None:
-        self.path: Path | None = None
-        self.failure: OutputError | None = None
-        self._profile, self._source, self._synthetic = profile, source, synthetic
-        self._writer: CaptureWriter | None = None
-        self._states: dict[str, States] = {}
-        self._origin = self._latest = 0.0
-
-    def start(self, path: Path, force: bool = False) -> None:
-        started = datetime.now(UTC).isoformat(timespec="milliseconds")
-        self._writer = CaptureWriter(
-            path, self._profile, self._source, synthetic=self._synthetic, started=started, force=force
-        )
-        self.path, self._origin, self.failure = path, self._latest, None
-        for states in self._states.values():
-            self._writer.write(replace(states, t=0.0))
-
-    def write(self, event: Event) -> None:
-        self._latest = event.t
-        if isinstance(event, States):
-            self._states[event.bus] = event
-        if self._writer:
-            try:
-                self._writer.write(
-                    replace(event, t=max(event.t - self._origin, 0)) if self._origin else event
-                )
-            except OutputError:
-                self.stop()
-
-    def stop(self) -> None:
-        writer, self._writer, self.path = self._writer, None, None
-        try:
-            if writer:
-                writer.close()
-        except OutputError as error:
-            self.failure = error
-
-
 class Input:
     name: str
     profile: Profile
     synthetic: bool
-    tape: Tape
+    tape: Recorder
     desk: Desk | None = None
     role: Role | None = None
     """The end as which we transmit toward hardware."""
@@ -99,7 +57,7 @@ class Input:
             if self.tape.path:
                 self.tape.stop()
             else:
-                self.tape.start(Path(datetime.now().strftime("trainbus-%Y%m%d-%H%M%S.jsonl")))
+                self.tape.start(Destination(Path(datetime.now().strftime("trainbus-%Y%m%d-%H%M%S.jsonl"))))
         except OutputError as error:
             self.tape.failure = error
 
@@ -108,25 +66,25 @@ class Input:
 
 
 class LiveInput(Input):
-    def __init__(self, session: Session, name: str, synthetic: bool = False) -> None:
-        self.name, self.profile, self.synthetic = name, session.profile, synthetic or session.synthetic
-        self.tape = Tape(self.profile, name, self.synthetic)
-        self.skipped = 0
-        """Events that the screen had no time for. The recording still has them."""
+    def __init__(self, session: Session, name: str, destination: Destination | None = None) -> None:
+        self.name, self.profile, self.synthetic = name, session.profile, session.synthetic
+        self.tape = record_session(session, name, destination)
         self._session = session
         self._waiting: deque[Event] = deque()
         self._runners: list[Background] = []
         self._unreported = 0
-        session.subscribe(self.tape.write)
         session.subscribe(self._keep)
 
-    def start(self, record: Path | None = None, force: bool = False, feeders: Sequence[Session] = ()) -> None:
+    def start(self, *feeders: Session) -> Self:
         """`feeders` are sessions that must run for this one to hear anything."""
-        if record:
-            self._session.on_start.insert(0, lambda: self.tape.start(record, force))
-        for session in (self._session, *feeders):
-            self._runners.append(session.in_background())
-            self._runners[-1].wait_until_started()
+        try:
+            for session in (self._session, *feeders):
+                self._runners.append(session.in_background())
+                self._runners[-1].wait_until_started()
+        except BaseException:
+            self.close()
+            raise
+        return self
 
     @property
     def levels(self) -> Mapping[str, float]:
@@ -163,7 +121,6 @@ class LiveInput(Input):
     def _keep(self, event: Event) -> None:
         if len(self._waiting) >= (BACKLOG // 2 if self._unreported else BACKLOG):
             self._unreported += 1
-            self.skipped += 1
             return
         if self._unreported:
             message = f"the screen skipped {self._unreported} events; a recording still has them"

@@ -8,24 +8,25 @@ from pathlib import Path
 from gateway.options import SourceOptions
 from gateway.player import Player
 from gateway.ports.simulated import SimulatedPort
+from gateway.recorder import Destination
 from gateway.session import Session
 from gateway.sources import is_hardware, is_live, open_at_full_speed, open_port
 from trainbus.errors import UsageError
 from trainbus.events import OTHER_END, Role
 from trainbus.vehicles.train import Train
-from tui.monitor.inputs import Input, LiveInput
+from tui.monitor.inputs import Desk, Input, LiveInput
 from tui.monitor.playback import Playback
 
 
 def open_input(
-    source: str, options: SourceOptions, role: Role | None, record: Path | None, force: bool
+    source: str, options: SourceOptions, role: Role | None, destination: Destination | None = None
 ) -> Input:
     if role and not is_live(source):
         raise UsageError("--transmit-as needs a live source; to send a recording, use trainbus replay")
     if not is_live(source) and source != "-" and not Path(source).is_fifo():
         playback = Playback(open_at_full_speed(source, options), lambda: open_at_full_speed(source, options))
-        if record:
-            playback.tape.start(record, force)
+        if destination:
+            playback.tape.start(destination)
         return playback
 
     piped = source == "-" or source.lower().startswith("pcm:")
@@ -36,16 +37,17 @@ def open_input(
     if piped:
         _take_keys_from_the_terminal()
     session = Session(getattr(port, "profile", options.active_profile))
-    live = LiveInput(session, source, synthetic=port.synthetic or role is not None)
+    desk: Desk | None = port if isinstance(port, SimulatedPort) else None
     if role:
         train = Train(
             session.profile, coaches=options.coaches, faults=options.faults, external=OTHER_END[role]
         )
-        live.role, live.desk = role, Player(session, port, train)
+        desk, session.synthetic = Player(session, port, train), True
     else:
         session.add(port)
-        live.desk = port if isinstance(port, SimulatedPort) else None
-    return _started(live, record, force)
+    live = LiveInput(session, source, destination)
+    live.role, live.desk = role, desk
+    return live.start()
 
 
 def demo_sessions(options: SourceOptions) -> tuple[Session, Session, SimulatedPort]:
@@ -57,23 +59,15 @@ def demo_sessions(options: SourceOptions) -> tuple[Session, Session, SimulatedPo
     train = SimulatedPort(profile, faults=options.faults, coaches=options.coaches)
     Bridge(gateway, [train], open_can_side(bus, options))
     listener.add(open_port(f"can:{bus}", options))
+    listener.synthetic = True
     return listener, gateway, train
 
 
 def open_demo(options: SourceOptions) -> Input:
     listener, gateway, train = demo_sessions(options)
-    live = LiveInput(listener, "demo: sim → gateway → CAN", synthetic=True)
+    live = LiveInput(listener, "demo: sim → gateway → CAN")
     live.desk = train
-    return _started(live, None, False, gateway)
-
-
-def _started(live: LiveInput, record: Path | None, force: bool, *feeders: Session) -> LiveInput:
-    try:
-        live.start(record, force, feeders)
-    except BaseException:
-        live.close()
-        raise
-    return live
+    return live.start(gateway)
 
 
 def _take_keys_from_the_terminal() -> None:

@@ -4,11 +4,13 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 from gateway.files.recording import Recording
+from gateway.recorder import Recorder
 from trainbus.checks.suite import Checks
 from trainbus.events import Event, Finding, Marker, Notice, States, Tick
-from tui.monitor.inputs import BATCH, Input, Tape
+from tui.monitor.inputs import BATCH, Input
 from tui.monitor.model import FINDINGS_KEPT
 
 SPEEDS = (0.1, 0.25, 0.5, 1, 2, 5, 10, 25, 100)
@@ -58,7 +60,7 @@ class _Reader:
 class Playback(Input):
     def __init__(self, first: Recording, reopen: Callable[[], Recording]) -> None:
         self.name, self.profile, self.synthetic = first.name, first.profile, first.synthetic
-        self.tape = Tape(self.profile, self.name, self.synthetic)
+        self.tape = Recorder(self.profile, Path(self.name).name, self.synthetic, first.started)
         self.position, self.speed, self.playing = 0.0, 1.0, True
         self.duration: float | None = None
         """Known once the whole file has been surveyed."""

@@ -136,7 +136,7 @@ class BitGrids(Lines, can_focus=True):
         if name is None:
             return Text.assemble(place, (say("unassigned"), "bold"), flips), ""
         key = f"zws.{channel}.signals.{name}"
-        standing = say(profile.standing(f"{key}.word", f"{key}.bits"))
+        standing = say(profile.position_standing(channel, name))
         notes = dict.fromkeys(profile.facts[f"{key}.{part}"].note for part in ("word", "bits"))
         about = Text.assemble(
             place, (name, "bold"), (f" [{standing}] ", ACCENT), say.label(f"{channel}.{name}"), flips

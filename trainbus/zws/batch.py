@@ -1,0 +1,54 @@
+"""Many telegrams at once, to numpy columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trainbus.errors import SignalError
+from trainbus.events import Channel
+from trainbus.profile.load import default_profile
+from trainbus.profile.model import Profile
+from trainbus.zws.signals import signal_codec
+
+
+def decode_batch(
+    channel: Channel,
+    data: bytes | Sequence[bytes] | NDArray[np.uint8],
+    *,
+    scaled: bool = False,
+    profile: Profile | None = None,
+) -> dict[str, NDArray[Any]]:
+    """A column for each signal: `bool` for flags, `uint8` for the rest, or `float64` where `scaled`.
+
+    `data` is the telegrams' data bytes: a sequence of them, all of them joined, or an array of rows.
+    """
+    codec = signal_codec(profile or default_profile(), channel)
+    if isinstance(data, np.ndarray):
+        fits = data.dtype == np.uint8 and (data.shape[1:] == (codec.size,) or data.ndim == 1)
+    elif isinstance(data, bytes | bytearray | memoryview):
+        data, fits = np.frombuffer(data, np.uint8), True
+    else:
+        fits = set(map(len, data)) <= {codec.size}
+        data = np.frombuffer(b"".join(data), np.uint8)
+    if not fits or data.size % codec.size:
+        raise SignalError(f"each telegram must be {codec.size} data bytes, and an array must be uint8")
+    words = np.ascontiguousarray(data.reshape(-1, codec.size).T)
+
+    columns: dict[str, NDArray[Any]] = {}
+    for name, signal in codec.signals.items():
+        word, positions = words[signal.word - 1], signal.positions
+        if signal.contiguous:
+            column = word >> positions[0] - 1
+            column &= signal.maximum
+        else:
+            column = np.bitwise_or.reduce(
+                [(word >> bit - 1 & 1) << place for place, bit in enumerate(positions)]
+            )
+        if signal.kind == "flag":
+            column = column.view(np.bool_)
+        columns[name] = (
+            column * (signal.full_scale / signal.maximum) if scaled and signal.full_scale else column
+        )
+    return columns
