@@ -82,7 +82,7 @@ def main() -> None:
         return f"{value:.0f}" if math.isfinite(value) else f"> {limit}"
 
     print("| Fault | Median | Worst | Random bytes | Random valid data |\n|---|--:|--:|--:|--:|")
-    medians, replays = [], []
+    medians, replays = list[float](), list[bool]()
     for name in (name for name, fault in FAULTS.items() if fault.on_bus and seeds):
         counts, replayed = zip(
             *(ours(name, s, s - seeds[0] < given.shrunk_seeds) for s in seeds), strict=True
@@ -96,9 +96,7 @@ def main() -> None:
         name += "" if all(replayed) else f" (seed {seeds[replayed.index(False)]} does not replay)"
         cells = [name, shown(medians[-1], GIVE_UP), shown(max(counts), GIVE_UP), *others]
         print(f"| {' | '.join(cells)} |", flush=True)
-    print(
-        f"\n{sum(median <= TARGET for median in medians)} of {len(medians)} medians are within {TARGET} telegrams"
-    )
+    print(f"\n{sum(median <= TARGET for median in medians)} of {len(medians)} medians are within {TARGET}")
     print(f"{sum(replays)} of {len(replays)} saved findings fail with their fault and pass without")
     if given.sound:
         sound(given.sound)

@@ -81,7 +81,7 @@ class Bridge:
                 self._can.send(event)
                 self.telegrams += isinstance(event, Telegram | IbisTelegram)
                 self.line_rejected += isinstance(event, Rejected)
-        self.session.publish(events)
+        self.session.publish_soon(events)
 
     def _from_can(self, events: Sequence[Event]) -> None:
         for event in events:

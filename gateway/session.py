@@ -41,6 +41,7 @@ class Session:
         self.stopping = False
         self._sinks: list[Sink] = []
         self._inbox: deque[tuple[Callable[[float, Any], object], float, Any]] = deque()
+        self._deferred: list[Event] = []
         self._lock = threading.Lock()
         self._woken = False
         self._origin = time.perf_counter()
@@ -55,8 +56,15 @@ class Session:
     def subscribe(self, sink: Sink) -> None:
         self._sinks.append(sink)
 
+    def publish_soon(self, events: Iterable[Event]) -> None:
+        """Like `publish`, and in order with it, but lets a writing thread have the interpreter first."""
+        if not self._deferred and self._loop:
+            self._loop.call_later(0.002, self.publish, ())
+        self._deferred += events
+
     def publish(self, events: Iterable[Event]) -> None:
-        for event in events:
+        deferred, self._deferred = self._deferred, []
+        for event in (*deferred, *events):
             for sink in self._sinks:
                 try:
                     sink(event)
@@ -91,12 +99,18 @@ class Session:
         with self._lock:
             waiting, now, self._woken = len(self._inbox), self.now(), False
         for _ in range(waiting):
-            handler, t, item = self._inbox.popleft()
-            try:
-                handler(t, item)
-            except Exception as error:
-                self.fail(error)
+            self._handle(*self._inbox.popleft())
         return now
+
+    def handle_now(self, handler: Callable[[float, T], object], item: T) -> None:
+        """What `post` does, for a caller who is on the event loop already."""
+        self._handle(handler, self.settle(), item)
+
+    def _handle(self, handler: Callable[[float, T], object], t: float, item: T) -> None:
+        try:
+            handler(t, item)
+        except Exception as error:
+            self.fail(error)
 
     def spawn(self, work: Awaitable[None]) -> None:
         """Runs `work` until the session is over. If it fails, the session does."""

@@ -19,6 +19,9 @@ settings.register_profile(
     max_examples=100,
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
+settings.register_profile(
+    "long", settings.get_profile("seeded"), derandomize=False, max_examples=3000, deadline=5000
+)
 settings.load_profile("seeded")
 
 
@@ -66,3 +69,11 @@ def rig(tmp_path):
             trainbus=lambda *words, **settings: keep(Process([*TRAINBUS, *words], next(logs), **settings)),
             enter=stack.enter_context,
         )
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _caps_while_fuzzing():
+    """Under `--hypothesis-profile=long`, a reader that wants too much memory fails instead of swapping."""
+    if settings.default.deadline:
+        resource = pytest.importorskip("resource")
+        resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))

@@ -20,6 +20,7 @@ T = TypeVar("T")
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 12
 
+_AS_TYPED = str.maketrans("\u00a0“”„", ' """')
 _TYPE_WORDS = {
     "int": "a whole number",
     "float": "a number",
@@ -46,7 +47,11 @@ def parse_toml(text: str) -> dict[str, Any]:
     if re.search(rf"(?m)(?:^|[\[{{,])[ \t]*+(?:{part}[ \t]*+\.[ \t]*+){{{MAX_DEPTH + 1}}}", text):
         raise _too_deep(())
     try:
-        return tomllib.loads(text)
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            # What is pasted from a document or a mail looks right, but has other spaces and quotes.
+            return tomllib.loads(text.translate(_AS_TYPED))
     except RecursionError:
         raise _too_deep(()) from None
     except ValueError as error:

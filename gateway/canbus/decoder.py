@@ -29,7 +29,12 @@ class _Begun(NamedTuple):
 
 
 class CanDecoder:
-    def __init__(self, profile: Profile, directions: Iterable[Direction]) -> None:
+    def __init__(self, profile: Profile, directions: Iterable[Direction], wary: bool = False) -> None:
+        """`wary` is for a log that may be of some other bus, which uses our identifiers for its own ends.
+
+        States then count only once a telegram or a heartbeat has shown that the layout is ours.
+        """
+        self._wary = wary
         self.foreign = 0
         """Frames of other devices."""
         self.heartbeat: Mapping[str, Any] | None = None
@@ -57,7 +62,8 @@ class CanDecoder:
         if message in self._zws:
             return events + self._telegram(t, direction, *self._zws[message], data)
         for bus in STATE_BUSES:
-            if message == bus and not self._layout.could_be_states(bus, data):
+            doubted = self._wary and not self._counters and self._heartbeat_heard < 0
+            if message == bus and (doubted or not self._layout.could_be_states(bus, data)):
                 self.foreign += 1
                 return events
             if message == bus:

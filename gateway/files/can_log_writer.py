@@ -1,17 +1,20 @@
 """Events as the CAN log that a listening gateway would have left."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 
 import can
 
 from gateway.canbus.encoder import CanEncoder
+from gateway.canbus.layout import Frame
 from trainbus.errors import UsageError
-from trainbus.events import Event, States
+from trainbus.events import CHANNELS, Event, States
 from trainbus.profile.model import Profile
+from trainbus.zws.link import LinkWatch
 
 MAX_SILENCE = 3600.0
-"""States are repeated through a gap for this long at most."""
+"""The heartbeat and the states are repeated through a gap for this long at most."""
 
 _WRITERS = {
     "candump": can.CanutilsLogWriter,
@@ -32,27 +35,35 @@ class CanLogWriter:
         self._encoder, self._can, self._epoch = CanEncoder(profile, "from_train", fd), profile.can, epoch
         self._states: dict[str, States] = {}
         self._t = self._repeated = 0.0
-        # Readers count time from the first frame, so there has to be one at 0.
-        self._put(States(0.0, "fmz", {}))
+        self._links = [LinkWatch(profile, channel) for channel in CHANNELS]
+        self._repeat()
 
     def write(self, event: Event) -> None:
         period = self._can.period
-        repeats = math.floor(min(event.t - self._repeated, MAX_SILENCE) / period) if self._states else 0
+        repeats = math.floor(min(event.t - self._repeated, MAX_SILENCE) / period)
         for _ in range(repeats):
             self._repeated += period
             self._t = max(self._t, self._repeated)
-            for states in self._states.values():
-                self._put(states)
+            self._repeat()
         self._repeated = max(self._repeated, event.t - period)
         self._t = max(self._t, event.t)
         if isinstance(event, States):
             self._states[event.bus] = event
-        self._put(event)
+        for link in self._links:
+            link.feed(event)
+        self._put(self._encoder.encode(event))
 
     def close(self) -> None:
         self._writer.stop()
 
-    def _put(self, event: Event) -> None:
-        for identifier, data, fd in self._encoder.encode(event):
+    def _repeat(self) -> None:
+        links = {f"link_{link.channel}": link.advance(self._t) for link in self._links}
+        idle = {"transmit_as": "listening", "transmitting": "silent", "traction_held": 0, "ports_down": 0}
+        self._put([self._encoder.record("heartbeat", links | idle)])
+        for states in self._states.values():
+            self._put(self._encoder.encode(states))
+
+    def _put(self, frames: Iterable[Frame]) -> None:
+        for identifier, data, fd in frames:
             settings = {"is_extended_id": self._can.extended, "is_fd": fd}
             self._writer(can.Message(self._epoch + self._t, identifier, data=data, channel=0, **settings))

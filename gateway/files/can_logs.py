@@ -1,6 +1,7 @@
 """CAN logs as recordings. python-can reads the frames; the times, and every line that it would skip or
 stumble over, are dealt with here."""
 
+import csv
 import io
 import itertools
 import re
@@ -22,6 +23,7 @@ from trainbus.text import counted
 
 MAX_CONTAINER = 1 << 26
 _BATCH = 500
+_CSV_COLUMNS = ("timestamp", "arbitration_id", "extended", "remote", "error", "dlc", "data")
 _CANDUMP = re.compile(
     r"(?P<channel>[\w.-]+)\s+(?:[RT]X\s+[-B]\s+[-E]\s+)?(?P<id>[0-9a-f]{3,8})"
     r"(?:(?P<logged>#(?:#[0-9a-f])?(?:r\d?|(?:[0-9a-f]{2})*))(?:_[0-9a-f])?(?:\s|$)|\s+\[(?P<length>\d\d?)\](?P<rest>.*))",
@@ -67,6 +69,27 @@ def _asc(lines: Iterable[str]) -> Iterator[Line | None]:
             yield None
 
 
+def _csv(lines: Iterable[str]) -> Iterator[Line | None]:
+    """As python-can wrote it, whatever a spreadsheet has done to it since."""
+    columns, separator = list[int](), ","
+    for line in lines:
+        if not columns and "arbitration_id" in line.lower():
+            separator = max(",;\t", key=line.count)
+            heading = [cell.strip(' "').lower() for cell in line.split(separator)]
+            columns = [heading.index(name) for name in _CSV_COLUMNS if name in heading]
+        elif columns:
+            try:
+                cells = next(csv.reader([line + separator], delimiter=separator, skipinitialspace=True))
+                stamp, identifier, *numbers, data = (cells[column].strip() for column in columns)
+                *whole, fraction = re.split(
+                    r"[.,]", re.sub(r"\s", "", stamp) if re.search("[.,]", stamp) else f"{stamp}."
+                )
+                flags = (str(int(float(number.replace(",", ".")))) for number in numbers)
+                yield Line(None, ",".join([f"{''.join(whole)}.{fraction}", identifier, *flags, data]))
+            except (IndexError, ValueError, OverflowError, csv.Error):
+                yield None
+
+
 def _preamble(kind: str, head: str) -> str:
     """What python-can needs above the frames. Dates are left out: they come in any language."""
     if kind == "asc":
@@ -81,16 +104,8 @@ _TEXT: dict[str, tuple[Any, Callable[[Iterable[str]], Iterator[Line | None]]]] =
     "candump": (can.CanutilsLogReader, _candump),
     "asc": (can.ASCReader, _asc),
     "trc": (can.TRCReader, lambda lines: (Line(None, line) for line in lines if not line.startswith(";"))),
-    "can-csv": (
-        can.CSVReader,
-        lambda lines: (Line(None, _commas(line)) for line in lines if line[0] in '-0123456789"'),
-    ),
+    "can-csv": (can.CSVReader, _csv),
 }
-
-
-def _commas(line: str) -> str:
-    """As python-can wrote it, should a spreadsheet have saved it since."""
-    return ",".join(cell.strip(' "').replace(",", ".") for cell in line.split(";" if ";" in line else ","))
 
 
 class CanRecording(Recording):
@@ -110,7 +125,7 @@ class CanRecording(Recording):
         return {"can_frames": self.frames, "error_frames": self.error_frames, "skipped_lines": self.skipped}
 
     def _events(self) -> Iterator[Event]:
-        decoder, t, origin, decoded = CanDecoder(self.profile, DIRECTIONS), 0.0, None, False
+        decoder, t, origin, decoded = CanDecoder(self.profile, DIRECTIONS, wary=True), 0.0, None, False
         identifiers: dict[int, None] = {}
         channels: dict[str, None] = {}
         for message in self.messages():
@@ -146,8 +161,8 @@ class CanRecording(Recording):
                 ", ..." if len(identifiers) > 8 else ""
             )
             why = (
-                f"its identifiers ({seen or 'none'}) are not the gateway's, such as 0x{ids.command_a:X}; "
-                "a profile sets those under [can]"
+                f"its data frames (identifiers: {seen or 'none'}) do not follow the gateway's layout, with "
+                f"commands at 0x{ids.command_a:X} and 0x{ids.command_b:X}; a profile can move those"
             )
             if self._channel and self._channel not in channels:
                 why = f"it has no channel {self._channel}, only {', '.join(channels)}"

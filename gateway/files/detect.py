@@ -22,7 +22,7 @@ _CAN_LOGS = {
     "candump": r"^\s*(\([\d .:-]+\)\s+)?[a-z][\w.-]*\s+([RT]X [-B] [-E]\s+)?[0-9A-F]{3,8}(#|\s+\[\d\d?\])",
     "asc": r"^\s*base\s+(hex|dec)\s+timestamps|^\s*Begin Triggerblock",
     "trc": r"^;\$FILEVERSION|^;.*(PCAN-|Message Number)",
-    "can-csv": r'^"?timestamp\W+arbitration_id\W',
+    "can-csv": r"\barbitration_id\b",
     "blf": r"\ALOGG[^ -~]",
 }
 FORMATS = ("capture", "raw", "hex", *waveforms.FORMATS, "pcm:RATE:FORMAT", *_CAN_LOGS, "pcapng")

@@ -59,14 +59,20 @@ class WaveformRecording(Recording):
         return self._spectrogram
 
     def column(self) -> int:
-        """The chosen channel; or else the first analog one, unless a UART is wanted and there is logic."""
+        """The chosen channel. Or else the first analog one or, for a UART, the first logic one that moves."""
         if self._options.channel:
             return self.waveform.select(self._options.channel)
         wanted = "logic" if self._options.byte_bus != "zws" or self._options.waveform == "logic" else "analog"
         kinds = [channel.kind for channel in self.waveform.channels]
         if not kinds:
             raise InputError(f"{self.name} has no channels")
-        return kinds.index(wanted) if wanted in kinds else 0
+        columns = [column for column, kind in enumerate(kinds) if kind == wanted] or list(range(len(kinds)))
+        if len(columns) > 1 and kinds[columns[0]] == "logic":
+            # A logic analyser records every input, wired or not.
+            for block in itertools.islice(self.waveform.blocks(columns), 16):
+                for moving in np.flatnonzero((block.samples != block.samples[0]).any(axis=0)):
+                    return columns[moving]
+        return columns[0]
 
     def _events(self) -> Iterator[Event]:
         t, warned = 0.0, 0

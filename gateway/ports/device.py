@@ -42,7 +42,7 @@ class DevicePort(Port, Generic[Device, Read, Written]):
         self._drop_lock = threading.Lock()
         self._drop_reason = ""
         self._reported = (-math.inf, 0)
-        self._failing_since: float | None = None
+        self.failing_since: float | None = None
 
     def connect(self) -> Device:
         raise NotImplementedError
@@ -139,12 +139,12 @@ class DevicePort(Port, Generic[Device, Read, Written]):
         while not self._closing.is_set():
             try:
                 if self._device is None:
-                    self._device, self._failing_since = self.connect(), None
+                    self._device, self.failing_since = self.connect(), None
                     self.session.post(self._changed, None)
                 elif (item := self.read(self._device)) is not None:
-                    self._failing_since = None
+                    self.failing_since = None
                     self.session.post(self.received, item)
-                elif (since := self._failing_since) and time.monotonic() - since > REOPEN_SECONDS:
+                elif (since := self.failing_since) and time.monotonic() - since > REOPEN_SECONDS:
                     raise PortError(f"it has taken nothing for {REOPEN_SECONDS:g} s")
             except Exception as error:
                 if self._device is not None:
@@ -163,9 +163,9 @@ class DevicePort(Port, Generic[Device, Read, Written]):
             else:
                 try:
                     self.write(device, waiting[1])
-                    self._failing_since = None
+                    self.failing_since = None
                 except Exception as error:
-                    self._failing_since = self._failing_since or time.monotonic()
+                    self.failing_since = self.failing_since or time.monotonic()
                     self.drop(f"sending failed: {describe(error)}", waiting[2])
 
     def _changed(self, t: float, loss: str | None) -> None:

@@ -1,5 +1,6 @@
 """A serial port, or any pyserial URL, that carries a modem's ZWS bytes or IBIS."""
 
+import asyncio
 import errno
 import os
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from collections.abc import Sequence
 import serial
 
 from gateway.ports.device import DevicePort
+from gateway.ports.read_watch import ReadWatch
 from trainbus.errors import PortError
 from trainbus.events import BusEvent, Event, IbisTelegram, Rejected, Telegram
 from trainbus.profile.model import Profile
@@ -29,6 +31,7 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
         self._fresh_for = profile.zws.link.cycle if bus == "zws" else IBIS_FRESH_SECONDS
         self._most_waiting = 4 * profile.zws.frame_bytes if bus == "zws" else 4096
         self._next_idle = 0.0
+        self._watch: ReadWatch | None = None
 
     def connect(self) -> serial.Serial:
         # A pseudo-terminal passes whole bytes, and refuses any other character format.
@@ -56,7 +59,15 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
             raise
         return port
 
+    def start(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        super().start()
+
     def read(self, device: serial.Serial) -> bytes | None:
+        if os.name == "posix" and type(device) is serial.Serial:
+            self._watch = self._watch or ReadWatch(self._loop, device.fileno(), self._read_directly)
+            self._watch.wait(0.1)
+            return None
         first = device.read(1)
         return first + device.read(device.in_waiting) if first else None
 
@@ -72,7 +83,14 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
             raise
 
     def disconnect(self, device: serial.Serial) -> None:
+        watch, self._watch = self._watch, None
+        if watch:
+            watch.cancel()
         device.close()
+
+    def _read_directly(self, data: bytes) -> None:
+        self.failing_since = None
+        self.session.handle_now(self.received, data)
 
     def received(self, t: float, item: bytes) -> None:
         self.deliver(self._decoder.feed(item, t))

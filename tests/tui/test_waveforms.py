@@ -104,13 +104,13 @@ def test_a_channel_of_a_scope_csv(cli, tmp_path):
 
 @needs("sigrok-cli")
 def test_a_logic_capture_gives_the_same_bytes_as_sigrok(cli, tmp_path):
-    (tmp_path / "logic.bin").write_bytes(uart(b"".join(FRAMES), 20).astype(np.uint8).tobytes())
+    (tmp_path / "logic.bin").write_bytes((uart(b"".join(FRAMES), 20) << 1).astype(np.uint8).tobytes())
     subprocess.run(
         ["sigrok-cli", "-I", "binary:numchannels=2:samplerate=24000", "-i", "logic.bin", "-o", "logic.sr"],
         check=True,
     )
     theirs = subprocess.run(
-        ["sigrok-cli", "-i", "logic.sr", "-P", "uart:rx=0:baudrate=1200", "-B", "uart=rx"],
+        ["sigrok-cli", "-i", "logic.sr", "-P", "uart:rx=1:baudrate=1200", "-B", "uart=rx"],
         capture_output=True,
     )
     assert (

@@ -1,3 +1,4 @@
+import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -31,6 +32,14 @@ def assumptions(name: Named = None, profile: ProfileName = None, style: Style = 
     _list(
         (fact for fact in profile_from(name or profile).facts.values() if fact.standing == "assumed"), style
     )
+
+
+@command.command()
+def manual(name: Named = None, profile: ProfileName = None) -> None:
+    """Print the protocol's reference tables in Markdown."""
+    from trainbus.profile.manual import manual_text
+
+    sys.stdout.buffer.write(manual_text(profile_from(name or profile)).encode())
 
 
 @command.command()

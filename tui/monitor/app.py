@@ -1,6 +1,8 @@
 """The monitor's frame: it moves events from the input to the model, and has the visible widgets redraw."""
 
+import gc
 import re
+import sys
 import time
 from typing import ClassVar
 
@@ -89,6 +91,9 @@ class Monitor(App[object]):
 
     def on_mount(self) -> None:
         self.action_show(VIEWS[0])
+        # A full collection keeps a key waiting, so it is made short and rare.
+        gc.freeze()
+        gc.set_threshold(2000, 10, 100)
         self.set_interval(TAKE_SECONDS, self._take)
 
     def _take(self) -> None:
@@ -112,7 +117,8 @@ class Monitor(App[object]):
     def redraw(self) -> None:
         self._drawn = time.monotonic()
         for widget in (*self._bars, *self._views[self._top.view]):
-            widget.redraw()
+            if widget.is_attached:  # The timer can fire once more while the screen is being taken down.
+                widget.redraw()
 
     def on_key(self) -> None:
         self._drawn = 0.0
@@ -183,6 +189,7 @@ class Monitor(App[object]):
 def run_monitor(source: Input, language: Language, duration: float | None) -> int:
     """However it ends, the terminal is restored, and a transmitting source then sends the safe state."""
     app = Monitor(source, language, duration)
+    sys.setswitchinterval(0.001)  # Keys, and the transmit cycle, then wait less for the drawing.
     try:
         with signals.handled_by(lambda *_: setattr(app, "ends_at", 0.0)):
             app.run()

@@ -32,7 +32,8 @@ class TopBar(Lines):
             text = f"[{number} {say(name)}]" if name == self.view else f" {number} {say(name)} "
             tabs.append(
                 text,
-                _presses(str(number)) + Style.parse("bold on #2b5f8a" if name == self.view else "none"),
+                _presses(str(number))
+                + Style.parse("bold #ffffff on #2b5f8a" if name == self.view else "none"),
             )
         state = Text(clock(say.model.t), "bold")
         if isinstance(source, Playback):

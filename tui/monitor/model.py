@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter, deque
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from trainbus.checks.suite import Checks
 from trainbus.describe import one_line, subject
@@ -10,22 +11,41 @@ from trainbus.events import CHANNELS, Channel, Event, Finding, IbisTelegram, Not
 from trainbus.picture import Picture, bus_signals
 from trainbus.profile.model import Profile
 from trainbus.tally import Tally
+from trainbus.zws.signals import SignalCodec, signal_codec
 
 TRACE_LENGTH = 30_000
 SERIES_LENGTH = 4_000
 FINDINGS_KEPT = 2_000
 
 
-@dataclass(slots=True)
-class Entry:
-    event: Event
-    delta: float | None
+class Packed(Struct, gc=False):
+    """A telegram without its decoded signals, which would take ten times the memory."""
+
+    codec: SignalCodec
+    t: float
+    data: bytes
+    sent: bool
+
+
+class Entry(Struct, gc=False):
+    """Hidden from the garbage collector, whose walk over a full trace would keep a key waiting."""
+
+    kept: Event | Packed
+    delta: float | None = None
     """Since the last event of the same channel or bus."""
-    before: Event | None = None
-    """That last event, if this one differs from it."""
     flipped: int = -1
     """For a telegram, the bits that changed: word 1, bit 1 is the lowest."""
+    before: States | None = None
     text: str = ""
+
+    @property
+    def event(self) -> Event:
+        kept = self.kept
+        if isinstance(kept, Packed):
+            return Telegram(
+                kept.t, kept.codec.channel, kept.data, kept.codec.decode(kept.data), sent=kept.sent
+            )
+        return kept
 
     def searchable(self, profile: Profile) -> str:
         self.text = self.text or one_line(profile, self.event).lower()
@@ -124,7 +144,7 @@ class Model:
             self.findings.append(finding)
             # These two only repeat the row above them.
             if finding.check not in ("check-error", "incomplete"):
-                self._add(Entry(finding, None))
+                self._add(Entry(finding))
 
     def _goes_stale(self, channel: Channel, t: float) -> bool:
         last = self._last[channel]
@@ -145,14 +165,16 @@ class Model:
                 self.series[f"{event.bus}.{name}"].note(event.t, value)
         key = subject(event) if isinstance(event, Telegram | States | IbisTelegram) else ""
         before, self._last[key] = self._last.get(key), event
-        if not key:
-            return Entry(event, None)
-        entry = Entry(event, event.t - before.t if before else None, before)
-        if isinstance(event, Telegram):
-            if isinstance(before, Telegram):
-                entry.flipped = int.from_bytes(event.data, "little") ^ int.from_bytes(before.data, "little")
-                self.bits[event.channel].note(event.t, entry.flipped)
-            self._note_signals(event, before)
+        delta = event.t - before.t if key and before else None
+        if not isinstance(event, Telegram):
+            return Entry(event, delta, before=before if isinstance(before, States) else None)
+        entry = Entry(
+            Packed(signal_codec(self.profile, event.channel), event.t, event.data, event.sent), delta
+        )
+        if isinstance(before, Telegram):
+            entry.flipped = int.from_bytes(event.data, "little") ^ int.from_bytes(before.data, "little")
+            self.bits[event.channel].note(event.t, entry.flipped)
+        self._note_signals(event, before)
         return entry
 
     def _note_signals(self, telegram: Telegram, before: Event | None) -> None:

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
+from rich.segment import Segment
+from rich.style import Style
 from rich.text import Text
 from textual import events
 from textual.binding import Binding, BindingType
-from textual.geometry import Region
+from textual.geometry import Region, Size
 from textual.strip import Strip
 from textual.widget import Widget
 
@@ -24,13 +26,15 @@ class Lines(Widget):
         super().__init__(id=id)
         self.context = context
         self.drawn: Sequence[Text] = []
+        self._last_size, self._base = Size(0, 0), Style()
         self._strips: dict[int, Strip] = {}
 
     def lines(self, width: int, height: int) -> Sequence[Text]:
         raise NotImplementedError
 
     def redraw(self) -> None:
-        width, height = self.size
+        # While hidden it has no size. The last one lets it be ready in the frame that shows it again.
+        width, height = self._last_size = self.size or self._last_size
         before, self.drawn = self.drawn, self.lines(width, height)[:height] if width and height else []
         for y in range(max(len(before), len(self.drawn))):
             old, new = (lines[y] if y < len(lines) else Text() for lines in (before, self.drawn))
@@ -39,14 +43,24 @@ class Lines(Widget):
                 self.refresh(Region(0, y, width, 1))
 
     def on_resize(self) -> None:
-        self._strips.clear()
-        self.redraw()
+        if self.size != self._last_size:
+            self._strips.clear()
+            self.redraw()
 
     def render_line(self, y: int) -> Strip:
         if y not in self._strips:
             line = Text.assemble(fit(self.drawn[y] if y < len(self.drawn) else "", self.size.width))
-            self._strips[y] = Strip(line.render(self.app.console)).apply_style(self.rich_style)
+            segments = Segment.apply_style(line.render(self.app.console), self._base)
+            self._strips[y] = Strip(segments, self.size.width)
         return self._strips[y]
+
+    def render_lines(self, crop: Region) -> list[Strip]:
+        """These widgets have no border or padding, so Textual's own pass over each line can be spared."""
+        self._base = self.rich_style
+        strips = [self.render_line(y).crop(crop.x, crop.right) for y in crop.line_range]
+        for line_filter in self.get_line_filters():
+            strips = [strip.apply_filter(line_filter, self.background_colors[1]) for strip in strips]
+        return strips
 
 
 class Scrolling(Lines, can_focus=True):

@@ -61,6 +61,10 @@ def test_a_signal_can_be_removed_and_its_bits_named():
     assert profile.zws.command.signals["horn"].label("pl") == "Horn"
 
 
+def test_text_pasted_from_a_document():
+    assert parse_profile("zws.command.start\u00a0=\u00a0„AA 55”").zws.command.start == "AA 55"
+
+
 def test_letter_case_does_not_matter():
     assert (
         parse_profile('[ZWS.Character]\nParity = "EVEN"\n[zws.LINK]\ncycle=0.2').zws.character.parity

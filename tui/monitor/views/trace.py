@@ -9,11 +9,11 @@ from rich.text import Text
 from textual.binding import Binding, BindingType
 
 from trainbus.describe import signal_text, state_text, subject, summary
-from trainbus.events import CHANNELS, Finding, Marker, Notice, Rejected, States, Telegram
+from trainbus.events import CHANNELS, Channel, Finding, Marker, Notice, Rejected, States, Telegram
 from trainbus.text import printable
 from trainbus.zws.signals import signal_codec
 from tui.monitor.look import ACCENT, BAD, QUIET, UNSURE, Context, heading
-from tui.monitor.model import TRACE_LENGTH, Entry
+from tui.monitor.model import TRACE_LENGTH, Entry, Packed
 from tui.monitor.prompt import Prompt
 from tui.monitor.widgets import Rows
 
@@ -49,12 +49,12 @@ class TraceView(Rows):
     def jump_to(self, finding: Finding) -> bool:
         """Pauses on the finding, or on the row that caused it. False if the trace does not reach there."""
         trace = self.context.model.trace
-        if not trace or not trace[0].event.t <= finding.t <= self.context.model.t:
+        if not trace or not trace[0].kept.t <= finding.t <= self.context.model.t:
             return False
         self._filter, self._changes_only, self._paused = "", False, False
         self._sift(everything=True)
         causes = (Rejected, Notice) if finding.check in ("check-error", "incomplete") else ()
-        before = [(i, entry.event) for i, entry in enumerate(self._shown) if entry.event.t <= finding.t]
+        before = [(i, entry.kept) for i, entry in enumerate(self._shown) if entry.kept.t <= finding.t]
         fitting = [i for i, event in before if event == finding or isinstance(event, causes)]
         self.cursor, self._paused = fitting[-1] if fitting else len(before) - 1, True
         self.centre()
@@ -128,7 +128,11 @@ class TraceView(Rows):
                 self.cursor += 1
 
     def _wanted(self, entry: Entry) -> bool:
-        if self._changes_only and isinstance(entry.event, Telegram) and not self._flipped(entry, entry.event):
+        if (
+            self._changes_only
+            and isinstance(entry.kept, Packed)
+            and not self._flipped(entry, entry.kept.codec.channel)
+        ):
             return False
         if not self._filter:
             return True
@@ -137,8 +141,8 @@ class TraceView(Rows):
             w[1:] not in text if w[0] == "-" and w[1:] else w in text for w in self._filter.lower().split()
         )
 
-    def _flipped(self, entry: Entry, telegram: Telegram) -> int:
-        return entry.flipped & ~(self._dynamic[telegram.channel] | self.context.model.muted[telegram.channel])
+    def _flipped(self, entry: Entry, channel: Channel) -> int:
+        return entry.flipped & ~(self._dynamic[channel] | self.context.model.muted[channel])
 
     def head(self, width: int) -> Sequence[Text]:
         say = self.context
@@ -175,14 +179,15 @@ class TraceView(Rows):
         )
         changes: list[str] = []
         if isinstance(event, Telegram):
-            flipped = self._flipped(entry, event) if before else 0
+            flipped = self._flipped(entry, event.channel) if entry.flipped > 0 else 0
             for word, byte in enumerate(event.data):
                 line.append(
                     f"{byte:02X}", "bold underline #ffd75f" if flipped >> 8 * word & 0xFF else ""
                 ).append(" ")
-            if flipped and isinstance(before, Telegram):
-                bit = profile.zws.channel(event.channel).dynamic_bit
-                moved = [(n, v) for n, v in event.signals.items() if v != before.signals[n] and n != bit]
+            if flipped:
+                data = (int.from_bytes(event.data, "little") ^ flipped).to_bytes(len(event.data), "little")
+                old = signal_codec(profile, event.channel).decode(data)
+                moved = [(n, v) for n, v in event.signals.items() if v != old[n]]
                 changes = [
                     f"{name}→{signal_text(profile, event.channel, name, value)}" for name, value in moved
                 ]

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-all lint docs fuzz-parsers
+
+demo: .venv/installed
+	@$(BIN)/trainbus demo $(ARGS)
+
+test: .venv/installed-for-tests
+	$(BIN)/pytest -n 4 $(ARGS)
+
+# Also every locomotive scenario in real time, on serial and on slcan.
+test-all: .venv/installed-for-tests
+	$(BIN)/pytest -n 4 -m "" $(ARGS)
+
+lint: .venv/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/installed
+	$(BIN)/trainbus profile manual > docs/protocol.md
+	$(BIN)/python docs/screenshot.py
+
+# The property tests, unseeded and thirty times as long, with 5 s for a case and 4 GiB for a process.
+fuzz-parsers: .venv/installed-for-tests
+	$(BIN)/pytest -n 2 -m hypothesis --hypothesis-profile=long $(ARGS)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "trainbus needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/installed-for-tests: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[test,lint]"
+	@touch $@ .venv/installed

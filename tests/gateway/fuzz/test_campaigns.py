@@ -1,0 +1,192 @@
+import json
+import shutil
+import signal
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from tests.support import ROOT, frames_in, needs_pty, wait_for
+from trainbus.vehicles.faults import FAULTS
+
+VERSION_1 = Path(__file__).with_name("version-1")
+"""Written by the release that introduced these formats. It must never be made anew."""
+MODEL = f"python:{ROOT / 'examples/locomotive_model.py'}:Locomotive"
+QUICK = ("--can-option", "sleep_after_open=0")
+
+
+def stored(folder, name="campaign.json"):
+    campaign = json.loads((folder / name).read_text())
+    return campaign, {path.name: path.read_text() for path in folder.glob("finding-*")}
+
+
+def test_the_sound_simulator_gives_no_finding_and_the_reports_say_what_was_covered(cli, tmp_path):
+    result = cli("fuzz", "--cases", "300", "-o", "out", "--junit", "r.xml", "--html", "r.html")
+    assert (result.code, result.out.splitlines()[-1]) == (0, "0 findings")
+    assert "80 of 80 command bits" in result.out
+    cases = {
+        (c.get("classname"), c.get("name")): c.find("skipped")
+        for c in ElementTree.parse("r.xml").iter("testcase")
+    }
+    assert cases["locomotive.frames", "bit-errors"] is None
+    assert "cannot carry it" in cases["locomotive.can", "halves"].get("message")
+    assert "<td>frozen-bit</td>" in (tmp_path / "r.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [name for name, f in FAULTS.items() if f.hidden] + ["ignores-crc", "slow-cycle", "never-recovers"],
+)
+def test_a_finding_fails_on_replay_with_its_fault_and_passes_without(cli, tmp_path, fault):
+    ours = "cab-car" if FAULTS[fault].role == "locomotive" else "locomotive"
+    result = cli("fuzz", "--fault", fault, "--transmit-as", ours, "--first", "--shrink", "25", "-o", "out")
+    (finding,) = (tmp_path / "out").glob("finding-*")
+    assert (result.code, "[assumed]" in result.out) == (1, True)
+    assert (cli("test", finding, "--fault", fault).code, cli("test", finding).code) == (1, 0)
+
+
+def test_a_finding_is_shrunk_and_its_repeats_are_counted_as_one(cli, tmp_path):
+    result = cli(
+        "fuzz", "--fault", "trusts-one-direction-bit", "--cases", "300", "-o", "out", "--html", "r.html"
+    )
+    campaign, files = stored(tmp_path / "out")
+    (found,), (text,) = campaign["found"], files.values()
+    sent = [line.partition("# ")[2] for line in text.splitlines() if line.startswith("send")]
+    assert (found["check"], found["count"] > 1, result.code) == ("obeyed-contradiction", True, 1)
+    assert len(sent) <= 7
+    assert max(len(words.split()) for words in sent) <= 3
+    assert 'aria-label="Signals over time"' in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_a_killed_campaign_resumes_to_the_same_end(cli, rig, tmp_path):
+    words = ("fuzz", "--fault", "half-check-code", "--cases", "150", "--seed", "5", "--shrink", "10", "-o")
+    cli(*words, "whole")
+    killed = rig.trainbus(*words, tmp_path / "killed")
+    wait_for(lambda: list(tmp_path.glob("killed/finding-*")), "a finding")
+    killed.stop(signal.SIGKILL)
+    assert stored(tmp_path / "killed")[0]["cases"] < 150
+    assert "--resume" in cli(*words, "killed").err
+    assert "another seed" in cli(*words, "killed", "--resume", "--seed", "6").err
+    assert cli(*words, "killed", "--resume").code == 1
+    assert stored(tmp_path / "killed") == stored(tmp_path / "whole")
+
+
+def test_shards_share_the_cases_and_a_folder(cli, tmp_path):
+    for shard in ("1/2", "2/2"):
+        assert cli("fuzz", "--cases", "61", "--shard", shard, "-o", "out").code == 0
+    first, second = (stored(tmp_path / "out", f"campaign-{k}of2.json")[0] for k in (1, 2))
+    assert (first["cases"], second["cases"]) == (31, 30)
+    assert first["experience"] != second["experience"]
+
+
+def test_a_campaign_and_a_finding_of_version_1_still_open(cli, tmp_path):
+    shutil.copytree(VERSION_1, tmp_path / "old")
+    (finding,) = (tmp_path / "old").glob("finding-*")
+    assert (cli("test", finding, "--fault", "no-link-timeout").code, cli("test", finding).code) == (1, 0)
+    result = cli("fuzz", "--fault", "no-link-timeout", "--cases", "12", "-o", "old", "--resume")
+    assert (result.code, "Cases: 12 of 12" in result.out, finding.name in result.out) == (1, True, True)
+
+
+def test_pins_keep_the_pantograph_down_and_what_that_rules_out_is_reported(cli, tmp_path):
+    example = (ROOT / "examples/locomotive_model.py").read_text()
+    told = "        told = self.command.get\n"
+    (tmp_path / "model.py").write_text(
+        example.replace(told, f"{told}        assert not told('pantograph_raise')\n")
+    )
+    words = (
+        "fuzz",
+        "--dut",
+        "python:model.py:Locomotive",
+        "--cases",
+        "60",
+        "--layer",
+        "signals",
+        "--shrink",
+        "0",
+    )
+    pinned = cli(*words, "--pin", "pantograph_raise=0")
+    assert (pinned.code, "States not reached, locomotive: " in pinned.out) == (0, True), pinned.out
+    assert "the model raised AssertionError" in cli(*words, "--first").out
+
+
+def test_a_capture_seeds_it_and_the_example_models_mistake_is_found(cli):
+    cli("record", "sim", "--fast", "-o", "trip.jsonl")
+    result = cli(
+        "fuzz", "--dut", MODEL, "--from", "trip.jsonl", "--cases", "60", "--shrink", "5", "--junit", "r.xml"
+    )
+    assert (result.code, "contradictory direction" in result.out, "of 19 usable mutations" in result.out) == (
+        1,
+        True,
+        True,
+    )
+    assert cli("test", "pantograph", "--dut", MODEL).code == 0
+
+
+@needs_pty
+@pytest.mark.parametrize("flags", [(), ("--transmit-as", "cab-car"), ("--isolated-bench",)])
+def test_hardware_needs_both_the_flag_and_the_confirmation(cli, rig, flags):
+    line = rig.pty()
+    assert (cli("fuzz", "--dut", f"serial:{line.path}", *flags).code, line.read()) == (2, b"")
+
+
+@needs_pty
+def test_a_kill_sends_the_safe_state(rig, tmp_path):
+    line = rig.pty()
+    fuzzer = rig.trainbus(
+        "fuzz",
+        "--dut",
+        f"serial:{line.path}",
+        "--transmit-as",
+        "cab-car",
+        "--isolated-bench",
+        "-o",
+        tmp_path / "o",
+    )
+    wait_for(lambda: len(line.read()) > 28, "telegrams")
+    assert fuzzer.stop() == 130
+    assert [data[1] & 0x55 != 0 for data in frames_in(line.read())][-5:] == [True, False, False, False, False]
+
+
+@needs_pty
+def test_it_finds_a_fault_in_another_process_and_calls_the_reset_command(cli, rig, tmp_path):
+    cable = rig.null_modem()
+    rig.trainbus(
+        "sim", "--as", "locomotive", "--line", f"serial:{cable.a}", "--fault", "no-link-timeout"
+    ).wait_to_say("ready")
+    result = cli(
+        *(
+            "fuzz",
+            "--dut",
+            f"serial:{cable.b}",
+            "--transmit-as",
+            "cab-car",
+            "--isolated-bench",
+            "--first",
+            "--layer",
+            "timing",
+        ),
+        *(
+            "--shrink",
+            "0",
+            "--cases",
+            "40",
+            "-o",
+            "out",
+            "--reset",
+            f"{sys.executable} -c \"open('resets', 'a').write('x')\"",
+        ),
+    )
+    assert (result.code, result.out.startswith("FINDING traction-")) == (1, True), result.out + result.err
+    assert len((tmp_path / "resets").read_text()) >= 3
+    finding = next((tmp_path / "out").glob("finding-*"))
+    assert (cli("test", finding, "--fault", "no-link-timeout").code, cli("test", finding).code) == (1, 0)
+
+
+@needs_pty
+def test_a_sound_device_on_can_stands_up_to_broken_halves(cli, rig):
+    cable = rig.null_modem()
+    rig.trainbus("sim", "--as", "locomotive", "--line", f"can:slcan:{cable.a}", *QUICK).wait_to_say("ready")
+    device = ("--dut", f"can:slcan:{cable.b}", *QUICK, "--transmit-as", "cab-car", "--isolated-bench")
+    result = cli("fuzz", *device, "--layer", "can", "--layer", "frames", "--cases", "5")
+    assert (result.code, "1 of 1 usable mutations" in result.out) == (0, True), result.out + result.err

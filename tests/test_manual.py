@@ -1,0 +1,116 @@
+"""What the README and the manual say can be done, and what they generate is current."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from gateway import read
+from tests.support import ROOT
+from trainbus import Telegram
+from trainbus.checks.suite import CHECKS
+from trainbus.profile.load import parse_profile
+from trainbus.profile.manual import manual_text
+from trainbus.vehicles.cab_car import CabCar
+from trainbus.vehicles.coach import Coach
+from trainbus.vehicles.faults import FAULTS
+from trainbus.vehicles.locomotive import Locomotive
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def page(name):
+    return (ROOT / name).read_text("utf-8")
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", page(name), re.S)
+
+
+def test_the_readmes_commands(cli, tmp_path):
+    shutil.copytree(ROOT / "captures", tmp_path / "captures")
+    lines = [
+        line
+        for block in blocks("README.md", "sh")
+        for line in block.splitlines()
+        if line.startswith("trainbus")
+    ]
+    assert len(lines) > 8
+    for line in lines:
+        result = cli(*shlex.split(line, comments=True)[1:])
+        assert result.code == ("# exits 1" in line), f"{line}: {result.err}"
+
+
+def test_the_demo_without_a_terminal(cli):
+    result = cli("demo", "--duration", "3")
+    assert (result.code, "line_voltage=3000V" in result.out, "DS001 line=1" in result.out) == (0, True, True)
+    assert "0 rejected" in result.err
+
+
+def test_the_scenario_example(cli):
+    example = ROOT / "examples/link_loss.toml"
+    assert (cli("test", example).code, cli("test", example, "--fault", "restarts-traction").code) == (0, 1)
+
+
+def test_the_librarys_example():
+    done = subprocess.run(
+        [sys.executable, "-c", *blocks("docs/library.md", "python")], cwd=ROOT, capture_output=True, text=True
+    )
+    assert done.stdout.split()[-1].startswith("69.8"), done.stderr
+
+
+@pytest.mark.parametrize("name", ["docs/profiles.md", "docs/gateway.md"])
+def test_the_example_profiles(km, name):
+    (text,) = blocks(name, "toml")
+    assert (parse_profile(text).zws, parse_profile(text).can) != (km.zws, km.can)
+
+
+@pytest.mark.parametrize(
+    ("name", "command"), re.findall(r"\| `(synthetic[^`]+)`.*`trainbus (.*)`", page("captures/README.md"))
+)
+def test_each_example_recording_is_what_its_command_makes(cli, name, command):
+    assert cli(*command.split()).code == 0
+    stored, made = (
+        [e.data for e in read(path) if isinstance(e, Telegram)] for path in (ROOT / "captures" / name, name)
+    )
+    assert stored == made != []
+
+
+def test_the_protocol_page_is_current(km):
+    assert page("docs/protocol.md") == manual_text(km), "run make docs"
+
+
+def test_the_manual_names_every_check_control_and_fault_that_the_bus_cannot_show():
+    assert re.findall(r"(?m)^\| `([a-z-]+)`", page("docs/checks.md")) == list(CHECKS)
+    assert [
+        n for v in (CabCar, Coach, Locomotive) for n in v.CONTROLS if f"`{n}`" not in page("docs/testing.md")
+    ] == []
+    assert [
+        n for n, fault in FAULTS.items() if not fault.on_bus and f"`{n}`" not in page("docs/fuzzing.md")
+    ] == []
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links(path):
+    for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", path.read_text("utf-8")):
+        headings = re.findall(r"(?m)^#+ (.*)", (path.parent / target).read_text("utf-8"))
+        assert not anchor or anchor in [
+            re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+        ]
+
+
+def test_a_wheel_gets_every_file_that_is_not_python():
+    patterns = tomllib.loads(page("pyproject.toml"))["tool"]["setuptools"]["package-data"]["*"]
+    packages = [
+        path.parent for top in ("trainbus", "gateway", "tui") for path in (ROOT / top).rglob("__init__.py")
+    ]
+    shipped = {
+        path for package in packages for pattern in [*patterns, "*.py"] for path in package.glob(pattern)
+    }
+    assert {
+        p for package in packages for p in package.rglob("*") if p.is_file() and p.suffix != ".pyc"
+    } == shipped
