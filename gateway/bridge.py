@@ -47,6 +47,7 @@ class Bridge:
             session.add(port, functools.partial(self._from_line, port))
         session.on_start.append(self._announce_unknown)
         session.on_tick.append(self._heartbeat)
+        session.on_stop.insert(0, self._drop_states)
         session.subscribe(self._check)
 
     @property
@@ -63,6 +64,14 @@ class Bridge:
     def _announce_unknown(self) -> None:
         for bus in STATE_BUSES:
             self._can.send(States(0.0, bus, {}))
+
+    async def _drop_states(self) -> None:
+        """Our tones end at once. They do not stay on while the safe state goes out."""
+        for bus in STATE_BUSES:
+            if port := self._sender_of(bus):
+                port.send(
+                    States(self.session.now(), bus, dict.fromkeys(self.session.profile.state_signals(bus)))
+                )
 
     def _from_line(self, port: Port, events: Sequence[Event]) -> None:
         merged: list[Event] = []
@@ -102,7 +111,7 @@ class Bridge:
 
     def _states_from_can(self, states: States) -> None:
         """They are what a rig's I/O module sees. A line that can make them also sends them."""
-        if port := self._sender_of(states.bus):
+        if (port := self._sender_of(states.bus)) and not self.session.stopping:
             # Only the tail of the train may say that the doors are closed.
             withheld = self.session.profile.fmz.door_loop.signal if self._role == "cab-car" else None
             port.send(

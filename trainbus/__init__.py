@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         Tick,
     )
     from trainbus.ibis.deframer import IbisDecoder
+    from trainbus.lines.supply import power_budget_kva
     from trainbus.profile.load import default_profile
     from trainbus.profile.model import Profile
     from trainbus.zws.batch import decode_batch
@@ -62,9 +63,19 @@ __all__ = [
     "decode_telegram",
     "default_profile",
     "encode_telegram",
+    "power_budget_kva",
 ]
 
-_HOMES = ("errors", "events", "profile.load", "zws.deframer", "ibis.deframer", "api", "zws.batch")
+_HOMES = (
+    "errors",
+    "events",
+    "profile.load",
+    "zws.deframer",
+    "ibis.deframer",
+    "api",
+    "lines.supply",
+    "zws.batch",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,8 @@
-"""Keeps text from a bus or a user's file from acting on whatever displays it."""
+"""Small jobs on text, above all keeping that of a bus or a user from acting on whatever displays it."""
+
+from trainbus.errors import SignalError
+
+_ON, _OFF = ("on", "true", "yes", "1"), ("off", "false", "no", "0")
 
 
 def printable(text: str) -> str:
@@ -24,3 +28,10 @@ def spaced_hex(data: bytes) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def parse_switch(name: str, text: str) -> bool:
+    word = text.strip().lower()
+    if word not in (*_ON, *_OFF):
+        raise SignalError(f"{name} takes on or off, not {shorten(text)!r}")
+    return word in _ON

@@ -25,7 +25,7 @@ from trainbus.errors import SignalError, suggest
 from trainbus.events import CHANNELS, HEARD_BY, SENT_BY, Role
 from trainbus.picture import bus_signals, observable_names, resolve
 from trainbus.profile.model import Profile
-from trainbus.text import shorten
+from trainbus.text import parse_switch, shorten
 from trainbus.vehicles.base import Setting
 from trainbus.vehicles.cab_car import CabCar
 from trainbus.vehicles.injection import Injection, InjectionKind
@@ -40,16 +40,6 @@ MAX_LINE = 4000
 _VERBS = ("set", "release", "press", "wait", "expect", "inject", "clear", "send", "allow")
 _QUOTED = re.compile(r'"[^"]*"|\'[^\']*\'|“[^”]*”|„[^”“]*[”“]')
 _NUMBER = r"\d+(?:[.,]\d+)?|\.\d+"
-_SWITCH = {
-    "on": True,
-    "true": True,
-    "yes": True,
-    "1": True,
-    "off": False,
-    "false": False,
-    "no": False,
-    "0": False,
-}
 _CONTROL = re.compile(r"(desk|locomotive|train|coach\d+)\.", re.I)
 
 
@@ -73,12 +63,6 @@ def _number(name: str, text: str) -> float:
     return float(match[1].replace(",", "."))
 
 
-def _switch(name: str, text: str) -> bool:
-    if text.lower() not in _SWITCH:
-        raise SignalError(f"{name} takes on or off, not {shorten(text)!r}")
-    return _SWITCH[text.lower()]
-
-
 def is_control(name: str) -> bool:
     return _CONTROL.match(name) is not None
 
@@ -90,7 +74,7 @@ def parse_setting(text: str, coaches: int) -> tuple[str, Setting]:
     if isinstance(control.default, str):
         return name, control.accept(name, _unquoted(value))
     return name, control.accept(
-        name, (_switch if isinstance(control.default, bool) else _number)(name, value)
+        name, (parse_switch if isinstance(control.default, bool) else _number)(name, value)
     )
 
 
@@ -235,7 +219,7 @@ class Language:
                 if f.name == own
             }
             return _number(name, text) if kinds & {"digits", "nibble"} else _unquoted(text)
-        return (_number if bus == "uic550" else _switch)(name, text)
+        return (_number if bus == "uic550" else parse_switch)(name, text)
 
     def _injection(self, text: str) -> Injection:
         kind, *words = re.sub(r"\s*([=,])\s*", r"\1", text).split() or [""]

@@ -39,7 +39,7 @@ _DIRECTION = re.compile(r"\s*[\[(]?(?:(?:rx|tx|in|out|recv|sent?|read|write)\b|[
 _OFFSET = re.compile(r"\s*(?:0x)?([0-9a-f]{3,16})h?:\s+(?=[0-9a-f])", re.I)
 _DECLARATION = re.compile(r"^[\w\s\[\]*]+=\s*(?:bytes\(|b(?=['\"]))?|^\s*b(?=['\"])")
 _SEPARATORS = re.compile(r"""[\s,;:\-{}\[\]()"'<>|]+|(?=\\x)""", re.I)
-_TOKEN = re.compile(r"(?:0x|\\x|\$)([0-9a-f]+)|((?:[0-9a-f]{2})+)h?|0([0-9a-f]{2})h", re.I)
+_TOKEN = re.compile(r"(?:0x|\\x|\$)([0-9a-f]+)|((?:[0-9a-f]{2})++)h?|0([0-9a-f]{2})h", re.I)
 _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 
 

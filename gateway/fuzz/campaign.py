@@ -104,7 +104,7 @@ class Campaign:
             engine.sinks.append(observe)
             try:
                 target.run(engine, [*target.script.opening(), *target.script.enter(state)])
-                target.was_sound = True
+                target.reached.add(state)
                 while progress.cases < self.total and engine.picture.t < EPISODE_SECONDS and keep_going():
                     history.append(guide.next_case(state, self._baseline(engine, target), chance))
                     progress.cases += 1
@@ -116,6 +116,7 @@ class Campaign:
                     if len(history) % CASES_IN_A_STATE == 0:
                         state = guide.next_state(states, chance)
                     target.run(engine, target.script.enter(state))
+                    target.reached.add(state)
                 engine.conclude()
             except ScenarioFailed as error:
                 failure = error

@@ -73,8 +73,7 @@ class Target:
         setup, self.dut, self._plan = plan.setup, dut, plan
         self.profile, self.channel = setup.options.active_profile, HEARD_BY[dut]
         port = setup.unopened_port(dut)
-        self.was_sound = False
-        """It has come to a state as it should at least once."""
+        self.reached: set[State] = set()
         self.has_desk = port is None or dut == "locomotive"
         codec = signal_codec(self.profile, self.channel)
         ours = {

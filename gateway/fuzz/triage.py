@@ -56,7 +56,7 @@ class Triage:
         target.reset()
 
     def _confirm(self, target: Target, found: Found, history: Sequence[Case], end: State) -> None:
-        progress, repeats = self._progress, 2 if self._plan.setup.real_time else 1
+        repeats = 2 if self._plan.setup.real_time else 1
 
         def shows(cases: Sequence[Case]) -> Finding | None:
             finding = None
@@ -68,29 +68,8 @@ class Triage:
             return finding
 
         if unprovoked := target.replay([], end):
-            if (
-                unprovoked.finding is None
-                and cause_of(unprovoked)[0] == "no-recovery"
-                and not (history and self._stuck(target))
-            ):
-                # Nothing was mutated and no rule is broken: the device just does not get to that state here.
-                progress.unreachable.setdefault(target.dut, {})[end] = unprovoked.reason
-                progress.found.remove(found)
-                (self._folder / found.file).unlink()
-                self._tell(f"the {target.dut} does not come to the state {end}, so that is left out")
-                return
-            if history and self._stuck(target):
-                progress.given_up[target.dut] = (
-                    "it does not come back after a finding; give a --reset command"
-                )
-                found.confirmed = True
-                self._save(target, found, history, end)
-                return
-            found.cause, finding = cause_of(unprovoked)
-            progress.given_up[target.dut] = "it breaks a rule with no mutation at all; mend that first"
-            self._settle(target, found, finding, (), end)
+            self._fails_by_itself(target, found, unprovoked, history, end)
             return
-
         for length in sorted({min(n, len(history)) for n in (1, 2, 4, len(history))} - {0}):
             cases = tuple(history[-length:])
             if again := shows(cases):
@@ -104,10 +83,30 @@ class Triage:
                 return
         self._tell(f"it did not happen again; {found.file} keeps it as unconfirmed")
 
-    def _stuck(self, target: Target) -> bool:
-        """A device that we cannot reset may still be in the grip of the finding."""
-        setup = self._plan.setup
-        return setup.real_time and not self._plan.reset and target.was_sound
+    def _fails_by_itself(
+        self, target: Target, found: Found, failure: ScenarioFailed, history: Sequence[Case], end: State
+    ) -> None:
+        """The replay failed with no mutation in it."""
+        progress, (cause, finding) = self._progress, cause_of(failure)
+        never_reset = self._plan.setup.real_time and not self._plan.reset
+        if (
+            never_reset
+            and end in target.reached
+            and cause in ("dead-link", "hung-dynamic-bit", "no-recovery")
+        ):
+            # It got there before, so it is still in the grip of what was just sent.
+            progress.given_up[target.dut] = "it does not come back after a finding; give a --reset command"
+            found.confirmed = True
+            self._save(target, found, history, end)
+        elif cause == "no-recovery" and failure.finding is None:
+            progress.unreachable.setdefault(target.dut, {})[end] = failure.reason
+            progress.found.remove(found)
+            (self._folder / found.file).unlink()
+            self._tell(f"the {target.dut} does not come to the state {end}, so that is left out")
+        else:
+            progress.given_up[target.dut] = "it breaks a rule with no mutation at all; mend that first"
+            found.cause = cause
+            self._settle(target, found, finding, (), end)
 
     def _settle(
         self, target: Target, found: Found, finding: Finding, cases: Sequence[Case], end: State

@@ -39,6 +39,13 @@ def test_encode(cli):
         "12 3D 00 00 00 96"
     )
     assert cli("encode", "ibis", "DS001", "line=26").out == "6C 30 32 36 0D 2A\n"
+    assert (
+        cli("encode", "fmz", "be7=1", "door_lock_tx=on", "lights_on=0").out
+        == "8700 Hz  door_lock_tx\n9900 Hz  central_close, sets BA 9\n"
+    )
+    assert (
+        cli("encode", "uic558", "telephone_driver=1").out == "core 4: 24 V\nall other switched cores: 0 V\n"
+    )
 
 
 def test_jsonl_has_the_public_keys(cli, tmp_path):

@@ -68,18 +68,18 @@ def test_samples_may_come_through_a_pipe_while_keys_come_from_the_terminal(termi
     terminal.shows("exit 0")
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
-def test_a_kill_or_a_closed_terminal_sends_the_safe_state(terminal, rig, tmp_path, number):
+@pytest.mark.parametrize("how", ["kill", "close"])
+def test_a_kill_or_a_closed_terminal_sends_the_safe_state(terminal, rig, tmp_path, how):
     line, pid = rig.pty(), tmp_path / "pid"
     terminal.run(
         f"sh -c 'echo $$ > {pid}; exec \"$@\"' - trainbus monitor serial:{line.path} --transmit-as cab-car"
     )
     terminal.shows("TRANSMITTING")
-    if number == signal.SIGHUP:
+    if how == "close":
         terminal("new-window", "sleep 120")
         terminal("kill-window", "-t", "0")
     else:
-        os.kill(int(pid.read_text()), number)
+        os.kill(int(pid.read_text()), signal.SIGTERM)
     wait_for(
         lambda: [data[7] for data in frames_in(line.read())][-5:] == [0x80, 0, 0, 0, 0], "the safe state"
     )

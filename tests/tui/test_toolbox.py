@@ -75,7 +75,7 @@ def test_the_example_configuration_runs_with_its_ports_overridden(rig, tmp_path)
     (capture,) = tmp_path.glob("bus-*.jsonl.gz")
     size = capture.stat().st_size
     wait_for(lambda: capture.stat().st_size > size, "the capture to grow")
-    assert (gateway.stop(), "1 telegrams, of which 0 dropped" in gateway.errors) == (0, True)
+    assert (gateway.stop(), "1 telegram, of which 0 dropped" in gateway.errors) == (0, True)
     assert "gateway --config" in (ROOT / "examples/trainbus-gateway.service").read_text()
 
 

@@ -202,6 +202,7 @@ def test_the_gateway_hears_and_sends_through_raw_samples(cli, km, rig, tmp_path)
     setpoints = [row["signals"]["drive_setpoint"] for row in sent if row["bus"] == "zws"]
     assert setpoints == [128] * (len(setpoints) - 4) + [0] * 4
     assert len(setpoints) > 12
+    assert not any([row for row in sent if row["bus"] == "fmz"][-1]["signals"].values())
     assert {name for row in sent if row["bus"] == "fmz" for name, on in row["signals"].items() if on} == {
         "lights_on"
     }

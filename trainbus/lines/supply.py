@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 from trainbus.errors import SignalError
 from trainbus.events import Event, Finding, States
+from trainbus.profile.load import default_profile
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Supply
 
 
-def power_budget_kva(profile: Profile, coaches: int, cab_cars: int = 1) -> float:
+def power_budget_kva(coaches: int, cab_cars: int = 1, *, profile: Profile | None = None) -> float:
     """The power that the locomotive must have ready for a train with `coaches` middle coaches."""
     if coaches < 0 or cab_cars < 0:
         raise SignalError("a train cannot have a negative number of vehicles")
-    return cab_cars * profile.uic550.cab_car_kva + coaches * profile.uic550.coach_kva
+    supply = (profile or default_profile()).uic550
+    return cab_cars * supply.cab_car_kva + coaches * supply.coach_kva
 
 
 def band_of(supply: Supply, volts: float) -> str:

@@ -38,6 +38,7 @@ def command(
     from gateway.profiles import load_profile
     from gateway.recorder import record_session
     from trainbus.errors import UsageError
+    from trainbus.text import counted
     from tui.console import say
     from tui.flags import destination_of
     from tui.printing import report
@@ -71,7 +72,7 @@ def command(
     with record_session(session, " ".join(line), destination):
         session.run_blocking(duration)
         say(
-            f"{bridge.telegrams} telegrams, of which {bridge.dropped_telegrams} dropped; "
+            f"{counted(bridge.telegrams, 'telegram')}, of which {bridge.dropped_telegrams} dropped; "
             f"{bridge.line_rejected} rejected on the line, {bridge.can_rejected} rejected from CAN, "
             f"{bridge.dropped} messages dropped in all"
         )

@@ -67,6 +67,9 @@ def command(
     if setup.real_time:
         say(f"TRANSMITTING as the {transmit_as} on {dut}")
 
+    for name in (name for name in options.faults if FAULTS[name].hidden and not names):
+        say(f"note: {name} needs a sequence that the suite does not try; trainbus fuzz finds it")
+
     results: list[Result] = []
     try:
         for scenario, capture in zip(scenarios, captures, strict=True):

@@ -124,4 +124,4 @@ def test_time_in_an_outer_band_counts_against_the_inner_one(km):
 
 
 def test_power_budget(km):
-    assert (power_budget_kva(km, 4), power_budget_kva(km, 0, cab_cars=2)) == (435, 190)
+    assert (power_budget_kva(4), power_budget_kva(0, cab_cars=2, profile=km)) == (435, 190)
