@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
 
 
@@ -16,31 +16,38 @@ def say(message: str) -> None:
 
 @contextlib.contextmanager
 def progress_bar(
-    label: str | Callable[[], str], fraction: Callable[[], float | None], logged: bool = False
-) -> Iterator[Callable[[object], None]]:
-    """Gives a function to call often. It draws a bar on a terminal once the work has taken half a second.
+    label: str | Callable[[], str],
+    fraction: Callable[[], float | None],
+    *,
+    shown: bool = True,
+    logged: bool = False,
+) -> Iterator[None]:
+    """Draws a bar on a terminal once the work has taken half a second.
 
-    Without a terminal it says nothing, or if `logged` a line every ten seconds.
+    Without a terminal it says nothing or, if `logged`, a line every ten seconds.
     """
-    on_terminal = sys.stderr.isatty()
-    next_draw = time.monotonic() + (0.5 if on_terminal else 10)
+    from trainbus.text import printable, shorten
 
-    def update(_: object = None) -> None:
-        nonlocal next_draw
-        if (on_terminal or logged) and time.monotonic() >= next_draw:
-            from trainbus.text import printable, shorten
+    on_terminal, finished = sys.stderr.isatty(), threading.Event()
 
-            next_draw = time.monotonic() + (0.1 if on_terminal else 10)
-            done, text = fraction(), shorten(printable(label if isinstance(label, str) else label()), 46)
-            text += "" if done is None else f" [{'#' * round(24 * min(done, 1)):-<24}] {min(done, 1):4.0%}"
-            with contextlib.suppress(OSError):
+    def draw() -> None:
+        with contextlib.suppress(OSError, ValueError):  # The terminal, or the file being read, has closed.
+            while not finished.wait(0.5 if on_terminal else 10):
+                done, text = fraction(), shorten(printable(label if isinstance(label, str) else label()), 46)
+                text += (
+                    "" if done is None else f" [{'#' * round(24 * min(done, 1)):-<24}] {min(done, 1):4.0%}"
+                )
                 print(
                     f"\r\x1b[K{text}\r" if on_terminal else f"{text}\n", end="", file=sys.stderr, flush=True
                 )
+            print("\r\x1b[K" if on_terminal else "", end="", file=sys.stderr, flush=True)
 
+    drawing = threading.Thread(target=draw, daemon=True)
+    if shown and (on_terminal or logged):
+        drawing.start()
     try:
-        yield update
+        yield
     finally:
-        if on_terminal:
-            with contextlib.suppress(OSError):
-                print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        finished.set()
+        if drawing.is_alive():
+            drawing.join(1.0)

@@ -47,7 +47,6 @@ class Printer:
         excel: bool = False,
     ) -> None:
         self.tally = Tally()
-        self.on_terminal = sys.stdout.isatty()
         self._profile, self._bus, self._live = profile, bus, live
         self._wanted = ChangeFilter(profile) if changes else None
         self._writer: _Table | JsonLines | Csv = _Table(profile)

@@ -18,6 +18,7 @@ from gateway.files.hexdump import time_stamp
 from gateway.files.reading import Input
 from gateway.files.recording import Recording
 from gateway.options import SourceOptions
+from trainbus.errors import InputError
 from trainbus.events import Event, Notice, Tick
 from trainbus.text import counted
 
@@ -199,6 +200,8 @@ class CanRecording(Recording):
         except OSError:
             raise
         except Exception as error:
+            if not self._source.head.startswith(b"LOGG"):
+                raise InputError(f"{self.name} is not a BLF log") from None
             self.problem = f"damaged ({str(error) or type(error).__name__}); read up to there"
 
     def _checked_blf(self) -> Iterator[bytes]:

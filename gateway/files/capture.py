@@ -293,7 +293,9 @@ class CaptureReader:
 
     def __init__(self, lines: Iterator[tuple[int, str]], name: str) -> None:
         self._lines, self._name = lines, name
-        number, text = next((n, line) for n, line in itertools.chain(lines, [(0, FORMAT)]) if FORMAT in line)
+        number, text = next(((n, line) for n, line in itertools.islice(lines, 20) if FORMAT in line), (0, ""))
+        if not text:
+            raise InputError(f"{name} is not a trainbus capture: it does not begin with the header of one")
         try:
             version = msgspec.json.decode(text).get("version")
             if not isinstance(version, int) or not 1 <= version <= VERSION:

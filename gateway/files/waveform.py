@@ -1,5 +1,6 @@
 """A sampled recording as events: the line itself, a UART's logic levels, or the voltages of cores."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -10,7 +11,7 @@ from gateway.files.reading import Input, decode_text
 from gateway.files.recording import Recording
 from gateway.options import SourceOptions
 from gateway.waveforms.formats import open_waveform
-from gateway.waveforms.waveform import Block, Samples, Times
+from gateway.waveforms.waveform import Block, Samples, Times, Waveform
 from trainbus.dsp.characters import SyncPattern, zws_pattern
 from trainbus.dsp.receiver import LineReceiver
 from trainbus.dsp.slicer import Slicer
@@ -28,15 +29,22 @@ SYNTHETIC_MARK = "synthetic signal made by trainbus"
 class WaveformRecording(Recording):
     def __init__(self, source: Input, name: str, options: SourceOptions) -> None:
         super().__init__(source, options.active_profile)
-        self.waveform = self._resources.enter_context(open_waveform(source, name, options.sample_rate))
-        self.format = self.waveform.format
+        self.format = name.partition(":")[0]
+        self._open = functools.partial(open_waveform, source, name, options.sample_rate)
+        # A table is parsed whole as it opens. That waits for first use, when progress can be shown.
+        self._waveform = None if name == "csv" else self._resources.enter_context(self._open())
         self.synthetic = SYNTHETIC_MARK in decode_text(source.head[:1024])
         self._options = options
         self._spectrogram: Spectrogram | None = None
 
     @property
+    def waveform(self) -> Waveform:
+        self._waveform = self._waveform or self._resources.enter_context(self._open())
+        return self._waveform
+
+    @property
     def progress(self) -> float | None:
-        return self.waveform.progress
+        return self._waveform.progress if self._waveform else super().progress
 
     def details(self) -> dict[str, object]:
         waveform = self.waveform

@@ -83,3 +83,9 @@ def test_a_kill_or_a_closed_terminal_sends_the_safe_state(terminal, rig, tmp_pat
     wait_for(
         lambda: [data[7] for data in frames_in(line.read())][-5:] == [0x80, 0, 0, 0, 0], "the safe state"
     )
+
+
+def test_long_work_shows_a_progress_bar(terminal, tmp_path):
+    terminal.run(f"trainbus record sim --fast --duration 30000 -o {tmp_path / 'long.jsonl.gz'}")
+    terminal.shows("sim [")
+    assert "---]" in terminal.shows("%")

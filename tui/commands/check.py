@@ -58,11 +58,10 @@ def command(
             if options.bus in (None, finding.bus) or finding.check == "incomplete":
                 show(finding)
 
-    with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress) as update:
+    with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress):
         profile = feed.profile
         checks = Checks(profile)
         feed.subscribe(judge)
-        feed.subscribe(update)
         feed.run()
     for what in (what for what in require or () if what not in checks.seen):
         show(

@@ -75,7 +75,7 @@ def command(
         )
         with (
             exporter(output, kind, recording, settings, say) as write,
-            progress_bar(source, lambda: recording.progress) as update,
+            progress_bar(source, lambda: recording.progress),
         ):
             for event in until(recording.events(), duration):
                 tally.feed(event)
@@ -83,5 +83,4 @@ def command(
                     report(recording.profile, event)
                 if options.bus in (None, getattr(event, "bus", options.bus)):
                     write(event)
-                update(event)
     conclude(tally, recording.synthetic)

@@ -1,3 +1,4 @@
+import sys
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from tui.flags import Duration, Excel, Fast, Source, choice, option, source_options
@@ -23,12 +24,13 @@ def command(
     from tui.console import progress_bar
     from tui.printing import Printer, conclude
 
-    with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress) as update:
+    with (
+        Feed(source, options, duration, fast) as feed,
+        progress_bar(source, lambda: feed.progress, shown=not sys.stdout.isatty()),
+    ):
         printer = Printer(
             feed.profile, "csv" if excel else style, options.bus, changes=changes, live=feed.live, excel=excel
         )
         feed.subscribe(printer)
-        if not printer.on_terminal:
-            feed.subscribe(update)
         feed.run()
     conclude(printer.tally, feed.synthetic)

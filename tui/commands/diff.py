@@ -30,14 +30,13 @@ def command(
     for path in (good, bad):
         with (
             open_at_full_speed(path, options) as recording,
-            progress_bar(path, lambda: recording.progress) as update,
+            progress_bar(path, lambda: recording.progress),
         ):
             options = replace(options, profile=recording.profile)  # Both are read by the same names.
             summary, tally = Summary(recording.profile), Tally()
             for event in recording.events():
                 summary.feed(event)
                 tally.feed(event)
-                update(event)
         say(f"{path}: {tally}{' (synthetic)' if recording.synthetic else ''}")
         summaries.append(summary)
         heard |= bool(tally.valid or tally.states)

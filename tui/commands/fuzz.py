@@ -96,7 +96,6 @@ def command(
         return f"{progress.cases} cases, {progress.telegrams} telegrams, {len(progress.found)} found"
 
     def keep_going() -> bool:
-        update(None)
         return time.monotonic() < deadline and not (
             first and any(found.confirmed for found in progress.found)
         )
@@ -104,7 +103,7 @@ def command(
     try:
         with (
             signals.as_interrupts(),
-            progress_bar(state, lambda: progress.cases / campaign.total, logged=True) as update,
+            progress_bar(state, lambda: progress.cases / campaign.total, logged=True),
         ):
             campaign.run(keep_going)
     finally:

@@ -22,18 +22,16 @@ def command(
     from tui.console import progress_bar
     from tui.printing import report
 
-    with open_at_full_speed(file, options) as recording:
+    with open_at_full_speed(file, options) as recording, progress_bar(file, lambda: recording.progress):
         facts: dict[str, object] = {"format": recording.format, **recording.details()}
         if "samples" not in facts:
             tally, timed = Tally(), True
-            with progress_bar(file, lambda: recording.progress) as update:
-                for event in recording.events():
-                    tally.feed(event)
-                    update(event)
-                    if isinstance(event, Notice) and event.kind == "untimed":
-                        timed = False
-                    elif isinstance(event, Notice) and event.message.startswith(recording.name):
-                        report(recording.profile, event)
+            for event in recording.events():
+                tally.feed(event)
+                if isinstance(event, Notice) and event.kind == "untimed":
+                    timed = False
+                elif isinstance(event, Notice) and event.message.startswith(recording.name):
+                    report(recording.profile, event)
             facts |= {
                 "duration": round(tally.duration, 6) if timed else None,
                 "telegrams": dict(sorted(tally.valid.items())),

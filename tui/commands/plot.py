@@ -43,11 +43,10 @@ def command(
         report(feed.profile, event)
         if isinstance(event, Rejected):
             rejected[round(event.t, 2)] = None
-        update(event)
 
     with (
         Feed(source, options, duration, fast=source == "sim") as feed,
-        progress_bar(source, lambda: feed.progress) as update,
+        progress_bar(source, lambda: feed.progress),
     ):
         known = bus_signals(feed.profile)
         names = [resolve(name, known) for text in signal or () for name in text.split(",")]

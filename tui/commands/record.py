@@ -30,9 +30,9 @@ def command(
     destination = Destination(output, force, rotate_size, rotate_time)
     destination.check(source)
     tally = Tally()
-    with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress) as update:
+    with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress):
         feed.record(destination)
-        for sink in (tally.feed, update, lambda event: report(feed.profile, event)):
+        for sink in (tally.feed, lambda event: report(feed.profile, event)):
             feed.subscribe(sink)
         if feed.session:
             feed.session.on_start.append(lambda: say(f"recording {source} to {output}"))
