@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from gateway.bench.engine import Engine
 from gateway.bench.language import Language
 from gateway.bench.run import Setup, open_engine
+from gateway.bench.starts import starting_steps
 from gateway.bench.verdicts import NotRun, ScenarioFailed
 from gateway.fuzz.script import Script
 from trainbus.errors import PortError, SignalError, UsageError
@@ -117,10 +118,12 @@ class Target:
             raise UsageError(f"cannot fuzz under this profile: {error}") from None
 
     def replay(self, cases: Sequence[Case], end: State) -> ScenarioFailed | None:
-        """On a device that is as fresh as we can make it."""
+        """On a device that is as fresh as we can make it, step for step as `trainbus test` runs the file."""
         self.reset()
         with self.engine() as engine:
             try:
+                for step in starting_steps("off", self.dut, self.profile):
+                    engine.do(step)
                 self.run(engine, self.script.trial(cases, end))
                 engine.conclude()
             except ScenarioFailed as failure:

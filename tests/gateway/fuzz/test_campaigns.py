@@ -46,6 +46,13 @@ def test_a_finding_fails_on_replay_with_its_fault_and_passes_without(cli, tmp_pa
     assert (cli("test", finding, "--fault", fault).code, cli("test", finding).code) == (1, 0)
 
 
+def test_a_finding_that_is_shrunk_to_the_edge_of_its_timing_still_replays(cli, tmp_path):
+    fault = ("--fault", "door-glitch-latches")
+    cli("fuzz", *fault, "--seed", "100", "--first", "-o", "out")
+    (finding,) = (tmp_path / "out").glob("finding-*")
+    assert (cli("test", finding, *fault).code, cli("test", finding).code) == (1, 0)
+
+
 def test_a_finding_is_shrunk_and_its_repeats_are_counted_as_one(cli, tmp_path):
     result = cli(
         "fuzz", "--fault", "trusts-one-direction-bit", "--cases", "300", "-o", "out", "--html", "r.html"
