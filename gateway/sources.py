@@ -10,7 +10,8 @@ from gateway.files.detect import open_recording
 from gateway.files.recording import Recording
 from gateway.options import SourceOptions
 from trainbus.errors import InputError, UsageError
-from trainbus.events import Event, Role, Tick
+from trainbus.events import HEARD_BY, Event, Role, Tick
+from trainbus.zws.frame import require_solved
 
 if TYPE_CHECKING:
     from gateway.ports.base import Port
@@ -88,6 +89,8 @@ def open_port(source: str, options: SourceOptions, role: Role | None = None) -> 
         bus: Any = match[1].lower()
         options = replace(options, bus=bus)
     kind, address, profile = (match[2] or match[3]).lower(), match[4], options.active_profile
+    if role and options.byte_bus == "zws":
+        require_solved(profile)
     if kind == "sim":
         from gateway.ports.simulated import SimulatedPort
 
@@ -98,7 +101,12 @@ def open_port(source: str, options: SourceOptions, role: Role | None = None) -> 
         from gateway.ports.serial_port import SerialPort
 
         return SerialPort(
-            address, profile, options.byte_bus, *options.line_format(), transmit=role is not None
+            address,
+            profile,
+            options.byte_bus,
+            *options.line_format(),
+            transmit=role is not None,
+            heard=HEARD_BY[role] if role else None,
         )
     if kind == "can":
         from gateway.ports.can_port import CanPort

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from trainbus.events import Bytes, Event, IbisTelegram, Notice, Rejected, States, Telegram
+from trainbus.events import CHANNELS, Bytes, Channel, Event, IbisTelegram, Notice, Rejected, States, Telegram
 from trainbus.ibis.records import ibis_codec
 from trainbus.profile.model import Profile
 from trainbus.streams import ByteBus, ByteDecoder, byte_decoder
@@ -22,13 +22,16 @@ def redecode(events: Iterable[Event], old: Profile, new: Profile, plain: ByteBus
 
     `plain` says what bytes that were recorded with no protocol carry.
     """
-    anew = {bus for bus in ("zws", "ibis") if _framing(old, bus) != _framing(new, bus)}
-    decoders: dict[tuple[ByteBus, str, bool], ByteDecoder] = {}
+    anew = {name for name in ("zws", "ibis") if _framing(old, name) != _framing(new, name)}
+    decoders: dict[tuple[ByteBus, str, bool, Channel | None], ByteDecoder] = {}
 
-    def frame(bus: ByteBus, port: str, sent: bool, raw: bytes, t: float) -> Iterator[Event]:
-        if (bus, port, sent) not in decoders:
-            decoders[bus, port, sent] = byte_decoder(new, bus, port)
-        for found in decoders[bus, port, sent].feed(raw, t):
+    def frame(
+        bus: ByteBus, port: str, sent: bool, raw: bytes, t: float, channel: Channel | None
+    ) -> Iterator[Event]:
+        key = bus, port, sent, channel if new.zws.frame.shared_start else None
+        if key not in decoders:
+            decoders[key] = byte_decoder(new, bus, port, channel)
+        for found in decoders[key].feed(raw, t):
             yield replace(found, sent=True) if sent and not isinstance(found, States | Bytes) else found
 
     def close(t: float | None) -> Iterator[Event]:
@@ -39,9 +42,12 @@ def redecode(events: Iterable[Event], old: Profile, new: Profile, plain: ByteBus
     for event in events:
         t = event.t
         if isinstance(event, Bytes):
-            yield from frame(plain, event.port, False, event.data, t)
+            yield from frame(plain, event.port, False, event.data, t, None)
         elif isinstance(event, Telegram | IbisTelegram | Rejected) and event.bus in anew and _on_wire(event):
-            yield from frame("ibis" if event.bus == "ibis" else "zws", event.port, event.sent, event.raw, t)
+            bus: ByteBus = "ibis" if event.bus == "ibis" else "zws"
+            # Only a carrier, or our own sending, shows the channel whatever the profile.
+            channel = getattr(event, "channel", None) if event.sent or event.port in CHANNELS else None
+            yield from frame(bus, event.port, event.sent, event.raw, t, channel)
         elif old is new:
             yield event
         else:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, Protocol, TypeAlias
 
-from trainbus.events import BusEvent, Bytes
+from trainbus.events import BusEvent, Bytes, Channel
 from trainbus.ibis.deframer import IbisDecoder
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Character
@@ -40,9 +40,10 @@ class PlainBytes:
         return []
 
 
-def byte_decoder(profile: Profile, bus: ByteBus, port: str = "") -> ByteDecoder:
+def byte_decoder(profile: Profile, bus: ByteBus, port: str = "", heard: Channel | None = None) -> ByteDecoder:
+    """`heard` is the channel that the stream should carry. It counts where both have one start pattern."""
     if bus == "zws":
-        return ZwsDecoder(profile, port=port)
+        return ZwsDecoder(profile, port=port, channel=heard if profile.zws.frame.shared_start else None)
     return IbisDecoder(profile, port=port) if bus == "ibis" else PlainBytes(port)
 
 

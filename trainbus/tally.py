@@ -3,8 +3,11 @@
 from collections import Counter
 
 from trainbus.describe import subject
-from trainbus.events import Bytes, Event, IbisTelegram, Rejected, States, Telegram
+from trainbus.events import Bytes, Event, IbisTelegram, Notice, Rejected, States, Telegram
 from trainbus.text import counted
+from trainbus.zws.deframer import UNVERIFIED
+
+DISCOVER = "trainbus discover learns the format from a recording"
 
 
 class Tally:
@@ -17,7 +20,8 @@ class Tally:
         self.states: Counter[str] = Counter()
         """Events with at least one known signal, by bus."""
         self.duration = 0.0
-        self._sent = 0
+        self._sent = self._unverified = 0
+        self._carrier = False
 
     def feed(self, event: Event) -> None:
         self.duration = max(self.duration, event.t)
@@ -27,6 +31,9 @@ class Tally:
         elif isinstance(event, Rejected):
             self.rejected[event.reason] += 1
             self.rejected_bytes += len(event.raw)
+            self._unverified += event.error.startswith(UNVERIFIED)
+        elif isinstance(event, Notice):
+            self._carrier |= DISCOVER in event.message
         elif isinstance(event, States) and any(value is not None for value in event.signals.values()):
             self.states[event.bus] += 1
         elif isinstance(event, Bytes):
@@ -44,13 +51,17 @@ class Tally:
             return None
         if self.rejected["transport"]:
             return "CAN frames come, but make no whole telegram; check their counter and length"
+        if self._unverified:
+            return "no frame can be verified; give trainbus discover a recording in which more changes"
         if self.rejected:
             seen = (
                 "frames start as expected, but none passes its check code"
                 if self.rejected["check"]
                 else (f"{counted(self.rejected_bytes, 'byte')} came, but no frame")
             )
-            return f"{seen}; check --bus and --baud. ZWS framing is only assumed: see docs/profiles.md"
+            return f"{seen}; check --bus and --baud. ZWS framing is only assumed: {DISCOVER}"
+        if self._carrier:
+            return f"there is a carrier, but no valid telegram; {DISCOVER}"
         if self.states and not self._sent:
             return None
-        return "nothing was heard; check the source, the wiring and that the train is switched on"
+        return "nothing was heard; check the source, the wiring and that the train is switched on, or try trainbus discover on a recording"

@@ -8,7 +8,7 @@ import serial
 
 from gateway.ports.device import DevicePort
 from trainbus.errors import PortError
-from trainbus.events import BusEvent, Event, IbisTelegram, Rejected, Telegram
+from trainbus.events import BusEvent, Channel, Event, IbisTelegram, Rejected, Telegram
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Character
 from trainbus.streams import ByteBus, byte_decoder
@@ -21,11 +21,18 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
     remedy = "check its name, and that you may use it (on Linux, the group dialout)"
 
     def __init__(
-        self, url: str, profile: Profile, bus: ByteBus, baud: int, character: Character, transmit: bool
+        self,
+        url: str,
+        profile: Profile,
+        bus: ByteBus,
+        baud: int,
+        character: Character,
+        transmit: bool,
+        heard: Channel | None = None,
     ) -> None:
         super().__init__(f"serial:{url}", (bus, "raw") if bus == "zws" else (bus,), transmit)
         self._url, self._baud, self._character = url, baud, character
-        self._decoder = byte_decoder(profile, bus, self.name)
+        self._decoder = byte_decoder(profile, bus, self.name, heard)
         self._fresh_for = profile.zws.link.cycle if bus == "zws" else IBIS_FRESH_SECONDS
         self._most_waiting = 4 * profile.zws.frame_bytes if bus == "zws" else 4096
         self._next_idle = 0.0

@@ -19,13 +19,13 @@ def checked_rate(sample_rate: float) -> float:
 
 def zws_reach(profile: Profile) -> float:
     """From a ZWS carrier to the edge of its main lobe."""
-    return profile.zws.modulation.shift + profile.zws.baud
+    return profile.zws.modulation.deviation + profile.zws.chip_rate
 
 
 def zws_deviation(profile: Profile, bit: int) -> float:
     """From a ZWS carrier to the tone of `bit`."""
     modulation = profile.zws.modulation
-    return modulation.shift if bool(bit) == (modulation.one == "high") else -modulation.shift
+    return modulation.deviation if bool(bit) == (modulation.one == "high") else -modulation.deviation
 
 
 def rates_needed(profile: Profile) -> dict[str, float]:

@@ -12,6 +12,7 @@ from trainbus.dsp.demodulator import Demodulator
 from trainbus.dsp.quality import Measured, QualityMeter
 from trainbus.events import BusEvent, Channel, Event, Finding, Notice, Quality, Telegram
 from trainbus.profile.model import Profile
+from trainbus.tally import DISCOVER
 from trainbus.zws.deframer import ZwsDecoder
 
 _SQUELCH = 0.15
@@ -66,7 +67,7 @@ class CarrierWatch:
         message = (
             f"a carrier is present at {self._profile.zws.channel(self._channel).carrier / 1000:g} kHz "
             f"({self._channel}), but no valid telegram; the sender may be idle, or the profile's "
-            "modulation, baud rate or frame may differ from the train's"
+            f"modulation, baud rate or frame may differ from the train's: {DISCOVER}"
         )
         return [Notice(t, "warning", message)]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from trainbus.dsp.bands import zws_reach
-from trainbus.dsp.blocks import Baseband, Samples
+from trainbus.dsp.blocks import Baseband, Floats, Samples
 from trainbus.dsp.decimate import Polyphase, low_pass
 from trainbus.events import CHANNELS, Channel
 from trainbus.profile.model import Profile
@@ -23,18 +23,27 @@ _GLIMPSE = 256
 """Samples of each frame that show the line's power. They are too few to hold much mains hum."""
 
 
+def band_passes(taps: Floats, carriers: Sequence[float], sample_rate: float) -> Floats:
+    """A low-pass moved to each carrier: its real filter, then its imaginary one."""
+    turns = np.outer(carriers, np.arange(len(taps))) * (-2 * np.pi / sample_rate)
+    filters: Floats = np.stack([np.cos(turns), np.sin(turns)], axis=1) * taps * math.sqrt(2)
+    return filters.reshape(-1, len(taps))
+
+
 class ChannelFilter:
     """Baseband sample n lies at n / `rate` - `delay`. Its magnitude is the rms of what the channel holds."""
 
     def __init__(self, profile: Profile, sample_rate: float, channels: Sequence[Channel]) -> None:
         zws, reach = profile.zws, zws_reach(profile)
         carriers = [zws.channel(name).carrier for name in channels]
-        widest = zws.modulation.shift + _BAUDS * zws.baud
+        widest = zws.modulation.deviation + _BAUDS * zws.chip_rate
         # What must stay out: the other carrier, and each one's mirror images at 0 and half the rate.
         command, status = (zws.channel(name).carrier for name in CHANNELS)
         room = min(abs(command - status), 2 * min(carriers), sample_rate - 2 * max(carriers)) - reach
         half_width = min(widest, max(room, reach))
-        factor = self._factor = max(1, int(sample_rate / max(_SAMPLES_PER_BIT * zws.baud, 2.4 * half_width)))
+        factor = self._factor = max(
+            1, int(sample_rate / max(_SAMPLES_PER_BIT * zws.chip_rate, 2.4 * half_width))
+        )
         self.rate = sample_rate / factor
         self.delay = _EARLY / self.rate
         span = _SPAN if room > 2 * widest else _STEEP_SPAN
@@ -42,9 +51,7 @@ class ChannelFilter:
         self.noise_bandwidth = float(np.square(taps).sum()) * sample_rate
         self.residues = [math.remainder(carrier, self.rate) for carrier in carriers]
         """Where each carrier lies in its baseband, in hertz."""
-        turns = np.outer(carriers, np.arange(len(taps))) * (-2 * np.pi / sample_rate)
-        filters = np.stack([np.cos(turns), np.sin(turns)], axis=1) * taps * math.sqrt(2)
-        self._filter = Polyphase(filters.reshape(-1, len(taps)), factor, _ROWS, _EARLY)
+        self._filter = Polyphase(band_passes(taps, carriers, sample_rate), factor, _ROWS, _EARLY)
 
     def feed(self, samples: Samples) -> tuple[list[Baseband], Samples]:
         """The baseband of each carrier, and for each of its samples the power of the whole line."""

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 from trainbus.events import Channel, Rejected
 from trainbus.profile.model import Profile
-from trainbus.profile.schema import Character
+from trainbus.profile.schema import Character, Zws
 from trainbus.zws.frame import frame_codec
 
 Received: TypeAlias = tuple[float, int, str, float]
@@ -25,11 +25,23 @@ class SyncPattern:
     """Wire bytes, all of one length."""
     frame_bytes: int = 0
     idle: int = 1
+    profile: Profile | None = None
+    """Given if frames must be sought among the levels of the line."""
 
 
 def zws_pattern(profile: Profile, channel: Channel | None = None) -> SyncPattern:
-    starts = tuple(start for start, name in frame_codec(profile).starts.items() if channel in (None, name))
-    return SyncPattern(starts, profile.zws.frame_bytes, profile.zws.modulation.idle)
+    frames, zws = frame_codec(profile), profile.zws
+    starts = (frames.start_of[channel],) if channel else tuple(frames.starts)
+    return SyncPattern(starts, zws.frame_bytes, zws.modulation.idle, profile if by_chips(zws) else None)
+
+
+def by_chips(zws: Zws) -> bool:
+    """Whether frames must be sought among the levels of the line, because no character shows by itself.
+
+    A synchronous start pattern of one byte turns up in the data too often to set the byte boundaries.
+    """
+    short = len(bytes.fromhex(zws.command.start)) == 1
+    return zws.modulation.coding != "nrz" or (zws.character.framing == "synchronous" and short)
 
 
 def to_bits(data: bytes, character: Character, idle: int = 1) -> list[int]:

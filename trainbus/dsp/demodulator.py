@@ -17,7 +17,7 @@ from trainbus.dsp.quality import Measured, measure
 from trainbus.events import Channel
 from trainbus.profile.model import Profile
 
-_DYNAMIC_RANGE = 1e-6
+DYNAMIC_RANGE = 1e-6
 """Below this part of the line's power, a channel holds only spurs of the other signals."""
 _BROKEN_STOP = 0.6
 """A stop bit is wrong if its soft value is this far on the wrong side. Noise alone seldom gets there."""
@@ -72,7 +72,7 @@ class Demodulator:
         return list(zip(times.tolist(), characters, purity.tolist(), strict=True))
 
     def _audible(self, positions: Indices, power: Samples | Floats) -> Flags:
-        audible: Flags = power > _DYNAMIC_RANGE * self._line.at(positions)
+        audible: Flags = power > DYNAMIC_RANGE * self._line.at(positions)
         return audible
 
     def _read(self, starts: Indices) -> tuple[list[Read], Sequence[int]]:

@@ -22,7 +22,7 @@ _OFFSETS = np.linspace(-0.2, 0.2, 41)
 """Carrier errors that are tried for the phase reference, in cycles a bit."""
 
 
-def _sliding_sum(values: NDArray[Any], width: int, turn: float = 0.0) -> NDArray[Any]:
+def sliding_sum(values: NDArray[Any], width: int, turn: float = 0.0) -> NDArray[Any]:
     """The sum of `width` values from each position, the k-th turned back by k * `turn`. Built by doubling."""
     total, length = values, 1
     for digit in f"{width:b}"[1:]:
@@ -63,9 +63,9 @@ class FskDetector:
         count = len(joined) - self.width + 1
         self._tail = joined[count:]
         power = power_of(joined)
-        scale = 1 / (_sliding_sum(power, self.width) * self.width + TINY)
+        scale = 1 / (sliding_sum(power, self.width) * self.width + TINY)
         for tape, turn in zip(self._tones, self._turns, strict=True):
-            tape.extend(_sliding_sum(joined, self.width, turn))
+            tape.extend(sliding_sum(joined, self.width, turn))
         zero, one = (power_of(tape.values[-count:]) * scale for tape in self._tones)
         soft = np.asarray((one - zero) / self._contrast, np.float32)
         self._soft.extend(soft)

@@ -13,9 +13,11 @@ from trainbus.dsp.bands import beyond, checked_rate, rates_needed, shortfall
 from trainbus.dsp.blocks import Samples
 from trainbus.dsp.carrier import CarrierReceiver, CarrierWatch
 from trainbus.dsp.channels import ChannelFilter
+from trainbus.dsp.characters import by_chips
 from trainbus.dsp.clipping import ClipDetector
 from trainbus.dsp.decimate import Decimator
 from trainbus.dsp.fmz import FmzReceiver
+from trainbus.dsp.keyed import KeyedReceiver
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS, Channel, Event, Notice, States
 from trainbus.profile.model import Profile
@@ -49,11 +51,14 @@ class _Run:
         names = [name for name in profile.state_signals("fmz") if name not in missing]
         self.fmz = FmzReceiver(profile, names, rate, sample_rate, start) if names else None
         channels = [name for name in CHANNELS if f"ZWS {name}" not in missing]
-        self.carriers: list[CarrierReceiver] = []
+        self.carriers: list[CarrierReceiver | KeyedReceiver] = []
         if channels:
             self._filter = ChannelFilter(profile, rate, channels)
+            plain = profile.zws.modulation.kind == "fsk" and not by_chips(profile.zws)
             self.carriers = [
-                CarrierReceiver(profile, name, self._filter, residue, unit, start, watches[name])
+                (CarrierReceiver if plain else KeyedReceiver)(
+                    profile, name, self._filter, residue, unit, start, watches[name]
+                )
                 for name, residue in zip(channels, self._filter.residues, strict=True)
             ]
 

@@ -25,7 +25,7 @@ class Edges(NamedTuple):
     until: float
 
 
-def _two_levels(values: Floats) -> tuple[float, float] | None:
+def two_levels(values: Floats) -> tuple[float, float] | None:
     """The low and the high level, if `values` plainly switch between two."""
     if len(values) < 4 * _SHORTEST_RUN:
         return None
@@ -83,7 +83,7 @@ class Slicer:
         if self._last:
             t, values = np.append(self._last[0], t), np.append(self._last[1], values)
         self._last = float(t[-1]), float(values[-1])
-        found = _two_levels(values) if self._learning else None
+        found = two_levels(values) if self._learning else None
         if found and (not self._levels or np.ptp(found) > np.ptp(self._levels) / 2):
             self._levels = found
         self._until = self._last[0]

@@ -13,6 +13,7 @@ import numpy as np
 from trainbus.dsp.bands import beyond, checked_rate, zws_deviation
 from trainbus.dsp.blocks import Floats, Samples
 from trainbus.dsp.characters import to_bits
+from trainbus.dsp.chips import to_chips
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS, Channel, Event, Rejected, States, Telegram
 from trainbus.fmz.tones import ToneMap
@@ -23,6 +24,10 @@ _LEAD_BITS, _SHORTEST_LEAD_BITS = 12, 3
 """Idle before the first telegram on a carrier: where there is time, and where there is not."""
 _TONE_RAMP = 0.005
 """Seconds in which a tone swells or fades. A carrier takes one bit."""
+_KEYING = 0.15
+"""The part of a chip in which on-off and phase keying change level."""
+_LONGEST_IDLE = 1 << 14
+"""Bits of coded idle behind a frame."""
 _AM_DEPTH = 0.9
 """With every tone on."""
 _NOISE_PEAK = 6.0
@@ -99,6 +104,8 @@ class _Oscillator:
         self.gate = _Curve()
         self.excess = _Curve(deviation)
         """Cycles gained on `frequency`."""
+        self.keying: _Curve | None = None
+        """A factor that on-off and phase keying move."""
 
     def sample(self, times: Floats) -> Samples | float:
         gate, excess = self.gate.sample(times), self.excess.sample(times)
@@ -106,6 +113,8 @@ class _Oscillator:
             return 0.0
         cycles = times * self._frequency + (excess + self._phase)
         wave = np.sin(((cycles - np.floor(cycles)) * (2 * np.pi)).astype(np.float32))
+        if self.keying:
+            wave *= np.asarray(self.keying.sample(times), np.float32)
         scaled: Samples = wave * np.asarray(self.amplitude * gate * gate * (3 - 2 * gate), np.float32)
         return scaled
 
@@ -127,7 +136,7 @@ class LineSynthesizer:
         for name in CHANNELS:
             if name not in channels:
                 missing.pop(f"ZWS {name}", None)
-            elif not 0 < zws.channel(name).carrier + error < sample_rate / 2 - zws.modulation.shift:
+            elif not 0 < zws.channel(name).carrier + error < sample_rate / 2 - zws.modulation.deviation:
                 missing.setdefault(f"ZWS {name}", math.inf)
         self.omitted = tuple(missing)
         """What the rate cannot carry: `ZWS command`, `ZWS status`, and FMZ signals by name."""
@@ -138,6 +147,12 @@ class LineSynthesizer:
             if f"ZWS {name}" not in missing
         }
         self._free = dict.fromkeys(self._carriers, 0.0)
+        self._idle: dict[Channel, list[int]] = {name: [] for name in self._carriers}
+        """The levels that are planned from `_free` on, where the line code keeps moving in idle."""
+        if zws.modulation.kind != "fsk":
+            for carrier in self._carriers.values():
+                carrier.keying = _Curve()
+                carrier.keying.bend(0.0, 0.0, self._factor(zws.modulation.idle))
 
         amplitude = _AM_DEPTH / max(len(fmz.tones), 1) if fmz.carrier else crest * fmz.level_rms
         frequencies = ToneMap(profile).frequencies
@@ -215,14 +230,50 @@ class LineSynthesizer:
         earliest = max(self.time, self._free[channel])
         start = max(end - len(bits) * bit_time, earliest)
         switch_on = max(start - _LEAD_BITS * bit_time, earliest)
-        if carrier.gate.at(switch_on) < 1:
+        fresh = carrier.gate.at(switch_on) < 1
+        if fresh:
             start = max(start, switch_on + _SHORTEST_LEAD_BITS * bit_time)
         carrier.gate.move(switch_on, 1.0, bit_time)
-        last: int = zws.modulation.idle
-        for index, bit in enumerate([*bits, last]):
-            if bit != last:
-                carrier.excess.bend(start + index * bit_time, zws_deviation(self._profile, bit))
-            last = bit
+        idle, coding = zws.modulation.idle, zws.modulation.coding
+        if coding == "nrz":
+            self._key(carrier, start, [*bits, idle], idle)
+        else:
+            start = self._send_coded(channel, switch_on if fresh else None, start, bits)
         end = self._free[channel] = start + len(bits) * bit_time
         carrier.gate.move(end + zws.link.timeout, 0.0, bit_time)
         self.busy_until = max(self.busy_until, end)
+
+    def _send_coded(self, channel: Channel, switch_on: float | None, start: float, bits: list[int]) -> float:
+        """Idle is coded too, so a frame waits for the next boundary between its bits. Returns that."""
+        zws, bit_time, planned = self._profile.zws, self._bit_time, self._idle[channel]
+        idle, per_bit = [zws.modulation.idle], zws.chip_rate // zws.baud
+        lead, level = 0, None
+        if switch_on is None:
+            waited = math.ceil((start - self._free[channel]) / bit_time - 1e-6)
+            start = self._free[channel] + waited * bit_time
+            level = planned[min(waited * per_bit, len(planned) - 1)]
+        else:
+            lead = int((start - switch_on) / bit_time)
+        tail = idle * min(math.ceil(zws.link.timeout / bit_time) + _LEAD_BITS, _LONGEST_IDLE)
+        chips = to_chips(idle * lead + bits + tail, zws.modulation.coding, level or 0)
+        self._idle[channel] = chips[-len(tail) * per_bit - 1 :]
+        self._key(self._carriers[channel], start - lead * bit_time, chips, None)
+        return start
+
+    def _key(self, carrier: _Oscillator, start: float, chips: list[int], last: int | None) -> None:
+        """`last` is the level that the line holds, if nothing else is planned."""
+        zws = self._profile.zws
+        chip_time = self._bit_time / (zws.chip_rate // zws.baud)
+        for index, chip in enumerate(chips):
+            if chip != last and carrier.keying:
+                swing = abs(self._factor(1) - self._factor(0))
+                carrier.keying.move(
+                    start + index * chip_time, self._factor(chip), _KEYING * chip_time / swing
+                )
+            elif chip != last:
+                carrier.excess.bend(start + index * chip_time, zws_deviation(self._profile, chip))
+            last = chip
+
+    def _factor(self, level: int) -> float:
+        modulation = self._profile.zws.modulation
+        return 1.0 if bool(level) == (modulation.one == "high") else -float(modulation.kind == "psk")

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from trainbus.dsp.bitclock import BitClock
 from trainbus.dsp.characters import Received, SyncPattern, body_bits, body_table, faulty
+from trainbus.dsp.chipframes import ChipFramer
 from trainbus.dsp.slicer import Edges, Slicer
 from trainbus.errors import UsageError
 from trainbus.events import Event
@@ -74,15 +75,19 @@ class UartReceiver:
         start patterns, such a stream is cut into bytes from its first bit."""
         if not 0 < baud < math.inf:
             raise UsageError(f"the baud rate must be a number above 0, not {baud:g}")
-        self._framer: _StartStop | _Synchronous = (
-            _StartStop(1 / baud, character, pattern.idle)
-            if character.framing == "start-stop"
-            else _Synchronous(1 / baud, character, pattern)
-        )
+        self._framer: _StartStop | _Synchronous | ChipFramer
+        if pattern.profile:
+            self._framer = ChipFramer(pattern.profile, pattern.starts, baud, character)
+        elif character.framing == "start-stop":
+            self._framer = _StartStop(1 / baud, character, pattern.idle)
+        else:
+            self._framer = _Synchronous(1 / baud, character, pattern)
         self._decoder, self._bus, self._invert, self._port = decoder, bus, invert, port
         self._pause = _PAUSE * character.length / baud
         # A synchronous start pattern is given out only once it is whole.
         self._delay = max(map(len, pattern.starts), default=0) * character.length / baud
+        if isinstance(self._framer, ChipFramer):
+            self._delay = self._framer.delay
         self._level: bool | None = None
         self._until = self._t = -math.inf
         self._busy = False
@@ -98,7 +103,12 @@ class UartReceiver:
             self._level, at, high = bool(high[-1]), at[changes], high[changes]
         self._until = max(self._until, until)
         events: list[Event] = []
-        for t, value, fault, _ in self._framer.feed(Edges(at, high, self._until)):
+        self._take(self._framer.feed(Edges(at, high, self._until)), events)
+        self._rest(self._until - self._delay, events)
+        return events
+
+    def _take(self, characters: list[Received], events: list[Event]) -> None:
+        for t, value, fault, _ in characters:
             self._rest(t, events)
             if fault:
                 self._flush(events)
@@ -110,11 +120,11 @@ class UartReceiver:
             self._row.append(value)
             if len(self._row) == self._row_size:
                 self._flush(events)
-        self._rest(self._until - self._delay, events)
-        return events
 
     def close(self) -> list[Event]:
         events: list[Event] = []
+        if isinstance(self._framer, ChipFramer):
+            self._take(self._framer.close(), events)
         self._flush(events)
         return [*events, *self._decoder.close(max(self._t, self._until))]
 

@@ -110,8 +110,9 @@ class Builder:
             self.frames.build(self.channel, data)
             for data in (bytes(self.codec.size), self.codec.mask(*self._pins))
         )
-        mask = [a ^ b for a, b in zip(zero[self.frames.words], ones[self.frames.words], strict=True)]
-        mask = [0] * self.frames.words.start + mask
+        mask = [
+            (zero[at] ^ ones[at]) * (at in self.frames.word_places) for at in range(self.frames.words.stop)
+        ]
         kept = bytes(
             byte & ~bits | good & bits for byte, good, bits in zip(damaged, sound, mask, strict=False)
         )

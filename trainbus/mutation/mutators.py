@@ -144,7 +144,7 @@ def _burst(b: Builder) -> None:
 @_mutator("frames")
 def _check_byte(b: Builder) -> None:
     """one byte of the check code wrong, and the others right"""
-    places = range(b.frames.words.stop, b.frames.size) or [b.frames.size - 1]
+    places = b.frames.check_places
     _damaged(b, lambda wire: _flipped(wire, b.chance.randint(1, 255) << 8 * b.chance.choice(places)))
 
 
@@ -169,7 +169,7 @@ def _padded(b: Builder) -> None:
 def _wrong_start(b: Builder) -> None:
     """the other channel's start pattern, or none that exists"""
     size = b.frames.words.start
-    others = [start for start, channel in b.frames.starts.items() if channel != b.channel]
+    others = [start for start in b.frames.starts if start != b.frames.start_of[b.channel]]
     start = b.chance.choice([*others, bytes(size), b.chance.randbytes(size)])
     _damaged(b, lambda wire: start + wire[size:])
 

@@ -23,6 +23,9 @@ Core: TypeAlias = Annotated[
 Hex: TypeAlias = Annotated[
     str, Meta(pattern=r"^(?:[0-9A-Fa-f]{2} ?){1,8}\Z", description='1 to 8 bytes in hex, as in "05 64"')
 ]
+Filler: TypeAlias = Annotated[
+    str, Meta(pattern=r"^(?:[0-9A-Fa-f]{2} ?){0,8}\Z", description='up to 8 bytes in hex, as in "16"')
+]
 Text: TypeAlias = Annotated[str, Meta(max_length=500)]
 Positive: TypeAlias = Annotated[float, Meta(ge=1e-6, le=1e9, description="a number above 0")]
 NonNegative: TypeAlias = Annotated[float, Meta(ge=0, le=1e9)]
@@ -30,6 +33,8 @@ Count: TypeAlias = Annotated[int, Meta(ge=1, le=255)]
 Byte: TypeAlias = Annotated[int, Meta(ge=0, le=255)]
 Unsigned: TypeAlias = Annotated[int, Meta(ge=0)]
 Pair: TypeAlias = tuple[str, str]
+Keying: TypeAlias = Literal["fsk", "ook", "psk"]
+Coding: TypeAlias = Literal["nrz", "nrzi-space", "nrzi-mark", "manchester"]
 Language: TypeAlias = Literal["en", "pl"]
 
 
@@ -115,27 +120,54 @@ class Frame(Section, frozen=True, kw_only=True):
     bit_order: Literal["lsb-first", "msb-first"]
     word_order: Literal["first-to-last", "last-to-first"]
     bit_one: Literal["lsb", "msb"]
+    filler: Filler = ""
+    """Constant bytes behind the last word, which the check code covers."""
+    end: Filler = ""
+    """Constant bytes behind the last check code."""
+    shared_start: Channel | None = None
+    """Allows both channels one start pattern. A byte stream, which cannot tell, is taken for this one."""
 
 
 class Check(Section, frozen=True, kw_only=True):
-    """A CRC in the usual catalogue's terms: the polynomial and `init` are not reflected."""
+    """`crc` is in the usual catalogue's terms: the polynomial and `init` are not reflected. `sum` adds the
+    bytes to `init`, `xor` combines them, and `repeat` sends them again; each then applies `xor_out`.
+    `unsolved` only says how many bits to pass over: no frame is valid, and none can be built."""
 
-    kind: Literal["crc"]
-    width: Literal[8, 16, 24, 32]
+    kind: Literal["crc", "sum", "xor", "repeat", "unsolved"]
+    width: Annotated[int, Meta(ge=0, le=256)]
     polynomial: Unsigned
     init: Unsigned
     reflect: bool
     xor_out: Unsigned
     byte_order: Literal["low-first", "high-first"]
     covers: Literal["data", "start-and-data"]
+    """With blocks, only the first one's code covers the start pattern."""
+    block: Byte = 0
+    """Words after which a check code follows. 0 is one code for them all."""
+    align: Literal["low", "high"] = "low"
+    """Where a code lies in its bytes, if it does not fill them."""
+    padding: Annotated[int, Meta(ge=0, le=127)] = 0
+    """The bits that it leaves, as a number."""
+
+    def size(self, covered: int) -> int:
+        """Bytes of the code for so many bytes."""
+        return covered if self.kind == "repeat" else -(-self.width // 8)
 
 
 class Modulation(Section, frozen=True, kw_only=True):
-    kind: Literal["fsk"]
+    kind: Keying
     shift: Positive
-    """From the carrier to either tone."""
+    """From the carrier to either tone. Only `fsk` has one."""
     one: Literal["high", "low"]
+    """The tone of level 1, or for `ook` its amplitude."""
     idle: Literal[0, 1]
+    coding: Coding = "nrz"
+    """`nrzi-space` changes level for a 0, and `nrzi-mark` for a 1. `manchester` sends a bit, then its
+    opposite."""
+
+    @property
+    def deviation(self) -> float:
+        return self.shift if self.kind == "fsk" else 0.0
 
 
 class Line(Section, frozen=True, kw_only=True):
@@ -176,8 +208,21 @@ class Zws(Section, frozen=True, kw_only=True):
         return self.command if name == "command" else self.status
 
     @property
+    def blocks(self) -> list[int]:
+        """How many bytes of data and filler each check code follows."""
+        size = self.check.block or self.data_bytes
+        sizes = [min(size, self.data_bytes - at) for at in range(0, self.data_bytes, size)]
+        return [*sizes[:-1], sizes[-1] + len(bytes.fromhex(self.frame.filler))]
+
+    @property
     def frame_bytes(self) -> int:
-        return len(bytes.fromhex(self.command.start)) + self.data_bytes + self.check.width // 8
+        around = len(bytes.fromhex(self.command.start + self.frame.end))
+        return around + sum(size + self.check.size(size) for size in self.blocks)
+
+    @property
+    def chip_rate(self) -> int:
+        """Levels a second on the line."""
+        return self.baud * (2 if self.modulation.coding == "manchester" else 1)
 
     @property
     def byte_time(self) -> float:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from trainbus.errors import suggest
 from trainbus.events import CHANNELS
-from trainbus.profile.schema import Cable, Can, Fmz, Ibis, Supply, Values, Zws, ZwsChannel
+from trainbus.profile.schema import Cable, Can, Check, Fmz, Ibis, Supply, Values, Zws, ZwsChannel
 
 Mistake: TypeAlias = tuple[list[str], str]
 """The key to name, then the other keys involved; and what is wrong."""
@@ -31,13 +31,25 @@ def _zws(zws: Zws) -> Iterator[Mistake]:
     starts = ["zws.command.start", "zws.status.start"]
     if len(bytes.fromhex(zws.command.start)) != len(bytes.fromhex(zws.status.start)):
         yield starts, "must be as long as zws.status.start"
-    if bytes.fromhex(zws.command.start) == bytes.fromhex(zws.status.start):
-        yield starts, "must differ from zws.status.start, or a byte stream cannot tell the channels apart"
+    if bytes.fromhex(zws.command.start) == bytes.fromhex(zws.status.start) and not zws.frame.shared_start:
+        yield (
+            starts,
+            "must differ from zws.status.start, or a byte stream cannot tell the channels apart; "
+            "if the train's are the same, set zws.frame.shared_start",
+        )
     if zws.character.data_bits != 8:
         yield ["zws.character.data_bits"], "must be 8, since each character carries one word"
     if zws.frame_time > zws.link.cycle + 1e-9:
         yield (
-            ["zws.link.cycle", "zws.baud", "zws.character", "zws.data_bytes", "zws.check.width", *starts],
+            [
+                "zws.link.cycle",
+                "zws.baud",
+                "zws.character",
+                "zws.data_bytes",
+                "zws.check",
+                "zws.frame",
+                *starts,
+            ],
             f"a frame of {zws.frame_bytes} bytes takes {zws.frame_time * 1000:.1f} ms at {zws.baud} baud, "
             f"which is longer than the cycle of {zws.link.cycle * 1000:g} ms",
         )
@@ -45,14 +57,30 @@ def _zws(zws: Zws) -> Iterator[Mistake]:
         if getattr(zws.link, name) <= zws.link.cycle:
             problem = f"must be longer than the cycle of {zws.link.cycle:g} s (times are in seconds)"
             yield [f"zws.link.{name}", "zws.link.cycle"], problem
-    for name in ("polynomial", "init", "xor_out"):
-        if getattr(zws.check, name) >> zws.check.width:
-            hint = "; leave out the polynomial's leading bit" if name == "polynomial" else ""
-            yield [f"zws.check.{name}", "zws.check.width"], f"does not fit {zws.check.width} bits{hint}"
+    yield from _check(zws.check)
+    if zws.check.block > zws.data_bytes:
+        yield ["zws.check.block", "zws.data_bytes"], f"a telegram has only {zws.data_bytes} words"
     for channel in CHANNELS:
-        if zws.channel(channel).carrier <= zws.modulation.shift:
+        if zws.channel(channel).carrier <= zws.modulation.deviation:
             problem = f"must be above the shift of {zws.modulation.shift:g} Hz (frequencies are in hertz)"
             yield [f"zws.{channel}.carrier", "zws.modulation.shift"], problem
+
+
+def _check(check: Check) -> Iterator[Mistake]:
+    if check.kind == "unsolved":
+        return
+    if check.kind in ("xor", "repeat") and check.width != 8:
+        yield ["zws.check.width", "zws.check.kind"], f"must be 8, since {check.kind} works byte by byte"
+    if not 8 <= check.width <= 32:
+        yield ["zws.check.width", "zws.check.kind"], "must be from 8 to 32 bits"
+    if check.kind == "repeat" and check.covers != "data":
+        yield ["zws.check.covers", "zws.check.kind"], 'must be "data", since only the data are repeated'
+    for name in ("polynomial", "init", "xor_out")[{"crc": 0, "sum": 1}.get(check.kind, 2) :]:
+        if getattr(check, name) >> check.width:
+            hint = "; leave out the polynomial's leading bit" if name == "polynomial" else ""
+            yield [f"zws.check.{name}", "zws.check.width"], f"does not fit {check.width} bits{hint}"
+    if check.padding >> -check.width % 8:
+        yield ["zws.check.padding", "zws.check.width"], f"does not fit the {-check.width % 8} bits left over"
 
 
 def _signals(key: str, channel: ZwsChannel, data_bytes: int) -> Iterator[Mistake]:

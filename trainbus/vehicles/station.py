@@ -62,7 +62,7 @@ class Station(Vehicle):
         frozen = "frozen-bit" in self.injected or "frozen-dynamic-bit" in self.faults
         frame = self.sender.send(t, self.data(), move_dynamic_bit=not frozen).raw
         if "bad-check" in self.injected or ("damaged-status" in self.faults and not self._sent % 16):
-            return frame[:-2] + bytes(byte ^ 0x55 for byte in frame[-2:])
+            return self._frames.spoiled(frame)
         return frame
 
     def hear(self, event: Telegram | Rejected) -> None:

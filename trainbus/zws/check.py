@@ -4,6 +4,7 @@ import functools
 import itertools
 import operator
 from collections.abc import Callable
+from typing import Literal
 
 import crcmod
 
@@ -11,27 +12,74 @@ from trainbus.profile.schema import Check, Zws
 
 DISTANCE_SEARCHED = 6
 """Error patterns of up to this many bits are searched exhaustively."""
+UNSOLVED = -1
+"""What an unsolved code expects. No frame has it."""
+
+
+def reflected(value: int, width: int) -> int:
+    return int(f"{value:0{width}b}"[::-1], 2)
 
 
 @functools.lru_cache(maxsize=16)
 def check_function(check: Check) -> Callable[[bytes], int]:
-    init = int(f"{check.init:0{check.width}b}"[::-1], 2) if check.reflect else check.init
+    """From the covered bytes to the number that the bytes of their code make, padding included."""
+    code, spare = _code(check), -check.width % 8
+    if not spare or check.kind == "unsolved":
+        return code
+    if check.align == "high":
+        return lambda data: code(data) << spare | check.padding
+    return lambda data: code(data) | check.padding << check.width
+
+
+def _code(check: Check) -> Callable[[bytes], int]:
+    match check.kind:
+        case "crc":
+            return _crc(check)
+        case "sum":
+            return lambda data: (check.init + sum(data)) % (1 << check.width) ^ check.xor_out
+        case "xor":
+            return lambda data: functools.reduce(operator.xor, data, check.xor_out)
+        case "repeat":
+            table = bytes(byte ^ check.xor_out for byte in range(256))
+            return lambda data: int.from_bytes(data.translate(table), byte_order(check))
+    return lambda _: UNSOLVED
+
+
+def _crc(check: Check) -> Callable[[bytes], int]:
+    """crcmod knows only whole bytes, so a narrower CRC runs in the upper bits of their register."""
+    spare = -check.width % 8
+    below = 0 if check.reflect else spare
+    init = reflected(check.init, check.width) if check.reflect else check.init
     # crcmod's initial value is the CRC of no bytes: the register, reflected, after the final XOR.
     function: Callable[[bytes], int] = crcmod.mkCrcFun(
-        1 << check.width | check.polynomial, init ^ check.xor_out, check.reflect, check.xor_out
+        (1 << check.width | check.polynomial) << spare,
+        (init ^ check.xor_out) << below,
+        check.reflect,
+        check.xor_out << below,
     )
-    return function
+    return (lambda data: function(data) >> below) if below else function
+
+
+def byte_order(check: Check) -> Literal["little", "big"]:
+    return "little" if check.byte_order == "low-first" else "big"
+
+
+def code_distance(zws: Zws) -> int:
+    """The fewest flipped bits that turn a valid frame into another of its channel. 1 if it is unsolved."""
+    return min(hamming_distance(zws.check, size) for size in set(zws.blocks))
 
 
 def frame_distance(zws: Zws) -> int:
     """The fewest flipped bits that turn one valid frame into another, of either channel."""
-    distance = hamming_distance(zws.check, zws.data_bytes)
+    distance = code_distance(zws)
     starts = [bytes.fromhex(channel.start) for channel in (zws.command, zws.status)]
-    if zws.check.covers == "data":
-        return min(distance, (int.from_bytes(starts[0]) ^ int.from_bytes(starts[1])).bit_count())
-    # Covered start patterns are data to the code, so this is a lower bound if they differ in few bits.
     apart = (int.from_bytes(starts[0]) ^ int.from_bytes(starts[1])).bit_count()
-    return min(distance, max(apart, hamming_distance(zws.check, zws.data_bytes + len(starts[0]))))
+    if not apart:
+        return distance
+    if zws.check.covers == "data":
+        return min(distance, apart)
+    # Covered start patterns are data to the code, so this is a lower bound if they differ in few bits.
+    return min(distance, max(apart, hamming_distance(zws.check, zws.blocks[0] + len(starts[0]))))
 
 
 def hamming_distance(check: Check, data_bytes: int) -> int:
@@ -40,7 +88,10 @@ def hamming_distance(check: Check, data_bytes: int) -> int:
     `DISTANCE_SEARCHED + 1` stands for that or more. A CRC is affine, so an error goes unnoticed
     exactly when the syndromes of its bits cancel. Two sets of bits with one syndrome are such an error.
     """
-    function = check_function(check)
+    if check.kind != "crc":
+        # One data bit and the same bit of its sum or copy can always change together.
+        return 1 if check.kind == "unsolved" else 2
+    function = _crc(check)
     zero = function(bytes(data_bytes))
     syndromes = [function((1 << bit).to_bytes(data_bytes)) ^ zero for bit in range(8 * data_bytes)]
     syndromes += [1 << bit for bit in range(check.width)]

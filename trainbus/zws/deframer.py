@@ -18,6 +18,8 @@ from trainbus.zws.signals import signal_codec
 
 NOISE_RUN = 32
 """Noise is reported in runs of at most this many bytes."""
+UNVERIFIED = "unverified, since the check code is unsolved"
+"""Begins the error of each whole frame under such a profile."""
 
 
 class ZwsDecoder:
@@ -27,7 +29,7 @@ class ZwsDecoder:
         """`channel` is for a stream known to carry only that one, such as a demodulated carrier."""
         self._frames = frame_codec(profile)
         self._decode = {name: signal_codec(profile, name).decode for name in CHANNELS}
-        self._starts = {s: name for s, name in self._frames.starts.items() if channel in (None, name)}
+        self._starts = {self._frames.start_of[channel]: channel} if channel else self._frames.starts
         self._start_size = len(next(iter(self._starts)))
         self._beginnings = {start[:n] for start in self._starts for n in range(1, len(start))}
         self._search = re.compile(b"|".join(map(re.escape, self._starts))).search
@@ -117,7 +119,11 @@ class ZwsDecoder:
     def _wrong_check(self) -> Rejected:
         end = self._reported + self._frames.size
         frame, digits = self._buffer[self._reported : end], self._frames.check_digits
-        _, expected, received = self._frames.split(frame)
+        data, expected, received = self._frames.split(frame)
+        if not self._frames.solved:
+            return self._reject(
+                end, "check", f"{UNVERIFIED}: data {spaced_hex(data)}, in {spaced_hex(frame)}"
+            )
         error = f"check code is {received:0{digits}X}, expected {expected:0{digits}X}, in {spaced_hex(frame)}"
         return self._reject(end, "check", error)
 

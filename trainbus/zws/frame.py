@@ -8,57 +8,93 @@ import functools
 
 import construct
 
-from trainbus.errors import SignalError
+from trainbus.errors import ProfileError, SignalError
 from trainbus.events import CHANNELS, Channel, Telegram
 from trainbus.profile.model import Profile
-from trainbus.zws.check import check_function
+from trainbus.zws.check import UNSOLVED, byte_order, check_function
 from trainbus.zws.signals import signal_codec
 
-_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+def require_solved(profile: Profile) -> None:
+    """For whatever is about to send or encode."""
+    if profile.zws.check.kind == "unsolved":
+        raise ProfileError(
+            f"the check code of profile {profile.name} is unsolved, so nothing can be sent or encoded; "
+            "run trainbus discover on a recording in which more changes, or give zws.check by hand"
+        )
 
 
 class FrameCodec:
     def __init__(self, profile: Profile) -> None:
         zws = profile.zws
         self.size = zws.frame_bytes
-        self.check_digits = zws.check.width // 4
-        self._data_bytes = zws.data_bytes
-        self._on_wire = _MIRRORED if zws.frame.bit_order == "msb-first" else None
-        self._numbering = _MIRRORED if zws.frame.bit_one == "msb" else None
+        self.solved = zws.check.kind != "unsolved"
+        self._profile, self._data_bytes = profile, zws.data_bytes
+        self._on_wire = MIRRORED if zws.frame.bit_order == "msb-first" else None
+        self._numbering = MIRRORED if zws.frame.bit_one == "msb" else None
         self._step = 1 if zws.frame.word_order == "first-to-last" else -1
-        self._check = check_function(zws.check)
+        self._check, self._order = check_function(zws.check), byte_order(zws.check)
         self._covers_start = zws.check.covers == "start-and-data"
+        self._filler, self._end = bytes.fromhex(zws.frame.filler), bytes.fromhex(zws.frame.end)
         self._start = {channel: bytes.fromhex(zws.channel(channel).start) for channel in CHANNELS}
         self._signals = {channel: signal_codec(profile, channel) for channel in CHANNELS}
-        self.starts = {start.translate(self._on_wire): channel for channel, start in self._start.items()}
-        """The channel for each start pattern, in wire bytes."""
-        self.words = slice(len(self._start["command"]), len(self._start["command"]) + zws.data_bytes)
-        """Where in a frame its data lie."""
-        self._layout = construct.Sequence(
-            construct.Bytes(len(self._start["command"])),
-            construct.Bytes(zws.data_bytes),
-            construct.BytesInteger(zws.check.width // 8, swapped=zws.check.byte_order == "low-first"),
-        ).compile()
+        self.start_of = {channel: start.translate(self._on_wire) for channel, start in self._start.items()}
+        """In wire bytes."""
+        preferred = sorted(CHANNELS, key=lambda channel: channel == zws.frame.shared_start)
+        self.starts = {self.start_of[channel]: channel for channel in preferred}
+        """The channel for each start pattern, in a stream that may carry either."""
+        first = len(self._start["command"])
+        self._blocks = [(size, zws.check.size(size)) for size in zws.blocks]
+        is_covered = [n < size for size, code in self._blocks for n in range(size + code)]
+        self.word_places = [at for at, covered in enumerate(is_covered, first) if covered][: zws.data_bytes]
+        self.check_places = [at for at, covered in enumerate(is_covered, first) if not covered]
+        self.words = slice(first, self.word_places[-1] + 1)
+        """From the first data byte of a frame to its last. Check codes may lie between them."""
+        self._others = [at for at in range(first, self.size) if at not in self.word_places]
+        self.check_digits = 2 * len(self._others)
+        self._layout = None
+        """Of a frame that is only start, data and one code."""
+        if self.solved and len(self._blocks) == 1 and not self._filler + self._end:
+            self._layout = construct.Sequence(
+                construct.Bytes(first),
+                construct.Bytes(zws.data_bytes),
+                construct.BytesInteger(len(self._others), swapped=self._order == "little"),
+            ).compile()
 
     def build(self, channel: Channel, data: bytes) -> bytes:
         """The wire bytes of a frame that carries `data`."""
+        require_solved(self._profile)
         if len(data) != self._data_bytes:
             raise SignalError(f"a telegram has {self._data_bytes} data bytes, not {len(data)}")
-        start, words = self._start[channel], self._reorder(data)
-        frame: bytes = self._layout.build([start, words, self._expected(start, words)])
-        return frame.translate(self._on_wire)
+        return self._assemble(self._start[channel], self._reorder(data)).translate(self._on_wire)
 
     def split(self, frame: bytes) -> tuple[bytes, int, int]:
-        """The data of a frame of `size` wire bytes, the check code that it should have and the one it has."""
-        start, words, received = self._layout.parse(frame.translate(self._on_wire))
-        return self._reorder(words), self._expected(start, words), received
+        """The data of a frame of `size` wire bytes, the check code that it should have and the one it has.
+
+        Several codes, and constant bytes behind the start pattern, count as one long code.
+        """
+        frame = frame.translate(self._on_wire)
+        if self._layout is not None:
+            start, words, received = self._layout.parse(frame)
+            return self._reorder(words), self._check(start + words if self._covers_start else words), received
+        words = bytes(frame[at] for at in self.word_places)
+        expected = (
+            self._code_of(self._assemble(frame[: self.words.start], words)) if self.solved else UNSOLVED
+        )
+        return self._reorder(words), expected, self._code_of(frame)
 
     def data_of(self, frame: bytes, channel: Channel) -> bytes | None:
         """The data, if `frame` is one whole valid frame of `channel`."""
-        if len(frame) != self.size or self.starts.get(frame[: len(self._start[channel])]) != channel:
+        if len(frame) != self.size or not frame.startswith(self.start_of[channel]):
             return None
         data, expected, received = self.split(frame)
         return data if expected == received else None
+
+    def spoiled(self, frame: bytes) -> bytes:
+        """`frame` with a wrong check code."""
+        return bytes(byte ^ 0x55 * (at in self.check_places[-2:]) for at, byte in enumerate(frame))
 
     def sent(self, t: float, channel: Channel, data: bytes) -> Telegram:
         """The event for a telegram that we send ourselves."""
@@ -68,8 +104,15 @@ class FrameCodec:
     def _reorder(self, data: bytes) -> bytes:
         return data[:: self._step].translate(self._numbering)
 
-    def _expected(self, start: bytes, words: bytes) -> int:
-        return self._check(start + words if self._covers_start else words)
+    def _assemble(self, start: bytes, words: bytes) -> bytes:
+        frame, rest, before = start, words + self._filler, start if self._covers_start else b""
+        for size, code in self._blocks:
+            frame += rest[:size] + self._check(before + rest[:size]).to_bytes(code, self._order)
+            rest, before = rest[size:], b""
+        return frame + self._end
+
+    def _code_of(self, frame: bytes) -> int:
+        return int.from_bytes([frame[at] for at in self._others], self._order)
 
 
 @functools.lru_cache(maxsize=16)

@@ -17,7 +17,7 @@ from typing import Literal, TypeAlias
 
 from trainbus.events import Channel, Telegram
 from trainbus.profile.model import Profile
-from trainbus.zws.frame import frame_codec
+from trainbus.zws.frame import frame_codec, require_solved
 from trainbus.zws.signals import signal_codec
 
 SenderState: TypeAlias = Literal["silent", "sending", "safe"]
@@ -34,6 +34,7 @@ class CyclicSender:
     """Slots lie on a fixed grid, so lateness never adds up. A slot that has passed is skipped."""
 
     def __init__(self, profile: Profile, channel: Channel, start: float = 0.0) -> None:
+        require_solved(profile)
         self.channel = channel
         self.due = start
         self.skipped = 0

@@ -48,6 +48,9 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
     print(printable(f"profile {loaded.name} is valid"))
     print(f"values: {', '.join(f'{count} {standing}' for standing, count in standings.most_common())}")
     print(f"frame: {zws.frame_bytes} bytes, {zws.frame_time * 1e3:.1f} ms every {zws.link.cycle * 1e3:g} ms")
+    if zws.check.kind == "unsolved":
+        print("Hamming distance: unknown, since the check code is unsolved")
+        return 0
     print(f"Hamming distance: {distance}{' or more' if distance > DISTANCE_SEARCHED else ''}")
     wanted = max(zws.hamming_distance, profile_from(None).zws.hamming_distance)
     if distance < min(wanted, DISTANCE_SEARCHED + 1):
