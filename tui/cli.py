@@ -21,6 +21,7 @@ COMMANDS = (
     "record",
     "replay",
     "convert",
+    "discover",
     "plot",
     "check",
     "test",

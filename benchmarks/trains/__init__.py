@@ -1,0 +1,1 @@
+"""Made-up trains for the discovery benchmark. Nothing here imports the product."""
