@@ -18,6 +18,7 @@ from gateway.waveforms.waveform import Block, Samples, Times
 from trainbus.discovery import pipeline
 from trainbus.discovery.evidence import Fixed, Report
 from trainbus.discovery.profile_text import fixed_in, profile_text, with_values
+from trainbus.discovery.timing import LEAST_FIT, find_timing
 from trainbus.document import DocumentError, parse_toml
 from trainbus.dsp.decimate import Decimator
 from trainbus.dsp.slicer import Edges, Slicer, two_levels
@@ -32,7 +33,7 @@ MOST_SECONDS, MOST_SAMPLES = 120.0, 1 << 26
 MOST_EDGES, MOST_BYTES, MOST_EVENTS = 1 << 19, 1 << 17, 1 << 20
 _FASTEST_SIGNAL = 350_000.0
 """The lowest sample rate that shows all that cores 10/11 are known to carry."""
-_GLIMPSE = 1 << 14
+_GLIMPSE, _BLOCKS_COMPARED = 1 << 14, 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +85,9 @@ def discover(
         source, replace(options, profile=None, bus=None if source == "sim" else "bytes")
     ) as recording:
         if isinstance(recording, WaveformRecording):
-            report, read = _from_waveform(recording, options, profile, fixed)
+            report, read = _from_waveform(
+                recording, _column(recording, source, options), options, profile, fixed
+            )
             for warning in recording.waveform.warnings:
                 tell(f"warning: {recording.name}: {warning}")
         else:
@@ -121,16 +124,36 @@ def _with_settings(base: Profile, settings: Sequence[str]) -> tuple[Profile, Fix
     return with_values(base, given)
 
 
+def _column(recording: WaveformRecording, source: str, options: SourceOptions) -> int:
+    """The chosen channel; or else the first analog one; or else the logic one that looks most like a UART's."""
+    kinds = [channel.kind for channel in recording.waveform.channels]
+    if "analog" in kinds and not options.channel and options.waveform != "logic":
+        return kinds.index("analog")
+    columns = [column for column, kind in enumerate(kinds) if kind == "logic"]
+    if options.channel or len(columns) < 2 or recording.piped or source == "-":
+        return recording.column()
+    times: list[list[Times]] = [[] for _ in columns]
+    with open_at_full_speed(source, options) as again:
+        assert isinstance(again, WaveformRecording)
+        for block in itertools.islice(again.waveform.blocks(columns), _BLOCKS_COMPARED):
+            at = _times(block, again.waveform.sample_rate or 1.0)
+            for own, levels in zip(times, block.samples.T, strict=True):
+                own.append(at[1:][levels[1:] != levels[:-1]][:_GLIMPSE])
+    found = [find_timing(np.concatenate([np.empty(0), *own])[:_GLIMPSE]) for own in times]
+    scores = [timing.runs * timing.fit**8 if timing and timing.fit >= LEAST_FIT else 0 for timing in found]
+    return columns[scores.index(max(scores))]
+
+
+def _times(block: Block, rate: float) -> Times:
+    return block.start + np.arange(len(block.samples)) / rate if block.times is None else block.times
+
+
 def _from_waveform(
-    recording: WaveformRecording, options: SourceOptions, profile: Profile, fixed: Fixed
+    recording: WaveformRecording, column: int, options: SourceOptions, profile: Profile, fixed: Fixed
 ) -> tuple[Report, str]:
     waveform = recording.waveform
-    kinds = [channel.kind for channel in waveform.channels]
-    column = recording.column()
-    if not options.channel and options.waveform != "logic" and "analog" in kinds:
-        column = kinds.index("analog")
     channel = waveform.channels[column]
-    where = f" of channel {channel.name}" if len(kinds) > 1 else ""
+    where = f" of channel {channel.name}" if len(waveform.channels) > 1 else ""
     if channel.kind == "logic":
         edges = _collect(Edges(e.times, e.levels.astype(np.bool_), e.until) for e in waveform.edges(column))
     else:
@@ -180,7 +203,7 @@ def _samples(blocks: Iterable[Block], rate: float) -> tuple[Samples, float]:
 def _sliced(blocks: Iterable[Block], rate: float) -> Iterator[Edges]:
     slicer, count = Slicer(), 0
     for block in blocks:
-        times = block.start + np.arange(len(block.samples)) / rate if block.times is None else block.times
+        times = _times(block, rate)
         yield slicer.feed(times, block.samples[:, 0])
         if (count := count + len(times)) >= MOST_SAMPLES:
             break
@@ -195,7 +218,7 @@ def _collect(pieces: Iterable[Edges]) -> Edges:
         until, count = max(until, piece.until), count + len(times[-1])
         if count == MOST_EDGES:
             until = float(times[-1][-1])
-        if count == MOST_EDGES or (count > 1 and until > times[1][:1].sum() + MOST_SECONDS):
+        if count == MOST_EDGES or until > MOST_SECONDS:
             break
     return Edges(np.concatenate(times), np.concatenate(levels), until)
 

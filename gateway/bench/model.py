@@ -9,9 +9,9 @@ from typing import Any
 from gateway.bench.rigs import VirtualRig
 from gateway.ports.base import Port
 from trainbus.errors import InputError, UsageError
-from trainbus.events import OTHER_END, Event, Finding, Rejected, Role, States, Telegram, Tick
+from trainbus.events import SENT_BY, OTHER_END, Event, Finding, Rejected, Role, States, Telegram, Tick
+from trainbus.streams import byte_decoder
 from trainbus.vehicles.train import Train
-from trainbus.zws.deframer import ZwsDecoder
 
 PREFIX = "python:"
 STEP = 0.025
@@ -50,7 +50,9 @@ class ModelRig(VirtualRig):
         super().__init__(train)
         self.port = model_port(source)
         self._class, self._model = load_model(source)[0], None
-        self._decoder = ZwsDecoder(train.profile, port="model")
+        self._decoder = byte_decoder(
+            train.profile, "zws", "model", SENT_BY[train.external] if train.external else None
+        )
         self._steps, self._crashed = 0, False
 
     def poll(self, until: float) -> list[Event]:

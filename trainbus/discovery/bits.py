@@ -1,12 +1,12 @@
 """Stage 2: from edges to bits or characters. It gives every reading that the line allows; frames decide."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from trainbus.discovery.algebra import rank
 from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.timing import Timing
 from trainbus.dsp.blocks import Floats, Indices
@@ -16,9 +16,10 @@ from trainbus.profile.schema import Character, Coding
 
 _MOST_ERRORS = 0.06
 """Of start-stop characters, the part that may lack its stop bit."""
-_FEWEST_CHARACTERS = 3
-_PARITY_VALUES = 6
-"""Different characters that must agree on a parity bit, before it is more than a data bit."""
+_FEWEST_CHARACTERS, _SHORT = 6, 24
+"""Fewer characters prove no format. In a capture no longer than the second, a few errors rule out none."""
+_PARITY_RANK = 6
+"""Independent ways in which characters must differ, before a bit that acts as parity is not a data bit."""
 _TRIED = 1 << 15
 """Bits on which each character format is tried."""
 _MOST_CHIPS = 1 << 21
@@ -35,14 +36,22 @@ class Stream:
     inverted: bool = False
     character: Character | None = None
     """Of start-stop characters."""
+    or_parity: bool = False
+    """The last data bit could be a parity bit as well."""
     errors: float = 0.0
     """The part of the characters that has a wrong stop bit."""
+    stop_time: float = 0.0
+    """Bit times from the data to the next start bit, where that comes soon."""
     back_to_back: float = 0.0
     """The part that follows the one before at once. Without any, stop bits cannot be counted."""
 
+    @property
+    def convincing(self) -> bool:
+        return len(self.symbols) >= _FEWEST_CHARACTERS and self.errors <= _MOST_ERRORS
+
 
 def readings(edges: Edges, timing: Timing, fixed: Fixed) -> list[Stream]:
-    """The best start-stop reading, if there is one, and then the synchronous ones."""
+    """The start-stop readings that fit, the best first, and then the synchronous ones."""
     runs = np.round(np.diff(edges.times) / timing.chip_time)
     # Manchester has no runs of three chips, but for the line at rest.
     manchester = np.count_nonzero((runs >= 3) & (runs <= 12)) < 0.03 * len(runs)
@@ -58,9 +67,8 @@ def readings(edges: Edges, timing: Timing, fixed: Fixed) -> list[Stream]:
     found = []
     if fixed.allows("zws.character.framing", "start-stop"):
         tried = [(stream, *best) for stream in coded if (best := _best_length(stream.symbols, fixed))]
-        if tried:
-            stream, _, body = min(tried, key=lambda one: round(one[1], 2))
-            found.append(_characters(stream, body, fixed))
+        tried.sort(key=lambda one: round(one[1], 2) if len(chips) > _SHORT * 12 else round(one[1]))
+        found += [_characters(stream, body, fixed) for stream, _, body in tried]
     if fixed.allows("zws.character.framing", "synchronous"):
         found += [stream for stream in coded if not stream.inverted]
     return found
@@ -120,15 +128,23 @@ def _best_length(bits: Bits, fixed: Fixed) -> tuple[float, int] | None:
     ones = np.flatnonzero(np.concatenate([[1], bits, [1]]))
     for body in range(5, 10):
         starts = _start_bits(bits, body)
-        if len(starts) >= _FEWEST_CHARACTERS and _parities(body, fixed):
+        if len(starts) and _parities(body, fixed):
             breaks = np.maximum(np.diff(ones) - body - 2, 0).sum() / (body + 2)
-            errors[body] = float(np.count_nonzero(bits[starts + body + 1] == 0) + breaks) / len(starts)
-    if not errors or min(errors.values()) > _MOST_ERRORS:
+            wrong = bits[starts + body + 1] == 0
+            if "none" not in _parities(body, fixed):
+                odd = bits[starts[:, None] + np.arange(1, body + 1)].sum(axis=1) % 2 == 1
+                wrong |= odd != (odd.mean() > 0.5)
+            errors[body] = float(np.count_nonzero(wrong) + breaks) / len(starts)
+    count = len(_start_bits(bits, 8)) or 1
+    least = min(errors.values(), default=1.0)
+    if least > (0.4 if count <= _SHORT else _MOST_ERRORS):
         return None
-    fitting = [body for body, share in errors.items() if share <= 1.3 * min(errors.values()) + 0.003]
+    # Where every format has errors, one more or less among a few characters is chance.
+    limit = 1.3 * least + 0.003 + (2 / count if least and count <= _SHORT else 0)
+    fitting = [body for body, share in errors.items() if share <= limit]
     # A longer character fits too wherever stop bits or pauses follow, so the shortest counts; but high
     # bits that are always 1 are more likely data than a format of under 8 bits.
-    body = 8 if 8 in fitting and fitting[0] > 5 else fitting[0]
+    body = 8 if 8 in fitting and (fitting[0] > 5 or least) else fitting[0]
     return errors[body], body
 
 
@@ -147,20 +163,21 @@ def _characters(stream: Stream, body: int, fixed: Fixed) -> Stream:
     starts = _start_bits(stream.symbols, body)
     bits = stream.symbols[starts[:, None] + np.arange(1, body + 2)]
     values, odd = bits[:, :body] @ (1 << np.arange(body)), float((bits[:, :body].sum(axis=1) & 1).mean())
-    shares = {
-        "even": 1 - odd,
-        "odd": odd,
-        "none": 1 - _MOST_ERRORS if len(set(values.tolist())) >= _PARITY_VALUES else 2,
-    }
+    varied = rank(np.unique(values ^ values[0]).tolist()) >= min(_PARITY_RANK, body - 1)
+    shares = {"even": 1 - odd, "odd": odd, "none": 1 - _MOST_ERRORS if varied else 2}
     parity = max(_parities(body, fixed), key=shares.__getitem__)
-    size, stops = body - (parity != "none"), Counter((np.diff(starts) - body - 1).tolist())
-    stop_bits: Literal[1, 2] = 2 if stops[2] > 4 * stops[1] else 1
+    size, ends = body - (parity != "none"), stream.times[starts]
+    stops = np.diff(ends) / np.median(stream.times[starts + body] - ends) * body - body - 1
+    shortest = float(np.quantile(stops, 0.2)) if len(stops) else 1.0
+    stop_bits: Literal[1, 2] = 2 if 1.75 < shortest < 2.25 else 1
     return replace(
         stream,
         symbols=(values & (1 << size) - 1).astype(np.uint8),
         times=stream.times[starts + body + 1],
         synchronous=False,
         character=Character(framing="start-stop", data_bits=size, parity=parity, stop_bits=stop_bits),
+        or_parity=parity == "none" and odd in (0, 1),
         errors=float((bits[:, body] == 0).mean()),
-        back_to_back=stops[stop_bits] / max(len(starts) - 1, 1),
+        stop_time=round(2 * shortest) / 2,
+        back_to_back=float((stops < min(shortest, 2) + 0.3).sum()) / max(len(stops), 1),
     )

@@ -6,14 +6,14 @@ Only the right kind gives edges that lie a whole number of chips apart.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.spectrum import Band
 from trainbus.discovery.timing import LEAST_FIT, Timing, find_timing
-from trainbus.dsp.blocks import Baseband, Flags, Floats, Samples, power_of
+from trainbus.dsp.blocks import TINY, Baseband, Flags, Floats, Samples, power_of
 from trainbus.dsp.channels import band_passes
 from trainbus.dsp.decimate import Polyphase, low_pass
 from trainbus.dsp.keying import LevelDetector, carrier_of, crossings, smooth, turned
@@ -25,6 +25,8 @@ _EXCERPT = 1 << 17
 _OVERSAMPLING = 6
 _WIDTHS = (2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
 _KINDS: tuple[Keying, ...] = ("fsk", "ook", "psk")
+_DIP = (0.5, 0.9)
+"""The envelope where it should have fallen, over its height: fully as it should be, and not at all."""
 _SPAN, _ROWS, _BLOCK = 24, 256, 1 << 21
 
 
@@ -75,6 +77,7 @@ def find_carrier(samples: Samples, rate: float, band: Band, fixed: Fixed) -> Car
             at, rising = crossings(soft)
             timing = find_timing(at / cut.rate)
             if timing and 0.8 * size < timing.chip_time * cut.rate < 5 * size:
+                timing = replace(timing, fit=timing.fit * _likeness(kind, cut, timing, at, rising))
                 if kind not in best or timing.fit > best[kind][0].fit:
                     best[kind] = timing, at, rising
     ranked = sorted(best, key=lambda kind: -best[kind][0].fit)
@@ -108,6 +111,20 @@ def _soft_levels(kind: Keying, baseband: Baseband) -> Iterator[tuple[int, Sample
             heard = smooth(power, 4 * size) > 0.3 * np.quantile(power[::8], 0.9)
             frequency = np.angle(mean)
             yield size, np.where(heard, frequency - _threshold(frequency[heard]), np.float32(1))
+
+
+def _likeness(kind: Keying, cut: _Cut, timing: Timing, at: Floats, rising: Flags) -> float:
+    """A filter's slope turns FSK into amplitude, and a small shift looks like phase. But its envelope never
+    falls as on-off keying does while it is off, and as phase keying does at each edge."""
+    if kind == "fsk":
+        return 1.0
+    per_chip = timing.chip_time * cut.rate
+    envelope = np.abs(smooth(cut.baseband, per_chip / 4))
+    middles = envelope.take((at + per_chip / 2).astype(np.int64), mode="clip")
+    low, high = (
+        (middles[~rising], middles[rising]) if kind == "ook" else (envelope[at.astype(np.int64)], middles)
+    )
+    return float(np.interp(np.median(low) / (np.median(high) + TINY), _DIP, (1, 0)))
 
 
 def _threshold(values: Samples) -> float:

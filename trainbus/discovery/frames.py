@@ -19,7 +19,8 @@ MOST_FRAMES = 2000
 _CONSTANT = 0.06
 """A column is constant if it differs in no more than this part of the rows, as damage makes it."""
 _JITTER = 0.12
-_ANCHORS, _CUTS = 48, 12
+_ANCHOR_BITS, _ANCHOR_BYTES = (24, 16, 11), (3, 2, 1)
+_ANCHORS, _CUTS = 48, 16
 _LONGEST = {False: 160, True: 1 << 14}
 """Symbols in a cycle, by whether they are bits."""
 _TOGGLING, _SLOWEST = 0.85, 4
@@ -100,7 +101,7 @@ def _anchors(stream: Stream, shortest: int) -> list[tuple[Indices, int]]:
     symbols, bits = stream.symbols, 1 if stream.synchronous else 8
     jitter = _JITTER * stream.synchronous
     found: list[tuple[Indices, int]] = []
-    for size in (24, 16, 11) if stream.synchronous else (3, 2, 1):
+    for size in _ANCHOR_BITS if stream.synchronous else _ANCHOR_BYTES:
         count = len(symbols) - size + 1
         if count < FEWEST_FRAMES * shortest - shortest:
             continue
@@ -120,7 +121,9 @@ def _anchors(stream: Stream, shortest: int) -> list[tuple[Indices, int]]:
                 and regular.mean() > 0.6
                 and regular.sum() >= FEWEST_FRAMES - 1
             ):
-                found.append((at[np.append(regular, False) | np.append(False, regular)], period))
+                crowded = steps < (1 - jitter) * period
+                at = at[_beside(regular) & ~_beside(crowded)]
+                found += [(at, period)] * (len(at) >= FEWEST_FRAMES)
     found.sort(key=lambda one: -len(one[0]))
     best = []
     while found and len(best) < 2:
@@ -132,9 +135,16 @@ def _anchors(stream: Stream, shortest: int) -> list[tuple[Indices, int]]:
     return best
 
 
+def _beside(steps: Flags) -> Flags:
+    """For each anchor, whether the step before or behind it is one of these."""
+    beside: Flags = np.append(steps, False) | np.append(False, steps)
+    return beside
+
+
 def _sharpness(symbols: Bits, at: Indices, period: int) -> int:
     """Steps that stand still around an anchor. One that slides with the data, as a run's end does, blurs them."""
-    rows = symbols.take(at[:: len(at) // 64 + 1, None] + np.arange(-period, period), mode="clip")
+    # An odd step, so that both values of the dynamic bit are among the rows.
+    rows = symbols.take(at[:: len(at) // 64 | 1, None] + np.arange(-period, period), mode="clip")
     usual = np.sort(rows, axis=0)[len(rows) // 2]
     steady = (rows == usual).mean(axis=0) > 1 - 2 * _CONSTANT
     return int(np.count_nonzero(steady[1:] & steady[:-1] & (usual[1:] != usual[:-1])))
@@ -151,7 +161,7 @@ def _stack(stream: Stream, at: Indices, period: int, first: int, size: int) -> S
 def _cut_bits(stream: Stream, at: Indices, period: int, shortest: int) -> list[Stack]:
     """A frame may begin in any run that could be idle. Cutting elsewhere blurs it with its neighbours."""
     size = int(np.quantile(np.diff(at), 0.03))
-    wide = _stack(stream, at, period, -size, 2 * size + 1)
+    wide = _stack(stream, at, period, -size, 2 * size + 2 * _ANCHOR_BITS[0])
     if len(wide.bits) < FEWEST_FRAMES - 2 or size < shortest:
         return []
     kinds = np.where(_constant(wide.bits), wide.usual, 2)

@@ -24,6 +24,7 @@ MIRROR = np.frombuffer(MIRRORED, np.uint8)
 _MOST_CONSTANT_BYTES, _MOST_FILLER = 8, 2
 _AGREEMENT = 0.8
 """A block and its check code change together, and parity holds, in at least this part of the frames."""
+_FRAMING_ERRORS = 30.0
 _UNANCHORED, _UNPAUSED, _FILLER, _END, _UNUSUAL = 6.0, 2.0, 0.6, 0.05, 0.01
 """What each adds to the oddness of a placement. `_UNUSUAL` only breaks ties in favour of the profile."""
 
@@ -186,7 +187,10 @@ class Placer:
         if after > _MOST_CONSTANT_BYTES:
             return
         oddness += _FILLER * shape.filler + _END * after + _UNPAUSED * (stack.paused is False)
-        for inverted in (False, True) if stack.stream.coding else (False,):
+        oddness += _FRAMING_ERRORS * stack.stream.errors
+        # Data that are upside down between their start and stop bits need a dynamic bit to speak for them.
+        invertible = self._synchronous or (stack.stream.coding and dynamic)
+        for inverted in (False, True) if invertible else (False,):
             parity: Literal["none", "even", "odd"] | None = "none" if self._synchronous else None
             if stride == 9:
                 parity = "odd" if (self._odd[first:last:9].mean() > 0.5) != inverted else "even"
@@ -205,4 +209,5 @@ class Placer:
             )
             common = Format(shape, *order, parity, idle, filler, end, None if self._synchronous else before)
             own = self._expected[channel].oddness(data, stack.adjacent)
+            own += _FILLER * (inverted and not self._synchronous)
             yield Placement(stack, channel, common, inverted, start, body, data, dynamic, oddness + own)

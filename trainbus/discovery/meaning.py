@@ -11,7 +11,7 @@ from trainbus.profile.model import Profile
 from trainbus.text import shorten
 
 _ROWS = 400
-_FEWEST_LEVELS, _SMALL_STEP = 8, 16
+_FEWEST_LEVELS, _SMALL_STEP = 5, 16
 _MARKER_SECONDS, _MOST_MARKERS = 2.0, 200
 """A person sets a marker this long before or after the deed."""
 _LOG_STEP = np.log2(1 + np.arange(256))
@@ -121,6 +121,9 @@ def _bits(data: Bits) -> Bits:
 
 
 def _is_analog(values: Bits) -> bool:
-    steps = np.abs(np.diff(values.astype(np.int16)))
-    steps = steps[steps > 0]
-    return len(np.unique(values)) >= _FEWEST_LEVELS and bool((steps <= _SMALL_STEP).mean() > 0.7)
+    """It takes many values, with carries from bit to bit, in small steps or in ramps."""
+    at = np.flatnonzero(values[1:] != values[:-1])
+    if len(np.unique(values)) < _FEWEST_LEVELS or np.bitwise_count(values[at] ^ values[at + 1]).mean() < 1.3:
+        return False
+    steps = values[at + 1].astype(np.int16) - values[at]
+    return bool((np.abs(steps) <= _SMALL_STEP).mean() > 0.7 or (steps[1:] * steps[:-1] > 0).mean() > 0.5)

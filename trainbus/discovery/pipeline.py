@@ -15,7 +15,7 @@ from trainbus.discovery.confirm import starts_of
 from trainbus.discovery.evidence import Confidence, Fixed, Report
 from trainbus.discovery.search import Outcome, Search
 from trainbus.discovery.spectrum import report_tones, survey
-from trainbus.discovery.timing import LEAST_FIT, USUAL_BAUDS, Timing, find_timing, nominal_baud
+from trainbus.discovery.timing import FEW_RUNS, LEAST_FIT, USUAL_BAUDS, Timing, find_timing, nominal_baud
 from trainbus.dsp.blocks import Floats, Samples
 from trainbus.dsp.slicer import Edges
 from trainbus.events import CHANNELS, Channel, Marker
@@ -44,7 +44,7 @@ def from_waveform(samples: Samples, rate: float, profile: Profile, fixed: Fixed)
     steady = spectrum.lines
     for band in spectrum.bands:
         if len(lines) == _MOST_LINES or any(
-            line.carrier and abs((band.low + band.high) / 2 - line.carrier.frequency) < 2 * line.carrier.reach
+            line.carrier and abs((band.low + band.high) / 2 - line.carrier.frequency) < line.carrier.reach
             for line in lines
         ):
             continue
@@ -163,21 +163,13 @@ def _report_without_frames(lines: list[Line], search: Search, profile: Profile, 
         nearest = min(CHANNELS, key=lambda channel: abs(zws.channel(channel).carrier - frequency))
         _report_carriers({line.channel or nearest: line}, "likely", "guess", report)
     stream = next((stream for stream in line.streams if not stream.synchronous), None)
-    _report_bits(
-        [line],
-        stream,
-        stream.character if stream else None,
-        (bool(stream and stream.inverted), 1, "likely"),
-        "likely",
-        report,
-    )
+    sure: Confidence = "likely" if stream and stream.convincing else "guess"
+    polarity = bool(stream and stream.inverted), 1, sure
+    _report_bits([line], stream, stream.character if stream else None, polarity, sure, report)
     if stream is None:
         report.remark("bits", "no start-stop format fits; the line may be synchronous, or damaged")
-    repeats = "something repeats, but it" if search.stacks else "nothing repeats that"
-    report.remark(
-        "frames",
-        f"{repeats} {'cannot' if search.stacks else 'could'} hold a start pattern and {zws.data_bytes} data bytes",
-    )
+    repeats = "something repeats, but it cannot" if search.stacks else "nothing repeats that could"
+    report.remark("frames", f"{repeats} hold a start pattern and {zws.data_bytes} data bytes")
     report.found(
         "check code", "zws.check.kind", "unsolved", "guess", "no frames were found, and nothing can be sent"
     )
@@ -242,7 +234,13 @@ def _report_bits(
     baud = nominal_baud(measured, 0.004 if runs > 2000 else 0.02)
     evidence = f"{measured:.1f} from {runs} runs between edges, which fit it by {timings[0].fit:.2f}"
     if 10 <= baud <= 10_000_000:
-        report.found("bits", "zws.baud", baud, "confirmed" if sure == "confirmed" else "likely", evidence)
+        report.found(
+            "bits",
+            "zws.baud",
+            baud,
+            "likely" if sure == "guess" and coding != "manchester" and runs >= FEW_RUNS else sure,
+            evidence,
+        )
     if stream is None or character is None or coding is None:
         return
     if coding == "nrzi-mark":
@@ -271,6 +269,10 @@ def _report_bits(
         report.remark("bits", "the signal is upside down: decode it with --invert")
     report.found("bits", "zws.modulation.idle", idle, polarity_sure, "the bit between frames")
     name = f"{character.data_bits}{character.parity[0].upper()}{character.stop_bits}"
+    if stream.or_parity:
+        report.remark("bits", "equivalent: these few characters also fit one data bit less, and a parity bit")
+    if stream.stop_time == 1.5:
+        report.remark("bits", "there are 1.5 stop bits, which are received as 1")
     evidence = (
         f"{name}: {len(stream.symbols)} characters, {stream.errors:.1%} with a wrong stop bit"
         if stream.character

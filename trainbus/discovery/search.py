@@ -63,14 +63,14 @@ class Search:
         regular = [one for one in outcomes if one.reading.placements[0].stack.stream.back_to_back > 0.75]
         return min(regular or outcomes, key=lambda one: _rank(one.reading), default=None)
 
-    def _placements(self, line: int, stream: Stream) -> Iterator[Placement]:
-        if stream.character and stream.character.data_bits != 8:
+    def _placements(self, line: int, stream: Stream, best: bool) -> Iterator[Placement]:
+        if stream.character and not (stream.character.data_bits == 8 and stream.convincing):
             return
         for index, own in enumerate(stacks(stream, self._zws.data_bytes)):
             self.stacks += own[: index == 0]
             for stack in own:
                 placer = Placer(stack, self._zws, self._fixed, self.expected)
-                for placement in placer.placements(unanchored=index == 0 and stack.half is None):
+                for placement in placer.placements(unanchored=best and index == 0 and stack.half is None):
                     if self._channels[line] in (None, placement.channel) and self._allowed(placement):
                         yield placement
 
@@ -88,7 +88,7 @@ class Search:
         )
         for line, streams in enumerate(lines):
             for stream in streams:
-                for one in self._placements(line, stream):
+                for one in self._placements(line, stream, stream.synchronous or stream is streams[0]):
                     turn = None if one.stack.half is None else one.stack.half // 2
                     alike[one.format, stream.coding, turn][one.channel].append((line, one))
         pairs, singles = [], []

@@ -9,8 +9,10 @@ from trainbus.dsp.blocks import Floats
 LEAST_FIT = 0.55
 _LONGEST = 12
 """Chips. A longer run may be a pause, of any length."""
-_FEWEST_RUNS, _RUNS_TRIED = 8, 1500
-_STEP = 1.006
+_FEWEST_RUNS, _RUNS_TRIED = 5, 1500
+FEW_RUNS = 20
+"""Fewer than these can fit some chip time by chance."""
+_STEP, _ONE_LEVEL = 1.006, 0.8
 _USUAL = (
     50,
     75,
@@ -44,22 +46,40 @@ class Timing:
 
 def find_timing(times: Floats, chip_time: float | None = None) -> Timing | None:
     """`chip_time` is where it is roughly known. `None` for edges that carry no data, such as a clock's."""
-    runs = np.diff(times)
-    runs = runs[runs > 0]
+    runs = np.maximum(np.diff(times), 1e-12)
     if len(runs) < _FEWEST_RUNS:
         return None
     if chip_time is None:
-        # Runs that stand still, as in coded idle, must not crowd out the others.
-        chip_time = _search(runs[np.linspace(0, len(runs) - 1, min(len(runs), _RUNS_TRIED)).astype(np.int64)])
+        chip_time = _search(_some(runs))
+        chip_time *= 2 if _has_half_bits(runs / chip_time) else 1
     for longest in (3, 6, _LONGEST):
         counts = np.round(runs / chip_time)
         whole = (counts >= 1) & (counts <= longest) & (np.abs(runs / chip_time - counts) < 0.3)
         if whole.any():
             chip_time = float(runs[whole].sum() / counts[whole].sum())
     lengths = np.bincount(counts[whole].astype(np.int64), minlength=2)
-    if lengths.sum() - lengths.max() < max(2, 0.005 * lengths.sum()):
+    if lengths.sum() - lengths.max() < max(1 + (len(runs) > FEW_RUNS), 0.005 * lengths.sum()):
         return None
-    return Timing(chip_time, float(_fits(runs, np.array([chip_time]))[0]), int(whole.sum()))
+    # Pauses between characters, of any length, spoil only the runs of the idle level.
+    both, *each = (float(_fits(own, np.array([chip_time]))[0]) for own in (runs, runs[::2], runs[1::2]))
+    if len(runs) < FEW_RUNS:
+        return Timing(chip_time, both, int(whole.sum())) if both > _ONE_LEVEL else None
+    return Timing(chip_time, max(both, _ONE_LEVEL * max(each)), int(whole.sum()))
+
+
+def _some(runs: Floats) -> Floats:
+    """Neighbours stay together, so that both levels are among them."""
+    firsts = np.linspace(0, len(runs) - 2, _RUNS_TRIED // 2).astype(np.int64)
+    return runs if len(runs) <= _RUNS_TRIED else runs[np.concatenate([firsts, firsts + 1])]
+
+
+def _has_half_bits(chips: Floats) -> bool:
+    """One and a half stop bits: one level lasts only even numbers of chips, and neither lasts just one."""
+    counts = np.round(chips)
+    odd = [(own % 2 == 1)[own <= _LONGEST].sum() / len(own) for own in (counts[::2], counts[1::2])]
+    return bool(
+        len(chips) > 2 * FEW_RUNS and min(odd) < 0.02 and (counts == 1).mean() < 0.02 < (counts == 2).mean()
+    )
 
 
 def _search(runs: Floats) -> float:

@@ -11,16 +11,23 @@ import numpy as np
 from trainbus.dsp.blocks import TINY, Baseband, Samples
 from trainbus.dsp.carrier import CarrierWatch
 from trainbus.dsp.channels import ChannelFilter
-from trainbus.dsp.characters import Received, faulty, zws_pattern
+from trainbus.dsp.characters import Received, by_chips, faulty, zws_pattern
 from trainbus.dsp.chipframes import ChipFramer
 from trainbus.dsp.demodulator import DYNAMIC_RANGE
-from trainbus.dsp.keying import LevelDetector, Piece
+from trainbus.dsp.keying import NARROW, LevelDetector, Piece
 from trainbus.events import Channel, Event, Quality, Telegram
 from trainbus.profile.model import Profile
+from trainbus.profile.schema import Zws
 from trainbus.zws.deframer import ZwsDecoder
 
 _BEST_SNR = 1e6
 _PIECES_MEASURED = 3
+
+
+def is_keyed(zws: Zws) -> bool:
+    """Whether this receiver is the one for a format. `CarrierReceiver` is more sensitive, where it applies."""
+    narrow = zws.character.framing == "synchronous" and 2 * zws.modulation.shift < NARROW * zws.baud
+    return zws.modulation.kind != "fsk" or narrow or by_chips(zws)
 
 
 class KeyedReceiver:

@@ -19,6 +19,8 @@ _MARGIN = 12
 """Chips on either side of a piece that are looked at with it."""
 _SQUELCH = 0.3
 """The purity that a carrier has at least: this part of the way from that of noise to 1."""
+NARROW = 0.75
+"""Tones closer than this part of the chip rate pass each other's filter, and need more averaging."""
 _OFF_CHIPS = 4096
 """An on-off carrier's level is forgotten after so many chips without it."""
 
@@ -81,6 +83,8 @@ class LevelDetector:
         """Of the channel's noise, what passes the filter."""
         noise = min((2.2 if kind == "fsk" else 1.7) * self._share, 0.7)
         self._squelch = noise + _SQUELCH * (1 - noise)
+        self._calm = round(self._width * (0.65 if 2 * shift < NARROW * chip_rate else 0.35)) | 1
+        """Samples over which FSK's soft level is averaged, so that it crosses 0 only once at an edge."""
         self._margin, self._size = _MARGIN * self._width, chips * self._width
         self.reach = (self._size + 2 * self._margin + self._width) / rate
         self._waiting = np.zeros(self._margin, np.complex64)
@@ -118,7 +122,7 @@ class LevelDetector:
         level = float(np.median(peaks[on])) if present else 0.0
         if fsk:
             high = sizes[1] > sizes[0]
-            soft = sizes[1] - sizes[0]
+            soft = smooth(sizes[1] - sizes[0], self._calm)
             drift = sum(
                 self._drift(tone * own) * np.exp(-2j * np.pi * cycles * width)
                 for tone, own, cycles in zip(matched, (~high, high), tones, strict=True)

@@ -13,11 +13,10 @@ from trainbus.dsp.bands import beyond, checked_rate, rates_needed, shortfall
 from trainbus.dsp.blocks import Samples
 from trainbus.dsp.carrier import CarrierReceiver, CarrierWatch
 from trainbus.dsp.channels import ChannelFilter
-from trainbus.dsp.characters import by_chips
 from trainbus.dsp.clipping import ClipDetector
 from trainbus.dsp.decimate import Decimator
 from trainbus.dsp.fmz import FmzReceiver
-from trainbus.dsp.keyed import KeyedReceiver
+from trainbus.dsp.keyed import KeyedReceiver, is_keyed
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS, Channel, Event, Notice, States
 from trainbus.profile.model import Profile
@@ -54,11 +53,9 @@ class _Run:
         self.carriers: list[CarrierReceiver | KeyedReceiver] = []
         if channels:
             self._filter = ChannelFilter(profile, rate, channels)
-            plain = profile.zws.modulation.kind == "fsk" and not by_chips(profile.zws)
+            receiver = KeyedReceiver if is_keyed(profile.zws) else CarrierReceiver
             self.carriers = [
-                (CarrierReceiver if plain else KeyedReceiver)(
-                    profile, name, self._filter, residue, unit, start, watches[name]
-                )
+                receiver(profile, name, self._filter, residue, unit, start, watches[name])
                 for name, residue in zip(channels, self._filter.residues, strict=True)
             ]
 
