@@ -16,8 +16,9 @@ from gateway.options import SourceOptions
 from gateway.sources import open_at_full_speed
 from gateway.waveforms.waveform import Block, Samples, Times
 from trainbus.discovery import pipeline
+from trainbus.discovery.by_hand import fixed_in, with_values
 from trainbus.discovery.evidence import Fixed, Report
-from trainbus.discovery.profile_text import fixed_in, profile_text, with_values
+from trainbus.discovery.profile_text import profile_text
 from trainbus.discovery.timing import LEAST_FIT, find_timing
 from trainbus.document import DocumentError, parse_toml
 from trainbus.dsp.decimate import Decimator
@@ -125,7 +126,7 @@ def _with_settings(base: Profile, settings: Sequence[str]) -> tuple[Profile, Fix
 
 
 def _column(recording: WaveformRecording, source: str, options: SourceOptions) -> int:
-    """The chosen channel; or else the first analog one; or else the logic one that looks most like a UART's."""
+    """The chosen channel; or else the first analog one; or else the logic one most like a UART's."""
     kinds = [channel.kind for channel in recording.waveform.channels]
     if "analog" in kinds and not options.channel and options.waveform != "logic":
         return kinds.index("analog")

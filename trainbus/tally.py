@@ -64,4 +64,7 @@ class Tally:
             return f"there is a carrier, but no valid telegram; {DISCOVER}"
         if self.states and not self._sent:
             return None
-        return "nothing was heard; check the source, the wiring and that the train is switched on, or try trainbus discover on a recording"
+        return (
+            "nothing was heard; check the source, the wiring and that the train is switched on, "
+            "or try trainbus discover on a recording"
+        )

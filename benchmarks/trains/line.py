@@ -86,7 +86,7 @@ def _add_wave(
     excess: NDArray[np.int8] | None = None,
     shift: float = 0.0,
 ) -> None:
-    """`excess` is the sign of the shift for each sample. Phases are whole numbers that wrap at a full turn."""
+    """`excess` is the sign of the shift for each sample. Phases are integers that wrap at a full turn."""
     step, deviation = (np.uint32(round(hertz / RATE * 2**32)) for hertz in (frequency, shift))
     phase = np.zeros(1, np.uint32)
     for at in range(0, len(out), _PIECE):

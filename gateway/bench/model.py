@@ -9,7 +9,7 @@ from typing import Any
 from gateway.bench.rigs import VirtualRig
 from gateway.ports.base import Port
 from trainbus.errors import InputError, UsageError
-from trainbus.events import SENT_BY, OTHER_END, Event, Finding, Rejected, Role, States, Telegram, Tick
+from trainbus.events import OTHER_END, SENT_BY, Event, Finding, Rejected, Role, States, Telegram, Tick
 from trainbus.streams import byte_decoder
 from trainbus.vehicles.train import Train
 

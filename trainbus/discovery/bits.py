@@ -61,8 +61,7 @@ def readings(edges: Edges, timing: Timing, fixed: Fixed) -> list[Stream]:
         Stream(bits, at, True, coding, inverted)
         for coding, inverted, bits, at in _decoded(chips, times, manchester)
         if fixed.allows("zws.modulation.coding", coding)
-        or "nrzi" in coding
-        and "nrzi" in fixed.get("zws.modulation.coding", "")
+        or ("nrzi" in coding and "nrzi" in fixed.get("zws.modulation.coding", ""))
     ]
     found = []
     if fixed.allows("zws.character.framing", "start-stop"):
@@ -109,7 +108,7 @@ def _first_halves(chips: Bits) -> Indices:
         return at[::2]
     following = doubles.searchsorted(at).clip(max=len(doubles) - 1)
     following -= (rests[rests.searchsorted(at)] < doubles[following]) & (following > 0)
-    return at[(at - doubles[following]) % 2 == 0]
+    return np.flatnonzero((at - doubles[following]) % 2 == 0)
 
 
 def _start_bits(bits: Bits, body: int) -> Indices:

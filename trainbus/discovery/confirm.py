@@ -1,4 +1,4 @@
-"""Stage 4, continued: keeps a third of the different frames out of the search, and judges each code on them."""
+"""Stage 4, continued: keeps a third of the different frames out of the search, to judge each code on."""
 
 import random
 from collections import Counter
@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from trainbus.discovery.algebra import rank
-from trainbus.discovery.codes import Group, candidates
+from trainbus.discovery.codes import Group, candidates, used
 from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.layouts import MIRROR, Placement
 from trainbus.dsp.blocks import Flags
@@ -18,7 +18,7 @@ from trainbus.zws.check import byte_order, check_function
 from trainbus.zws.frame import MIRRORED
 
 FEWEST_HELD_OUT, LEAST_RANK = 6, 8
-"""Different frames that must pass although the search never saw them, and the ways in which all must differ."""
+"""Different frames that must pass though the search never saw them; and ways in which all must differ."""
 LEAST_SHARE = 0.75
 """Of all frames, those that must pass."""
 _RECURRING = 0.01
@@ -126,7 +126,7 @@ def solutions(placements: Sequence[Placement], zws: Zws, fixed: Fixed) -> list[S
         checks = list(
             candidates(frames.groups(), common.shape.block, fixed, only_sums=msb_first != orders[0])
         )
-        if own.kind != "unsolved" and msb_first == orders[0]:
+        if own.kind != "unsolved" and msb_first == orders[0] and fixed.allows_all("zws.check", used(own)):
             checks.insert(0, own)
         found += [one for check in checks if frames.fits(check) and (one := frames.judge(check))]
     return found

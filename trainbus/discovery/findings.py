@@ -12,6 +12,8 @@ from trainbus.discovery.evidence import Confidence, Report
 from trainbus.discovery.layouts import Placement
 from trainbus.discovery.meaning import Expectation
 from trainbus.discovery.search import Outcome
+from trainbus.dsp.blocks import Flags
+from trainbus.dsp.chips import Bits
 from trainbus.events import CHANNELS, Channel, Marker
 from trainbus.profile.schema import Check, Zws
 from trainbus.text import counted, spaced_hex
@@ -59,7 +61,9 @@ def report_frames(outcome: Outcome, zws: Zws, report: Report) -> None:
         report.found("frames", f"zws.{one.channel}.start", spaced_hex(starts[one.channel]), sure, evidence)
     start = starts[placements[0].channel]
     for channel in (channel for channel in CHANNELS if channel not in starts):
-        report.advice.append(f"the {channel} channel was not heard; record with both ends switched on")
+        report.advice.append(
+            f"the {channel} channel was not heard in this format; record with both ends switched on"
+        )
         old = bytes.fromhex(zws.channel(channel).start)
         starts[channel] = old.ljust(len(start), b"\x55")[: len(start)]
         if starts[channel] != old:
@@ -98,8 +102,9 @@ def report_frames(outcome: Outcome, zws: Zws, report: Report) -> None:
         )
 
     dynamic = [one.dynamic for one in placements if one.dynamic]
+    pace = f"every {max(dynamic)} cycles" if max(dynamic, default=1) > 1 else "in every telegram"
     evidence = (
-        f"puts the bit that toggles every {counted(dynamic[0], 'cycle')} where the dynamic bit is specified"
+        f"a bit that changes {pace} lies where the dynamic bit is specified"
         if dynamic
         else "no dynamic bit was found"
     )
@@ -121,11 +126,14 @@ def report_frames(outcome: Outcome, zws: Zws, report: Report) -> None:
         )
     if len(dynamic) < len(placements):
         report.advice.append(
-            "no bit toggles where a dynamic bit could be, so the order of words and bits cannot be told yet; set zws.frame by hand, or check the decoded signals against what the driver did"
+            "no bit toggles where a dynamic bit could be, so the order of words and bits cannot be told "
+            "yet; set zws.frame by hand, or check the decoded signals against what the driver did"
         )
     elif outcome.rivals:
         report.advice.append(
-            f"the data fit {counted(len(outcome.rivals), 'other reading')} as well, with another channel, place, order or polarity, so which is right cannot be told yet; check the decoded signals against what the driver did"
+            f"the data fit {counted(len(outcome.rivals), 'other reading')} as well, with another channel, "
+            "place, order or polarity, so which is right cannot be told yet; check the decoded signals "
+            "against what the driver did"
         )
 
 
@@ -167,7 +175,7 @@ def _described(check: Check) -> str:
     name = name_of(check) or kinds.get(
         check.kind, "an inverted repeat" if check.xor_out == 0xFF else "a repeat"
     )
-    return name + (f" after every {counted(check.block, 'word')}" if check.block else "")
+    return name + (f" after each block of {counted(check.block, 'word')}" if check.block else "")
 
 
 def _equivalents(solution: Solution, placements: Sequence[Placement], lengths: int) -> list[str]:
@@ -203,18 +211,22 @@ def _report_unsolved(outcome: Outcome, width: int, report: Report) -> None:
     for one in [one for one in outcome.unconfirmed if lively or name_of(one.check)][:3]:
         report.remark(
             "check code",
-            f"{_described(one.check)} fits, but so might others: {one.held_out[0]} different frames kept out of the "
-            f"search pass, and all differ in {counted(one.rank, 'way')}; it takes {FEWEST_HELD_OUT} and {LEAST_RANK}, and no rival",
+            f"{_described(one.check)} fits, but so might others: {one.held_out[0]} different frames kept "
+            "out of the "
+            f"search pass, and all differ in {counted(one.rank, 'way')}; it takes {FEWEST_HELD_OUT} and "
+            f"{LEAST_RANK}, and no rival",
         )
     if not lively:
         report.advice.append(
-            f"the telegrams hardly differ, as from a standing train, so the check code and the place and order of the data cannot be told yet; {RECORD_NEXT}"
+            "the telegrams hardly differ, as from a standing train, so the check code and the place and "
+            f"order of the data cannot be told yet; {RECORD_NEXT}"
         )
     elif outcome.unconfirmed:
         report.advice.append(f"the check code cannot be told yet; {RECORD_NEXT}")
     else:
         report.advice.append(
-            f"no CRC, sum, XOR or repeat fits, so the check code cannot be told yet; if the line is noisy or little changed, {RECORD_NEXT}"
+            "no CRC, sum, XOR or repeat fits, so the check code cannot be told yet; if the line is noisy "
+            f"or little changed, {RECORD_NEXT}"
         )
 
 
@@ -232,17 +244,17 @@ def report_meaning(
             report.remark("meaning", f"{one.channel}{'' if outcome.solution else ' (unverified)'}: {text}")
 
 
-def _undamaged(placement: Placement) -> np.typing.NDArray[np.bool_]:
+def _undamaged(placement: Placement) -> Flags:
     """Without a check code: frames that have no bit which differs from the two frames on either side."""
     data = np.pad(placement.data, ((2, 2), (0, 0)), "reflect")
     lone = np.bitwise_and.reduce(
         [placement.data ^ data[at : at + len(placement.data)] for at in (0, 1, 3, 4)]
     )
-    calm: np.typing.NDArray[np.bool_] = ~(lone & ~_busy(placement)).any(axis=1)
+    calm: Flags = ~(lone & ~_busy(placement)).any(axis=1)
     return calm
 
 
-def _busy(placement: Placement) -> np.typing.NDArray[np.uint8]:
+def _busy(placement: Placement) -> Bits:
     changes = np.unpackbits(placement.data[1:] ^ placement.data[:-1], axis=1).mean(axis=0)
     return np.packbits(changes > 0.05)
 

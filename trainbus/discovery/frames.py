@@ -43,7 +43,7 @@ class Stack:
 
     @functools.cached_property
     def usual(self) -> Bits:
-        return (self.bits.mean(axis=0) > 0.5).astype(np.uint8)
+        return np.asarray(self.bits.mean(axis=0) > 0.5, np.uint8)
 
     @functools.cached_property
     def varying(self) -> Indices:
@@ -76,7 +76,8 @@ class Stack:
         span = min(16, len(self.times) // 2)
         spans = (self.times[span:] - self.times[:-span]) / (self.numbers[span:] - self.numbers[:-span])
         usual = float(np.median(spans))
-        usual = float(spans[np.abs(spans - usual) <= 0.03 * usual].mean()) if len(spans) % 2 else usual
+        near = spans[np.abs(spans - usual) <= 0.03 * usual]
+        usual = float(near.mean()) if len(near) else usual
         return (
             (usual, float(np.quantile(np.abs(np.diff(self.times)[self.adjacent] - usual), 0.95)))
             if usual > 0
@@ -125,7 +126,7 @@ def _anchors(stream: Stream, shortest: int) -> list[tuple[Indices, int]]:
                 at = at[_beside(regular) & ~_beside(crowded)]
                 found += [(at, period)] * (len(at) >= FEWEST_FRAMES)
     found.sort(key=lambda one: -len(one[0]))
-    best = []
+    best: list[tuple[Indices, int]] = []
     while found and len(best) < 2:
         most, period = len(found[0][0]), found[0][1]
         same = [one for one in found if abs(one[1] - period) <= jitter * period]
@@ -141,13 +142,13 @@ def _beside(steps: Flags) -> Flags:
     return beside
 
 
-def _sharpness(symbols: Bits, at: Indices, period: int) -> int:
-    """Steps that stand still around an anchor. One that slides with the data, as a run's end does, blurs them."""
+def _sharpness(symbols: Bits, at: Indices, period: int) -> float:
+    """Steps that stand still around an anchor. One that slides with the data blurs them."""
     # An odd step, so that both values of the dynamic bit are among the rows.
-    rows = symbols.take(at[:: len(at) // 64 | 1, None] + np.arange(-period, period), mode="clip")
+    rows = symbols.take(at[:: len(at) // 128 | 1, None] + np.arange(-period, period), mode="clip")
     usual = np.sort(rows, axis=0)[len(rows) // 2]
-    steady = (rows == usual).mean(axis=0) > 1 - 2 * _CONSTANT
-    return int(np.count_nonzero(steady[1:] & steady[:-1] & (usual[1:] != usual[:-1])))
+    steady = (rows == usual).mean(axis=0) ** 4
+    return float((steady[1:] * steady[:-1]) @ (usual[1:] != usual[:-1]))
 
 
 def _stack(stream: Stream, at: Indices, period: int, first: int, size: int) -> Stack:

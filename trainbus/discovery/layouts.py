@@ -22,6 +22,7 @@ from trainbus.zws.frame import MIRRORED
 
 MIRROR = np.frombuffer(MIRRORED, np.uint8)
 _MOST_CONSTANT_BYTES, _MOST_FILLER = 8, 2
+_LONGEST_CHARACTER = 9
 _AGREEMENT = 0.8
 """A block and its check code change together, and parity holds, in at least this part of the frames."""
 _FRAMING_ERRORS = 30.0
@@ -98,9 +99,11 @@ class Placer:
     def __init__(self, stack: Stack, zws: Zws, fixed: Fixed, expected: dict[Channel, Expectation]) -> None:
         self._stack, self._zws, self._fixed, self._expected = stack, zws, fixed, expected
         self._synchronous = stack.stream.synchronous
-        self._pad = 2 * 9 if self._synchronous else 0
+        self._pad = 2 * _LONGEST_CHARACTER if self._synchronous else 0
         bits = np.pad(stack.bits, ((0, 0), (self._pad, self._pad + 8)), constant_values=stack.idle)
-        self._bytes = sum(bits[:, at : bits.shape[1] - 7 + at] << at for at in range(8)) + np.uint8(0)
+        self._bytes: Bits = np.bitwise_or.reduce(
+            [bits[:, at : bits.shape[1] - 7 + at] << at for at in range(8)]
+        )
         """[frame, bit]: the byte that begins there."""
         self._odd = ((np.bitwise_count(self._bytes[:, :-1]) ^ bits[:, 8:]) & 1).mean(axis=0)
         self._usual = np.pad(stack.usual, (self._pad, self._pad + 8), constant_values=stack.idle)
@@ -183,10 +186,12 @@ class Placer:
         _, code, size = shape.spans(words)[-1]
         last = first + size * stride
         before = min(-(-(first - int(self._busy.min())) // stride), _MOST_CONSTANT_BYTES)
+        if given := self._fixed.get("zws.command.start") or self._fixed.get("zws.status.start"):
+            before = len(bytes.fromhex(given))
         after = max(-(-(int(self._busy.max()) + 1 - last) // stride), 0)
-        if after > _MOST_CONSTANT_BYTES:
+        if after > _MOST_CONSTANT_BYTES or first < before * stride:
             return
-        oddness += _FILLER * shape.filler + _END * after + _UNPAUSED * (stack.paused is False)
+        oddness += _FILLER * shape.filler + _END * (after + before / 2) + _UNPAUSED * (stack.paused is False)
         oddness += _FRAMING_ERRORS * stack.stream.errors
         # Data that are upside down between their start and stop bits need a dynamic bit to speak for them.
         invertible = self._synchronous or (stack.stream.coding and dynamic)

@@ -84,7 +84,7 @@ class Expectation:
             yield f"expected to, but not seen to: {', '.join(still)}"
         share = bits.mean(axis=0)
         active = [
-            f"{bit // 8 + 1}.{bit % 8 + 1} ({'always set' if share[bit] == 1 else f'set in {share[bit]:.0%}'})"
+            f"{bit // 8 + 1}.{bit % 8 + 1} (set in {share[bit]:.0%})"
             for bit in self._unassigned
             if bits[:, bit].sum() > 1
         ]

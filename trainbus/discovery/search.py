@@ -5,8 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from trainbus.discovery.bits import Stream
 from trainbus.discovery.confirm import Solution, solutions
 from trainbus.discovery.evidence import Fixed
@@ -20,9 +18,11 @@ from trainbus.zws.frame import MIRRORED
 _MOST_TRIED, _KEPT = 300, 3
 _CLOSE, _TIE = 1.5, 0.25
 """Oddness: up to which readings are still tried once one is confirmed, and within which they are rivals."""
-_SAME_SHARE = 0.004
+_SAME_SHARE, _SAME_CONTENT = 0.01, 0.8
 _UNPROVEN_BLOCKS = 3.0
 """Blocks can explain any busy word away as a check code. Without a solution that counts against them."""
+_UNPROVEN_BYTE = 0.1
+"""Likewise a longer code, which may only have taken in a constant byte."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -76,10 +76,7 @@ class Search:
 
     def _allowed(self, placement: Placement) -> bool:
         given = self._fixed.get(f"zws.{placement.channel}.start")
-        start = bytes.fromhex(given or "")
-        return not given or any(
-            placement.start.endswith(start.translate(t)[-len(placement.start) :]) for t in (None, MIRRORED)
-        )
+        return not given or bytes.fromhex(given) in (placement.start, placement.start.translate(MIRRORED))
 
     def _readings(self, lines: Sequence[Sequence[Stream]]) -> list[Reading]:
         """Of both channels together if there are such, and otherwise of one."""
@@ -138,7 +135,7 @@ class Search:
             key=lambda one: (
                 one.oddness
                 + _UNPROVEN_BLOCKS * bool(one.placements[0].format.shape.block)
-                + 0.001 * one.placements[0].body.shape[1]
+                + _UNPROVEN_BYTE * one.placements[0].body.shape[1]
             ),
         )
         return Outcome(reading, None, _rivals(reading, most_channels), tried[reading])
@@ -157,15 +154,10 @@ def _least_odd(found: list[tuple[int, Placement]]) -> list[tuple[int, Placement]
 
 
 def _rivals(reading: Reading, others: Sequence[Reading]) -> list[Reading]:
-    def content(one: Reading) -> list[tuple[Channel, bytes]]:
-        return [
-            (
-                p.channel,
-                np.median(p.data, axis=0).round(-1).tobytes()
-                + bytes([p.format.mirrored, p.format.backwards]),
-            )
-            for p in one.placements
-        ]
+    def content(one: Reading) -> set[tuple[Channel, int, bytes]]:
+        pairs = zip(one.placements, one.lines, strict=True)
+        return {(placement.channel, line, bytes(row)) for placement, line in pairs for row in placement.data}
 
-    close = [other for other in others if other.oddness < reading.oddness + _TIE]
-    return [other for other in close if content(other) != content(reading)]
+    # Stacks that were cut elsewhere may lack a frame at either end, or hold other damaged ones.
+    own, close = content(reading), [other for other in others if other.oddness < reading.oddness + _TIE]
+    return [other for other in close if len(own & content(other)) < _SAME_CONTENT * len(own)]

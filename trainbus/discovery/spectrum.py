@@ -1,4 +1,4 @@
-"""Stage 1: where the line has power. Bands may be keyed carriers; narrow lines may be FMZ or the door loop."""
+"""Stage 1: where the line has power. Bands may be keyed carriers, and lines FMZ or the door loop."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ _TAIL = 0.015
 """The part of a band's power that is left out on either side."""
 _LOBE = 4
 _LINE, _STEADY = 12.0, 0.985
-"""A line is so many times above the bins around it. A band with this part of its power in lines is not keyed."""
+"""A line is so many times above the bins around it. A band with this much of its power in lines is steady."""
 _MOST_BANDS, _MOST_LINES = 6, 24
 _WEAKEST = 1e-5
 """Of the whole line's power. Anything less may be a product of distortion."""

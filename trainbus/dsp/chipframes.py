@@ -46,7 +46,7 @@ class ChipFramer:
         """And whether each is upside down. NRZI is sought after it has been decoded."""
         for flip in (0, 1) if either_way and not self._coding.startswith("nrzi") else (0,):
             for start in starts:
-                bits = [self._idle] * self._lead
+                bits: list[int] = [self._idle] * self._lead
                 bits += to_bits(start[:1] if self._start_stop else start, character, self._idle)
                 chips = to_chips(bits, self._coding) if self._per_bit > 1 else bits
                 self._patterns[bytes(chip ^ flip for chip in chips)] = flip

@@ -1,4 +1,4 @@
-"""Line codes, and the clock that samples their levels. A chip is one level: a bit, or half a Manchester bit."""
+"""Line codes, and the clock that samples them. A chip is one level: a bit, or half a Manchester bit."""
 
 import itertools
 import math

@@ -101,15 +101,22 @@ class Witnesses:
         zws, reach, error = profile.zws, zws_reach(profile), carrier * _CARRIER_ERROR
         distance = abs(folded(carrier, rate) - frequency) - near - error
         if distance < reach:
-            steady = [zws.modulation.idle] if zws.character.framing == "start-stop" else [0, 1]
+            steady = (
+                [zws.modulation.idle]
+                if zws.character.framing == "start-stop" and zws.modulation.coding == "nrz"
+                else [0, 1]
+            )
             for bit in steady:
                 yield ((carrier + zws_deviation(profile, bit), error, _IN_BAND_ALIAS),)
         elif distance < 4 * reach:
-            # The sidebands of FSK fall with the square of the distance. This lies 10 dB above them.
+            # Sidebands fall with the distance, and those of FSK with its square. This lies 10 dB above them.
             shift = zws.modulation.shift
-            yield ((carrier, reach, (2 * shift * zws.baud / (distance**2 - shift**2)) ** 2),)
+            if zws.modulation.kind == "fsk":
+                yield ((carrier, reach, (2 * shift * zws.chip_rate / (distance**2 - shift**2)) ** 2),)
+            else:
+                yield ((carrier, reach, (zws.chip_rate / distance) ** 2),)
         for order in _HARMONICS:
-            spread = order * (zws.modulation.shift + error)
+            spread = order * (zws.modulation.deviation + error)
             if abs(folded(order * carrier, rate) - frequency) < near + spread:
                 fundamental, first = (carrier, reach, 2 / order**2), 2 + order % 2
                 if order == first:

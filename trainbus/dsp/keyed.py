@@ -25,7 +25,7 @@ _PIECES_MEASURED = 3
 
 
 def is_keyed(zws: Zws) -> bool:
-    """Whether this receiver is the one for a format. `CarrierReceiver` is more sensitive, where it applies."""
+    """Whether a format needs this receiver. `CarrierReceiver` is more sensitive, where it applies."""
     narrow = zws.character.framing == "synchronous" and 2 * zws.modulation.shift < NARROW * zws.baud
     return zws.modulation.kind != "fsk" or narrow or by_chips(zws)
 

@@ -1,6 +1,6 @@
 """A keyed carrier's baseband to the edges of its levels: frequency-shift, on-off or phase keying.
 
-Each level is judged by a filter one chip long. Without a carrier the level holds, or for on-off keying is off.
+Each level is judged by a filter one chip long. Without a carrier the level holds, or with `ook` is off.
 """
 
 import math
@@ -17,7 +17,7 @@ from trainbus.profile.schema import Keying
 
 _MARGIN = 12
 """Chips on either side of a piece that are looked at with it."""
-_SQUELCH = 0.3
+_SQUELCH = 0.45
 """The purity that a carrier has at least: this part of the way from that of noise to 1."""
 NARROW = 0.75
 """Tones closer than this part of the chip rate pass each other's filter, and need more averaging."""
@@ -45,8 +45,7 @@ def smooth(values: NDArray[Any], width: float) -> NDArray[Any]:
 def turned(baseband: Baseband, cycles: float) -> Baseband:
     """With what lay at `cycles` a sample moved to 0."""
     turns = (np.arange(len(baseband)) * -cycles % 1 * (2 * np.pi)).astype(np.float32)
-    moved: Baseband = baseband * (np.cos(turns) + 1j * np.sin(turns))
-    return moved
+    return np.asarray(baseband * (np.cos(turns) + 1j * np.sin(turns)), np.complex64)
 
 
 def carrier_of(baseband: Baseband) -> float:
@@ -103,7 +102,8 @@ class LevelDetector:
         span = self._size + 2 * self._margin + self._width - 1
         firsts = range(0, len(waiting) - span + 1, self._size)
         pieces = [self._piece(waiting[at : at + span], float(floors[at + span // 2])) for at in firsts]
-        self._waiting, self._floors = (rest[len(firsts) * self._size :].copy() for rest in (waiting, floors))
+        done = len(firsts) * self._size
+        self._waiting, self._floors = waiting[done:].copy(), floors[done:].copy()
         return pieces
 
     def _piece(self, baseband: Baseband, floor: float) -> Piece:
@@ -118,7 +118,10 @@ class LevelDetector:
             power, 2 * _MARGIN * width
         )
         on = heard & (peaks > 0.6 * peaks.max())
-        present = bool(on.sum() >= width and peaks.max() ** 2 > 4 * floor)
+        present = bool(
+            on[self._margin - 2 * width : 2 * width - self._margin].sum() >= width
+            and peaks.max() ** 2 > 4 * floor
+        )
         level = float(np.median(peaks[on])) if present else 0.0
         if fsk:
             high = sizes[1] > sizes[0]
@@ -137,7 +140,9 @@ class LevelDetector:
             soft, heard = sizes[0] - min(self._on / 2, 1e30), np.ones_like(heard)
             offset = float(np.angle(self._drift(matched[0]))) / (2 * np.pi * width)
         # The envelope is constant while the carrier is on, so its scatter is that of the noise.
-        envelope = np.abs(baseband[width // 2 :][: len(peaks)])[on]
+        envelope = np.abs(baseband[width // 2 :][: len(peaks)])[
+            on & (np.maximum(sizes[0], sizes[-1]) >= 0.9 * peaks)
+        ]
         noise = 2 * self._share * (1.48 * float(np.median(np.abs(envelope - level)))) ** 2 if present else 0.0
         edges = self._edges(soft, heard & (present or self._kind == "ook"))
         return Piece(edges, present, level**2, noise, offset * self._rate)

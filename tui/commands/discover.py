@@ -52,7 +52,8 @@ def _show(report: "Report", recording: str) -> None:
     lines = [f"Read {recording}"]
     for number, stage in enumerate(typing.get_args(Stage), 1):
         own = [
-            f"  {one.confidence:<10}{one.key} = {spelled(one.key, one.value)}{one.evidence and '  # '}{one.evidence}"
+            f"  {one.confidence:<10}{one.key} = {spelled(one.key, one.value)}"
+            + (one.evidence and f"  # {one.evidence}")
             for one in report.values.values()
             if one.stage == stage
         ]

@@ -1,0 +1,186 @@
+import random
+import re
+import shlex
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from benchmarks.trains.formats import Code
+from benchmarks.trains.line import RATE, record
+from gateway import discover
+from gateway.files.capture import CaptureWriter
+from gateway.options import SourceOptions
+from gateway.profiles import load_profile
+from gateway.sources import open_at_full_speed
+from tests.support import ROOT
+from tests.trainbus.discovery.formats import FORMATS, PLAIN, discovered, ports, wire_bytes
+from trainbus.discovery.profile_text import profile_text
+from trainbus.events import Marker, Rejected
+
+UNKNOWN = replace(PLAIN, code=Code("crc", 16, 0x8BB7, 0xFFFF), msb_first=True)
+
+
+def dump(name="train.bin", **settings):
+    Path(name).write_bytes(b"".join(ports(UNKNOWN, **settings)[0][0]))
+    return name
+
+
+def marked_capture(name, note, profile=None):
+    """Word 1 bit 3 comes on at the marker."""
+    data = [bytes([4 * (at >= 120)]) + one[1:] for at, one in enumerate(ports(UNKNOWN)[1][0])]
+    with (
+        open_at_full_speed("sim", SourceOptions(profile=profile)) as simulated,
+        CaptureWriter.of(Path(name), simulated) as capture,
+    ):
+        for at, one in enumerate(data):
+            raw = wire_bytes(UNKNOWN, 0, one)
+            capture.write(Rejected(at / 8, "zws", "command", "noise", "noise", raw, "command"))
+            if at == 122:
+                capture.write(Marker(at / 8, note))
+
+
+def test_first_contact(cli):
+    """Runs each command of the page. The lines below it must be in its output, with … for any text."""
+    soundfile.write("train.wav", record(UNKNOWN, seed=1, seconds=14)[0], RATE)
+    marked_capture("marked.jsonl", "horn")
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "first-contact.md").read_text(), re.S)
+    assert len(blocks) > 5
+    for language, text in blocks:
+        if language == "toml":
+            Path("train.toml").write_text(Path("train.toml").read_text() + text)
+        for line in text.splitlines() if language == "console" else ():
+            if line.startswith("$ trainbus "):
+                result = cli(*shlex.split(line)[2:])
+                assert result.code == 0, (line, result.err)
+            else:
+                assert re.search(".*".join(map(re.escape, line.split("…"))), result.out + result.err), line
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_the_bench_and_the_fuzzer_use_a_discovered_format(cli, name):
+    Path("train.toml").write_text(profile_text(discovered(name), "a test", "km", {}))
+    assert cli("test", "link", "--profile", "train.toml").code == 0
+    assert cli("test", "wrong-check-code", "--profile", "train.toml", "--fault", "ignores-crc").code == 1
+    result = cli("fuzz", "--profile", "train.toml", "--cases", 12, "--seed", 1)
+    assert result.code == 0, result.out + result.err
+
+
+def test_a_waveform_that_we_send_in_a_discovered_format_is_decoded(cli):
+    for number, name in enumerate(FORMATS):
+        Path("train.toml").write_text(profile_text(discovered(name), "a test", "km", {}))
+        assert cli("convert", "sim", f"{number}.wav", "--duration", 1, "--profile", "train.toml").code == 0
+        rows = cli(
+            "decode", f"{number}.wav", "--profile", "train.toml", "--format", "jsonl", "--bus", "zws"
+        ).rows
+        assert len(rows) >= 13 and all(row["valid"] for row in rows)
+
+
+def test_an_unsolved_profile_shows_frames_and_cannot_send(cli):
+    result = cli("discover", dump(standing=True), "-o", "train.toml")
+    assert (result.code, "cannot be told yet" in result.out, "warning" in result.err) == (0, True, True)
+    result = cli("decode", "train.bin", "--profile", "train.toml", "--format", "jsonl")
+    assert len(result.rows) == 240
+    assert all(row["valid"] is False and "unverified" in row["error"] for row in result.rows)
+    assert "unknown" in cli("profile", "check", "train.toml").out
+    for command in [
+        "encode command forward_1=on",
+        "sim --as locomotive --line serial:loop:// --duration 0.1",
+        "gateway --line serial:loop:// --can virtual:unsolved --transmit-as cab-car --duration 0.1",
+        "convert sim out.wav --duration 0.1",
+        "test status-cycle",
+        "fuzz --cases 1",
+    ]:
+        result = cli(*command.split(), "--profile", "train.toml")
+        assert (result.code, "is unsolved, so nothing can be sent" in result.err) == (2, True), command
+
+
+def test_a_second_recording_solves_what_the_first_left_open(cli):
+    cli("discover", dump("standing.bin", standing=True), "-o", "first.toml")
+    Path("out").mkdir()
+    assert cli("discover", dump(), "--profile", "first.toml", "-o", "out/second.toml").code == 0
+    assert load_profile("out/second.toml").zws.check.polynomial == 0x8BB7
+
+
+def test_noise_exits_1_and_writes_nothing(cli):
+    soundfile.write("noise.wav", np.random.default_rng(0).normal(0, 0.1, RATE), RATE)
+    Path("noise.bin").write_bytes(random.Random(0).randbytes(20_000))
+    assert [cli("discover", name, "-o", "train.toml").code for name in ("noise.wav", "noise.bin")] == [1, 1]
+    assert not Path("train.toml").exists()
+
+
+def test_decode_points_to_discover(cli):
+    assert "trainbus discover" in cli("decode", dump()).err
+
+
+def test_values_fixed_by_hand_are_kept_with_their_standing(cli):
+    Path("mine.toml").write_text('zws.check.init = { value = 7, standing = "reported" }')
+    settings = "--set", "zws.command.start=68 17", "--set", "ZWS.link.cycle=0.6", "--baud", 300
+    assert cli("discover", dump(), "--profile", "mine.toml", *settings, "-o", "train.toml").code == 0
+    profile = load_profile("train.toml")
+    assert (profile.zws.check.init, profile.zws.baud, profile.zws.link.cycle) == (7, 300, 0.6)
+    assert [profile.standing(f"zws.{key}") for key in ("check.init", "check.xor_out", "baud")] == [
+        "reported",
+        "measured",
+        "assumed",
+    ]
+    assert all(
+        row["valid"]
+        for row in cli("decode", "train.bin", "--profile", "train.toml", "--format", "jsonl").rows
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "problem"),
+    [
+        (["--set", "baud"], "--set takes KEY=VALUE"),
+        (["--set", "zws.buad=1"], "did you mean baud"),
+        (["--set", "zws.modulation.kind=qam"], "--set: zws.modulation.kind"),
+        (["--bus", "ibis"], "leave out --bus"),
+        (["-o", "taken.toml"], "already exists"),
+        (["-o", "train.bin", "--force"], "is also the input"),
+    ],
+)
+def test_mistakes(cli, arguments, problem):
+    Path("taken.toml").write_text("mine")
+    result = cli("discover", dump(), "-o", "train.toml", *arguments)
+    assert (result.code, problem in result.err, len(result.err.splitlines())) == (2, True, 1), result.err
+    assert Path("taken.toml").read_text() == "mine"
+
+
+def test_notes_and_file_names_stay_text(cli):
+    name = 'a"\n[zws]\x1b[31m.jsonl'
+    marked_capture(name, "\x1b[2J[/b]")
+    result = cli("discover", name, "-o", "train.toml")
+    assert "\x1b" not in result.out + result.err and "\\x1b[2J[/b]" in result.out
+    source = tomllib.loads(Path("train.toml").read_text())["sources"]["discover"]
+    assert source.isprintable() and source.endswith("[31m.jsonl (synthetic)")
+
+
+def test_a_timed_hex_dump_shows_the_cycle_and_where_frames_end(cli):
+    frames = ports(replace(UNKNOWN, end=b"\x16"))[0][1]
+    Path("dump.txt").write_text("".join(f"[{at / 10:.3f}] {one.hex(' ')}\n" for at, one in enumerate(frames)))
+    assert cli("discover", "dump.txt", "-o", "train.toml").code == 0
+    profile = load_profile("train.toml")
+    assert (profile.zws.status.start, profile.zws.frame.end, profile.zws.link.cycle) == ("68 A2", "16", 0.1)
+    assert profile.standing("zws.baud") == "assumed"
+
+
+def test_a_logic_signal_in_an_analog_recording(cli):
+    bits = [bit for one in ports(UNKNOWN)[1][0] for bit in UNKNOWN.frame(0, one) + [1] * 20]
+    soundfile.write("rs232.wav", (0.5 - np.repeat(bits, 20)), 48_000)
+    result = cli("discover", "rs232.wav", "-o", "train.toml")
+    assert "--invert" in result.err and load_profile("train.toml").zws.baud == 2400
+    rows = cli("decode", "rs232.wav", "--profile", "train.toml", "--invert", "--format", "jsonl").rows
+    assert sum(row["valid"] for row in rows) > 235
+
+
+def test_only_the_beginning_of_a_long_file_is_read(cli, monkeypatch):
+    monkeypatch.setattr(discover, "MOST_SECONDS", 0.5)
+    soundfile.write("long.wav", np.zeros(48_000 * 3), 48_000)
+    assert "Read 0.5 s of long.wav" in cli("discover", "long.wav", "-o", "train.toml").out
+    Path("long.bin").write_bytes(bytes(4 * discover.MOST_BYTES))
+    assert f"Read {discover.MOST_BYTES} bytes" in cli("discover", "long.bin", "-o", "train.toml").out
