@@ -18,6 +18,8 @@ _MOST_ERRORS = 0.06
 """Of start-stop characters, the part that may lack its stop bit."""
 _FEWEST_CHARACTERS, _SHORT = 6, 24
 """Fewer characters prove no format. In a capture no longer than the second, a few errors rule out none."""
+_UNSETTLED = 4
+"""Errors that a UART makes before it falls in step, when a recording begins inside a frame."""
 _PARITY_RANK = 6
 """Independent ways in which characters must differ, before a bit that acts as parity is not a data bit."""
 _TRIED = 1 << 15
@@ -136,7 +138,7 @@ def _best_length(bits: Bits, fixed: Fixed) -> tuple[float, int] | None:
             errors[body] = float(np.count_nonzero(wrong) + breaks) / len(starts)
     count = len(_start_bits(bits, 8)) or 1
     least = min(errors.values(), default=1.0)
-    if least > (0.4 if count <= _SHORT else _MOST_ERRORS):
+    if least > (0.4 if count <= _SHORT else _MOST_ERRORS + _UNSETTLED / count):
         return None
     # Where every format has errors, one more or less among a few characters is chance.
     limit = 1.3 * least + 0.003 + (2 / count if least and count <= _SHORT else 0)

@@ -26,7 +26,7 @@ _LONGEST_CHARACTER = 9
 _AGREEMENT = 0.8
 """A block and its check code change together, and parity holds, in at least this part of the frames."""
 _FRAMING_ERRORS = 30.0
-_UNANCHORED, _UNPAUSED, _FILLER, _END, _UNUSUAL = 6.0, 2.0, 0.6, 0.05, 0.01
+_UNANCHORED, _UNPAUSED, _FILLER, _END, _UNUSUAL = 6.0, 2.0, 0.6, 0.2, 0.01
 """What each adds to the oddness of a placement. `_UNUSUAL` only breaks ties in favour of the profile."""
 
 
@@ -191,7 +191,7 @@ class Placer:
         after = max(-(-(int(self._busy.max()) + 1 - last) // stride), 0)
         if after > _MOST_CONSTANT_BYTES or first < before * stride:
             return
-        oddness += _FILLER * shape.filler + _END * (after + before / 2) + _UNPAUSED * (stack.paused is False)
+        oddness += _FILLER * shape.filler + _END * (after + before / 4) + _UNPAUSED * (stack.paused is False)
         oddness += _FRAMING_ERRORS * stack.stream.errors
         # Data that are upside down between their start and stop bits need a dynamic bit to speak for them.
         invertible = self._synchronous or (stack.stream.coding and dynamic)

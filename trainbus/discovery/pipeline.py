@@ -141,10 +141,15 @@ def _report_without_frames(lines: list[Line], search: Search, profile: Profile, 
         )
         return
     line = timed[0]
-    if line.carrier:
-        frequency = line.carrier.frequency
-        nearest = min(CHANNELS, key=lambda channel: abs(zws.channel(channel).carrier - frequency))
-        report_carriers({line.channel or nearest: line}, "likely", "guess", report)
+    heard: dict[Channel, Line] = {}
+    for one in timed:
+        if one.carrier:
+            distances = {
+                c: abs(zws.channel(c).carrier - one.carrier.frequency) for c in CHANNELS if c not in heard
+            }
+            if distances and line.carrier and one.carrier.kind == line.carrier.kind:
+                heard[one.channel or min(distances, key=distances.__getitem__)] = one
+    report_carriers(heard, "likely", "guess", report)
     stream = next((stream for stream in line.streams if not stream.synchronous), None)
     sure: Confidence = "likely" if stream and stream.convincing else "guess"
     polarity = bool(stream and stream.inverted), 1, sure

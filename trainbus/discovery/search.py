@@ -21,7 +21,7 @@ _CLOSE, _TIE = 1.5, 0.25
 _SAME_SHARE, _SAME_CONTENT = 0.01, 0.8
 _UNPROVEN_BLOCKS = 3.0
 """Blocks can explain any busy word away as a check code. Without a solution that counts against them."""
-_UNPROVEN_BYTE = 0.1
+_UNPROVEN_BYTE = 0.25
 """Likewise a longer code, which may only have taken in a constant byte."""
 
 
@@ -123,7 +123,12 @@ class Search:
             most = max(one.share for _, one in proven)
             proven = [(reading, one) for reading, one in proven if one.share >= most - _SAME_SHARE]
             reading, best = proven[0]
-            codes = {one.behaviour: one for other, one in proven if other is reading}
+            # A constant byte beside a short code may as well be part of a longer one.
+            codes = {
+                one.behaviour: one
+                for other, one in proven
+                if other is reading or (one.check.width != best.check.width and _same_data(reading, other))
+            }
             if len(codes) > 1 and not given:
                 return Outcome(reading, unconfirmed=list(codes.values()))
             return Outcome(reading, best, _rivals(reading, [other for other, _ in proven]))
@@ -135,7 +140,7 @@ class Search:
             key=lambda one: (
                 one.oddness
                 + _UNPROVEN_BLOCKS * bool(one.placements[0].format.shape.block)
-                + _UNPROVEN_BYTE * one.placements[0].body.shape[1]
+                + _UNPROVEN_BYTE * sum(placement.body.shape[1] for placement in one.placements)
             ),
         )
         return Outcome(reading, None, _rivals(reading, most_channels), tried[reading])
@@ -154,10 +159,19 @@ def _least_odd(found: list[tuple[int, Placement]]) -> list[tuple[int, Placement]
 
 
 def _rivals(reading: Reading, others: Sequence[Reading]) -> list[Reading]:
-    def content(one: Reading) -> set[tuple[Channel, int, bytes]]:
-        pairs = zip(one.placements, one.lines, strict=True)
-        return {(placement.channel, line, bytes(row)) for placement, line in pairs for row in placement.data}
+    return [
+        other for other in others if other.oddness < reading.oddness + _TIE and not _same_data(reading, other)
+    ]
 
-    # Stacks that were cut elsewhere may lack a frame at either end, or hold other damaged ones.
-    own, close = content(reading), [other for other in others if other.oddness < reading.oddness + _TIE]
-    return [other for other in close if len(own & content(other)) < _SAME_CONTENT * len(own)]
+
+def _same_data(reading: Reading, other: Reading) -> bool:
+    """Stacks that were cut elsewhere may lack a frame at either end, or hold other damaged ones."""
+    own, others = (
+        {
+            (one.channel, line, bytes(row))
+            for one, line in zip(r.placements, r.lines, strict=True)
+            for row in one.data
+        }
+        for r in (reading, other)
+    )
+    return len(own & others) >= _SAME_CONTENT * len(own)

@@ -16,7 +16,7 @@ _REACH_HZ = 11_000.0
 """From the strongest line of a signal to its far edge, at most. So two carriers must lie further apart."""
 _TAIL = 0.015
 """The part of a band's power that is left out on either side."""
-_LOBE = 4
+_LOBE, _FLOOR_STEPS = 4, 8
 _LINE, _STEADY = 12.0, 0.985
 """A line is so many times above the bins around it. A band with this much of its power in lines is steady."""
 _MOST_BANDS, _MOST_LINES = 6, 24
@@ -57,7 +57,7 @@ def survey(samples: Samples, rate: float) -> Spectrum:
     )
     peaks = peaks[peaks * bin_hz > _LOWEST_HZ]
     peaks = peaks[np.argsort(-power[peaks])]
-    floor = float(np.median(power))
+    floor = _floor(power, bin_hz)
     excess = np.where(
         ndimage.uniform_filter1d(power, 8 * _LOBE) > floor * (1.3 + 2 / len(firsts) ** 0.5), power - floor, 0
     )
@@ -79,6 +79,15 @@ def survey(samples: Samples, rate: float) -> Spectrum:
             bands.append(Band(float(low), float(high + bin_hz), float(own.sum()), int(busiest)))
     lines = [_line(power, peak, bin_hz) for peak in peaks[:256]]
     return Spectrum(sorted(bands, key=lambda band: -band.power), [line for line in lines if line[1] > least])
+
+
+def _floor(power: Floats, bin_hz: float) -> Floats:
+    """The noise in each bin. A recorder's filters shape it, but over much more than a signal's width."""
+    step = max(min(round(_REACH_HZ / _FLOOR_STEPS / bin_hz), len(power)), 1)
+    coarse = np.median(power[: len(power) // step * step].reshape(-1, step), axis=1)
+    low = ndimage.percentile_filter(coarse, 25, 6 * _FLOOR_STEPS + 1)
+    floor: Floats = np.interp(np.arange(len(power)), (np.arange(len(low)) + 0.5) * step, low)
+    return np.maximum(floor, np.median(power))
 
 
 def _line(power: Floats, peak: int, bin_hz: float) -> tuple[float, float]:

@@ -152,3 +152,11 @@ def test_algebra():
     assert generator([multiples[0] ^ 4, *multiples], 16) == 0x13D65
     assert generator([times(multiple, 0b111) for multiple in multiples], 16) is None
     assert (combination([0b011, 0b110], 0b101), combination([0b011, 0b110], 0b001)) == (0b11, None)
+
+
+def test_a_constant_byte_that_may_belong_to_the_code_is_not_decided(km):
+    """An 8-bit sum before a constant 01 is a 16-bit sum, until the data add up to less than 256."""
+    form = replace(PLAIN, code=Code("sum", 16))
+    data = [bytes([250, 0, 0, 4 * (at % 2), at // 3 % 64, 8, 0, 0, at // 2, 0]) for at in range(240)]
+    report = learn(km, [[wire_bytes(form, 0, one) for one in data]])
+    assert not report.solved and said(report).count("a sum fits, but so might others") == 2

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 
 from benchmarks.discovery import builds_alike, decoded
 from benchmarks.trains.line import RATE, levels, record
@@ -141,3 +142,13 @@ def test_a_line_coded_logic_capture_is_learnt_and_decoded(km, coding):
     heard = [event.data for event in events if isinstance(event, Telegram) and 0.11 < event.t < 23.996]
     assert heard == [one.data for one in sent if not one.damaged]
     assert any(isinstance(event, Rejected) for event in events)
+
+
+def test_a_short_shot_with_uneven_noise_still_shows_the_line(km):
+    samples = signal.resample_poly(record(PLAIN, seed=1, seconds=0.3)[0], 3, 1)
+    found = values(from_waveform(samples, 3 * RATE, km, Fixed()))
+    assert (found["zws.baud"], found["zws.character.parity"], found["zws.check.kind"]) == (
+        1200,
+        "none",
+        "unsolved",
+    )
