@@ -56,7 +56,14 @@ class Discovery:
             else BUILT_IN
         )
         extends = f"./{extends}" if own and extends.lower() == BUILT_IN else extends
-        return profile_text(self.report, self.recording, extends, self.by_hand)
+        facts = self.base.facts
+        # A guess that changes nothing must not lower the standing that a value has.
+        news = {
+            key: one
+            for key, one in self.report.values.items()
+            if one.confidence != "guess" or key not in facts or facts[key].value != one.value
+        }
+        return profile_text(replace(self.report, values=news), self.recording, extends, self.by_hand)
 
     def write(self, path: Path, force: bool = False) -> None:
         text = self.text(path.parent)
@@ -82,9 +89,7 @@ def discover(
     profile, by_hand = _with_settings(base, [*_implied(options), *settings])
     fixed = Fixed(fixed_in(base) | by_hand)
     # Without a profile a capture gives its bytes as they were recorded, and plain bytes stay unframed.
-    with open_at_full_speed(
-        source, replace(options, profile=None, bus=None if source == "sim" else "bytes")
-    ) as recording:
+    with open_at_full_speed(source, replace(options, profile=None, bus="bytes")) as recording:
         if isinstance(recording, WaveformRecording):
             report, read = _from_waveform(
                 recording, _column(recording, source, options), options, profile, fixed

@@ -184,3 +184,11 @@ def test_only_the_beginning_of_a_long_file_is_read(cli, monkeypatch):
     assert "Read 0.5 s of long.wav" in cli("discover", "long.wav", "-o", "train.toml").out
     Path("long.bin").write_bytes(bytes(4 * discover.MOST_BYTES))
     assert f"Read {discover.MOST_BYTES} bytes" in cli("discover", "long.bin", "-o", "train.toml").out
+
+
+def test_a_quiet_recording_keeps_what_was_proven_before(cli):
+    cli("discover", dump(), "-o", "first.toml")
+    cli("discover", dump("standing.bin", standing=True), "--profile", "first.toml", "-o", "second.toml")
+    first, second = load_profile("first.toml"), load_profile("second.toml")
+    assert second.zws == first.zws
+    assert second.standing("zws.check.polynomial", "zws.command.start", "zws.frame.bit_order") == "measured"

@@ -17,7 +17,7 @@ from trainbus.discovery.spectrum import report_tones, survey
 from trainbus.discovery.timing import LEAST_FIT, USUAL_BAUDS, Timing, find_timing
 from trainbus.dsp.blocks import Floats, Samples
 from trainbus.dsp.slicer import Edges
-from trainbus.events import CHANNELS, Marker
+from trainbus.events import CHANNELS, Channel, Marker
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Character
 

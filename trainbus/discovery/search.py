@@ -47,6 +47,11 @@ class Search:
     def __init__(self, profile: Profile, fixed: Fixed, channels: Sequence[Channel | None]) -> None:
         """`channels` is what each line is known to carry."""
         self._zws, self._fixed, self._channels = profile.zws, fixed, channels
+        self._given = profile.zws.check.kind != "unsolved" and (
+            profile.standing("zws.check.kind") == "measured"
+            or not fixed.keys().isdisjoint(("zws.check.kind", "zws.check.polynomial"))
+        )
+        """The profile's check code was fixed or proven before, so it only has to fit."""
         self.expected = {channel: Expectation(profile, channel) for channel in CHANNELS}
         self.stacks: list[Stack] = []
         """One of each stream that repeats, even if no data could be placed in it."""
@@ -106,10 +111,6 @@ class Search:
     def _best(self, readings: list[Reading]) -> Outcome | None:
         tried: dict[Reading, list[Solution]] = {}
         proven: list[tuple[Reading, Solution]] = []
-        given = (
-            self._fixed.get("zws.check.kind", "unsolved") != "unsolved"
-            or "zws.check.polynomial" in self._fixed
-        )
         for reading in readings:
             if proven and _rank(reading) > (-len(proven[0][0].placements), proven[0][0].oddness + _CLOSE):
                 break
@@ -117,7 +118,7 @@ class Search:
             proven += [
                 (reading, one)
                 for one in tried[reading]
-                if one.confirmed or (given and one.check == self._zws.check)
+                if one.confirmed or (self._given and one.check == self._zws.check)
             ]
         if proven:
             most = max(one.share for _, one in proven)
@@ -129,7 +130,7 @@ class Search:
                 for other, one in proven
                 if other is reading or (one.check.width != best.check.width and _same_data(reading, other))
             }
-            if len(codes) > 1 and not given:
+            if len(codes) > 1 and not self._given:
                 return Outcome(reading, unconfirmed=list(codes.values()))
             return Outcome(reading, best, _rivals(reading, [other for other, _ in proven]))
         if not readings:

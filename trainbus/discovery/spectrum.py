@@ -22,7 +22,7 @@ _LINE, _STEADY = 12.0, 0.985
 _MOST_BANDS, _MOST_LINES = 6, 24
 _WEAKEST = 1e-5
 """Of the whole line's power. Anything less may be a product of distortion."""
-_DETUNING = 0.015
+_DETUNING, _ALONE_HZ = 0.015, 180.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,7 +100,13 @@ def report_tones(lines: list[tuple[float, float]], fmz: Fmz, rate: float, report
     named: set[float] = set()
 
     def near(frequency: float, error: float) -> float | None:
-        return next((line for line, _ in lines if abs(line - frequency) <= error), None)
+        """The strongest line there, unless it is one of a comb, as from a rectifier."""
+        for line, power in lines:
+            if abs(line - frequency) <= error:
+                reach = max(_ALONE_HZ, error)
+                rivals = (other for other, own in lines if 0 < abs(other - line) < reach and own > power / 10)
+                return None if any(rivals) else line
+        return None
 
     def heard(carrier: float) -> dict[str, list[float]]:
         """The lines of each tone: itself, or both its sidebands."""

@@ -73,9 +73,7 @@ def test_noise_gives_nothing(km, kind):
         "silence": lambda: 0 * noise,
         "short": lambda: noise[:50],
     }[kind]()
-    found = values(from_waveform(samples.astype(np.float32), RATE, km, Fixed()))
-    assert not [key for key in found if key.startswith("zws")]
-    assert kind == "hum" or not found
+    assert not from_waveform(samples.astype(np.float32), RATE, km, Fixed()).values
 
 
 @needs("minimodem")
