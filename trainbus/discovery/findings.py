@@ -25,7 +25,7 @@ RECORD_NEXT = (
     "braking, change direction, and work the pantograph and the main breaker"
 )
 _LIVELY = 12
-"""Bits that change, beyond those of a check code, in a recording of a train that is being worked."""
+"""Different frames, beyond what damage makes, in a recording of a train that is being worked."""
 
 
 def is_lively(outcome: Outcome) -> bool:
