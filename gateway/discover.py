@@ -91,9 +91,7 @@ def discover(
     # Without a profile a capture gives its bytes as they were recorded, and plain bytes stay unframed.
     with open_at_full_speed(source, replace(options, profile=None, bus="bytes")) as recording:
         if isinstance(recording, WaveformRecording):
-            report, read = _from_waveform(
-                recording, _column(recording, source, options), options, profile, fixed
-            )
+            report, read = _from_waveform(recording, options, profile, fixed)
             for warning in recording.waveform.warnings:
                 tell(f"warning: {recording.name}: {warning}")
         else:
@@ -130,21 +128,19 @@ def _with_settings(base: Profile, settings: Sequence[str]) -> tuple[Profile, Fix
     return with_values(base, given)
 
 
-def _column(recording: WaveformRecording, source: str, options: SourceOptions) -> int:
+def _column(recording: WaveformRecording, options: SourceOptions) -> int:
     """The chosen channel; or else the first analog one; or else the logic one most like a UART's."""
     kinds = [channel.kind for channel in recording.waveform.channels]
     if "analog" in kinds and not options.channel and options.waveform != "logic":
         return kinds.index("analog")
     columns = [column for column, kind in enumerate(kinds) if kind == "logic"]
-    if options.channel or len(columns) < 2 or recording.piped or source == "-":
+    if options.channel or len(columns) < 2:
         return recording.column()
     times: list[list[Times]] = [[] for _ in columns]
-    with open_at_full_speed(source, options) as again:
-        assert isinstance(again, WaveformRecording)
-        for block in itertools.islice(again.waveform.blocks(columns), _BLOCKS_COMPARED):
-            at = _times(block, again.waveform.sample_rate or 1.0)
-            for own, levels in zip(times, block.samples.T, strict=True):
-                own.append(at[1:][levels[1:] != levels[:-1]][:_GLIMPSE])
+    for block in itertools.islice(recording.waveform.blocks(columns), _BLOCKS_COMPARED):
+        at = _times(block, recording.waveform.sample_rate or 1.0)
+        for own, levels in zip(times, block.samples.T, strict=True):
+            own.append(at[1:][levels[1:] != levels[:-1]][:_GLIMPSE])
     found = [find_timing(np.concatenate([np.empty(0), *own])[:_GLIMPSE]) for own in times]
     scores = [timing.runs * timing.fit**8 if timing and timing.fit >= LEAST_FIT else 0 for timing in found]
     return columns[scores.index(max(scores))]
@@ -155,9 +151,9 @@ def _times(block: Block, rate: float) -> Times:
 
 
 def _from_waveform(
-    recording: WaveformRecording, column: int, options: SourceOptions, profile: Profile, fixed: Fixed
+    recording: WaveformRecording, options: SourceOptions, profile: Profile, fixed: Fixed
 ) -> tuple[Report, str]:
-    waveform = recording.waveform
+    waveform, column = recording.waveform, _column(recording, options)
     channel = waveform.channels[column]
     where = f" of channel {channel.name}" if len(waveform.channels) > 1 else ""
     if channel.kind == "logic":
@@ -174,9 +170,8 @@ def _from_waveform(
                     f"{recording.name}: the rows are not evenly spaced, so they cannot show carriers"
                 )
             samples, rate = _samples(blocks, rate)
-            return pipeline.from_waveform(
-                samples, rate, profile, fixed
-            ), f"{len(samples) / rate:.3g} s{where}"
+            report = pipeline.from_waveform(samples, rate, profile, fixed)
+            return report, f"{len(samples) / rate:.3g} s{where}"
         edges = _collect(_sliced(blocks, rate))
     return pipeline.from_edges(edges, profile, fixed), f"{edges.until:.3g} s{where}"
 

@@ -1,6 +1,7 @@
 import random
 import re
 import shlex
+import subprocess
 import tomllib
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from gateway.files.capture import CaptureWriter
 from gateway.options import SourceOptions
 from gateway.profiles import load_profile
 from gateway.sources import open_at_full_speed
-from tests.support import ROOT
+from tests.support import ROOT, needs
 from tests.trainbus.discovery.formats import FORMATS, PLAIN, discovered, ports, wire_bytes
 from trainbus.discovery.profile_text import profile_text
 from trainbus.events import Marker, Rejected
@@ -192,3 +193,23 @@ def test_a_quiet_recording_keeps_what_was_proven_before(cli):
     first, second = load_profile("first.toml"), load_profile("second.toml")
     assert second.zws == first.zws
     assert second.standing("zws.check.polynomial", "zws.command.start", "zws.frame.bit_order") == "measured"
+
+
+def test_the_example_of_the_profile_keys(cli):
+    (text,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "discover.md").read_text(), re.S)
+    Path("train.toml").write_text(text)
+    frame = cli("encode", "command", "word_1=0x12", "--profile", "train.toml").out.split()
+    assert frame == ["05", "64", "12", "ED", *["00", "FF"] * 9, "16"]
+
+
+@needs("sigrok-cli")
+def test_the_uart_is_picked_from_the_channels_of_a_logic_capture(cli):
+    bits = np.repeat(
+        [bit for one in ports(UNKNOWN, count=8)[1][0] for bit in UNKNOWN.frame(0, one) + [1] * 20], 10
+    )
+    clock = np.arange(len(bits)) // 7 % 2
+    Path("logic.bin").write_bytes((clock | bits << 2).astype(np.uint8).tobytes())
+    command = "sigrok-cli -I binary:numchannels=4:samplerate=48000 -i logic.bin -o logic.sr"
+    subprocess.run(command.split(), check=True, timeout=60)
+    assert "of channel 2 of" in cli("discover", "logic.sr", "-o", "train.toml").out
+    assert load_profile("train.toml").zws.baud == 4800

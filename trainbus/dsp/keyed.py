@@ -41,6 +41,7 @@ class KeyedReceiver:
         start: float,
         watch: CarrierWatch,
     ) -> None:
+        """The same arguments as `CarrierReceiver` takes."""
         zws = profile.zws
         kind, self._per_bit = zws.modulation.kind, zws.chip_rate // zws.baud
         self._channel, self._unit, self._watch = channel, unit, watch
