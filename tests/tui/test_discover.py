@@ -1,3 +1,4 @@
+import json
 import random
 import re
 import shlex
@@ -13,14 +14,10 @@ import soundfile
 from benchmarks.trains.formats import Code
 from benchmarks.trains.line import RATE, record
 from gateway import discover
-from gateway.files.capture import CaptureWriter
-from gateway.options import SourceOptions
 from gateway.profiles import load_profile
-from gateway.sources import open_at_full_speed
 from tests.support import ROOT, needs
 from tests.trainbus.discovery.formats import FORMATS, PLAIN, discovered, ports, wire_bytes
 from trainbus.discovery.profile_text import profile_text
-from trainbus.events import Marker, Rejected
 
 UNKNOWN = replace(PLAIN, code=Code("crc", 16, 0x8BB7, 0xFFFF), msb_first=True)
 
@@ -30,24 +27,20 @@ def dump(name="train.bin", **settings):
     return name
 
 
-def marked_capture(name, note, profile=None):
+def marked_capture(cli, name, note):
     """Word 1 bit 3 comes on at the marker."""
     data = [bytes([4 * (at >= 120)]) + one[1:] for at, one in enumerate(ports(UNKNOWN)[1][0])]
-    with (
-        open_at_full_speed("sim", SourceOptions(profile=profile)) as simulated,
-        CaptureWriter.of(Path(name), simulated) as capture,
-    ):
-        for at, one in enumerate(data):
-            raw = wire_bytes(UNKNOWN, 0, one)
-            capture.write(Rejected(at / 8, "zws", "command", "noise", "noise", raw, "command"))
-            if at == 122:
-                capture.write(Marker(at / 8, note))
+    lines = [f"[{at / 8:.3f}] {wire_bytes(UNKNOWN, 0, one).hex(' ')}\n" for at, one in enumerate(data)]
+    Path("marked.txt").write_text("".join(lines))
+    assert cli("convert", "marked.txt", "plain.jsonl").code == 0
+    marker = json.dumps({"event": "marker", "t": 15.3, "note": note})
+    Path(name).write_text(f"{Path('plain.jsonl').read_text()}{marker}\n")
 
 
 def test_first_contact(cli):
     """Runs each command of the page. The lines below it must be in its output, with … for any text."""
     soundfile.write("train.wav", record(UNKNOWN, seed=1, seconds=14)[0], RATE)
-    marked_capture("marked.jsonl", "horn")
+    marked_capture(cli, "marked.jsonl", "horn")
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "first-contact.md").read_text(), re.S)
     assert len(blocks) > 5
     for language, text in blocks:
@@ -154,11 +147,11 @@ def test_mistakes(cli, arguments, problem):
 
 def test_notes_and_file_names_stay_text(cli):
     name = 'a"\n[zws]\x1b[31m.jsonl'
-    marked_capture(name, "\x1b[2J[/b]")
+    marked_capture(cli, name, "\x1b[2J[/b]")
     result = cli("discover", name, "-o", "train.toml")
     assert "\x1b" not in result.out + result.err and "\\x1b[2J[/b]" in result.out
     source = tomllib.loads(Path("train.toml").read_text())["sources"]["discover"]
-    assert source.isprintable() and source.endswith("[31m.jsonl (synthetic)")
+    assert source.isprintable() and source.endswith("[31m.jsonl")
 
 
 def test_a_timed_hex_dump_shows_the_cycle_and_where_frames_end(cli):
@@ -213,3 +206,10 @@ def test_the_uart_is_picked_from_the_channels_of_a_logic_capture(cli):
     subprocess.run(command.split(), check=True, timeout=60)
     assert "of channel 2 of" in cli("discover", "logic.sr", "-o", "train.toml").out
     assert load_profile("train.toml").zws.baud == 4800
+
+
+def test_a_synthetic_recording_is_named_as_such(cli):
+    cli("convert", "sim", "trip.jsonl", "--duration", 40)
+    assert cli("discover", "trip.jsonl", "-o", "train.toml").code == 0
+    fact = load_profile("train.toml").facts["zws.check.polynomial"]
+    assert (fact.value, fact.standing, fact.source.endswith("(synthetic)")) == (0x3D65, "measured", True)
