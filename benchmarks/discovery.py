@@ -30,8 +30,9 @@ TARGET, DECODED = 0.95, 0.99
 @dataclass(frozen=True)
 class Result:
     verdict: str
-    """`solved`; `weak` if the profile is right but the receiver loses too much; `unsolved`; `doubtful` if it
-    is wrong and said that it might be; or `WRONG`."""
+    """`solved`; `weak` if the profile is right but the receiver loses too much; `partial` if it is right for
+    one channel and says that it did not hear the other; `unsolved`; `doubtful` if it is wrong and said that
+    it might be; or `WRONG`."""
     share: float
     seconds: float
     report: Report
@@ -85,6 +86,10 @@ def trial(seed: int, seconds: float = 60.0, level: float = 18.0) -> Result:
     share, wrong = decoded(profile, samples, sent)
     if builds_alike(profile, form, sent) and wrong < 0.01 * len(sent) and share > 0.5:
         return Result("solved" if share >= DECODED else "weak", share, took, report)
+    if len(heard := [n for n, name in enumerate(CHANNELS) if f"zws.{name}.carrier" in report.values]) == 1:
+        own = [one for one in sent if one.channel in heard]
+        if builds_alike(profile, form, own) and not wrong and share > 0.45:
+            return Result("partial", share, took, report)
     doubted = report.values["zws.frame.bit_order"].confidence == "guess"
     return Result("doubtful" if doubted else "WRONG", share, took, report)
 
@@ -92,7 +97,7 @@ def trial(seed: int, seconds: float = 60.0, level: float = 18.0) -> Result:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--formats", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=10_000, help="of the first format")
+    parser.add_argument("--seed", type=int, default=20_000, help="of the first format")
     parser.add_argument("--seconds", type=float, default=60.0)
     parser.add_argument("--level", type=float, default=18.0, help="Eb/N0 in dB")
     arguments = parser.parse_args()

@@ -24,6 +24,7 @@ _PARITY_RANK = 6
 """Independent ways in which characters must differ, before a bit that acts as parity is not a data bit."""
 _TRIED = 1 << 15
 """Bits on which each character format is tried."""
+_RESTING = 0.01
 _MOST_CHIPS = 1 << 21
 
 
@@ -36,6 +37,8 @@ class Stream:
     coding: Coding | None = None
     """`None` for bytes that someone else's UART has received."""
     inverted: bool = False
+    resting: bool = False
+    """A Manchester line stands still between frames. That reads as ones, but is no bit at all."""
     character: Character | None = None
     """Of start-stop characters."""
     or_parity: bool = False
@@ -59,8 +62,9 @@ def readings(edges: Edges, timing: Timing, fixed: Fixed) -> list[Stream]:
     manchester = np.count_nonzero((runs >= 3) & (runs <= 12)) < 0.03 * len(runs)
     manchester = fixed.get("zws.modulation.coding", "manchester" if manchester else "") == "manchester"
     chips, times = _chips(edges, ChipClock(timing.chip_time, manchester))
+    resting = manchester and runs[runs > 3].sum() > _RESTING * runs.sum()
     coded = [
-        Stream(bits, at, True, coding, inverted)
+        Stream(bits, at, True, coding, inverted, resting)
         for coding, inverted, bits, at in _decoded(chips, times, manchester)
         if fixed.allows("zws.modulation.coding", coding)
         or ("nrzi" in coding and "nrzi" in fixed.get("zws.modulation.coding", ""))

@@ -78,9 +78,9 @@ def find_carrier(samples: Samples, rate: float, band: Band, fixed: Fixed) -> Car
             timing = find_timing(at / cut.rate)
             if timing and 0.8 * size < timing.chip_time * cut.rate < 5 * size:
                 timing = replace(timing, fit=timing.fit * _likeness(kind, cut, timing, at, rising))
-                if kind not in best or timing.fit > best[kind][0].fit:
+                if kind not in best or timing.least_fit > best[kind][0].least_fit:
                     best[kind] = timing, at, rising
-    ranked = sorted(best, key=lambda kind: -best[kind][0].fit)
+    ranked = sorted(best, key=lambda kind: -best[kind][0].least_fit)
     if not ranked or best[ranked[0]][0].fit < 0.6 * LEAST_FIT:
         return None
     kind, rival = ranked[0], best[ranked[1]][0].fit if len(ranked) > 1 else 0.0

@@ -199,7 +199,11 @@ class Placer:
             parity: Literal["none", "even", "odd"] | None = "none" if self._synchronous else None
             if stride == 9:
                 parity = "odd" if (self._odd[first:last:9].mean() > 0.5) != inverted else "even"
-            idle = stack.idle ^ inverted
+            idle = (
+                self._zws.modulation.idle
+                if self._synchronous and stack.stream.resting
+                else stack.idle ^ inverted
+            )
             if (parity and not self._fixed.allows("zws.character.parity", parity)) or (
                 stack.stream.coding and not self._fixed.allows("zws.modulation.idle", idle)
             ):

@@ -108,7 +108,13 @@ def report_bits(
     elif inverted:
         report.inverted = True
         report.remark("bits", "the signal is upside down: decode it with --invert")
-    report.found("bits", "zws.modulation.idle", idle, polarity_sure, "the bit between frames")
+    report.found(
+        "bits",
+        "zws.modulation.idle",
+        idle,
+        "guess" if stream.resting and stream.synchronous else polarity_sure,
+        "the line rests between frames" if stream.resting else "the bit between frames",
+    )
     name = f"{character.data_bits}{character.parity[0].upper()}{character.stop_bits}"
     if stream.or_parity:
         report.remark("bits", "equivalent: these few characters also fit one data bit less, and a parity bit")

@@ -1,5 +1,6 @@
 """The length of a chip, from the times between edges: the longest of which they are all multiples."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,11 @@ class Timing:
     fit: float
     """1 if every run is a whole number of chips, and about 0 for noise."""
     runs: int
+
+    @property
+    def least_fit(self) -> float:
+        """Less what chance can add. A long filter sees a few runs in the coming and going of frames."""
+        return self.fit - 3 / math.sqrt(max(self.runs, 1))
 
 
 def find_timing(times: Floats, chip_time: float | None = None) -> Timing | None:
