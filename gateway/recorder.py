@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from gateway.files.capture import CaptureWriter
+from gateway.files.capture_writer import CaptureWriter
 from gateway.files.writing import refuse_existing
 from trainbus.errors import OutputError
 from trainbus.events import Event, Notice, States

@@ -8,6 +8,8 @@ from trainbus.text import counted
 from trainbus.zws.deframer import UNVERIFIED
 
 DISCOVER = "trainbus discover learns the format from a recording"
+NO_TELEGRAMS = "has no telegrams:"
+"""In a notice that goes on to give the reason."""
 
 
 class Tally:
@@ -21,7 +23,7 @@ class Tally:
         """Events with at least one known signal, by bus."""
         self.duration = 0.0
         self._sent = self._unverified = 0
-        self._carrier = False
+        self._carrier = self._explained = False
 
     def feed(self, event: Event) -> None:
         self.duration = max(self.duration, event.t)
@@ -34,6 +36,7 @@ class Tally:
             self._unverified += event.error.startswith(UNVERIFIED)
         elif isinstance(event, Notice):
             self._carrier |= DISCOVER in event.message
+            self._explained |= NO_TELEGRAMS in event.message
         elif isinstance(event, States) and any(value is not None for value in event.signals.values()):
             self.states[event.bus] += 1
         elif isinstance(event, Bytes):
@@ -62,7 +65,7 @@ class Tally:
             return f"{seen}; check --bus and --baud. ZWS framing is only assumed: {DISCOVER}"
         if self._carrier:
             return f"there is a carrier, but no valid telegram; {DISCOVER}"
-        if self.states and not self._sent:
+        if self._explained or (self.states and not self._sent):
             return None
         return (
             "nothing was heard; check the source, the wiring and that the train is switched on, "

@@ -16,7 +16,7 @@ from gateway.bench.rigs import LiveRig, VirtualRig
 from gateway.bench.scenario import Scenario
 from gateway.bench.starts import starting_steps
 from gateway.bench.verdicts import NotRun, ScenarioFailed
-from gateway.files.capture import CaptureWriter
+from gateway.files.capture_writer import CaptureWriter
 from gateway.files.writing import unwritable
 from gateway.options import SourceOptions
 from gateway.ports.base import Port

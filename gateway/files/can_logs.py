@@ -20,6 +20,7 @@ from gateway.files.recording import Recording
 from gateway.options import SourceOptions
 from trainbus.errors import InputError
 from trainbus.events import Event, Notice, Tick
+from trainbus.tally import NO_TELEGRAMS
 from trainbus.text import counted
 
 MAX_CONTAINER = 1 << 26
@@ -167,7 +168,7 @@ class CanRecording(Recording):
             )
             if self._channel and self._channel not in channels:
                 why = f"it has no channel {self._channel}, only {', '.join(channels)}"
-            yield Notice(t, "warning", f"{self.name} has no telegrams: {why}")
+            yield Notice(t, "warning", f"{self.name} {NO_TELEGRAMS} {why}")
 
     def _text(self) -> Iterator[can.Message]:
         reader, tidy = _TEXT[self.format]

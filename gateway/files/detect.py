@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.files.byte_streams import HexRecording, RawRecording
-from gateway.files.capture import REPEAT_SECONDS, CaptureReader, is_capture, seek_line
+from gateway.files.capture import REPEAT_SECONDS
+from gateway.files.capture_reader import CaptureReader, is_capture, seek_line
 from gateway.files.hexdump import looks_like_hex
 from gateway.files.pcapng import is_packet_capture
 from gateway.files.reading import Input, decode_text, encoding_of, is_text, lines_of, text_stream

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from gateway.files.capture import CaptureWriter, encode_header
+from gateway.files.capture import encode_header
+from gateway.files.capture_writer import CaptureWriter
 from gateway.files.recording import Recording
 from gateway.files.tables import Csv
 from gateway.files.writing import new_file

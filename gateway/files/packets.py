@@ -7,7 +7,8 @@ from dataclasses import replace
 import can
 
 from gateway.files.can_logs import CanRecording
-from gateway.files.capture import FORMAT, CaptureReader, encode_header
+from gateway.files.capture import FORMAT, encode_header
+from gateway.files.capture_reader import CaptureReader
 from gateway.files.pcapng import LINUX_COOKED, LINUX_COOKED_2, SOCKETCAN, USER0, VERSION, PacketReader
 from gateway.files.reading import Input
 from gateway.files.recording import Recording

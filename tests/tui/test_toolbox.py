@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from gateway.files.capture import CaptureWriter
+from gateway.files.capture_writer import CaptureWriter
 from tests.support import EXAMPLE_FRAME, ROOT, TRAINBUS, needs_pty, wait_for
 from trainbus.vehicles.train import Train
 from trainbus.vehicles.trip import Trip

@@ -108,10 +108,9 @@ def test_logs_as_other_tools_write_them(tmp_path, name, encoding):
 def test_other_devices_make_no_states_and_the_lack_of_telegrams_is_explained(cli, tmp_path):
     (tmp_path / "car.log").write_text("(0.0) can0 21A#FE36\n(0.1) can0 320#5555555555555555\n")
     result = cli("decode", "car.log")
-    assert (result.out, "(identifiers: 0x21A, 0x320) do not follow the gateway's layout" in result.err) == (
-        "",
-        True,
-    )
+    assert result.out == ""
+    assert "(identifiers: 0x21A, 0x320) do not follow the gateway's layout" in result.err
+    assert "nothing was heard" not in result.err
     assert "has no channel can1, only can0" in cli("decode", "car.log", "--channel", "can1").err
 
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.files.capture import CaptureWriter
+from gateway.files.capture_writer import CaptureWriter
 from gateway.files.detect import open_recording
 from gateway.options import SourceOptions
 from tests.support import EXAMPLE_DATA, EXAMPLE_FRAME, ROOT, TRAINBUS, frame, needs_pty, wait_for
