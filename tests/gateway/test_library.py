@@ -48,8 +48,25 @@ def test_a_batch_is_each_telegram_by_itself(channel, telegrams, scaled):
             assert {name: float(column[row]) for name, column in columns.items()} == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("count", [0, 15, 16, 65535, 65536])
+def test_a_batch_of_any_length_and_any_kind_of_bytes(count):
+    kinds = [bytes, bytearray, memoryview, lambda data: np.frombuffer(data, np.uint8)]
+    telegrams = tuple(kinds[n % 4](bytes([n % 251]) * 10) for n in range(count))
+    assert list(trainbus.decode_batch("command", telegrams)["drive_setpoint"]) == [
+        n % 251 for n in range(count)
+    ]
+
+
 @pytest.mark.parametrize(
-    "data", [[bytes(9), bytes(11)], bytes(14), np.zeros((2, 10), int), np.zeros((10, 14), np.uint8)]
+    "data",
+    [
+        [bytes(9), bytes(11)],
+        [bytes(10), bytes(9)],
+        ["eleven long"],
+        bytes(14),
+        np.zeros((2, 10), int),
+        np.zeros((10, 14), np.uint8),
+    ],
 )
 def test_a_batch_of_the_wrong_shape_is_refused(data):
     with pytest.raises(trainbus.SignalError, match="10 data bytes"):

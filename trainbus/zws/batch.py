@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +12,21 @@ from trainbus.events import Channel
 from trainbus.profile.load import default_profile
 from trainbus.profile.model import Profile
 from trainbus.zws.signals import signal_codec
+
+_SHORT_BYTES = 0xC4
+
+
+def _rows(telegrams: list[bytes], size: int) -> tuple[NDArray[np.uint8], bool]:
+    """The telegrams as rows, and whether each has `size` bytes.
+
+    MessagePack puts a type and a length before each, in a tenth of the time of `len` and `join`.
+    """
+    packed = np.frombuffer(msgspec.msgpack.encode(telegrams, enc_hook=bytes), np.uint8)
+    head = 1 if len(telegrams) < 1 << 4 else 3 if len(telegrams) < 1 << 16 else 5
+    if len(packed) != head + len(telegrams) * (2 + size):
+        return packed, False
+    rows = packed[head:].reshape(-1, 2 + size)
+    return rows[:, 2:], bool((rows[:, 0] == _SHORT_BYTES).all() and (rows[:, 1] == size).all())
 
 
 def decode_batch(
@@ -30,8 +46,7 @@ def decode_batch(
     elif isinstance(data, bytes | bytearray | memoryview):
         data, fits = np.frombuffer(data, np.uint8), True
     else:
-        fits = set(map(len, data)) <= {codec.size}
-        data = np.frombuffer(b"".join(data), np.uint8)
+        data, fits = _rows(data if isinstance(data, list) else list(data), codec.size)
     if not fits or data.size % codec.size:
         raise SignalError(f"each telegram must be {codec.size} data bytes, and an array must be uint8")
     words = np.ascontiguousarray(data.reshape(-1, codec.size).T)

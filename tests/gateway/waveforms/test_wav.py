@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
-from gateway.waveforms.waveform import BLOCK_FRAMES
+from gateway.waveforms.waveform import block_frames
 from tests.gateway.waveforms.reading import opened, piped, run, values
 from tests.support import needs
 from trainbus.errors import InputError, SignalError
@@ -64,7 +64,7 @@ def test_reads_what_sox_writes(tmp_path, options):
 
 
 def test_long_file_comes_in_blocks_of_the_chosen_channel(tmp_path):
-    frames = np.random.default_rng(3).integers(-9999, 9999, (BLOCK_FRAMES + 1000, 2), np.int16)
+    frames = np.random.default_rng(3).integers(-9999, 9999, (block_frames(2) + 1000, 2), np.int16)
     wavfile.write(tmp_path / "long.wav", 48000, frames)
     with opened(tmp_path / "long.wav", rate=96000) as wave:
         first, second = wave.blocks([wave.select("RIGHT")])
