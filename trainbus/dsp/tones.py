@@ -1,20 +1,25 @@
 """What each spectrum says of the FMZ tones and the door loop. Time plays no part here.
 
 A line counts if it is in tolerance, stands clear of the noise and of any comb of lines around it, and
-is not far below the other signals. If an impostor could be as strong, it is in doubt.
+is not far below the other signals. If an impostor could be as strong, it is in doubt, and so is the lack
+of a line where noise would hide one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from trainbus.dsp.bands import zws_reach
 from trainbus.dsp.blocks import Flags, Floats, Samples
 from trainbus.dsp.impostors import HUM, Products, Strays, Witnesses
 from trainbus.dsp.spectrum import LOBE, LineFinder, Spectra, median, strongest
+from trainbus.events import CHANNELS
 from trainbus.profile.model import Profile
 
 _OVER_NOISE = 40.0
 """Over the median bin. One bin of noise in 10^12 gets there."""
+_MARGIN = 1.5
+"""A tone must be this far above that to pick up in time, since noise makes both waver."""
 _OVER_COMB = 6.0
 _OVER_VALLEY = 10.0
 _HYSTERESIS = 4.0
@@ -63,9 +68,13 @@ class _Group:
         self._valleys = spectra.nearest(valleys)
         self._rank = np.searchsorted(order, frequencies)
 
-    def floor(self, power: Samples) -> Floats:
+    def noise(self, power: Samples) -> Samples:
+        """The median bin beside the group."""
+        noise: Samples = np.max([median(power[:, bins]) for bins in self._guards], axis=0)
+        return noise
+
+    def floor(self, power: Samples, noise: Samples) -> Floats:
         valleys = power[:, self._valleys]
-        noise = np.max([median(power[:, bins]) for bins in self._guards], axis=0)
         if len(self._rank) > 2:
             noise = np.maximum(noise, median(valleys) / 2)
         comb = np.min([strongest(power, bins) for bins in self._guards], axis=0)
@@ -89,6 +98,16 @@ class ToneJudge:
         )
         self._strays = Strays(profile, spectra, recorded_at)
         self._carrier = spectra.between(fmz.carrier * (1 - fmz.tolerance), fmz.carrier * (1 + fmz.tolerance))
+        reach = zws_reach(profile)
+        carriers = [profile.zws.channel(name).carrier for name in CHANNELS]
+        self._zws = [
+            [spectra.between(carrier - n * reach, carrier + n * reach) for n in (1, 2)]
+            for carrier in carriers
+        ]
+        """Each carrier's band, and one of twice the width."""
+        usual = [fmz.level_rms] * len(tones) + [fmz.door_loop.level_rms] * len(loop)
+        self._usual = np.square(np.array(usual) / profile.zws.line.level_rms)
+        """Each signal's power, as a part of a ZWS carrier's."""
         self._audio = np.arange(spectra.between(0, 2 * tones.max(initial=0) + 32 * spectra.bin_hz).stop)
 
     def judge(self, power: Samples, clipped: Floats) -> Evidence:
@@ -100,8 +119,11 @@ class ToneJudge:
             parts.append(self._judge_tones(power, self._tones, self._products))
         if self._loop:
             level, miss = self._loop.finder.measure(power)
-            parts.append((level, miss, self._loop.floor(power), np.zeros_like(level), np.zeros_like(level)))
-        level, miss, floor, least, limit = (np.concatenate(part, axis=1) for part in zip(*parts, strict=True))
+            noise, none = self._loop.noise(power), np.zeros_like(level)
+            parts.append((level, miss, noise[:, None], self._loop.floor(power, noise), none, none))
+        level, miss, noises, floor, least, limit = (
+            np.concatenate(part, axis=1) for part in zip(*parts, strict=True)
+        )
         least = np.maximum(least, line * _ratio(self._fmz.below_line_db))
         clipping = line * _CLIPPING * clipped[:, None]
         for other in (self._witnesses.limits(power), self._strays.limits(power), clipping):
@@ -111,24 +133,46 @@ class ToneJudge:
         strong = (level > np.maximum(floor, least)) & (miss < _IN_TUNE)
         held = there & (level > limit / 1.25)
         clear = strong & (level > limit)
-        doubtful = (strong & ~clear) | (~held & (clipped[:, None] > _DEAF))
+        deaf = (clipped[:, None] > _DEAF) | self._buried(power, noises, line)
+        doubtful = ~clear & (strong | deaf)
         return Evidence(level, floor, clear, held, doubtful)
+
+    def _buried(self, power: Samples, noises: Floats, line: Floats) -> Flags:
+        """Whether noise could hide a signal of the usual level. Only a ZWS carrier shows what that is."""
+        carrier = np.zeros(len(power))
+        for band, wide in self._zws:
+            inside = power[:, band].sum(axis=1)
+            beside = power[:, wide].sum(axis=1) - inside
+            carrier = np.maximum(
+                carrier, (inside - beside) * (inside > 3 * beside) / self._spectra.noise_bins
+            )
+        real = carrier[:, None] > line * _ratio(self._fmz.below_line_db)
+        buried: Flags = real & (carrier[:, None] * self._usual < _MARGIN * _OVER_NOISE * noises)
+        return buried
 
     def _judge_tones(
         self, power: Samples, group: _Group, products: Products
-    ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """Level, miss and floor; the least that a real tone has; the most that a product has."""
+    ) -> tuple[Floats, Floats, Samples, Floats, Floats, Floats]:
+        """Level, miss, noise and floor; the least that a real tone has; the most that a product has."""
         carrier = np.full((len(power), 1), np.inf)
         if self._fmz.carrier:
             power, carrier = self._sidebands(power)
         level, miss = group.finder.measure(power)
         miss[level > carrier] = np.inf
-        floor = group.floor(power)
+        noise = group.noise(power)
+        floor = group.floor(power, noise)
         real = level * (level > floor / _HYSTERESIS)
         parents = products.parents(real)
         spread = real.max(axis=1, keepdims=True) * _ratio(self._fmz.level_spread_db)
         least = np.maximum(spread, parents * _ratio(self._fmz.distortion_db))
-        return level, miss, floor, least, products.limits(power, parents, real)
+        return (
+            level,
+            miss,
+            np.broadcast_to(noise[:, None], level.shape),
+            floor,
+            least,
+            products.limits(power, parents, real),
+        )
 
     def _sidebands(self, power: Samples) -> tuple[Samples, Floats]:
         """The weaker of the two sidebands at each distance from the carrier, and the carrier's power."""

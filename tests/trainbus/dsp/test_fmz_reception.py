@@ -71,6 +71,21 @@ def test_a_tone_that_noise_buries_is_unknown_and_not_off(km):
     assert [s.signals["hand_brake"] for s in of(States, listen(km, wave, 48_000))] == [True, None, True]
 
 
+@pytest.mark.parametrize("gain", [1, 0.01])
+@pytest.mark.parametrize(
+    ("ebn0_db", "sent", "other"), [(12, None, None), (16, None, None), (28, True, False)]
+)
+def test_noise_that_would_hide_a_usual_tone_leaves_none_off(km, gain, ebn0_db, sent, other):
+    noise = hiss(RATE, np.sqrt(0.8**2 / 1200 / 10 ** (ebn0_db / 10) * RATE / 2))
+    wave = np.sqrt(2) * (0.8 * sines([96_600], RATE, 1) + 0.1 * sines([9000], RATE, 1)) + noise
+    (states,) = of(States, listen(km, gain * wave))
+    assert [states.signals[name] for name in ("hand_brake", "air_spring", "doors_closed")] == [
+        sent,
+        other,
+        other,
+    ]
+
+
 @pytest.mark.parametrize("frequency", [7650, 7720, 7880, 6900, 10_500, 163_500, 166_500])
 def test_a_tone_out_of_tolerance_is_none(km, frequency):
     assert not ever_on(listen(km, 0.3 * sines([frequency], RATE, 0.3)))
