@@ -91,9 +91,9 @@ class Monitor(App[object]):
 
     def on_mount(self) -> None:
         self.action_show(VIEWS[0])
-        # A full collection keeps a key waiting, so it is made short and rare.
+        # A full collection keeps a key waiting. Textual's garbage is cyclic, so a rare one is a long one.
         gc.freeze()
-        gc.set_threshold(2000, 10, 100)
+        gc.set_threshold(2000, 5, 5)
         self.set_interval(TAKE_SECONDS, self._take)
 
     def _take(self) -> None:
