@@ -34,6 +34,8 @@ from tui.monitor.words import HELP
 
 TAKE_SECONDS = 0.025
 DRAW_SECONDS = 0.1
+PAINT_SECONDS = 0.05
+"""Events wait this long after a change of view, so that the new one reaches the terminal first."""
 
 
 class Monitor(App[object]):
@@ -81,7 +83,7 @@ class Monitor(App[object]):
             "Desk": [DeskView(self.context), Instruments(self.context)],
         }
         self._sought: Finding | None = None
-        self._drawn = 0.0
+        self._drawn = self._painted = 0.0
 
     def compose(self) -> ComposeResult:
         yield from self._bars
@@ -97,6 +99,8 @@ class Monitor(App[object]):
         self.set_interval(TAKE_SECONDS, self._take)
 
     def _take(self) -> None:
+        if time.monotonic() < self._painted:
+            return
         model = self.context.model
         try:
             for event in self.context.input.take():
@@ -124,9 +128,12 @@ class Monitor(App[object]):
         self._drawn = 0.0
 
     def action_show(self, name: str) -> None:
+        changed = name != self._top.view
         self._switcher.current = self._top.view = name
         self._views[name][0].focus()
         self.redraw()
+        if changed:
+            self._painted = time.monotonic() + PAINT_SECONDS
 
     def action_safe(self) -> None:
         if desk := self.context.input.desk:
