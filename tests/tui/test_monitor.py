@@ -15,6 +15,7 @@ from trainbus import Marker, Telegram
 from trainbus.ibis.records import ibis_codec
 from trainbus.profile.load import parse_profile
 from tui.monitor.app import Monitor
+from tui.monitor.model import SERIES_LENGTH, Series
 from tui.monitor.opening import open_demo, open_input
 from tui.monitor.words import POLISH
 
@@ -282,3 +283,12 @@ def test_every_word_of_the_monitor_has_its_polish():
     used = {word for _, word in re.findall(r"""(?:say|self\.context)\((["'])([^"']+)\1\)""", source)}
     assert len(used) > 50
     assert used - POLISH.keys() == set()
+
+
+def test_a_plot_keeps_its_latest_changes():
+    series = Series()
+    for t, value in enumerate([*range(SERIES_LENGTH + 5), None, None, 7, 7]):
+        series.note(t, value)
+    points = list(series.newest_first())
+    assert points[:3] == [(4007, 7), (4005, None), (4004, 4004)]
+    assert (len(points), points[-1]) == (SERIES_LENGTH, (7, 7))

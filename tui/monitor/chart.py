@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from rich.text import Text
 
@@ -18,7 +18,7 @@ _PARTLY = "#35618c"
 def chart(context: Context, name: str, seconds: float, width: int, height: int) -> Section:
     model, signal = context.model, context.model.signals[name]
     columns = max(width - _AXIS, 1)
-    spans = _spans(model.series[name].points, model.t - seconds, model.t, columns)
+    spans = _spans(model.series[name].newest_first(), model.t - seconds, model.t, columns)
     highest = (
         float(signal.maximum) if isinstance(signal, Signal) else 5000.0 if name == "uic550.voltage" else 1.0
     )
@@ -49,12 +49,12 @@ def time_axis(seconds: float, width: int) -> Text:
 
 
 def _spans(
-    points: Sequence[tuple[float, float | None]], start: float, end: float, columns: int
+    newest_first: Iterable[tuple[float, float | None]], start: float, end: float, columns: int
 ) -> list[tuple[float, float] | None]:
     """The lowest and highest value in each column, so that no spike is lost. `None` where it is unknown."""
     spans: list[tuple[float, float] | None] = [None] * columns
     last = columns - 1
-    for t, value in reversed(points):
+    for t, value in newest_first:
         first = min(math.floor((t - start) / (end - start) * columns), last)
         if value is not None:
             for x in range(max(first, 0), last + 1):

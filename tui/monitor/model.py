@@ -1,7 +1,9 @@
 """All that the monitor knows of a stream, in bounded memory. It draws nothing and reads nothing."""
 
 import math
+from array import array
 from collections import Counter, deque
+from collections.abc import Iterator
 
 from msgspec import Struct
 
@@ -56,19 +58,29 @@ class Series:
     """One signal's history. `None` is unknown."""
 
     def __init__(self) -> None:
-        self.points: deque[tuple[float, float | None]] = deque(maxlen=SERIES_LENGTH)
+        # A ring that has its whole size from the start, so that memory does not grow while it fills.
+        self._times, self._values = array("d", [0.0]) * SERIES_LENGTH, array("d", [0.0]) * SERIES_LENGTH
+        self._count = 0
+        self._latest: float | None = math.nan
         self.changes = 0
         self.changed = -math.inf
         self._known: float | None = None
 
     def note(self, t: float, value: float | None) -> None:
-        if self.points and self.points[-1][1] == value:
+        if self._latest == value:
             return
-        self.points.append((t, value))
+        at, self._latest = self._count % SERIES_LENGTH, value
+        self._times[at], self._values[at] = t, math.nan if value is None else value
+        self._count += 1
         if value is not None:
             if self._known is not None and value != self._known:
                 self.changes, self.changed = self.changes + 1, t
             self._known = value
+
+    def newest_first(self) -> Iterator[tuple[float, float | None]]:
+        for number in reversed(range(max(self._count - SERIES_LENGTH, 0), self._count)):
+            value = self._values[number % SERIES_LENGTH]
+            yield self._times[number % SERIES_LENGTH], None if math.isnan(value) else value
 
 
 class BitActivity:
