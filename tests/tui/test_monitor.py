@@ -289,6 +289,5 @@ def test_a_plot_keeps_its_latest_changes():
     series = Series()
     for t, value in enumerate([*range(SERIES_LENGTH + 5), None, None, 7, 7]):
         series.note(t, value)
-    points = list(series.newest_first())
-    assert points[:3] == [(4007, 7), (4005, None), (4004, 4004)]
-    assert (len(points), points[-1]) == (SERIES_LENGTH, (7, 7))
+    assert series.spans(4003.5, 4008.5, 5) == [(4003, 4004), (4004, 4004), None, (7, 7), (7, 7)]
+    assert series.spans(0, 10, 2) == [None, (7, 4004)]

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterable
 
 from rich.text import Text
 
@@ -18,7 +17,7 @@ _PARTLY = "#35618c"
 def chart(context: Context, name: str, seconds: float, width: int, height: int) -> Section:
     model, signal = context.model, context.model.signals[name]
     columns = max(width - _AXIS, 1)
-    spans = _spans(model.series[name].newest_first(), model.t - seconds, model.t, columns)
+    spans = model.series[name].spans(model.t - seconds, model.t, columns)
     highest = (
         float(signal.maximum) if isinstance(signal, Signal) else 5000.0 if name == "uic550.voltage" else 1.0
     )
@@ -46,21 +45,3 @@ def time_axis(seconds: float, width: int) -> Text:
     marks = (f"-{seconds:g} s", f"-{seconds / 2:g} s", "0")
     room = max(width - _AXIS - len(marks[0]) - len(marks[2]), 0)
     return Text(f"{'':{_AXIS}}{marks[0]}{marks[1]:^{room}}{marks[2]}", QUIET)
-
-
-def _spans(
-    newest_first: Iterable[tuple[float, float | None]], start: float, end: float, columns: int
-) -> list[tuple[float, float] | None]:
-    """The lowest and highest value in each column, so that no spike is lost. `None` where it is unknown."""
-    spans: list[tuple[float, float] | None] = [None] * columns
-    last = columns - 1
-    for t, value in newest_first:
-        first = min(math.floor((t - start) / (end - start) * columns), last)
-        if value is not None:
-            for x in range(max(first, 0), last + 1):
-                low, high = spans[x] or (value, value)
-                spans[x] = (min(low, value), max(high, value))
-        if first < 0:
-            break
-        last = first
-    return spans

@@ -1,9 +1,10 @@
 """All that the monitor knows of a stream, in bounded memory. It draws nothing and reads nothing."""
 
+import bisect
+import itertools
 import math
 from array import array
 from collections import Counter, deque
-from collections.abc import Iterator
 
 from msgspec import Struct
 
@@ -77,10 +78,19 @@ class Series:
                 self.changes, self.changed = self.changes + 1, t
             self._known = value
 
-    def newest_first(self) -> Iterator[tuple[float, float | None]]:
-        for number in reversed(range(max(self._count - SERIES_LENGTH, 0), self._count)):
-            value = self._values[number % SERIES_LENGTH]
-            yield self._times[number % SERIES_LENGTH], None if math.isnan(value) else value
+    def spans(self, start: float, end: float, columns: int) -> list[tuple[float, float] | None]:
+        """The lowest and highest value in each column, so that no spike is lost. `None` is unknown."""
+        at = self._count % SERIES_LENGTH
+        times, values = (
+            ring[at:] + ring[:at] if self._count >= SERIES_LENGTH else ring[:at]
+            for ring in (self._times, self._values)
+        )
+        edges = [bisect.bisect_left(times, start + (end - start) * x / columns) for x in range(columns)]
+        spans: list[tuple[float, float] | None] = []
+        for first, last in itertools.pairwise([*edges, len(times)]):
+            known = list(itertools.filterfalse(math.isnan, values[max(first - 1, 0) : last]))
+            spans.append((min(known), max(known)) if known else None)
+        return spans
 
 
 class BitActivity:
