@@ -1,9 +1,11 @@
 """The real command in a real terminal."""
 
 import os
+import select
 import shlex
 import signal
 import subprocess
+import sys
 
 import pytest
 
@@ -83,6 +85,29 @@ def test_a_kill_or_a_closed_terminal_sends_the_safe_state(terminal, rig, tmp_pat
     wait_for(
         lambda: [data[7] for data in frames_in(line.read())][-5:] == [0x80, 0, 0, 0, 0], "the safe state"
     )
+
+
+def test_a_terminal_that_takes_no_more_does_not_hold_up_the_safe_state(rig):
+    termios = pytest.importorskip("termios")
+    line, (near, far) = rig.pty(), os.openpty()
+    words = [sys.executable, "-m", "tui", "monitor", f"serial:{line.path}", "--transmit-as", "cab-car"]
+    process = subprocess.Popen(words, stdin=far, stdout=far, stderr=far, env=os.environ | {"TERM": "xterm"})
+    shown = bytearray()
+
+    def screen():
+        shown.extend(os.read(near, 1 << 16) if select.select([near], [], [], 0)[0] else b"")
+        return shown
+
+    try:
+        wait_for(lambda: b"TRANSMITTING" in screen() and frames_in(line.read()), "the screen")
+        termios.tcflow(far, termios.TCOOFF)
+        process.terminate()
+        assert process.wait(30) == 2
+        assert [data[7] for data in frames_in(line.read())][-5:] == [0x80, 0, 0, 0, 0]
+    finally:
+        process.kill()
+        os.close(near)
+        os.close(far)
 
 
 def test_long_work_shows_a_progress_bar(terminal, tmp_path):

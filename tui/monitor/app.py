@@ -1,8 +1,11 @@
 """The monitor's frame: it moves events from the input to the model, and has the visible widgets redraw."""
 
+import contextlib
 import gc
+import os
 import re
 import sys
+import threading
 import time
 from typing import ClassVar
 
@@ -34,6 +37,8 @@ from tui.monitor.words import HELP
 
 TAKE_SECONDS = 0.025
 DRAW_SECONDS = 0.1
+SCREEN_SECONDS = 0.5
+"""How long the screen may take to close after a signal, before the source is closed without it."""
 PAINT_SECONDS = 0.05
 """Events wait this long after a change of view, so that the new one reaches the terminal first."""
 
@@ -197,11 +202,28 @@ def run_monitor(source: Input, language: Language, duration: float | None) -> in
     """However it ends, the terminal is restored, and a transmitting source then sends the safe state."""
     app = Monitor(source, language, duration)
     sys.setswitchinterval(0.001)  # Keys, and the transmit cycle, then wait less for the drawing.
+    asked, drawn_last, closing = threading.Event(), threading.Event(), threading.Lock()
+
+    def ask(*_: object) -> None:
+        app.ends_at = 0.0
+        asked.set()
+
+    def end_without_the_screen() -> None:
+        """Textual waits for ever on a terminal that is gone or takes no more, and the safe state must not."""
+        asked.wait()
+        if not drawn_last.wait(SCREEN_SECONDS):
+            with closing, contextlib.suppress(TrainbusError, OSError):
+                source.close()
+            if not drawn_last.wait(10 * SCREEN_SECONDS):
+                os._exit(2)
+
+    threading.Thread(target=end_without_the_screen, daemon=True).start()
     try:
-        with signals.handled_by(lambda *_: setattr(app, "ends_at", 0.0)):
+        with signals.handled_by(ask):
             app.run()
     finally:
-        with signals.ignored():
+        with signals.ignored(), closing:
+            drawn_last.set()
             source.close()
     if failure := app.failure or source.tape.failure:
         raise failure
