@@ -17,6 +17,7 @@ lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 trainbus gateway tui
 	$(BIN)/lint-imports
 
 docs: .venv/installed

@@ -1,13 +1,13 @@
 """Any source as an iterator of events, for programs. Neither function can send."""
 
-import queue
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from gateway.options import Bus, SourceOptions
-from gateway.sources import open_at_full_speed, open_port
-from trainbus.events import Event, Notice
+from gateway.runtime.source import listening_session
+from gateway.sources import open_at_full_speed
+from trainbus.events import Event
 from trainbus.profile.model import Profile
 
 BACKLOG = 100_000
@@ -51,29 +51,12 @@ def follow(
 
     A caller who falls `BACKLOG` events behind loses the newer ones, and gets a `Notice` that says so.
     """
-    from gateway.session import Session
-
     options = SourceOptions(profile=profile, bus=bus, can_options=can_options or {})
-    session, waiting, lost = Session(options.active_profile), queue.SimpleQueue[Event](), 0
-
-    def keep(event: Event) -> None:
-        nonlocal lost
-        if waiting.qsize() >= BACKLOG:
-            lost += 1
-            return
-        if lost:
-            waiting.put(Notice(event.t, "dropped", f"{lost} events were dropped: the program is too slow"))
-            lost = 0
-        waiting.put(event)
-
-    session.add(open_port(source, options))
-    session.subscribe(keep)
-    runner = session.in_background(duration)
+    session = listening_session(source, options)
+    waiting = session.listen("the program", BACKLOG)
+    session.start(duration)
     try:
-        while runner.running or not waiting.empty():
-            try:
-                yield waiting.get(timeout=0.1)
-            except queue.Empty:
-                continue
+        while not waiting.has_ended:
+            yield from waiting.take(timeout=0.1)
     finally:
-        runner.finish()
+        session.finish()

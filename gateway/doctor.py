@@ -1,29 +1,25 @@
-"""What this computer has to connect with. It opens no port and sends nothing."""
+"""What this computer has to connect with. It asks only local drivers, and sends nothing."""
 
 import logging
 import os
 import sys
 import warnings
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from gateway.extras import require
 from trainbus.errors import UsageError
 
-LOCAL_INTERFACES = (
-    "socketcan",
-    "pcan",
-    "kvaser",
-    "vector",
-    "ixxat",
-    "neovi",
-    "nixnet",
-    "cantact",
-    "systec",
-    "usb2can",
-)
-"""The python-can interfaces that can be listed without touching a network."""
+LOCAL_INTERFACES = ("socketcan", "pcan", "kvaser", "vector", "nixnet", "cantact", "systec", "usb2can")
+"""The python-can interfaces whose search only asks a local driver.
+
+Two that can be searched are left out. The search for a neoVI can send on every Ethernet interface, and
+that for an IXXAT opens each device and its channels.
+"""
+NOT_SEARCHED = "neovi and ixxat are not searched for; name one as can:neovi:1 or can:ixxat:0"
 WHOLE_LINE_RATE = 384_000
+_SELECTORS = {"vector": ("channel_index",), "systec": ("device_number",)}
+"""Without these, Vector's channel is one of the application CANalyzer, and SYS TEC's one of any device."""
 
 
 class Item(NamedTuple):
@@ -46,6 +42,8 @@ def serial_ports() -> Iterator[Item]:
 def can_adapters() -> Iterator[Item]:
     import can
 
+    from gateway.ports.socketcan import can_interfaces, interface_problem
+
     # A missing driver is the usual case, and python-can complains of each.
     logging.disable(logging.CRITICAL)
     try:
@@ -56,9 +54,23 @@ def can_adapters() -> Iterator[Item]:
             except Exception as error:
                 yield Item(False, f"{interface} could not be searched: {error}")
             else:
-                yield from (Item(True, f"can:{config['interface']}:{config['channel']}") for config in found)
+                yield from (Item(True, _source_of(config)) for config in found if "channel" in config)
     finally:
         logging.disable(logging.NOTSET)
+    for name in can_interfaces():
+        if problem := interface_problem(name):
+            yield Item(False, f"can:socketcan:{name}: {problem}")
+
+
+def _source_of(config: Mapping[str, Any]) -> str:
+    """What to type to open exactly the channel that python-can has found."""
+    interface, channel = config["interface"], config["channel"]
+    if interface == "cantact":
+        channel = str(channel).removeprefix("ch:")  # It lists "ch:0", but opens only "0".
+    options = [
+        f" --can-option {name}={config[name]}" for name in _SELECTORS.get(interface, ()) if name in config
+    ]
+    return f"can:{interface}:{channel}{''.join(options)}"
 
 
 def sound_cards() -> Iterator[Item]:
@@ -75,6 +87,8 @@ def sound_cards() -> Iterator[Item]:
             except Exception:
                 shows = f"no 384 kHz, so FMZ tones only, with --sample-rate {card['default_samplerate']:g}"
             yield Item(True, f"audio:{number}  {card['name']}; {shows}")
+        elif card["max_output_channels"]:
+            yield Item(True, f"--audio-output {number}  {card['name']}; an output only")
 
 
 def libraries() -> Iterator[Item]:

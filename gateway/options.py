@@ -28,6 +28,9 @@ class SourceOptions:
     baud: int | None = None
     character: str | None = None
     invert: bool = False
+    rts: bool = False
+    dtr: bool = False
+    audio_output: str | None = None
     can_options: Mapping[str, Any] = field(default_factory=dict)
     fd: bool = False
     faults: Sequence[str] = ()

@@ -1,19 +1,15 @@
 """Keeps a stream as captures: from any moment on, and if asked in a new file every so often."""
 
-from collections.abc import Callable
+import threading
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
 
 from gateway.files.capture_writer import CaptureWriter
 from gateway.files.writing import refuse_existing
 from trainbus.errors import OutputError
 from trainbus.events import Event, Notice, States
 from trainbus.profile.model import Profile
-
-if TYPE_CHECKING:
-    from gateway.session import Session
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +47,8 @@ class Recorder:
         self._standing: dict[str, Event] = {}
         self._origin = self._latest = 0.0
         self._parts = 0
+        self.lock = threading.RLock()
+        """Held while an event is written. Another thread holds it to start or stop the recording."""
 
     @property
     def path(self) -> Path | None:
@@ -74,6 +72,10 @@ class Recorder:
 
     def write(self, event: Event) -> None:
         """A failure to write ends the recording, and is kept in `failure`."""
+        with self.lock:
+            self._write(event)
+
+    def _write(self, event: Event) -> None:
         self._latest = event.t
         try:
             if self._writer and self._destination and self._is_full(self._writer, self._destination):
@@ -102,10 +104,8 @@ class Recorder:
         if self.failure:
             raise self.failure
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
+        """Stops, and raises if the capture could not be written whole."""
         self.stop()
         if self.failure:
             raise self.failure
@@ -125,29 +125,3 @@ class Recorder:
         except (ValueError, OverflowError):
             return None
         return moment.isoformat(timespec="milliseconds")
-
-
-def record_session(
-    session: "Session", source: str, destination: Destination | None, essential: bool = False
-) -> Recorder:
-    """The file is created only once the ports are open, so that a failed start leaves none behind.
-
-    Unless the capture is `essential`, a full disk is announced and leaves the session running.
-    """
-    recorder = Recorder(session.profile, source, session.synthetic)
-
-    def begin() -> None:
-        recorder.started = datetime.now(UTC).isoformat()
-        if destination:
-            recorder.start(destination)
-
-    def write_or_warn(event: Event) -> None:
-        before = recorder.failure
-        recorder.write(event)
-        if recorder.failure and not before:
-            session.publish([Notice(event.t, "warning", f"recording has stopped: {recorder.failure}")])
-
-    write: Callable[[Event], None] = recorder.write_or_raise if essential else write_or_warn
-    session.on_start.insert(0, begin)
-    session.subscribe(write)
-    return recorder

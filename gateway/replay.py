@@ -1,16 +1,17 @@
 """Plays a recording in real time, and passes it on to CAN or to a vehicle."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from gateway.files.recording import Recording
 from gateway.options import SourceOptions
+from gateway.ports.base import Port
 from gateway.ports.playback import PlaybackPort
-from gateway.relay import Transmitter
-from gateway.session import Session
+from gateway.runtime.session import Session
 from gateway.sources import open_port
+from gateway.transmit.transmitter import Transmitter
 from trainbus.errors import UsageError
-from trainbus.events import SENT_BY, Event, Notice, Rejected, Role, Telegram
-from trainbus.zws.frame import frame_codec
+from trainbus.events import Event, Notice, Rejected, Role, Telegram
 
 
 def open_replay(
@@ -25,24 +26,10 @@ def open_replay(
         raise UsageError("sending a recording toward a vehicle takes both --line and --transmit-as")
     if line and speed != 1:
         raise UsageError("a vehicle expects its own cycle, so --speed cannot go with --line")
-    profile = recording.profile
-    options = replace(options, profile=profile)
-    session, playback = Session(profile), PlaybackPort(recording, speed)
+    options = replace(options, profile=recording.profile)
+    session, playback = Session(recording.profile), PlaybackPort(recording, speed)
     if line and role:
-        port = open_port(line, options, role)
-        port.secondary = True
-        session.add(port, lambda events: session.publish(e for e in events if isinstance(e, Notice)))
-        transmitter = Transmitter(session, port, role)
-
-        def send(event: Event) -> None:
-            if isinstance(event, Telegram) and event.channel == SENT_BY[role]:
-                transmitter.send(frame_codec(profile).sent(event.t, event.channel, event.data))
-            elif (
-                isinstance(event, Rejected) and event.channel == SENT_BY[role] and event.reason != "transport"
-            ):
-                transmitter.send(event)
-
-        session.subscribe(send)
+        _send_to_vehicle(session, playback, open_port(line, options, role), role)
     if can:
         from gateway.bridge import Bridge, open_can_side
 
@@ -50,3 +37,30 @@ def open_replay(
     else:
         session.add(playback)
     return session
+
+
+def _send_to_vehicle(session: Session, playback: PlaybackPort, port: Port, role: Role) -> None:
+    """The stream shows the recording. Of the line it shows only notices, and the safe state at the end."""
+
+    def show_notices(events: Sequence[Event]) -> None:
+        session.publish(event for event in events if isinstance(event, Notice))
+
+    def show_news(events: Sequence[Event]) -> None:
+        if session.loop.stopping:
+            session.publish(events)
+        else:
+            show_notices(events)
+
+    def send(events: Sequence[Event]) -> None:
+        for event in events:
+            if isinstance(event, Telegram | Rejected) and event.channel == transmitter.channel:
+                was_never_on_a_line = isinstance(event, Rejected) and event.reason == "transport"
+                if not was_never_on_a_line:
+                    transmitter.send_unless_late(event)
+
+    port.secondary = True
+    session.add(port, show_notices)
+    transmitter = Transmitter(session, [port], role, show_news)
+    playback.receivers.append(send)
+    # The Transmitter would withhold the first frames, so the recording begins only when it is ready.
+    session.lead_in = playback.delay = transmitter.sender.quiet_until

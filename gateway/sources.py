@@ -98,16 +98,7 @@ def open_port(source: str, options: SourceOptions, role: Role | None = None) -> 
     if not address:
         raise UsageError(f"{source} names no device; a source is {_KINDS}")
     if kind == "serial":
-        from gateway.ports.serial_port import SerialPort
-
-        return SerialPort(
-            address,
-            profile,
-            options.byte_bus,
-            *options.line_format(),
-            transmit=role is not None,
-            heard=HEARD_BY[role] if role else None,
-        )
+        return _serial_port(address, options, role)
     if kind == "can":
         from gateway.ports.can_port import CanPort
 
@@ -122,3 +113,22 @@ def open_port(source: str, options: SourceOptions, role: Role | None = None) -> 
     from gateway.ports.audio_port import AudioPort
 
     return AudioPort(address, options, role)
+
+
+def _serial_port(url: str, options: SourceOptions, role: Role | None) -> "Port":
+    from gateway.ports.serial_device import SerialSettings
+    from gateway.ports.serial_port import SerialPort
+
+    profile, bus = options.active_profile, options.byte_bus
+    settings = SerialSettings(*options.line_format(), rts=options.rts, dtr=options.dtr)
+    if role and bus == "zws":
+        frame_time, cycle = profile.zws.frame_bytes * settings.byte_time, profile.zws.link.cycle
+        if settings.character.data_bits != 8:
+            raise UsageError("ZWS is sent with 8 data bits in each character; correct --character")
+        if frame_time > cycle + 1e-9:
+            raise UsageError(
+                f"a frame takes {frame_time * 1000:.1f} ms at {settings.baud} baud with "
+                f"{settings.character.length} bits a character, which is longer than the cycle of "
+                f"{cycle * 1000:g} ms; correct --baud or --character, or set zws.link.cycle in a profile"
+            )
+    return SerialPort(url, profile, bus, settings, role is not None, HEARD_BY[role] if role else None)

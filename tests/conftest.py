@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.peers.pacer import Pacer
 from tests.support import TRAINBUS, NullModem, Process, Pty
 from trainbus.profile.load import default_profile
 from tui.cli import run
@@ -64,6 +65,7 @@ def rig(tmp_path):
 
         yield SimpleNamespace(
             pty=lambda: keep(Pty()),
+            paced_line=lambda **settings: stack.enter_context(Pacer(**settings)),
             null_modem=lambda: keep(NullModem()),
             start=lambda command, **settings: keep(Process(command, next(logs), **settings)),
             trainbus=lambda *words, **settings: keep(Process([*TRAINBUS, *words], next(logs), **settings)),

@@ -124,6 +124,11 @@ class Process:
         self.popen.send_signal(number)
         return self.popen.wait(30)
 
+    def kill(self):
+        """With no chance to clean up. Windows has no SIGKILL, but this works there too."""
+        self.popen.kill()
+        self.popen.wait(30)
+
     def close(self):
         self.popen.kill()
         self.popen.communicate()

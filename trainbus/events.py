@@ -131,6 +131,14 @@ class Notice:
     t: float
     kind: NoticeKind
     message: str
+    unjudged: float = 0.0
+    """For this many seconds from `t`, the measurement itself may have delayed or missed events. Their
+    timing then says nothing about the train."""
+
+    @property
+    def is_minor(self) -> bool:
+        """It marks an unjudged stretch that is too short to tell a person about."""
+        return self.kind == "info" and self.unjudged > 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from trainbus.events import CHANNELS, STATE_BUSES, Channel, Event, IbisTelegram,
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Labelled
 from trainbus.text import shorten
-from trainbus.zws.link import LinkWatch
+from trainbus.zws.link import LinkSupervisor
 from trainbus.zws.signals import signal_codec
 
 Value: TypeAlias = bool | int | float | str | None
@@ -47,11 +47,11 @@ def resolve(name: str, known: Iterable[str]) -> str:
 class Picture:
     """A ZWS signal is unknown once its telegram is older than the link timeout, or its sender has hung."""
 
-    def __init__(self, profile: Profile, links: Mapping[Channel, LinkWatch] | None = None) -> None:
+    def __init__(self, profile: Profile, links: Mapping[Channel, LinkSupervisor] | None = None) -> None:
         """`links` are for a caller who already feeds some, as `Checks` does, before it feeds this."""
         self.profile = profile
         self.t = 0.0
-        self.links = links or {channel: LinkWatch(profile, channel) for channel in CHANNELS}
+        self.links = links or {channel: LinkSupervisor(profile, channel) for channel in CHANNELS}
         self.states: dict[str, States] = {}
         self.ibis: dict[str, Value] = {}
         self._own_links = [] if links else list(self.links.values())
@@ -67,8 +67,7 @@ class Picture:
 
     def moments(self, event: Event) -> Iterator[float]:
         """Like `feed`, but stops wherever a value may have changed: also where one went stale on the way."""
-        timeout = self.profile.zws.link.timeout
-        for stale in sorted(link.last.t + timeout for link in self.links.values() if link.last):
+        for stale in sorted(link.stale_after for link in self.links.values()):
             if self.t <= stale < event.t:
                 self.t = stale + 1e-6
                 yield self.t
@@ -77,10 +76,7 @@ class Picture:
 
     def telegram(self, channel: Channel) -> Telegram | None:
         """The last one, while it is fresh."""
-        link = self.links[channel]
-        if link.last is None or link.state == "hung" or self.t - link.last.t > self.profile.zws.link.timeout:
-            return None
-        return link.last
+        return self.links[channel].fresh(self.t)
 
     def value(self, name: str) -> Value:
         """Raw, for ZWS."""

@@ -1,7 +1,7 @@
 """The `trainbus` command. Exit 0 is fine, 1 means that something was found, 2 that it could not run."""
 
+import contextlib
 import importlib
-import io
 import os
 import sys
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from tui.console import say
+from tui.output import abandonable
 
 COMMANDS = (
     "demo",
@@ -45,7 +46,12 @@ def _version(wanted: bool) -> None:
 
 
 def _root(
-    debug: Annotated[bool, typer.Option("--debug", help="Add the traceback to an error.")] = False,
+    debug: Annotated[
+        bool,
+        typer.Option(
+            "--debug", help="Log ports, state changes and drops, and add the traceback to an error."
+        ),
+    ] = False,
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
@@ -78,7 +84,8 @@ def run(arguments: Sequence[str]) -> int:
     # Preparing a command's options takes time, so only the one that is called gets prepared.
     app = build_app([arguments[0]] if arguments[0] in COMMANDS else COMMANDS)
     try:
-        code = app(arguments, prog_name="trainbus", standalone_mode=False)
+        with _logging_for(arguments) if debug else contextlib.nullcontext():
+            code = app(arguments, prog_name="trainbus", standalone_mode=False)
         sys.stdout.flush()
     except typer.TyperException as error:
         command = f" {arguments[0]}" if arguments[0] in COMMANDS else ""
@@ -102,6 +109,13 @@ def run(arguments: Sequence[str]) -> int:
     return code if isinstance(code, int) else 0
 
 
+def _logging_for(arguments: Sequence[str]) -> contextlib.AbstractContextManager[None]:
+    from tui.debug_log import debug_log
+
+    takes_the_screen = arguments[0] in ("monitor", "demo") and "--plain" not in arguments
+    return debug_log(at_once=not (takes_the_screen and sys.stderr.isatty()))
+
+
 def _explain(error: Exception) -> str:
     from trainbus.errors import TrainbusError
 
@@ -113,7 +127,5 @@ def _explain(error: Exception) -> str:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    sys.stdout, sys.stderr = abandonable(sys.stdout), abandonable(sys.stderr)
     sys.exit(run(sys.argv[1:]))

@@ -1,17 +1,32 @@
 """Progress and warnings, on standard error. Whatever text they quote stays text."""
 
 import contextlib
+import shutil
 import sys
 import threading
 from collections.abc import Callable, Iterator
+
+_BAR_WIDTH = 78
+_bar_is_shown = threading.Event()
+
+
+def _erase_bar() -> str:
+    """With spaces, since an older Windows console prints an escape code as text."""
+    was_shown = _bar_is_shown.is_set()
+    _bar_is_shown.clear()
+    return f"\r{' ' * _bar_width()}\r" if was_shown else ""
+
+
+def _bar_width() -> int:
+    return min(_BAR_WIDTH, shutil.get_terminal_size().columns - 1)
 
 
 def say(message: str) -> None:
     from trainbus.text import printable
 
-    # A closed terminal must not keep a transmitting command from sending the safe state.
+    # A closed terminal is no reason to fail. Several threads speak, so each line is one write.
     with contextlib.suppress(OSError):
-        print(("\r\x1b[K" if sys.stderr.isatty() else "") + printable(message), file=sys.stderr, flush=True)
+        print(f"{_erase_bar()}{printable(message)}\n", end="", file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
@@ -37,10 +52,14 @@ def progress_bar(
                 text += (
                     "" if done is None else f" [{'#' * round(24 * min(done, 1)):-<24}] {min(done, 1):4.0%}"
                 )
-                print(
-                    f"\r\x1b[K{text}\r" if on_terminal else f"{text}\n", end="", file=sys.stderr, flush=True
-                )
-            print("\r\x1b[K" if on_terminal else "", end="", file=sys.stderr, flush=True)
+                if on_terminal:
+                    _bar_is_shown.set()
+                    print(
+                        f"\r{text.ljust(_bar_width())[: _bar_width()]}\r", end="", file=sys.stderr, flush=True
+                    )
+                else:
+                    say(text)
+            print(_erase_bar(), end="", file=sys.stderr, flush=True)
 
     drawing = threading.Thread(target=draw, daemon=True)
     if shown and (on_terminal or logged):

@@ -165,6 +165,11 @@ def _live(
         list[str] | None, option(metavar="NAME=VALUE", about="Any other argument of python-can's Bus.")
     ] = None,
     fd: Fd = False,
+    rts: Annotated[bool, option("--rts", about="Raise RTS on serial ports, which keys many modems.")] = False,
+    dtr: Annotated[bool, option("--dtr", about="Raise DTR on serial ports.")] = False,
+    audio_output: Annotated[
+        str | None, option(metavar="DEVICE", about="The sound card's output, if it is listed on its own.")
+    ] = None,
     fault: Faults = None,
     coaches: Annotated[
         int, option(min=0, max=100, metavar="N", about="Middle coaches in the simulator.")
@@ -182,7 +187,8 @@ def _live(
         from trainbus.vehicles.faults import planted
 
         fault = sorted(planted(fault))
-    return {"can_options": can_options, "fd": fd, "faults": fault or (), "coaches": coaches}
+    adapters = {"can_options": can_options, "fd": fd, "rts": rts, "dtr": dtr, "audio_output": audio_output}
+    return {**adapters, "faults": fault or (), "coaches": coaches}
 
 
 def source_options(

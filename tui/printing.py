@@ -1,7 +1,9 @@
 """Prints a stream of events: what the bus carried to standard output, all else to standard error."""
 
+import functools
 import io
 import sys
+from typing import TYPE_CHECKING
 
 from gateway.files.tables import Csv, JsonLines
 from trainbus.describe import ChangeFilter, one_line, summary
@@ -11,14 +13,23 @@ from trainbus.tally import Tally
 from trainbus.text import printable
 from tui.console import say
 
+if TYPE_CHECKING:
+    from gateway.runtime.session import Session
+
 
 def report(profile: Profile, event: Event) -> None:
-    """Shows a notice or a finding, and ignores any other event."""
+    """Shows a notice or a finding. It ignores any other event, and stalls too short to be worth a line."""
     if isinstance(event, Finding):
         say(f"finding at {event.t:.3f} s: {summary(profile, event)}")
-    elif isinstance(event, Notice):
+    elif isinstance(event, Notice) and not event.is_minor:
         kind = "note" if event.kind in ("info", "restored", "untimed") else "warning"
         say(f"{kind}{f' at {event.t:.3f} s' if event.t else ''}: {event.message}")
+
+
+def report_news(session: "Session") -> None:
+    """Has each notice and finding of a live session shown."""
+    show = functools.partial(report, session.profile)
+    session.subscribe(show, "the terminal", only=(Notice, Finding))
 
 
 def conclude(tally: Tally, synthetic: bool = False) -> None:

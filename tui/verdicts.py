@@ -1,8 +1,9 @@
 """Verdicts in the terminal, and the files that report them."""
 
+import functools
 import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from datetime import datetime
 from importlib.metadata import version
@@ -72,6 +73,11 @@ def write_reports(
         write_text(junit, junit_xml(title, results, facts), force)
     if html:
         write_text(html, html_page(title, results, facts, profile, more_html), force)
+
+
+def warn_once() -> Callable[[str], None]:
+    """Each scenario opens the port anew, and would repeat the same warnings about it."""
+    return functools.lru_cache(maxsize=100)(lambda message: say(f"warning: {message}"))
 
 
 def ask_operator(request: str) -> None:

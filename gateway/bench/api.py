@@ -27,7 +27,7 @@ class Bench:
 
     def start(self, state: Start) -> None:
         """Brings the device to `off`, `ready`, `driving` or `braking`, and checks that it is there."""
-        for step in starting_steps(state, self._engine.dut, self._engine.profile):
+        for step in starting_steps(state, self._engine.dut, self._engine.profile, self._engine.rig.real_time):
             self._engine.do(step)
 
     def step(self, line: str) -> None:

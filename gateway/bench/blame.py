@@ -30,11 +30,15 @@ class Blame:
                 self._until[injection] = min(until, t + self._after + injection.seconds)
 
     def sent(self, t: float, bus: str) -> None:
-        """The scenario has put something of its own on `bus`."""
+        """The scenario has put something of its own on `bus`, until `t`."""
         if bus == "zws":
-            self._meddled = t + self._after
+            self._meddled = max(self._meddled, t + self._after)
         else:
             self._our_buses.add(bus)
+
+    def is_our_timing(self, finding: Finding) -> bool:
+        """Whether it says that the bench's own telegrams were late, or did not go out."""
+        return finding.channel == self._ours and finding.check in ("dead-link", "cycle-time")
 
     def provoked(self, finding: Finding) -> bool:
         if finding.check in self.allowed or finding.bus in self._our_buses:

@@ -1,5 +1,6 @@
 """The one engine behind scenario files, the pytest fixture and the fuzzer."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import NoReturn
@@ -9,7 +10,7 @@ from gateway.bench.language import Language, is_control
 from gateway.bench.obstacles import belongs_to_device, obstacle
 from gateway.bench.rigs import VirtualRig
 from gateway.bench.steps import Allow, Clear, Condition, Expect, Hold, Inject, Press, Send, Set, Step, Wait
-from gateway.bench.verdicts import NotRun, ScenarioFailed
+from gateway.bench.verdicts import MeasurementLost, NotRun, ScenarioFailed, Unjudged
 from gateway.canbus.layout import Frame
 from trainbus.checks.suite import Checks
 from trainbus.describe import one_line, signal_text, state_text, summary
@@ -20,6 +21,7 @@ from trainbus.events import (
     Event,
     Finding,
     Marker,
+    Notice,
     Role,
     States,
     Tick,
@@ -31,6 +33,8 @@ from trainbus.vehicles.train import Train
 
 PRESS_SECONDS = 0.3
 EVENTS_AROUND = 10
+STALL_REACH_SECONDS = 2.0
+"""A stall this long before a step began may still be why that step fails."""
 
 
 class Engine:
@@ -57,6 +61,8 @@ class Engine:
         """Where the last step was due to end. Timing from here keeps lateness from adding up."""
         self._by_hand = False
         self._reported: set[str] = set()
+        self._step_began = 0.0
+        self._last_stall = Notice(-math.inf, "info", "")
 
     def refuse_impossible(self, steps: Iterable[Step]) -> None:
         for step in steps:
@@ -70,7 +76,7 @@ class Engine:
         if not (self._by_hand and isinstance(action, Expect)):
             self.catch_up()
         now = self._cursor = self._cursor if 0 <= rig.now() - self._cursor < 0.05 else rig.now()
-        self._by_hand = False
+        self._step_began, self._by_hand = now, False
         self._pass_on(Marker(self.picture.t, step.text))
         match action:
             case Set():
@@ -97,7 +103,7 @@ class Engine:
                 self.blame.sent(now, "zws")
                 rig.send_can(role, Frame(identifier, data, fd=len(data) > 8))
             case Send(data, bus):
-                self.blame.sent(now, bus)
+                self.blame.sent(now + len(data) * self.profile.zws.byte_time, bus)
                 rig.act(lambda train: train.send_bytes(role, data, bus))
             case Allow():
                 self.blame.allowed.update(action.checks)
@@ -116,8 +122,11 @@ class Engine:
         self.watch(self.rig.now() + self.profile.reactions.signal)
 
     def close(self) -> None:
-        for event in [*self._unread, *self.rig.close()]:
-            self._pass_on(event)
+        try:
+            self.rig.close()
+        finally:
+            for event in [*self._unread, *self.rig.leftovers()]:
+                self._pass_on(event)
 
     def _moments(self, until: float, aftermath: list[Finding] | None = None) -> Iterator[float]:
         """Takes in event after event up to `until`. The device's findings raise, or go to `aftermath`."""
@@ -132,9 +141,15 @@ class Engine:
             self._pass_on(event)
             if isinstance(event, States):
                 self._reported |= {f"{event.bus}.{n}" for n, v in event.signals.items() if v is not None}
+            if self.rig.real_time and isinstance(event, Notice) and event.unjudged:
+                self._note_stall(event)
             for finding in findings:
                 if self.blame.provoked(finding):
                     self.provoked.append(finding)
+                elif self.rig.real_time and finding.check == "incomplete":
+                    raise MeasurementLost(finding)
+                elif self.rig.real_time and self.blame.is_our_timing(finding):
+                    raise Unjudged(f"the bench did not keep its own cycle: {finding.message}", True)
                 elif aftermath is None:
                     self._fail(summary(self.profile, finding), finding)
                 else:
@@ -142,6 +157,13 @@ class Engine:
             yield event.t
             if event.t >= until and isinstance(event, Tick):
                 return
+
+    def _note_stall(self, notice: Notice) -> None:
+        """After an absence the Transmitter sends the safe state, so the scenario cannot go on."""
+        if self.rig.was_away_at(notice.t):
+            raise Unjudged(_stall_text(notice), worth_repeating=False)
+        if notice.unjudged > 1.5 * self.profile.reactions.jitter:
+            self._last_stall = notice
 
     def _pass_on(self, event: Event) -> None:
         if not isinstance(event, Tick):
@@ -227,8 +249,15 @@ class Engine:
         aftermath: list[Finding] = []
         for _ in self._moments(self.picture.t + 3 * self.profile.zws.link.cycle, aftermath):
             pass
+        stall = self._last_stall
+        if stall.t + stall.unjudged > self._step_began - STALL_REACH_SECONDS:
+            raise Unjudged(f"{_stall_text(stall)}, and then: {reason}", worth_repeating=True)
         if aftermath and not finding:
             reason += f"; then {summary(self.profile, aftermath[0])}"
         raise ScenarioFailed(
             reason, [*before, at, *(one_line(self.profile, e) for e in self._recent)], finding
         )
+
+
+def _stall_text(notice: Notice) -> str:
+    return f"this computer was late from {notice.t:.2f} s to {notice.t + notice.unjudged:.2f} s"

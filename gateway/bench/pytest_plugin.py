@@ -1,5 +1,6 @@
 """The `trainbus_bench` fixture. pytest loads this for every project, so it imports nothing until used."""
 
+import warnings
 from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,6 +44,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="For python-can's Bus.",
     )
     add("--trainbus-fd", action="store_true", help="Use CAN FD.")
+    add("--trainbus-rts", action="store_true", help="Raise RTS on the serial port, which keys many modems.")
+    add("--trainbus-dtr", action="store_true", help="Raise DTR on the serial port.")
     add("--trainbus-captures", type=Path, metavar="DIR", help="Where captures go, in place of trainbus-runs.")
 
 
@@ -74,8 +77,16 @@ def trainbus_bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
         faults=given.trainbus_fault,
         can_options=dict(text.partition("=")[::2] for text in given.trainbus_can_option),
         fd=given.trainbus_fd,
+        rts=given.trainbus_rts,
+        dtr=given.trainbus_dtr,
     )
-    setup = Setup(source=given.trainbus_dut, role=given.trainbus_transmit_as, options=options, seed=seed)
+    setup = Setup(
+        source=given.trainbus_dut,
+        role=given.trainbus_transmit_as,
+        options=options,
+        seed=seed,
+        warn=warnings.warn,
+    )
     if reason := setup.wrong_end(dut):
         pytest.skip(f"not run: {reason}")
 

@@ -1,13 +1,12 @@
 """What a bench stands on: the simulator in virtual time, or a port in real time."""
 
-import queue
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from gateway import signals
 from gateway.canbus.decoder import CanDecoder
 from gateway.canbus.layout import DIRECTIONS, Frame
 from gateway.ports.base import Port
+from gateway.runtime.subscription import BACKLOG
 from trainbus.errors import PortError
 from trainbus.events import Event, Rejected, Role, Telegram, Tick
 from trainbus.vehicles.train import STEP, Train
@@ -17,6 +16,7 @@ from trainbus.zws.frame import frame_codec
 class VirtualRig:
     port: Port | None = None
     """Where the device is, unless it is simulated."""
+    real_time = False
 
     def __init__(self, train: Train) -> None:
         self._train = train
@@ -25,6 +25,10 @@ class VirtualRig:
 
     def now(self) -> float:
         return self._train.t
+
+    def was_away_at(self, t: float) -> bool:
+        """Whether this computer was absent for so long, from `t` on, that the safe state went out."""
+        return False
 
     def act(self, action: Callable[[Train], object]) -> None:
         action(self._train)
@@ -49,58 +53,61 @@ class VirtualRig:
             events.append(Tick(t))
         return events
 
-    def close(self) -> list[Event]:
-        """Ends in the safe state, and returns what happened on the way there."""
+    def close(self) -> None:
+        """Ends in the safe state."""
+
+    def leftovers(self) -> list[Event]:
+        """After `close`: what happened on the way there."""
         return []
 
 
 class LiveRig(VirtualRig):
     """The session runs in a thread of its own, so the cycle goes on whatever the test's code is doing."""
 
-    def __init__(self, train: Train, port: Port) -> None:
-        from gateway.player import Player
-        from gateway.session import Session
+    real_time = True
+
+    def __init__(self, train: Train, port: Port, pins: Mapping[str, int]) -> None:
+        from gateway.runtime.session import Session
+        from gateway.transmit.restbus import RestbusSimulation
 
         super().__init__(train)
         self.port = port
         self._session = Session(train.profile)
-        self._player = Player(self._session, port, train)
-        self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
-        self._session.subscribe(self._events.put)
-        self._runner = self._session.in_background()
-        try:
-            self._runner.wait_until_started()
-        except BaseException:
-            self._runner.finish()
-            raise
+        self._restbus = RestbusSimulation(self._session, port, train, pins=pins)
+        self._events = self._session.listen("the bench")
+        self._session.start()
 
     def now(self) -> float:
         return self._session.now()
 
+    def was_away_at(self, t: float) -> bool:
+        return t == self._session.loop.last_absence.start
+
     def act(self, action: Callable[[Train], object]) -> None:
-        self._player.call(action)
+        self._restbus.call(action)
 
     def send_can(self, role: Role, frame: Frame) -> None:
         """The checks get what a sound receiver would make of the frame."""
 
-        def send(t: float, port: Port) -> None:
-            port.send_frames([frame])
+        def send(t: float, frame: Frame) -> None:
             events = [e for e in self._read_back(t, frame) if isinstance(e, Telegram | Rejected)]
-            self._session.publish(replace(event, sent=True) for event in events)
+            self._restbus.transmitter.send_can_frame(t, frame, [replace(e, sent=True) for e in events])
 
-        assert self.port is not None
-        self._session.post(send, self.port)
+        self._session.loop.post(send, frame)
 
     def poll(self, until: float) -> list[Event]:
-        try:
-            return [self._events.get(timeout=min(max(until - self.now(), 0.0), STEP))]
-        except queue.Empty:
-            if not self._runner.running:
-                self._runner.finish()
-                raise PortError("the connection to the device has ended") from None
-            return [Tick(until)] if self.now() >= until else []
+        if events := self._events.take(timeout=min(max(until - self.now(), 0.0), STEP)):
+            return events
+        if self._events.has_ended:
+            self._session.finish()
+            raise PortError("the connection to the device has ended")
+        # If this computer has just stalled, the step is not over until the session has said so.
+        if self.now() >= until and self._session.stalls_known_until > until - STEP:
+            return [*self._events.take(), Tick(until)]
+        return self._events.take(timeout=STEP / 10)
 
-    def close(self) -> list[Event]:
-        with signals.ignored():
-            self._runner.finish()
-        return [self._events.get() for _ in range(self._events.qsize())]
+    def close(self) -> None:
+        self._session.finish()
+
+    def leftovers(self) -> list[Event]:
+        return self._events.take(most=BACKLOG)

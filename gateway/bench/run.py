@@ -2,31 +2,36 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
-from gateway import signals
 from gateway.bench import model
 from gateway.bench.engine import Engine
 from gateway.bench.obstacles import obstacle
 from gateway.bench.rigs import LiveRig, VirtualRig
 from gateway.bench.scenario import Scenario
 from gateway.bench.starts import starting_steps
-from gateway.bench.verdicts import NotRun, ScenarioFailed
+from gateway.bench.steps import Set
+from gateway.bench.verdicts import NotRun, ScenarioFailed, Unjudged
 from gateway.files.capture_writer import CaptureWriter
 from gateway.files.writing import unwritable
 from gateway.options import SourceOptions
 from gateway.ports.base import Port
+from gateway.runtime import endings
 from gateway.sources import is_hardware, is_live, open_port
 from trainbus.errors import UsageError
-from trainbus.events import OTHER_END, Event, Finding, Role
+from trainbus.events import HEARD_BY, OTHER_END, Event, Finding, Notice, Role
 from trainbus.vehicles.faults import planted
 from trainbus.vehicles.train import Train
+from trainbus.zws.safe_state import is_restrictive
 
 RUNS = Path("trainbus-runs")
+MOST_WARNINGS = 20
+ATTEMPTS = 3
+"""A scenario that a short stall of this computer has spoiled is run this often at most."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +44,8 @@ class Setup:
     options: SourceOptions = field(default_factory=SourceOptions)
     seed: int = 0
     operator: Callable[[str], None] | None = None
+    warn: Callable[[str], None] = lambda _: None
+    """Gets each warning about the connection."""
 
     def __post_init__(self) -> None:
         """Refuses, before anything is opened, a device that must not or cannot be tested."""
@@ -77,14 +84,24 @@ class Setup:
             return model.model_port(self.source)
         return open_port(self.source, self.options, OTHER_END[dut]) if self.real_time else None
 
-    def open_rig(self, dut: Role, coaches: int) -> VirtualRig:
-        port, profile = self.unopened_port(dut), self.options.active_profile
+    def open_rig(
+        self, dut: Role, coaches: int, preset: Mapping[str, int], pins: Mapping[str, int]
+    ) -> VirtualRig:
+        """Our end sends the signals of `preset` and `pins` from its first telegram on. A scenario can
+        release the former, and the latter hold even in the safe state."""
+        port = self.unopened_port(dut)
+        train = Train(
+            self.options.active_profile,
+            coaches=coaches,
+            faults=planted(self.options.faults, dut),
+            external=dut if port else None,
+            seed=self.seed,
+        )
+        for name, value in {**preset, **pins}.items():
+            train.force(OTHER_END[dut], f"{HEARD_BY[dut]}.{name}", value)
         if port is None:
-            return VirtualRig(
-                Train(profile, coaches=coaches, faults=planted(self.options.faults, dut), seed=self.seed)
-            )
-        train = Train(profile, coaches=coaches, external=dut, seed=self.seed)
-        return LiveRig(train, port) if self.real_time else model.ModelRig(train, self.source)
+            return VirtualRig(train)
+        return LiveRig(train, port, pins) if self.real_time else model.ModelRig(train, self.source)
 
 
 @dataclass(slots=True)
@@ -102,22 +119,38 @@ class Result:
 
 @contextlib.contextmanager
 def open_engine(
-    setup: Setup, dut: Role, coaches: int, capture: Path | None = None, force: bool = False
+    setup: Setup,
+    dut: Role,
+    coaches: int,
+    capture: Path | None = None,
+    force: bool = False,
+    *,
+    preset: Mapping[str, int] | None = None,
+    pins: Mapping[str, int] | None = None,
 ) -> Iterator[Engine]:
     """However the block ends, a device is left in the safe state and the capture is whole."""
     profile = setup.options.active_profile
+    warnings: dict[str, None] = {}
+
+    def keep_warning(event: Event) -> None:
+        if isinstance(event, Notice) and event.kind == "warning" and len(warnings) < MOST_WARNINGS:
+            warnings[event.message] = None
+
+    def show_warnings() -> None:
+        """Only once the device is safe: a paused terminal must not leave a scenario standing half way."""
+        for message in warnings:
+            setup.warn(message)
+
     with contextlib.ExitStack() as stack:
         if setup.real_time:
-            stack.enter_context(signals.as_interrupts())
+            stack.enter_context(endings.as_interrupts())
+            stack.callback(show_warnings)
         files = stack.enter_context(contextlib.ExitStack())
         engine = Engine(
-            setup.open_rig(dut, coaches),
-            profile,
-            dut,
-            coaches,
-            setup.operator,
+            setup.open_rig(dut, coaches, preset or {}, pins or {}), profile, dut, coaches, setup.operator
         )
         stack.callback(engine.close)
+        engine.sinks.append(keep_warning)
         if capture:
             source = f"a simulated {OTHER_END[dut]} and coaches, against {setup.source}"
             started = datetime.now(UTC).isoformat(timespec="milliseconds") if setup.real_time else None
@@ -129,24 +162,50 @@ def open_engine(
 def run_scenario(
     scenario: Scenario, setup: Setup, capture: Path | None = None, force: bool = False
 ) -> Result:
-    result = Result(scenario, reason=scenario.obstacle or setup.wrong_end(scenario.dut) or "")
-    try:
-        if not result.reason:
+    if reason := scenario.obstacle or setup.wrong_end(scenario.dut):
+        return Result(scenario, reason=reason)
+    for attempt in range(ATTEMPTS):
+        result = Result(scenario)
+        try:
             _refuse_impossible(scenario, setup)
-            with open_engine(setup, scenario.dut, scenario.coaches, capture, force) as engine:
+            preset = _opening_brakes(scenario, setup)
+            replaces = force or attempt > 0
+            with open_engine(
+                setup, scenario.dut, scenario.coaches, capture, replaces, preset=preset
+            ) as engine:
                 result.capture = capture
                 engine.sinks.append(result.events.append)
                 _run(scenario, setup, engine, result)
-    except NotRun as error:
-        result.verdict, result.reason = "not run", str(error)
+        except NotRun as error:
+            result.verdict, result.reason = "not run", str(error)
+            if isinstance(error, Unjudged) and error.worth_repeating and not setup.operator:
+                continue
+        break
     return result
+
+
+def _opening_brakes(scenario: Scenario, setup: Setup) -> dict[str, int]:
+    """The restrictive values that a scenario's first steps put on our channel, as a finding's pins do.
+
+    They hold from the first telegram, so that a brake does not come off while the link is coming up.
+    """
+    profile, ours = setup.options.active_profile, HEARD_BY[scenario.dut]
+    values: dict[str, int] = {}
+    for step in scenario.steps if scenario.start == "off" else ():
+        if not isinstance(step.action, Set):
+            break
+        for full_name, value in step.action.values.items():
+            bus, _, name = full_name.partition(".")
+            if bus == ours and isinstance(value, int) and is_restrictive(profile, ours, name, value):
+                values.setdefault(name, value)
+    return values
 
 
 def _refuse_impossible(scenario: Scenario, setup: Setup) -> None:
     """Before the port is opened, so that a device is never moved for a scenario that cannot finish."""
     port = setup.unopened_port(scenario.dut)
     for step in (
-        *starting_steps(scenario.start, scenario.dut, setup.options.active_profile),
+        *starting_steps(scenario.start, scenario.dut, setup.options.active_profile, setup.real_time),
         *scenario.steps,
     ):
         if reason := obstacle(step.action, port, scenario.dut, setup.operator is not None):
@@ -160,7 +219,7 @@ def _run(scenario: Scenario, setup: Setup, engine: Engine, result: Result) -> No
             setup.operator(
                 f"For {scenario.name}, put the {scenario.dut} at rest, with every control at its default"
             )
-        first, *others = starting_steps(scenario.start, scenario.dut, engine.profile)
+        first, *others = starting_steps(scenario.start, scenario.dut, engine.profile, setup.real_time)
         engine.do(first)
         engine.refuse_impossible(scenario.steps)  # By now a gateway on the way has made itself known.
         for step in others:

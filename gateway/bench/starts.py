@@ -31,12 +31,17 @@ _STARTS: Mapping[Start, list[str]] = {
 }
 
 
-def starting_steps(start: Start, dut: Role, profile: Profile) -> list[Step]:
+def starting_steps(start: Start, dut: Role, profile: Profile, real_time: bool) -> list[Step]:
     """The first has the device prove that it is there."""
     if start not in _STARTS:
         raise SignalError(f"there is no state {start!r}; {suggest(str(start), _STARTS)}")
     language = Language(profile, dut, coaches=0)
-    lines = [f"expect link.{SENT_BY[dut]} = alive within 24 cycles", *_STARTS[start]]
+    lines = [f"expect link.{SENT_BY[dut]} = alive within 24 cycles"]
+    if real_time:
+        # A real device is still as the last run left it, and its first replies were made before our first
+        # telegrams had crossed the modem. Our own end, too, must see the link with its controls at rest.
+        lines.append("wait reactions.signal")
+    lines += _STARTS[start]
     try:
         return [step for line in lines if (step := language.step(line))]
     except SignalError as error:

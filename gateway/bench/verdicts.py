@@ -1,4 +1,4 @@
-"""The two ways in which a scenario does not pass."""
+"""The ways in which a scenario does not pass."""
 
 from collections.abc import Iterable
 
@@ -18,3 +18,19 @@ class ScenarioFailed(TrainbusError, AssertionError):  # noqa: N818
 
 class NotRun(TrainbusError):  # noqa: N818
     """The scenario needs something that this connection cannot do or show. That is never a pass."""
+
+
+class Unjudged(NotRun):
+    """The bench or this computer failed, so what the device did shows nothing."""
+
+    def __init__(self, reason: str, worth_repeating: bool) -> None:
+        super().__init__(f"unjudged: {reason}")
+        self.worth_repeating = worth_repeating
+
+
+class MeasurementLost(Unjudged):
+    """A port was lost, or dropped data."""
+
+    def __init__(self, finding: Finding) -> None:
+        super().__init__(finding.message, worth_repeating=False)
+        self.finding = finding

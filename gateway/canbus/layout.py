@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from trainbus.events import CHANNELS, Channel, Reason, StateBus, StateValue
 from trainbus.profile.model import Profile
+from trainbus.zws.guarded_sender import SenderState
 from trainbus.zws.link import LinkState
-from trainbus.zws.sender import SenderState
 from trainbus.zws.signals import signal_codec
 
 Direction: TypeAlias = Literal["from_train", "to_train"]

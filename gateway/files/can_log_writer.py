@@ -11,7 +11,7 @@ from gateway.canbus.layout import Frame
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS, Event, States
 from trainbus.profile.model import Profile
-from trainbus.zws.link import LinkWatch
+from trainbus.zws.link import LinkSupervisor
 
 MAX_SILENCE = 3600.0
 """The heartbeat and the states are repeated through a gap for this long at most."""
@@ -35,7 +35,7 @@ class CanLogWriter:
         self._encoder, self._can, self._epoch = CanEncoder(profile, "from_train", fd), profile.can, epoch
         self._states: dict[str, States] = {}
         self._t = self._repeated = 0.0
-        self._links = [LinkWatch(profile, channel) for channel in CHANNELS]
+        self._links = [LinkSupervisor(profile, channel) for channel in CHANNELS]
         self._repeat()
 
     def write(self, event: Event) -> None:

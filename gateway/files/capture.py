@@ -97,6 +97,7 @@ class FindingLine(Line, tag="finding"):
 class NoticeLine(Line, tag="notice"):
     kind: NoticeKind
     message: str
+    unjudged: Annotated[float, msgspec.Meta(ge=0, le=1e10)] = 0.0
 
 
 class MarkerLine(Line, tag="marker"):
@@ -144,7 +145,7 @@ def stored(event: Event) -> Line:
         case Finding():
             return FindingLine(t, event.bus, event.check, event.message, event.standing, event.channel)
         case Notice():
-            return NoticeLine(t, event.kind, _encodable(event.message))
+            return NoticeLine(t, event.kind, _encodable(event.message), round(event.unjudged, 6))
         case Marker():
             return MarkerLine(t, _encodable(event.note))
     return TickLine(t)

@@ -133,7 +133,7 @@ class CaptureReader:
             case FindingLine():
                 return Finding(t, line.bus, line.check, line.message, line.standing, line.channel)
             case NoticeLine():
-                return Notice(t, line.kind, line.message)
+                return Notice(t, line.kind, line.message, line.unjudged)
             case MarkerLine():
                 return Marker(t, line.note)
             case TickLine():

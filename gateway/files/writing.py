@@ -2,10 +2,13 @@
 
 import contextlib
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from trainbus.errors import OutputError
+
+REPLACE_RETRIES = 20
 
 
 def unwritable(path: Path, error: OSError) -> OutputError:
@@ -39,13 +42,23 @@ def new_file(path: Path, force: bool = False) -> Iterator[Path]:
         yield scratch
         if scratch != path:
             refuse_existing(path, force)
-            scratch.replace(path)
+            _replace(scratch, path)
     except OSError as error:
         raise unwritable(path, error) from None
     finally:
         if scratch != path:
             with contextlib.suppress(OSError):
                 scratch.unlink()
+
+
+def _replace(scratch: Path, path: Path) -> None:
+    """Windows refuses for as long as a virus scanner, an indexer or a reader has either file open."""
+    for _ in range(REPLACE_RETRIES):
+        with contextlib.suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(0.1)
+    scratch.replace(path)
 
 
 def write_text(path: Path, text: str, force: bool = False, encoding: str = "utf-8") -> None:

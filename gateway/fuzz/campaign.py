@@ -6,13 +6,13 @@ on a deterministic device, a campaign that is killed and resumed ends as it woul
 
 import hashlib
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import msgspec
 
 from gateway.bench.engine import Engine
-from gateway.bench.verdicts import ScenarioFailed
+from gateway.bench.verdicts import MeasurementLost, ScenarioFailed, Unjudged
 from gateway.fuzz.progress import Progress, load_progress
 from gateway.fuzz.target import Plan, Target
 from gateway.fuzz.triage import Triage
@@ -24,6 +24,8 @@ from trainbus.mutation.guide import Experience, Guide, reply_of
 EPISODE_SECONDS = 45.0
 """Short enough that the vigilance device of a simulated cab car never has cause to act."""
 CASES_IN_A_STATE = 3
+MOST_UNJUDGED = 10
+"""The campaign ends once this computer has spoiled so many episodes with no case judged between."""
 
 _TURNS: tuple[Role, ...] = ("locomotive", "cab-car", "locomotive")
 """The locomotive has more to get wrong."""
@@ -61,6 +63,8 @@ class Campaign:
         ):
             raise OutputError(f"{stray} could be overwritten; choose another folder")
         self._triage = Triage(plan, self.progress, folder, tell)
+        self._tell = tell
+        self._unjudged_in_a_row = 0
 
     def run(self, keep_going: Callable[[], bool] = lambda: True) -> None:
         """`keep_going` is asked before each case."""
@@ -70,7 +74,11 @@ class Campaign:
             turns = [dut for dut in _TURNS if self._states(dut)]
             if not turns:
                 break
-            self._episode(self.targets[turns[progress.episodes % len(turns)]], keep_going)
+            try:
+                self._episode(self.targets[turns[progress.episodes % len(turns)]], keep_going)
+            except MeasurementLost as lost:
+                remedy = "mend the connection, then continue with --resume"
+                raise PortError(f"{lost.finding.message}; {remedy}") from None
             progress.episodes += 1
             progress.save(self._path)
 
@@ -99,7 +107,7 @@ class Campaign:
             elif isinstance(event, Telegram | Rejected) and event.channel == target.channel:
                 progress.telegrams += 1
 
-        failure = None
+        failure: ScenarioFailed | Unjudged | None = None
         with target.engine() as engine:
             engine.sinks.append(observe)
             try:
@@ -117,14 +125,27 @@ class Campaign:
                         state = guide.next_state(states, chance)
                     target.run(engine, target.script.enter(state))
                     target.reached.add(state)
+                    self._unjudged_in_a_row = 0
                 engine.conclude()
-            except ScenarioFailed as error:
+            except MeasurementLost:
+                raise
+            except (ScenarioFailed, Unjudged) as error:
                 failure = error
             progress.seconds += engine.picture.t
-        if failure and failure.finding and failure.finding.check == "incomplete":
-            raise PortError(f"{failure.finding.message}; mend the connection, then continue with --resume")
-        if failure:
+        if isinstance(failure, Unjudged):
+            self._pass_over(failure, history)
+        elif failure:
             self._triage.take(target, failure, history, state)
+
+    def _pass_over(self, unjudged: Unjudged, history: Sequence[Case]) -> None:
+        """The case that a stall has spoiled does not count, and the campaign goes on with a new episode."""
+        self.progress.cases -= bool(history)
+        self._unjudged_in_a_row += 1
+        if self._unjudged_in_a_row >= MOST_UNJUDGED:
+            raise UsageError(
+                f"this computer stalls too often to fuzz in real time ({unjudged}); free it, and --resume"
+            )
+        self._tell(f"{unjudged}; going on with a new connection")
 
     def _baseline(self, engine: Engine, target: Target) -> bytes:
         last = engine.picture.links[target.channel].last

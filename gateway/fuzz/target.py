@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 from gateway.bench.engine import Engine
 from gateway.bench.language import Language
-from gateway.bench.run import Setup, open_engine
+from gateway.bench.run import ATTEMPTS, Setup, open_engine
 from gateway.bench.starts import starting_steps
-from gateway.bench.verdicts import NotRun, ScenarioFailed
+from gateway.bench.verdicts import MeasurementLost, NotRun, ScenarioFailed, Unjudged
 from gateway.fuzz.script import Script
 from trainbus.errors import PortError, SignalError, UsageError
 from trainbus.events import HEARD_BY, Finding, Role
@@ -105,13 +105,16 @@ class Target:
 
     @contextlib.contextmanager
     def engine(self) -> Iterator[Engine]:
-        with open_engine(self._plan.setup, self.dut, self._plan.setup.options.coaches) as engine:
+        setup = self._plan.setup
+        with open_engine(setup, self.dut, setup.options.coaches, pins=self.pins) as engine:
             yield engine
 
     def run(self, engine: Engine, lines: Iterable[str]) -> None:
         try:
             for step in filter(None, map(self._step, lines)):
                 engine.do(step)
+        except Unjudged:
+            raise
         except NotRun as error:
             raise UsageError(f"cannot fuzz here: {error}; connect to the device's own line") from None
         except SignalError as error:
@@ -119,15 +122,21 @@ class Target:
 
     def replay(self, cases: Sequence[Case], end: State) -> ScenarioFailed | None:
         """On a device that is as fresh as we can make it, step for step as `trainbus test` runs the file."""
-        self.reset()
-        with self.engine() as engine:
-            try:
-                for step in starting_steps("off", self.dut, self.profile):
-                    engine.do(step)
-                self.run(engine, self.script.trial(cases, end))
-                engine.conclude()
-            except ScenarioFailed as failure:
-                return failure
+        for _ in range(ATTEMPTS):
+            self.reset()
+            with self.engine() as engine:
+                try:
+                    for step in starting_steps("off", self.dut, self.profile, engine.rig.real_time):
+                        engine.do(step)
+                    self.run(engine, self.script.trial(cases, end))
+                    engine.conclude()
+                except ScenarioFailed as failure:
+                    return failure
+                except MeasurementLost:
+                    raise
+                except Unjudged:
+                    continue
+            break
         return None
 
     def reset(self) -> None:

@@ -1,23 +1,50 @@
-"""What every live connection offers."""
+"""What every live connection offers, and what it needs from the session that runs it."""
 
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol, TypeAlias, TypeVar
 
 from gateway.canbus.layout import Frame
-from gateway.session import Session
 from trainbus.errors import UsageError
-from trainbus.events import BusEvent, Event, IbisTelegram, Rejected, Telegram
+from trainbus.events import BusEvent, Event
+from trainbus.profile.model import Profile
 
-ECHO_SECONDS = 1.0
+T = TypeVar("T")
+Receiver: TypeAlias = Callable[[Sequence[Event]], None]
+
+CATCH_UP_SECONDS = 0.2
+"""After this computer has been away, what piled up in adapters and drivers arrives within this time."""
+
+
+class Loop(Protocol):
+    """The session's clock and thread. `gateway.runtime.loop` describes each method."""
+
+    stopping: bool
+
+    def now(self) -> float: ...
+    def backdated(self, t: float, waiting_since: float) -> float: ...
+    def post(self, handler: Callable[[float, T], object], item: T) -> None: ...
+    def call_at(self, t: float, work: Callable[[float], object]) -> None: ...
+    def watch(self, fd: int, on_readable: Callable[[float], object]) -> None: ...
+    def unwatch(self, fd: int) -> None: ...
+    def fail(self, error: BaseException) -> None: ...
 
 
 class Port:
-    hardware = True
-    """What it sends may reach a vehicle."""
+    """A connection that yields events as they happen, and may send some.
+
+    `open`, `discard_backlog`, `drain` and `close` may wait. All other methods run on the loop and must not.
+    """
+
     synthetic = False
     """What it yields was simulated."""
     secondary = False
     """A run does not go on for this port's sake once the others have ended."""
+    toward_vehicle = False
+    """What it sends may reach a real vehicle."""
+    byte_time = 0.0
+    """How long it takes to send one ZWS byte, or 0 if it takes a whole telegram at once."""
+    recorded_profile: Profile | None = None
+    """The profile of the recording that it plays."""
 
     def __init__(self, name: str, carries: Sequence[str] = (), transmit: bool = False) -> None:
         self.name = name
@@ -25,11 +52,14 @@ class Port:
         """The buses that it can send; also `raw` for ZWS byte for byte, and `can` for any CAN frame."""
         self.transmit = transmit
         """Without this it refuses to send."""
+        self.receivers: list[Receiver] = []
         self.up = True
         self.ended = False
         self.dropped = self.dropped_telegrams = 0
         """What it was given to send and did not: messages of every kind, and telegrams among them."""
-        self._sent: deque[tuple[float, bytes]] = deque(maxlen=64)
+        self.drop_reason = ""
+        self.undelivered: str | None = None
+        """After `drain`: why the last things that it accepted have not left."""
 
     @property
     def levels(self) -> Mapping[str, float]:
@@ -46,11 +76,16 @@ class Port:
         """What it has seen that makes no event."""
         return ""
 
-    def attach(self, session: Session, deliver: Callable[[Sequence[Event]], None]) -> None:
-        self.session, self._deliver = session, deliver
+    def attach(self, loop: Loop, receiver: Receiver, should_wait: Callable[[], bool]) -> None:
+        """A port that can wait, as one that plays a file can, does so for as long as `should_wait`."""
+        self.loop, self.should_wait = loop, should_wait
+        self.receivers.append(receiver)
 
-    async def open(self) -> None:
+    def open(self) -> None:
         """Raises `PortError` if the port cannot be used."""
+
+    def discard_backlog(self) -> None:
+        """Forgets what arrived while other ports were opening, since its age is unknown."""
 
     def start(self) -> None:
         """Begins to deliver events."""
@@ -58,36 +93,39 @@ class Port:
     def tick(self, t: float) -> None:
         """Delivers what the passing of time alone brings about."""
 
-    async def close(self) -> None:
-        """Finishes sending, delivers what is left, and lets go of the device."""
+    def has_read_up_to(self, t: float) -> bool:
+        """False while it is known to be still reading what arrived before `t`."""
+        return True
+
+    def drain(self) -> None:
+        """Waits until what it was given has left, and sets `undelivered` if that did not happen."""
+
+    def close(self) -> None:
+        """Lets go of the device."""
+
+    def closed(self, t: float) -> None:
+        """Delivers what is left."""
 
     def send(self, event: BusEvent) -> None:
-        """Never blocks. An event of a bus that the port does not carry is ignored."""
+        """An event of a bus that the port does not carry is ignored. One that is too old is dropped."""
         if not self.transmit:
             raise UsageError(f"{self.name} only listens; add --transmit-as to send")
         if event.bus in self.carries:
-            if isinstance(event, Telegram | IbisTelegram) and event.raw:
-                self._sent.append((self.session.now(), event.raw))
             self._send(event)
 
-    def send_frames(self, frames: Sequence[Frame]) -> None:
+    def send_frames(self, t: float, frames: Sequence[Frame]) -> None:
         """Only for a port that carries `can`."""
         raise NotImplementedError
 
     def _send(self, event: BusEvent) -> None:
         raise NotImplementedError
 
-    def deliver(self, events: Sequence[Event]) -> None:
-        """Passes on what the port heard, less the echo of what it sent."""
-        if self._sent:
-            events = [event for event in events if not self._is_echo(event)]
-        if events:
-            self._deliver(events)
+    def drop(self, reason: str, telegram: bool = False) -> None:
+        self.dropped += 1
+        self.dropped_telegrams += telegram
+        self.drop_reason = reason
 
-    def _is_echo(self, event: Event) -> bool:
-        if isinstance(event, Telegram | IbisTelegram | Rejected):
-            for sent in self._sent:
-                if sent[1] == event.raw and event.t - sent[0] < ECHO_SECONDS:
-                    self._sent.remove(sent)
-                    return True
-        return False
+    def deliver(self, events: Sequence[Event]) -> None:
+        if events:
+            for receiver in self.receivers:
+                receiver(events)

@@ -4,27 +4,44 @@ import logging
 import math
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import can
 
 from gateway.canbus.decoder import CanDecoder
 from gateway.canbus.encoder import CanEncoder
-from gateway.canbus.layout import DIRECTIONS, Direction, Frame
+from gateway.canbus.layout import DIRECTIONS, Direction, Frame, layout_of
+from gateway.ports.base import CATCH_UP_SECONDS
+from gateway.ports.can_driver import CanDriver, VirtualDriver
+from gateway.ports.can_settings import bus_settings
 from gateway.ports.device import REPORT_SECONDS, DevicePort
+from gateway.ports.driver_clock import DriverClock
+from gateway.ports.slcan import SlcanDriver
+from gateway.ports.socketcan import SocketCanDriver
 from trainbus.errors import UsageError, suggest
 from trainbus.events import STATE_BUSES, BusEvent, Event, IbisTelegram, Notice, StateBus, States, Telegram
 from trainbus.profile.model import Profile
 from trainbus.text import counted
 
-SEND_SECONDS = 0.1
-VIRTUAL_QUEUE = 16384
+LATELY_SECONDS = 1.0
+ERROR_REMEDY = "check the bit rate and the termination, and that every node takes CAN FD if any sends it"
 
+log = logging.getLogger("gateway.ports")
 # Its faults reach the user as our own notices. Its log would only break into the monitor's screen.
 logging.getLogger("can").addHandler(logging.NullHandler())
 
 
-class CanPort(DevicePort[can.BusABC, can.Message, Sequence[Frame]]):
+class Received(NamedTuple):
+    """A frame as the reader took it from the driver."""
+
+    message: can.Message
+    is_stamped: bool
+    """Its time stamp is that of its arrival."""
+    empty_at: float
+    """When the driver was last known to hold no frame."""
+
+
+class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
     """With `sends`, it hears only the other direction, so that an echo is never taken for the peer."""
 
     remedy = "check the adapter, its driver, the channel and --bitrate"
@@ -37,28 +54,35 @@ class CanPort(DevicePort[can.BusABC, can.Message, Sequence[Frame]]):
         sends: Direction | None = None,
         fd: bool = False,
         yields: bool = False,
+        toward_vehicle: bool = True,
     ) -> None:
         """A port that `yields` stands in for the train until it hears a gateway, and then turns round."""
         super().__init__(f"can:{address}", ("zws", "ibis", "can", *STATE_BUSES), sends is not None)
         interface, _, channel = address.partition(":")
-        self._interface, self._channel = interface.lower(), channel
+        self._interface = interface.lower()
         if not channel:
             raise UsageError(f"{address!r} is not INTERFACE:CHANNEL, as in socketcan:can0 or slcan:COM5")
         if self._interface not in can.VALID_INTERFACES:
             hint = suggest(self._interface, sorted(can.VALID_INTERFACES))
             raise UsageError(f"python-can has no interface {interface!r}; {hint}")
-        defaults: dict[str, Any] = {"fd": True} if fd else {}
-        if self._interface == "virtual":
-            defaults["rx_queue_size"] = VIRTUAL_QUEUE
-        elif self._interface == "slcan":
-            defaults["timeout"] = 0.05  # Its own default wakes a thousand times a second.
-        self._options = {**defaults, **options}
-        self._profile = profile
-        self._fd, self._yields = fd, yields
+        self.toward_vehicle = toward_vehicle
+        self._settings = bus_settings(self._interface, channel, options, fd, self.transmit)
+        self._refuse_to_send_while_listening_only()
+        self.remedy = "; ".join([self.remedy, *self._settings.warnings])
+        self._profile, self._fd, self._yields = profile, fd, yields
+        self._other_kind = {
+            identifier
+            for (_, message), identifier in layout_of(profile).identifiers.items()
+            if message.endswith(("_a", "_b") if fd else "_fd")
+        }
+        """The identifiers of classic telegrams if we use FD, and the other way round, until one has come."""
         self._face(sends)
         self.faulty = 0
         """Error frames, and messages that the adapter garbled."""
-        self._faults_reported = (-math.inf, 0)
+        self._faults_reported, self._faults_reported_at = 0, -math.inf
+        self._last_frame = self._last_fault = -math.inf
+        self._clock = DriverClock()
+        self._empty_at = 0.0
         self._states: dict[StateBus, States] = {}
         self._next_repeat = 0.0
 
@@ -71,74 +95,146 @@ class CanPort(DevicePort[can.BusABC, can.Message, Sequence[Frame]]):
         foreign = self.decoder.foreign
         return f"{counted(foreign, 'CAN frame')} with identifiers that are not ours" if foreign else ""
 
+    def _refuse_to_send_while_listening_only(self) -> None:
+        if not (self.transmit and self._settings.listens_only):
+            return
+        if self.toward_vehicle:
+            causes = "; ".join(self._settings.warnings) or "leave out that --can-option"
+            raise UsageError(f"{self.name} is set to listen only, so it cannot transmit; {causes}")
+        self._settings.warnings.append("it is set to listen only, so the gateway's frames will not go out")
+
     def _face(self, sends: Direction | None) -> None:
         self.decoder = CanDecoder(
             self._profile, [direction for direction in DIRECTIONS if direction != sends]
         )
         self.encoder = CanEncoder(self._profile, sends or "from_train", self._fd)
 
-    def connect(self) -> can.BusABC:
-        bus = can.Bus(interface=self._interface, channel=self._channel, **self._options)
-        # What piled up while the adapter was starting is of unknown age.
+    def connect(self) -> CanDriver:
+        log.debug("%s: %s", self.name, self._settings.arguments)
+        settings, extended = self._settings, self._profile.can.extended
+        if self._interface == "socketcan":
+            # One frame is only half a classic telegram, so no whole one can reach a vehicle late.
+            most_in_flight = 1 if self.toward_vehicle else 2
+            return SocketCanDriver(settings, extended, self._fd and self.transmit, most_in_flight)
+        return {"slcan": SlcanDriver, "virtual": VirtualDriver}.get(self._interface, CanDriver)(
+            settings, extended
+        )
+
+    def discard_input(self, device: CanDriver) -> None:
         deadline = time.monotonic() + 0.5
-        while time.monotonic() < deadline and _receive(bus, 0.0):
+        while time.monotonic() < deadline and device.receive(0.0):
             pass
-        return bus
 
-    def read(self, device: can.BusABC) -> can.Message | None:
-        return _receive(device, 0.1)
+    def start(self) -> None:
+        self.deliver([Notice(0.0, "warning", f"{self.name}: {text}") for text in self._settings.warnings])
+        super().start()
 
-    def write(self, device: can.BusABC, item: Sequence[Frame]) -> None:
-        for identifier, data, fd in item:
-            message = can.Message(
-                arbitration_id=identifier, data=data, is_extended_id=self._profile.can.extended, is_fd=fd
+    def read(self, device: CanDriver) -> Received | None:
+        looked_at = self.loop.now()
+        message = device.receive(0.0)
+        if message is None:
+            self._empty_at = looked_at
+            if warning := device.check():
+                self.warn(warning)
+            message = device.receive(0.1)
+        if message is None:
+            return None
+        return Received(message, device.stamps_arrival and message.timestamp > 0, self._empty_at)
+
+    def has_read_up_to(self, t: float) -> bool:
+        return self._empty_at >= t or not self.up
+
+    def write_at_once(self, device: CanDriver, item: Sequence[Frame]) -> Sequence[Frame] | None:
+        return device.send_at_once(item) or None
+
+    def write(self, device: CanDriver, item: Sequence[Frame], deadline: float) -> None:
+        for frame in item:
+            seconds = deadline - self.loop.now()
+            if seconds < 0:
+                raise TimeoutError("this computer stalled in the middle of a message")
+            device.send(frame, seconds)
+            # A long text may take longer than the timeout in all, as long as it keeps moving.
+            deadline = min(self.loop.now(), deadline) + self._profile.can.timeout
+
+    def wait_until_sent(self, device: CanDriver) -> str | None:
+        problem = device.wait_until_sent()
+        if device.confirms_sending:
+            if problem and not self.toward_vehicle:
+                self.warn(problem)
+            return problem
+        with self.device_lock:
+            flushed = device.flush()
+        leftovers = (
+            "" if flushed else f"; {self._interface} cannot flush frames that wait, so they may leave late"
+        )
+        lately = self.loop.now() - LATELY_SECONDS
+        if not problem and self._last_fault > max(self._last_frame, lately):
+            problem = f"the bus gives only error frames; {ERROR_REMEDY}"
+        if not problem and self.toward_vehicle and self._last_frame < lately:
+            self.warn(
+                f"nothing is heard, and the driver does not say if our frames were acknowledged{leftovers}"
             )
-            message.bitrate_switch = fd and "data_bitrate" in self._options
-            device.send(message, SEND_SECONDS)
+        return problem and problem + leftovers
 
-    def disconnect(self, device: can.BusABC) -> None:
-        device.shutdown()
+    def disconnect(self, device: CanDriver) -> None:
+        device.close()
 
-    def received(self, t: float, item: can.Message) -> None:
-        if item.is_error_frame:
-            self.faulty += 1
-        elif not item.is_remote_frame:
-            if self._yields and item.arbitration_id == self._profile.can.from_train.heartbeat:
-                self._yields = False
-                self._face("to_train")
-            self.deliver(self.decoder.feed(t, item.arbitration_id, bytes(item.data), item.is_extended_id))
+    def received(self, t: float, item: Received) -> None:
+        message = item.message
+        if message.is_error_frame:
+            self.faulty, self._last_fault = self.faulty + 1, t
+            return
+        self._last_frame = t
+        if message.is_remote_frame:
+            return
+        if self._yields and message.arbitration_id == self._profile.can.from_train.heartbeat:
+            self._yields = False
+            self._face("to_train")
+        arrived = self._arrival(t, item)
+        events = self.decoder.feed(
+            arrived, message.arbitration_id, bytes(message.data), message.is_extended_id
+        )
+        if message.arbitration_id in self._other_kind and any(isinstance(e, Telegram) for e in events):
+            self._warn_of_fd_mismatch()
+        self.deliver(events)
+
+    def _arrival(self, t: float, item: Received) -> float:
+        earliest = self.loop.backdated(t, min(item.empty_at, t - CATCH_UP_SECONDS))
+        if not item.is_stamped:
+            return earliest
+        return self._clock.arrival(item.message.timestamp, t, item.empty_at, earliest)
+
+    def _warn_of_fd_mismatch(self) -> None:
+        self._other_kind = set()
+        if not self.transmit:
+            return  # A listener understands both kinds.
+        if self._fd:
+            self.warn("the other node sends classic CAN telegrams, and may not take our FD; leave out --fd")
+        else:
+            self.warn("the other node sends CAN FD telegrams, and may not take our classic ones; add --fd")
 
     def tick(self, t: float) -> None:
         super().tick(t)
         events: list[Event] = self.decoder.advance(t)
-        when, before = self._faults_reported
-        if self.faulty > before and t - when >= REPORT_SECONDS:
-            self._faults_reported = (t, self.faulty)
-            faults = counted(self.faulty - before, "error frame")
-            events.append(Notice(t, "warning", f"{self.name}: {faults}; check bit rate and termination"))
+        if self.faulty > self._faults_reported and t - self._faults_reported_at >= REPORT_SECONDS:
+            faults = counted(self.faulty - self._faults_reported, "error frame")
+            self._faults_reported, self._faults_reported_at = self.faulty, t
+            events.append(Notice(t, "warning", f"{self.name}: {faults}; {ERROR_REMEDY}"))
         self.deliver(events)
         if self._states and t >= self._next_repeat:
             self._next_repeat = following(t, self._profile.can.period)
             for states in self._states.values():
-                self.send_frames(self.encoder.encode(states))
+                self.send_frames(t, self.encoder.encode(states))
 
-    def send_frames(self, frames: Sequence[Frame], telegram: bool = False) -> None:
+    def send_frames(self, t: float, frames: Sequence[Frame], telegram: bool = False) -> None:
         """The frames go out together, or are dropped together."""
         if frames and self.transmit:
-            self.enqueue(frames, self._profile.can.timeout, telegram)
+            self.enqueue(frames, t + self._profile.can.timeout, telegram)
 
     def _send(self, event: BusEvent) -> None:
         if isinstance(event, States):
             self._states[event.bus] = event
-        self.send_frames(self.encoder.encode(event), isinstance(event, Telegram | IbisTelegram))
-
-
-def _receive(bus: can.BusABC, seconds: float) -> can.Message | None:
-    try:
-        return bus.recv(seconds)
-    except (ValueError, IndexError, KeyError):
-        # slcan lets a garbled line out as one of these. The adapter is still there.
-        return can.Message(is_error_frame=True)
+        self.send_frames(event.t, self.encoder.encode(event), isinstance(event, Telegram | IbisTelegram))
 
 
 def following(t: float, period: float) -> float:

@@ -42,7 +42,7 @@ class PcmPort(SampledPort[int]):
         return False
 
     def output_failed(self, error: Exception) -> None:
-        self.session.fail(PortError(f"{self.name}: standard output no longer takes samples"))
+        self.loop.fail(PortError(f"{self.name}: standard output no longer takes samples"))
 
     def disconnect(self, device: int) -> None:
         """Standard input is not ours to close."""

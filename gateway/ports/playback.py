@@ -1,46 +1,84 @@
 """A recording, played at the pace at which it was made."""
 
+import math
 import threading
-import time
 from dataclasses import replace
 
 from gateway.files.recording import Recording
 from gateway.ports.base import Port
-from gateway.session import INBOX
-from trainbus.events import Event, Tick
+from trainbus.events import Event, Notice, States, Tick
+
+LATE_SECONDS = 0.25
+"""After a longer delay it goes on from where it was. Catching up would send old events in one burst."""
+DRY_SECONDS = 2.0
+"""A pipe that gives nothing for this long no longer vouches for the states that it last showed."""
 
 
 class PlaybackPort(Port):
-    hardware = False
+    """Delivers each event of a recording when it is due, stamped with the session's time."""
 
     def __init__(self, recording: Recording, speed: float = 1.0) -> None:
         super().__init__(recording.name)
-        self.synthetic, self.profile = recording.synthetic, recording.profile
+        self.synthetic, self.recorded_profile = recording.synthetic, recording.profile
+        self.delay = 0.0
+        """The session's time at the recording's time 0."""
         self._recording, self._speed = recording, speed
         self._closing = threading.Event()
+        self._reading_since = math.inf
+        self._states: dict[str, States] = {}
+        self._is_dry = False
 
     def start(self) -> None:
         threading.Thread(target=self._play, name=self.name, daemon=True).start()
 
-    async def close(self) -> None:
+    def tick(self, t: float) -> None:
+        is_dry = t - self._reading_since > DRY_SECONDS
+        if is_dry and not self._is_dry and self._states:
+            self._is_dry = True
+            unknown = [
+                States(t, states.bus, dict.fromkeys(states.signals)) for states in self._states.values()
+            ]
+            self.deliver(
+                [*unknown, Notice(t, "warning", f"{self.name} gives nothing, so its states are unknown")]
+            )
+
+    def close(self) -> None:
         self._closing.set()
 
     def _play(self) -> None:
         try:
             with self._recording as recording:
                 for event in recording.events():
-                    if self._closing.wait(max(event.t / self._speed - self.session.now(), 0.0)):
+                    self._reading_since = math.inf
+                    if not self._wait_until_due(event.t):
                         return
-                    while self.session.backlog > INBOX // 2 and not self._closing.is_set():
-                        time.sleep(0.01)
-                    if not isinstance(event, Tick):
-                        self.session.post(self._played, event)
+                    if self._is_dry or not isinstance(event, Tick):
+                        self.loop.post(self._played, event)
+                    self._reading_since = self.loop.now()
         except Exception as error:
-            self.session.fail(error)
-        self.session.post(self._end, None)
+            self.loop.fail(error)
+        self._reading_since = math.inf
+        self.loop.post(self._end, None)
+
+    def _wait_until_due(self, recorded_at: float) -> bool:
+        """False if the port was closed in the meantime."""
+        due = self.delay + recorded_at / self._speed
+        self._closing.wait(max(due - self.loop.now(), 0.0))
+        while self.should_wait() and not self._closing.wait(0.01):
+            pass
+        late = self.loop.now() - due
+        if late > LATE_SECONDS:
+            self.delay += late
+        return not self._closing.is_set()
 
     def _played(self, t: float, event: Event) -> None:
-        self.deliver([replace(event, t=t)])
+        if self._is_dry:
+            self._is_dry = False
+            self.deliver([replace(states, t=t) for states in self._states.values()])
+        if isinstance(event, States):
+            self._states[event.bus] = event
+        if not isinstance(event, Tick):
+            self.deliver([replace(event, t=t)])
 
     def _end(self, t: float, _: None) -> None:
         self.ended = True

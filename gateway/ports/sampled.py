@@ -18,6 +18,7 @@ from gateway.options import SourceOptions
 from gateway.ports.device import Device, DevicePort, describe
 from gateway.waveforms.waveform import Samples
 from trainbus.dsp.synthesis import LineSynthesizer
+from trainbus.echo import EchoFilter
 from trainbus.errors import UsageError
 from trainbus.events import SENT_BY, BusEvent, Event, Notice, Rejected, Role, States, Telegram
 
@@ -26,6 +27,7 @@ STALL_SECONDS = 0.5
 DRIFT = 0.001
 """The most by which a sample clock may run fast or slow."""
 OUTPUT_LEAD = 0.1
+DRAIN_SECONDS = 2.0
 
 
 class Heard(NamedTuple):
@@ -39,6 +41,7 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
         super().__init__(name, ("zws", "raw", "fmz"), role is not None)
         self.rate, self.block = rate, max(round(rate * BLOCK_SECONDS), 1)
         self.overruns = 0
+        self.byte_time = options.active_profile.zws.byte_time
         self._volts, self._profile = options.volts, options.active_profile
         self._receiver = line_receiver(options, rate, in_volts=False, full_scale=1.0)
         self._synthesizer = LineSynthesizer(self._profile, rate, channels=[SENT_BY[role]]) if role else None
@@ -46,7 +49,10 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
             raise UsageError(
                 f"{name}: {rate:g} Hz is too slow to carry the {SENT_BY[role]} channel; use 384000"
             )
-        self._lock, self.output_lock = threading.Lock(), threading.Lock()
+        self._lock = threading.Lock()
+        self._echo = EchoFilter()
+        self._given_until = 0.0
+        """On the synthesizer's clock: the end of the samples that the output has taken."""
         self._last_block: float | None = None
         self._input_offset, self._input_seen = math.inf, 0.0
         self._output_offset = OUTPUT_LEAD
@@ -72,10 +78,10 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
     def read(self, device: Device) -> Heard | None:
         receiver = self._receiver
         # A file on standard input would otherwise race through.
-        self._closing.wait(max(receiver.time / (1 + DRIFT) - self.session.now(), 0.0))
+        self._closing.wait(max(receiver.time / (1 + DRIFT) - self.loop.now(), 0.0))
         taken = self.take(device)
         if taken is None:
-            self.session.post(self._end, Heard(receiver.close(), receiver.time))
+            self.loop.post(self._end, Heard(receiver.close(), receiver.time))
             self._closing.wait()
             return None
         (samples, overrun), events = taken, list[Event]()
@@ -101,12 +107,16 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
             events.insert(
                 0, Notice(min([t, *(e.t for e in events)]), "restored", f"{self.name} has samples again")
             )
-        self.deliver(events)
+        self.deliver([event for event in events if not self._is_echo(event)])
+
+    def _is_echo(self, event: Event) -> bool:
+        """The input hears our own carrier too. Each channel has its own, so whole frames can be compared."""
+        return isinstance(event, Telegram | Rejected) and self._echo.is_echo(event.t, event.raw)
 
     def broken_off(self, t: float) -> Sequence[Event]:
         return (
             []
-            if self.session.stopping
+            if self.loop.stopping
             else [States(t, "fmz", dict.fromkeys(self._profile.state_signals("fmz")))]
         )
 
@@ -124,12 +134,17 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
         self.deliver(self.broken_off(t) if self.transmit else [])
 
     def _send(self, event: BusEvent) -> None:
-        self.enqueue(event, self._profile.zws.link.cycle)
+        if isinstance(event, Telegram | Rejected):
+            self._echo.sent(event.raw, event.t + OUTPUT_LEAD, is_telegram=True)
+            self.enqueue(event, event.t + self._profile.zws.link.cycle)
+        else:
+            # Tones hold until the next change, so a change that came late must still be made.
+            self.enqueue(event, math.inf, telegram=False)
 
-    def write(self, device: Device, item: BusEvent) -> None:
+    def write(self, device: Device, item: BusEvent, deadline: float) -> None:
         assert self._synthesizer is not None
         with self._lock:
-            start = self.session.now() + self._output_offset
+            start = self.loop.now() + self._output_offset
             if isinstance(item, Telegram | Rejected):
                 if self._synthesizer.busy_until > start + 4 * self._profile.zws.link.cycle:
                     raise OSError("the output does not keep up")
@@ -138,19 +153,23 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
 
     def _render(self, synthesizer: LineSynthesizer) -> None:
         scale = np.float32(1 / (self._volts or synthesizer.peak))
-        origin = self.session.now()
-        while not self._closing.wait(
-            max(origin + (synthesizer.time - OUTPUT_LEAD) / (1 + DRIFT) - self.session.now(), 0)
-        ):
+        origin = self.loop.now()
+        while True:
+            late = self.loop.now() - origin - (synthesizer.time - OUTPUT_LEAD) / (1 + DRIFT)
+            if self._closing.wait(max(-late, 0.0)):
+                return
+            if late > STALL_SECONDS:
+                origin += late - OUTPUT_LEAD  # Catching up would only delay what is sent next.
             with self._lock:
                 samples = synthesizer.render(self.block) * scale
-                ahead = synthesizer.time - self.session.now()
+                ahead = synthesizer.time - self.loop.now()
                 followed = self._output_offset - DRIFT * BLOCK_SECONDS
                 self._output_offset = followed if ahead < followed < ahead + 0.25 else ahead
             try:
-                device = self._device
-                if device is not None and self.give(device, samples.clip(-1, 1)):
-                    self.drop("the output ran dry")
+                if (device := self._device) is not None:
+                    if self.give(device, samples.clip(-1, 1)):
+                        self.drop("the output ran dry")
+                    self._given_until = synthesizer.time
             except Exception as error:
                 self.drop(f"sending failed: {describe(error)}")
                 self.output_failed(error)
@@ -158,12 +177,9 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
     def output_failed(self, error: Exception) -> None:
         """In the rendering thread."""
 
-    def drain(self) -> None:
-        deadline = time.monotonic() + 1.0
-        synthesizer = self._synthesizer
-        while (
-            synthesizer
-            and time.monotonic() < deadline
-            and synthesizer.time < synthesizer.busy_until + 2 * OUTPUT_LEAD
-        ):
+    def wait_until_sent(self, device: Device) -> str | None:
+        assert self._synthesizer is not None
+        deadline, needed = time.monotonic() + DRAIN_SECONDS, self._synthesizer.busy_until
+        while self._given_until < needed + 2 * OUTPUT_LEAD and time.monotonic() < deadline:
             time.sleep(BLOCK_SECONDS)
+        return "its output takes no more samples" if self._given_until < needed else None

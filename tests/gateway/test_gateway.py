@@ -140,7 +140,7 @@ def test_can_to_line_and_a_killed_sender_brings_the_safe_state(bench):
     assert bench.line.read() == b""
     sender = bench.start_sender()
     wait_for(lambda: len(bench.on_the_line()) >= 8, "telegrams")
-    sender.stop(signal.SIGKILL)
+    sender.kill()
     bench.ends_safely()
     assert "no fresh command from CAN" in bench.gateway.errors
 

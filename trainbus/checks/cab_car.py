@@ -2,6 +2,7 @@
 
 from trainbus.events import Event, Finding, States, Telegram
 from trainbus.profile.model import Profile
+from trainbus.zws.link import LinkSupervisor
 
 _MESSAGES = {
     "traction-doors-open": "while the door loop is open",
@@ -12,8 +13,8 @@ _MESSAGES = {
 
 
 class CabCarRules:
-    def __init__(self, profile: Profile) -> None:
-        self._profile = profile
+    def __init__(self, profile: Profile, status_link: LinkSupervisor) -> None:
+        self._profile, self._status_link = profile, status_link
         self._door_loop = profile.fmz.door_loop.signal
         self._traction = profile.zws.command.safe_state.traction
         self._since: dict[str, float] = {}
@@ -24,7 +25,7 @@ class CabCarRules:
         if isinstance(event, Telegram):
             if event.channel == "command":
                 return self._command(event)
-            self._since["traction-without-link"] = event.t + self._profile.zws.link.timeout
+            self._since["traction-without-link"] = self._status_link.stale_after
         elif isinstance(event, States) and event.bus == "fmz":
             self._note("traction-doors-open", event.t, event.signals.get(self._door_loop) is False)
             self._note("traction-hand-brake", event.t, event.signals.get("hand_brake") is True)

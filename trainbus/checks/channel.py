@@ -4,7 +4,7 @@ from collections import deque
 
 from trainbus.events import Channel, Event, Finding, Notice, Rejected, Telegram
 from trainbus.profile.model import Profile
-from trainbus.zws.link import LinkWatch
+from trainbus.zws.link import LinkSupervisor
 from trainbus.zws.plausibility import Contradiction, contradictions
 
 CYCLES_AVERAGED = 8
@@ -13,7 +13,7 @@ CYCLES_AVERAGED = 8
 
 class ChannelRules:
     def __init__(self, profile: Profile, channel: Channel) -> None:
-        self.link = LinkWatch(profile, channel)
+        self.link = LinkSupervisor(profile, channel)
         self.cycle_measured = False
         self._profile, self._channel = profile, channel
         self._rules = profile.zws.channel(channel).plausibility
@@ -26,28 +26,33 @@ class ChannelRules:
     def feed(self, event: Event) -> list[Finding]:
         link, findings = self.link, []
         before = link.state
-        if link.advance(event.t) != before and link.last:
+        if link.advance(event.t) == "lost" and before != "lost" and link.last:
             self._times.clear()
             message = f"no valid {self._channel} telegram for {self._profile.zws.link.timeout:g} s"
             findings.append(self._finding(event.t, "dead-link", message, "zws.link.timeout"))
         if isinstance(event, Telegram):
             if event.channel == self._channel:
                 findings += self._telegram(event)
-        elif isinstance(event, Rejected | Notice):
+        elif isinstance(event, Rejected):
             link.feed(event)
-            self._timed &= not (isinstance(event, Notice) and event.kind == "untimed")
             # The gap that a damaged frame leaves is no fault of the cycle.
-            if isinstance(event, Rejected) and event.bus == "zws" and event.channel in (None, self._channel):
+            if event.bus == "zws" and event.channel in (None, self._channel):
                 self._times.clear()
+        elif isinstance(event, Notice):
+            link.feed(event)
+            self._timed &= event.kind != "untimed"
         return findings
 
     def _telegram(self, telegram: Telegram) -> list[Finding]:
         t, link, findings = telegram.t, self._profile.zws.link, []
         before = self.link.state
-        if self.link.feed(telegram) == "hung" != before:
+        after = self.link.feed(telegram)
+        if after == "hung" and before != "hung":
             message = f"the {self._channel} dynamic bit has not moved for {link.dynamic_timeout:g} s"
             findings.append(self._finding(t, "hung-dynamic-bit", message, "zws.link.dynamic_timeout"))
 
+        if self._times and self._times[0] <= self.link.unjudged_until:
+            self._times.clear()
         self._times.append(t)
         if self._timed and len(self._times) > CYCLES_AVERAGED:
             self.cycle_measured = True

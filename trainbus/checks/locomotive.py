@@ -13,7 +13,7 @@ from typing import TypeAlias
 from trainbus.events import Event, Finding, Rejected, Telegram
 from trainbus.profile.model import Profile
 from trainbus.zws.frame import frame_codec
-from trainbus.zws.link import LinkWatch
+from trainbus.zws.link import LinkSupervisor
 from trainbus.zws.plausibility import restrictive
 from trainbus.zws.signals import signal_codec
 
@@ -43,7 +43,7 @@ class _Effect:
 
 
 class LocomotiveRules:
-    def __init__(self, profile: Profile, command_link: LinkWatch) -> None:
+    def __init__(self, profile: Profile, command_link: LinkSupervisor) -> None:
         self._profile, self._link = profile, command_link
         self._reactions = reactions = profile.reactions
         self._traction = [
@@ -78,8 +78,8 @@ class LocomotiveRules:
                 "auxiliary_brake_apply",
             ),
         ]
-        self._last: Telegram | None = None
-        self._moved = 0.0
+        self._own_view = LinkSupervisor(profile, "command", doubt=reactions.jitter)
+        """The command link as the locomotive must see it, whatever the error of its clock."""
         self._armed = True
         self._link_down = 0.0
         self._fault_reported = False
@@ -87,25 +87,19 @@ class LocomotiveRules:
     def feed(self, event: Event) -> list[Finding]:
         if isinstance(event, Telegram):
             if event.channel == "status":
-                return self._status(event) if self._last else []
+                return self._status(event) if self._own_view.last else []
             self._command(event)
         elif isinstance(event, Rejected) and event.channel == "command" and event.reason == "check":
             self._damaged(event)
         return []
 
     def _command(self, telegram: Telegram) -> None:
-        t, last, zws = telegram.t, self._last, self._profile.zws
-        self._last, bit = telegram, zws.command.dynamic_bit
-        gap = t - last.t if last else 0.0
-        if (
-            last is None
-            or last.signals[bit] != telegram.signals[bit]
-            or gap > zws.link.timeout - self._reactions.jitter
-        ):
-            self._moved = t
-        hung = t - self._moved > zws.link.dynamic_timeout + self._reactions.jitter
-        command = restrictive(zws.command.plausibility, telegram.signals)
-        if hung or gap > zws.link.timeout + self._reactions.jitter:
+        t, own_view = telegram.t, self._own_view
+        after_timeout = own_view.last is not None and own_view.has_timed_out(t)
+        own_view.feed(telegram)
+        hung = own_view.bit_is_frozen
+        command = restrictive(self._profile.zws.command.plausibility, telegram.signals)
+        if hung or after_timeout:
             self._armed = False
         self._armed |= not hung and not command.get("drive_setpoint")
         if self._link.state != "alive":
@@ -117,7 +111,7 @@ class LocomotiveRules:
         elif not (objection or self._armed):
             objection = ("traction-restart", "after a link loss, with no drive setpoint of 0 between")
         for effect in self._traction:
-            effect.permitted_until = min(effect.permitted_until, t) if objection else t + zws.link.timeout
+            effect.permitted_until = min(effect.permitted_until, t) if objection else own_view.stale_after
             effect.objection = objection or ("", "")
 
         for effect in self._switched:
@@ -156,9 +150,10 @@ class LocomotiveRules:
                 effect.asked_by_damage = rejected.t
 
     def _status(self, status: Telegram) -> list[Finding]:
-        assert self._last is not None
+        last_command = self._own_view.last
+        assert last_command is not None
         t, reaction, findings = status.t, self._reactions.signal, []
-        silent = t - self._last.t > self._profile.zws.link.timeout
+        silent = t > self._own_view.stale_after
         for effect in (*self._traction, *self._switched):
             was_on, effect.on = effect.on, bool(effect.shown(status.signals))
             if effect.on and not was_on:
@@ -177,7 +172,7 @@ class LocomotiveRules:
                 elif not check or (silent and not effect.allow and began_unasked):
                     check, why = (
                         "traction-without-link",
-                        f"{t - self._last.t:.1f} s after the last valid command",
+                        f"{t - last_command.t:.1f} s after the last valid command",
                     )
                 if effect is not self._traction[1] or not self._traction[0].reported:
                     findings.append(self._finding(t, check, f"the locomotive {effect.what} {why}"))

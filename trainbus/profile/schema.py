@@ -102,10 +102,18 @@ class Plausibility(Section, frozen=True, kw_only=True):
     """Flags that must not stand together. If they do, the second, restrictive one wins."""
 
 
+KM_BRAKES = ("brake_setpoint", "electric_brake", "auxiliary_brake_apply", "spring_brake")
+KM_RELEASES = ("brake_release", "auxiliary_brake_release")
+
+
 class SafeState(Section, frozen=True, kw_only=True):
-    """Every bit is 0, but for the signals kept from the last telegram and the flags raised."""
+    """Every bit is 0, but for the brakes, the signals kept from the last telegram and the flags raised."""
 
     keep: tuple[str, ...] = ()
+    brakes: tuple[str, ...] | None = None
+    """Signals that apply a brake, and so stay whatever `keep` says. By default those of `KM_BRAKES`."""
+    releases: tuple[str, ...] | None = None
+    """Signals that release a brake, and so are 0 even if pinned. By default those of `KM_RELEASES`."""
     raised: tuple[str, ...] = ()
     traction: tuple[str, ...] = ()
     """Signals that ask for traction. After the safe state they stay 0 until `setpoint` has been 0."""

@@ -114,6 +114,8 @@ def _references(key: str, channel: ZwsChannel) -> Iterator[Mistake]:
     }
     others = {
         "safe_state.keep": list(safe.keep),
+        "safe_state.brakes": list(safe.brakes or ()),
+        "safe_state.releases": list(safe.releases or ()),
         "safe_state.traction": list(safe.traction),
         "safe_state.setpoint": [safe.setpoint] if safe.setpoint else [],
     }
@@ -124,7 +126,7 @@ def _references(key: str, channel: ZwsChannel) -> Iterator[Mistake]:
                 yield keys, f"names {name}, which is no signal here; {suggest(name, channel.signals)}"
             elif where in flags and channel.signals[name].kind != "flag":
                 yield keys, f"names {name}, which is not a flag"
-    for name in {*safe.traction, safe.setpoint or ""} & {*safe.keep, *safe.raised}:
+    for name in {*safe.traction, safe.setpoint or ""} & {*safe.keep, *safe.raised, *(safe.brakes or ())}:
         yield [f"{key}.safe_state"], f"{name} asks for traction, so the safe state cannot keep or raise it"
 
 

@@ -9,8 +9,9 @@ from trainbus.profile.model import Profile
 from trainbus.vehicles.base import Vehicle
 from trainbus.vehicles.faults import planted
 from trainbus.zws.frame import frame_codec
-from trainbus.zws.link import LinkWatch
-from trainbus.zws.sender import CyclicSender, safe_data
+from trainbus.zws.link import LinkSupervisor
+from trainbus.zws.safe_state import safe_data
+from trainbus.zws.sender import CyclicSender
 from trainbus.zws.signals import signal_codec
 
 
@@ -21,7 +22,7 @@ class Station(Vehicle):
         super().__init__()
         self.profile = profile
         self.faults = planted(faults, self.ROLE)
-        self.link = LinkWatch(profile, HEARD_BY[self.ROLE])
+        self.link = LinkSupervisor(profile, HEARD_BY[self.ROLE])
         self.sender = CyclicSender(profile, SENT_BY[self.ROLE], first_slot)
         self.forced: dict[str, int] = {}
         """Raw values that replace its own in each telegram. This is how a bench sends what it likes."""
@@ -53,10 +54,11 @@ class Station(Vehicle):
         data = self._encoded[1]
         return safe_data(self.profile, self.sender.channel, data) if self.held_safe else data
 
-    def transmit(self, t: float) -> bytes:
+    def transmit(self, t: float, line_is_congested: bool = False) -> bytes:
         """The wire bytes for the slot that is due. Empty if it stays silent."""
         self._sent += 1
-        if self.crashed or "silence" in self.injected or ("slow-cycle" in self.faults and not self._sent % 3):
+        left_out = line_is_congested or ("slow-cycle" in self.faults and not self._sent % 3)
+        if self.crashed or "silence" in self.injected or left_out:
             self.sender.skip(t)
             return b""
         frozen = "frozen-bit" in self.injected or "frozen-dynamic-bit" in self.faults

@@ -37,9 +37,12 @@ from trainbus.vehicles.transit import Transit
 from trainbus.vehicles.wiring import Wiring
 from trainbus.zws.deframer import ZwsDecoder
 from trainbus.zws.frame import frame_codec
+from trainbus.zws.line_load import LineLoad
 
 STEP = 0.05
 """Seconds between two looks of each vehicle at its controls and lines."""
+MOST_CAUGHT_UP = 1.0
+"""Beside an external end, steps that were missed longer ago than this many seconds are left out."""
 MAX_COACHES = 100
 DEFAULT_COACHES = 3
 
@@ -86,11 +89,14 @@ class Train:
         self._stations = [station for station in (self.cab, self.locomotive) if station]
         self._wiring = Wiring(profile, len(self._places))
         self.lines = TrainLines(profile, self._wiring, external)
-        chance = random.Random(seed)
+        rng, cycle, at_once = random.Random(seed), profile.zws.link.cycle, external is not None
         byte_time = 0.0 if external else profile.zws.byte_time
-        self._zws = {c: Transit(ZwsDecoder(profile, port=c, channel=c), byte_time, chance) for c in CHANNELS}
-        ibis_time = 0.0 if external else profile.ibis.character.length / profile.ibis.baud
-        self._ibis = Transit(IbisDecoder(profile, port="ibis"), ibis_time, chance)
+        self._zws = {
+            c: Transit(ZwsDecoder(profile, port=c, channel=c), LineLoad(byte_time, cycle), rng, at_once)
+            for c in CHANNELS
+        }
+        ibis_load = LineLoad(profile.ibis.character.length / profile.ibis.baud, cycle)
+        self._ibis = Transit(IbisDecoder(profile, port="ibis"), ibis_load, rng, at_once)
         self._transits = [*self._zws.values(), self._ibis]
         self._steps = 0
         self._events: list[Event] = []
@@ -144,6 +150,11 @@ class Train:
             station.injected &= {injection.kind for injection in self.injections}
         self._rewire()
 
+    def set_byte_time(self, seconds: float) -> None:
+        """How long the real line to the external end takes for a byte. Our end then never overfills it."""
+        assert self.external is not None
+        self._zws[HEARD_BY[self.external]].load.byte_time = seconds
+
     def receive(self, event: Event) -> None:
         """Takes an event from the external end. What it shows on the cable comes out of `advance`."""
         assert self.external is not None
@@ -174,6 +185,8 @@ class Train:
         )
 
     def advance(self, until: float) -> list[Event]:
+        if self.external:
+            self._steps = max(self._steps, int((until - MOST_CAUGHT_UP) / STEP))
         while (due := self.next_due) <= until + 1e-9:
             # Real time cannot be caught up: what is late happens now, and is stamped so.
             t = self.t = max(until if self.external else due, self.t)
@@ -183,8 +196,10 @@ class Train:
             if self._steps * STEP <= due:
                 self._step(t)
             for station in self._stations:
-                if station.sender.due <= due and (frame := station.transmit(t)):
-                    self._zws[station.sender.channel].send(t, frame)
+                if station.sender.due <= due:
+                    transit = self._zws[station.sender.channel]
+                    if frame := station.transmit(t, transit.load.is_congested(t)):
+                        transit.send(t, frame)
         self.t = max(self.t, until)
         events, self._events = self._events, []
         return events

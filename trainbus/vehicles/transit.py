@@ -8,31 +8,34 @@ from collections.abc import Sequence
 from trainbus.events import BusEvent
 from trainbus.streams import ByteDecoder
 from trainbus.vehicles.injection import Injection
+from trainbus.zws.line_load import LineLoad
 
 
 class Transit:
-    def __init__(self, decoder: ByteDecoder, byte_time: float, chance: random.Random) -> None:
+    def __init__(self, decoder: ByteDecoder, load: LineLoad, rng: random.Random, at_once: bool) -> None:
+        """Bytes arrive `at_once` where a real line follows, which then takes the time."""
+        self.load = load
         self.disturbances: Sequence[Injection] = ()
         self.broken = False
         self.decoder = decoder
         self.next_arrival = math.inf
-        self._byte_time, self._chance = byte_time, chance
+        self._rng, self._at_once = rng, at_once
         self._under_way: deque[tuple[float, bytes]] = deque()
-        self._free = 0.0
 
     @property
     def sound(self) -> bool:
         return not (self.broken or self.disturbances or self._under_way)
 
     def send(self, t: float, data: bytes) -> None:
-        self._free = arrival = max(t, self._free) + len(data) * self._byte_time
+        last_byte_gone = self.load.add(t, len(data))
+        arrival = t if self._at_once else last_byte_gone
         for disturbance in self.disturbances:
             if disturbance.kind == "delay":
                 arrival += disturbance.seconds
             elif disturbance.kind == "loss":
-                data = b"" if self._chance.random() < disturbance.rate else data
+                data = b"" if self._rng.random() < disturbance.rate else data
             else:
-                flips = (1 << bit for bit in range(8 * len(data)) if self._chance.random() < disturbance.rate)
+                flips = (1 << bit for bit in range(8 * len(data)) if self._rng.random() < disturbance.rate)
                 data = (int.from_bytes(data) ^ sum(flips)).to_bytes(len(data))
         if data and not self.broken:
             self._under_way.append(

@@ -1,17 +1,11 @@
-"""Supervises one ZWS channel from the receiving end.
+"""Supervises one ZWS channel from the receiving end. Every judgement of a link is made here.
 
-    state             when                                                    next
-    unknown, lost,    `recovery_telegrams` valid telegrams in a row, each     alive
-      hung              with the dynamic bit moved
-    any but lost      no valid telegram for `timeout`                         lost
-    any but hung      telegrams come, the dynamic bit is unchanged for        hung
-                        `dynamic_timeout`
-
-A rejected frame, a gap or an unchanged dynamic bit restarts the count of telegrams in a row.
-Only `alive` means that the data may be acted on.
+`TRANSITIONS` holds all that moves a link from state to state. Only `alive` means that its data may be
+acted on.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -20,13 +14,32 @@ from trainbus.profile.model import Profile
 
 LinkState: TypeAlias = Literal["unknown", "alive", "lost", "hung"]
 
+Trigger: TypeAlias = Literal["recovery", "timeout", "frozen bit", "not watched"]
+"""
+recovery      `recovery_telegrams` valid telegrams came in a row, each with the dynamic bit moved. A
+              rejected frame, a gap or an unchanged dynamic bit restarts that count.
+timeout       No valid telegram has come for `timeout`.
+frozen bit    Telegrams come, but the dynamic bit has not moved for `dynamic_timeout`.
+not watched   The timeout has passed, but for part of it this computer was not watching.
+"""
+
+TRANSITIONS: Mapping[LinkState, Mapping[Trigger, LinkState]] = {
+    "unknown": {"recovery": "alive", "timeout": "lost", "frozen bit": "hung"},
+    "alive": {"timeout": "lost", "frozen bit": "hung", "not watched": "unknown"},
+    "lost": {"recovery": "alive", "frozen bit": "hung"},
+    "hung": {"recovery": "alive", "timeout": "lost", "not watched": "unknown"},
+}
+"""A trigger that is not listed for a state leaves the link in that state."""
+
 
 @dataclass(slots=True)
 class LinkStatistics:
+    """How many telegrams a channel has carried, and at which intervals."""
+
     valid: int = 0
     rejected: int = 0
     losses: int = 0
-    """How often the link stopped being alive."""
+    """How often the link went from alive to lost or hung."""
     cycles: int = 0
     """Intervals measured: those between two valid telegrams with no rejected frame or timeout between."""
     cycle_sum: float = 0.0
@@ -42,24 +55,52 @@ class LinkStatistics:
         total = self.valid + self.rejected
         return self.rejected / total if total else None
 
+    def add_cycle(self, interval: float) -> None:
+        self.cycles += 1
+        self.cycle_sum += interval
+        self.cycle_min = min(self.cycle_min, interval)
+        self.cycle_max = max(self.cycle_max, interval)
 
-class LinkWatch:
-    def __init__(self, profile: Profile, channel: Channel, start: float = 0.0) -> None:
+
+class LinkSupervisor:
+    """Says whether one channel's link is alive, and for how long its last telegram is fresh."""
+
+    def __init__(self, profile: Profile, channel: Channel, doubt: float = 0.0) -> None:
+        """`doubt` is for judging a vehicle, whose clock may disagree with ours by so many seconds on the
+        length of a gap. The link is then lost or hung only once the vehicle must think so too."""
         self.channel = channel
         self.state: LinkState = "unknown"
         self.statistics = LinkStatistics()
         self.last: Telegram | None = None
-        """The last valid telegram, however old. See `current`."""
-        self._link = profile.zws.link
+        """The last valid telegram, however old. See `current` and `fresh`."""
+        self.bit_is_frozen = False
+        """In the last telegram, the dynamic bit had stood still for `dynamic_timeout`."""
+        self.unjudged_until = -math.inf
+        """The end of the last stretch in which this computer may have delayed or missed telegrams."""
+        self._link, self._doubt = profile.zws.link, doubt
         self._dynamic_bit = profile.zws.channel(channel).dynamic_bit
-        self._heard = self._moved = start
+        self._heard = self._moved = 0.0
         self._in_a_row = 0
         self._timed = True
+        self._unwatched = 0.0
+        """Seconds of the present silence in which this computer was not watching."""
 
     @property
     def current(self) -> Telegram | None:
         """The last telegram, if the link is alive."""
         return self.last if self.state == "alive" else None
+
+    @property
+    def stale_after(self) -> float:
+        """The time after which the last telegram is too old to count. Infinite until there is one."""
+        return self.last.t + self._link.timeout if self.last else math.inf
+
+    def fresh(self, t: float) -> Telegram | None:
+        """The last telegram, if it still shows the sender's values at `t`."""
+        return None if self.state == "hung" or t > self.stale_after else self.last
+
+    def has_timed_out(self, t: float) -> bool:
+        return self._timed and t - self._heard > self._link.timeout + self._doubt
 
     def feed(self, event: Event) -> LinkState:
         """Takes any event, and ignores all but the time of those that are not of this channel."""
@@ -71,47 +112,53 @@ class LinkWatch:
             if event.channel == self.channel and event.reason != "noise":
                 self.statistics.rejected += 1
                 self._in_a_row = 0
-        elif isinstance(event, Notice) and event.kind == "untimed":
-            self._timed = False
+        elif isinstance(event, Notice):
+            self._notice(event)
         return self.state
 
     def advance(self, t: float) -> LinkState:
-        if t - self._heard > self._link.timeout and self._timed:
-            self._leave("lost")
+        if self.has_timed_out(t):
+            self._in_a_row = 0
+            self._move("timeout" if self.has_timed_out(t - self._unwatched) else "not watched")
         return self.state
 
     def excuse_silence(self, t: float) -> None:
         """Restarts the timeout without a telegram."""
         self._heard = t
 
+    def _notice(self, notice: Notice) -> None:
+        if notice.kind == "untimed":
+            self._timed = False
+        if notice.unjudged:
+            start, end = max(notice.t, self._heard, self.unjudged_until), notice.t + notice.unjudged
+            self._unwatched += max(end - start, 0.0)
+            self.unjudged_until = max(self.unjudged_until, end)
+
     def _telegram(self, telegram: Telegram) -> None:
-        t, last, statistics = telegram.t, self.last, self.statistics
-        statistics.valid += 1
+        t, last = telegram.t, self.last
+        self.statistics.valid += 1
         self.last = telegram
         if not self._timed:
             return
-        if self._in_a_row:
-            interval = t - self._heard
-            statistics.cycles += 1
-            statistics.cycle_sum += interval
-            statistics.cycle_min = min(statistics.cycle_min, interval)
-            statistics.cycle_max = max(statistics.cycle_max, interval)
-        after_gap = t - self._heard > self._link.timeout
-        self._heard = t
-        if (
-            last is None
-            or after_gap
-            or last.signals[self._dynamic_bit] != telegram.signals[self._dynamic_bit]
-        ):
-            self._moved = t
+        if self._in_a_row and self._heard > self.unjudged_until:
+            self.statistics.add_cycle(t - self._heard)
+        after_gap = t - self._heard > self._link.timeout - self._doubt
+        self._heard, self._unwatched = t, max(self.unjudged_until - t, 0.0)
+
+        bit = self._dynamic_bit
+        if last is None or after_gap or last.signals[bit] != telegram.signals[bit]:
+            self._moved, self.bit_is_frozen = t, False
             self._in_a_row += 1
             if self._in_a_row >= self._link.recovery_telegrams:
-                self.state = "alive"
+                self._move("recovery")
         else:
-            if t - self._moved >= self._link.dynamic_timeout - 1e-9:
-                self._leave("hung")
+            self.bit_is_frozen = t - self._moved >= self._link.dynamic_timeout + self._doubt - 1e-9
             self._in_a_row = 1
+            if self.bit_is_frozen:
+                self._move("frozen bit")
 
-    def _leave(self, state: LinkState) -> None:
-        self.statistics.losses += self.state == "alive"
-        self.state, self._in_a_row = state, 0
+    def _move(self, trigger: Trigger) -> None:
+        before = self.state
+        self.state = TRANSITIONS[before].get(trigger, before)
+        if before == "alive" and self.state in ("lost", "hung"):
+            self.statistics.losses += 1

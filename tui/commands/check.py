@@ -27,7 +27,7 @@ def command(
     import dataclasses
     import json
 
-    from gateway.feed import Feed
+    from gateway.runtime import source as sources
     from trainbus.checks.suite import CHECKS, Checks
     from trainbus.describe import summary
     from trainbus.errors import UsageError, suggest
@@ -58,11 +58,14 @@ def command(
             if options.bus in (None, finding.bus) or finding.check == "incomplete":
                 show(finding)
 
-    with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress):
-        profile = feed.profile
+    with (
+        sources.Source(source, options, duration, fast) as opened,
+        progress_bar(source, lambda: opened.progress),
+    ):
+        profile = opened.profile
         checks = Checks(profile)
-        feed.subscribe(judge)
-        feed.run()
+        opened.subscribe(judge)
+        opened.run()
     for what in (what for what in require or () if what not in checks.seen):
         show(
             Finding(
@@ -72,10 +75,12 @@ def command(
     if not found and (reason := checks.nothing_to_judge(options.bus)):
         show(Finding(tally.duration, "measurement", "incomplete", reason, "measured"))
 
-    conclude(tally, feed.synthetic)
+    conclude(tally, opened.synthetic)
     not_run = checks.not_run()
     for reason in dict.fromkeys(not_run.values()):
         say(f"not run, as {reason}: {', '.join(name for name in not_run if not_run[name] == reason)}")
+    if checks.unjudged_seconds:
+        say(f"unjudged: {checks.unjudged_seconds:.1f} s in which the measurement itself was late")
     for channel in (channel for channel in CHANNELS if channel not in checks.seen):
         say(f"the {channel} link is unknown: it was never heard")
     say(f"{counted(found, 'finding')}; {len(CHECKS) - len(not_run)} checks ran, {len(not_run)} could not")

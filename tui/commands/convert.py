@@ -39,9 +39,9 @@ def command(
     .pcapng .vcd .parquet      for Wireshark, PulseView or GTKWave, and DuckDB
     .bin .hex                  the bytes of one serial line
     """
-    from gateway.feed import until
     from gateway.files.export import DEFAULT_RATE, ExportOptions, exporter, format_for
     from gateway.files.writing import refuse_existing
+    from gateway.runtime.source import until
     from gateway.sources import open_at_full_speed
     from trainbus.errors import UsageError
     from trainbus.events import Notice

@@ -20,17 +20,22 @@ def command(
     fast: Fast = False,
 ) -> None:
     """Print the telegrams, tones and line states of a source."""
-    from gateway.feed import Feed
+    from gateway.runtime import source as sources
     from tui.console import progress_bar
     from tui.printing import Printer, conclude
 
     with (
-        Feed(source, options, duration, fast) as feed,
-        progress_bar(source, lambda: feed.progress, shown=not sys.stdout.isatty()),
+        sources.Source(source, options, duration, fast) as opened,
+        progress_bar(source, lambda: opened.progress, shown=not sys.stdout.isatty()),
     ):
         printer = Printer(
-            feed.profile, "csv" if excel else style, options.bus, changes=changes, live=feed.live, excel=excel
+            opened.profile,
+            "csv" if excel else style,
+            options.bus,
+            changes=changes,
+            live=opened.live,
+            excel=excel,
         )
-        feed.subscribe(printer)
-        feed.run()
-    conclude(printer.tally, feed.synthetic)
+        opened.subscribe(printer)
+        opened.run()
+    conclude(printer.tally, opened.synthetic)

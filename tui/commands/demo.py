@@ -19,20 +19,19 @@ def command(
     from gateway.options import SourceOptions
     from trainbus.vehicles.trip import TRIP_SECONDS
     from tui.console import say
-    from tui.monitor.opening import demo_sessions, open_demo
+    from tui.monitor.opening import demo_session, open_demo
     from tui.printing import Printer, conclude
 
     options = SourceOptions(profile=profile_from(profile), faults=fault or (), fd=fd)
     if not plain and all(stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
         from tui.monitor.app import run_monitor
 
-        return run_monitor(open_demo(options), language, duration)
+        return run_monitor(lambda: open_demo(options), language, duration)
 
-    listener, gateway, _ = demo_sessions(options)
-    printer = Printer(listener.profile, changes=True, live=True)
-    listener.subscribe(printer)
-    listener.on_start.append(lambda: listener.spawn(gateway.run()))
+    session, _ = demo_session(options)
+    printer = Printer(session.profile, changes=True, live=True)
+    session.subscribe(printer, "the output")
     say("A simulated train, through the gateway and a virtual CAN bus. Only changes are shown.")
-    listener.run_blocking(duration or TRIP_SECONDS)
+    session.run(duration or TRIP_SECONDS)
     conclude(printer.tally, synthetic=True)
     return 0

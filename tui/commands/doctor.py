@@ -20,3 +20,5 @@ def command(profile: ProfileName = None) -> None:
         print(title)
         for usable, text in list(items) or [doctor.Item(False, if_none)]:
             print(printable(f"  {'ok     ' if usable else 'missing'}  {text}"))
+        if title == "CAN adapters":
+            print(f"  note     {doctor.NOT_SEARCHED}")

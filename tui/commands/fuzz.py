@@ -55,15 +55,15 @@ def command(
     import re
     import time
 
-    from gateway import signals
     from gateway.bench.run import Setup, new_run_folder
     from gateway.files.writing import refuse_existing
     from gateway.fuzz import report
     from gateway.fuzz.campaign import Campaign
     from gateway.fuzz.target import Plan, pins_from
+    from gateway.runtime import endings
     from trainbus.errors import UsageError, suggest
     from tui.console import progress_bar, say
-    from tui.verdicts import confirm_isolation, show_campaign, write_reports
+    from tui.verdicts import confirm_isolation, show_campaign, warn_once, write_reports
 
     part = re.fullmatch(r"(\d{1,6})/(\d{1,6})", shard)
     if not part or not 1 <= int(part[1]) <= int(part[2]) <= cases:
@@ -72,7 +72,7 @@ def command(
         raise UsageError(f"there is no layer {name!r}; {suggest(name, _LAYERS)}")
     if resume and not (output and output.is_dir()):
         raise UsageError("--resume needs the campaign's folder, given with -o")
-    setup = Setup(source=dut, role=transmit_as, options=options, seed=seed)
+    setup = Setup(source=dut, role=transmit_as, options=options, seed=seed, warn=warn_once())
     for path in filter(None, (junit, html)):
         refuse_existing(path, force)
     plan = Plan(
@@ -102,7 +102,7 @@ def command(
 
     try:
         with (
-            signals.as_interrupts(),
+            endings.as_interrupts(),
             progress_bar(state, lambda: progress.cases / campaign.total, logged=True),
         ):
             campaign.run(keep_going)

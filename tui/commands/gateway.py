@@ -36,12 +36,12 @@ def command(
     from gateway.bridge import open_bridge
     from gateway.config import GatewayConfig, load_config
     from gateway.profiles import load_profile
-    from gateway.recorder import record_session
+    from gateway.runtime.recording import record_session
     from trainbus.errors import UsageError
     from trainbus.text import counted
     from tui.console import say
     from tui.flags import destination_of
-    from tui.printing import report
+    from tui.printing import report_news
 
     stored = load_config(config) if config else GatewayConfig()
     line, can = line or stored.lines, can or stored.can
@@ -66,13 +66,15 @@ def command(
 
     bridge = open_bridge(line, can, options, transmit_as)
     session = bridge.session
-    session.subscribe(lambda event: report(session.profile, event))
+    report_news(session)
+    record_session(session, " ".join(line), destination)
     mode = f"TRANSMITTING as the {transmit_as} once CAN supplies data" if transmit_as else "listening only"
-    session.on_start.append(lambda: say(f"gateway ready: {' and '.join(line)} to {can}, {mode}"))
-    with record_session(session, " ".join(line), destination):
-        session.run_blocking(duration)
-        say(
-            f"{counted(bridge.telegrams, 'telegram')}, of which {bridge.dropped_telegrams} dropped; "
-            f"{bridge.line_rejected} rejected on the line, {bridge.can_rejected} rejected from CAN, "
-            f"{bridge.dropped} messages dropped in all"
-        )
+    try:
+        session.run(duration, lambda: say(f"gateway ready: {' and '.join(line)} to {can}, {mode}"))
+    finally:
+        if session.has_started:
+            say(
+                f"{counted(bridge.telegrams, 'telegram')}, of which {bridge.dropped_telegrams} dropped; "
+                f"{bridge.line_rejected} rejected on the line, {bridge.can_rejected} rejected from CAN, "
+                f"{bridge.dropped} messages dropped in all"
+            )

@@ -28,4 +28,4 @@ def command(
     from tui.monitor.app import run_monitor
     from tui.monitor.opening import open_input
 
-    return run_monitor(open_input(source, options, transmit_as, destination), language, duration)
+    return run_monitor(lambda: open_input(source, options, transmit_as, destination), language, duration)

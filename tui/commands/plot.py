@@ -23,9 +23,9 @@ def command(
     from pathlib import Path
 
     from gateway import plot
-    from gateway.feed import Feed
     from gateway.files.waveform import WaveformRecording
     from gateway.files.writing import new_file, refuse_existing
+    from gateway.runtime import source as sources
     from trainbus.errors import UsageError
     from trainbus.events import Rejected
     from trainbus.picture import Timeline, bus_signals, resolve
@@ -40,29 +40,29 @@ def command(
     def note(event: "Event") -> None:
         tally.feed(event)
         timeline.feed(event)
-        report(feed.profile, event)
+        report(opened.profile, event)
         if isinstance(event, Rejected):
             rejected[round(event.t, 2)] = None
 
     with (
-        Feed(source, options, duration, fast=source == "sim") as feed,
-        progress_bar(source, lambda: feed.progress),
+        sources.Source(source, options, duration, fast=source == "sim") as opened,
+        progress_bar(source, lambda: opened.progress),
     ):
-        known = bus_signals(feed.profile)
+        known = bus_signals(opened.profile)
         names = [resolve(name, known) for text in signal or () for name in text.split(",")]
         if not names and options.bus not in (None, "zws", "ibis", "bytes"):
             names = [name for name in known if name.startswith(f"{options.bus}.")]
         if len(names) > plot.MAX_SIGNALS:
             raise UsageError(f"a plot has room for {plot.MAX_SIGNALS} signals, not {len(names)}")
-        timeline = Timeline(feed.profile, names or [name for name in plot.DEFAULT_SIGNALS if name in known])
+        timeline = Timeline(opened.profile, names or [name for name in plot.DEFAULT_SIGNALS if name in known])
         spectrogram = (
-            feed.recording.keep_spectrogram() if isinstance(feed.recording, WaveformRecording) else None
+            opened.recording.keep_spectrogram() if isinstance(opened.recording, WaveformRecording) else None
         )
-        feed.subscribe(note)
-        feed.run()
+        opened.subscribe(note)
+        opened.run()
     if spectrogram:
         spectrogram.close()
-    title = f"{Path(source).name}{' (synthetic)' if feed.synthetic else ''}, profile {feed.profile.name}"
+    title = f"{Path(source).name}{' (synthetic)' if opened.synthetic else ''}, profile {opened.profile.name}"
     with new_file(output, force) as path:
         plot.draw(path, kind, title, timeline, spectrogram, list(rejected))
-    conclude(tally, feed.synthetic)
+    conclude(tally, opened.synthetic)

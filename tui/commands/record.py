@@ -21,8 +21,8 @@ def command(
 
     A name that ends in .gz is compressed. Ctrl-C ends the recording.
     """
-    from gateway.feed import Feed
     from gateway.recorder import Destination
+    from gateway.runtime import source as sources
     from trainbus.tally import Tally
     from tui.console import progress_bar, say
     from tui.printing import conclude, report
@@ -30,11 +30,12 @@ def command(
     destination = Destination(output, force, rotate_size, rotate_time)
     destination.check(source)
     tally = Tally()
-    with Feed(source, options, duration, fast) as feed, progress_bar(source, lambda: feed.progress):
-        feed.record(destination)
-        for sink in (tally.feed, lambda event: report(feed.profile, event)):
-            feed.subscribe(sink)
-        if feed.session:
-            feed.session.on_start.append(lambda: say(f"recording {source} to {output}"))
-        feed.run()
-    conclude(tally, feed.synthetic)
+    with (
+        sources.Source(source, options, duration, fast) as opened,
+        progress_bar(source, lambda: opened.progress),
+    ):
+        opened.record(destination)
+        opened.subscribe(tally.feed)
+        opened.subscribe(lambda event: report(opened.profile, event))
+        opened.run(lambda: say(f"recording {source} to {output}"))
+    conclude(tally, opened.synthetic)

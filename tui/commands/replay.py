@@ -32,6 +32,6 @@ def command(
     recording = open_at_full_speed(file, options, duration)
     session = open_replay(recording, options, speed, can, line, transmit_as)
     printer = Printer(session.profile, style, options.bus, live=True)
-    session.subscribe(printer)
-    session.run_blocking(duration)
+    session.subscribe(printer, "the output")
+    session.run(duration)
     conclude(printer.tally, recording.synthetic)

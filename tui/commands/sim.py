@@ -27,17 +27,17 @@ def command(
     """Play a locomotive or a cab car, with coaches, in real time."""
 
     from gateway.bench.language import parse_setting
-    from gateway.player import Player
-    from gateway.recorder import record_session
-    from gateway.session import Session
+    from gateway.runtime.recording import record_session
+    from gateway.runtime.session import Session
     from gateway.sources import open_port
+    from gateway.transmit.restbus import RestbusSimulation
     from trainbus.errors import UsageError
     from trainbus.events import OTHER_END
     from trainbus.tally import Tally
     from trainbus.vehicles.faults import planted
     from trainbus.vehicles.train import Train
     from tui.console import say
-    from tui.printing import report
+    from tui.printing import report_news
 
     for fault in planted(options.faults, OTHER_END[role]):
         raise UsageError(f"{fault} is a fault of the {OTHER_END[role]}, and this plays the {role}")
@@ -46,12 +46,13 @@ def command(
     train = Train(session.profile, coaches=options.coaches, faults=options.faults, external=OTHER_END[role])
     for text in settings or ():
         train.set(*parse_setting(text, options.coaches))
-    session.synthetic = True
-    Player(session, open_port(line, options, role), train, driving=not idle)
-    session.subscribe(tally.feed)
-    session.subscribe(lambda event: report(session.profile, event))
+    RestbusSimulation(session, open_port(line, options, role), train, driving=not idle)
+    session.subscribe(tally.feed, "the count of telegrams")
+    report_news(session)
+    record_session(session, f"sim as {role} on {line}", destination)
     faults = f", with {', '.join(options.faults)}" if options.faults else ""
-    session.on_start.append(lambda: say(f"simulator ready: TRANSMITTING as the {role} on {line}{faults}"))
-    with record_session(session, f"sim as {role} on {line}", destination):
-        session.run_blocking(duration)
-        say(str(tally))
+    try:
+        session.run(duration, lambda: say(f"simulator ready: TRANSMITTING as the {role} on {line}{faults}"))
+    finally:
+        if session.has_started:
+            say(str(tally))

@@ -44,7 +44,7 @@ def command(
     from trainbus.text import printable
     from trainbus.vehicles.faults import FAULTS
     from tui.console import say
-    from tui.verdicts import ask_operator, show_result, show_totals, write_reports
+    from tui.verdicts import ask_operator, show_result, show_totals, warn_once, write_reports
 
     if list_faults:
         for name, fault in FAULTS.items():
@@ -56,7 +56,12 @@ def command(
             print(printable(f"{scenario.name:<30} {scenario.dut:<11}{scenario.standing:<10}{scenario.about}"))
         return 0
     setup = Setup(
-        source=dut, role=transmit_as, options=options, seed=seed, operator=ask_operator if operator else None
+        source=dut,
+        role=transmit_as,
+        options=options,
+        seed=seed,
+        operator=ask_operator if operator else None,
+        warn=warn_once(),
     )
     for path in filter(None, (junit, html)):
         refuse_existing(path, force, *names or ())

@@ -7,6 +7,7 @@ import re
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import ClassVar
 
 from textual.app import App, ComposeResult
@@ -14,7 +15,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Container
 from textual.widgets import ContentSwitcher
 
-from gateway import signals
+from gateway.runtime import endings
 from trainbus.errors import TrainbusError
 from trainbus.events import Finding
 from trainbus.profile.schema import Language
@@ -38,7 +39,7 @@ from tui.monitor.words import HELP
 TAKE_SECONDS = 0.025
 DRAW_SECONDS = 0.1
 SCREEN_SECONDS = 0.5
-"""How long the screen may take to close after a signal, before the source is closed without it."""
+"""How long the screen may take to close once the run is over, before the source is closed without it."""
 PAINT_SECONDS = 0.05
 """Events wait this long after a change of view, so that the new one reaches the terminal first."""
 
@@ -89,6 +90,9 @@ class Monitor(App[object]):
         }
         self._sought: Finding | None = None
         self._drawn = self._painted = 0.0
+
+    def ask_to_end(self) -> None:
+        self.ends_at = 0.0
 
     def compose(self) -> ComposeResult:
         yield from self._bars
@@ -198,33 +202,39 @@ class Monitor(App[object]):
         self.action_show("Trace")
 
 
-def run_monitor(source: Input, language: Language, duration: float | None) -> int:
+def run_monitor(open_source: Callable[[], Input], language: Language, duration: float | None) -> int:
     """However it ends, the terminal is restored, and a transmitting source then sends the safe state."""
-    app = Monitor(source, language, duration)
-    sys.setswitchinterval(0.001)  # Keys, and the transmit cycle, then wait less for the drawing.
-    asked, drawn_last, closing = threading.Event(), threading.Event(), threading.Lock()
-
-    def ask(*_: object) -> None:
-        app.ends_at = 0.0
-        asked.set()
-
-    def end_without_the_screen() -> None:
-        """Textual waits for ever on a terminal that is gone or takes no more, and the safe state must not."""
-        asked.wait()
-        if not drawn_last.wait(SCREEN_SECONDS):
-            with closing, contextlib.suppress(TrainbusError, OSError):
-                source.close()
-            if not drawn_last.wait(10 * SCREEN_SECONDS):
-                os._exit(2)
-
-    threading.Thread(target=end_without_the_screen, daemon=True).start()
-    try:
-        with signals.handled_by(ask):
-            app.run()
-    finally:
-        with signals.ignored(), closing:
-            drawn_last.set()
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(endings.as_interrupts())
+        source = open_source()
+        try:
+            app = Monitor(source, language, duration)
+            stack.enter_context(endings.handled_by(app.ask_to_end))
+            _show(app, source)
+        finally:
             source.close()
     if failure := app.failure or source.tape.failure:
         raise failure
     return 2 if app.return_code else 0
+
+
+def _show(app: Monitor, source: Input) -> None:
+    sys.setswitchinterval(0.001)  # Keys, and the transmit cycle, then wait less for the drawing.
+    screen_closed = threading.Event()
+
+    def end_without_the_screen() -> None:
+        """Textual waits for ever on a terminal that is gone or takes no more, and the safe state must not."""
+        while time.monotonic() < app.ends_at and not source.has_failed:
+            if screen_closed.wait(0.1):
+                return
+        if not screen_closed.wait(SCREEN_SECONDS):
+            with contextlib.suppress(Exception):  # If the screen does close, the main thread reports it.
+                source.close()
+            if not screen_closed.wait(10 * SCREEN_SECONDS):
+                os._exit(2)
+
+    threading.Thread(target=end_without_the_screen, daemon=True).start()
+    try:
+        app.run()
+    finally:
+        screen_closed.set()

@@ -154,23 +154,19 @@ class Model:
 
     def feed(self, event: Event) -> None:
         findings = self.checks.feed(event)
-        for channel in [c for c in self._fresh if self._goes_stale(c, event.t)]:
+        for channel in [c for c in self._fresh if not self.picture.links[c].fresh(event.t)]:
             self._fresh.discard(channel)
             for series in self._channel_series[channel].values():
                 series.note(self.t, None)
         self.picture.feed(event)
         self.tally.feed(event)
-        if not isinstance(event, Tick | Finding):
+        if not isinstance(event, Tick | Finding) and not (isinstance(event, Notice) and event.is_minor):
             self._add(self._entry(event))
         for finding in findings:
             self.findings.append(finding)
             # These two only repeat the row above them.
             if finding.check not in ("check-error", "incomplete"):
                 self._add(Entry(finding))
-
-    def _goes_stale(self, channel: Channel, t: float) -> bool:
-        last = self._last[channel]
-        return t - last.t > self.profile.zws.link.timeout or self.picture.links[channel].state == "hung"
 
     def _add(self, entry: Entry) -> None:
         self.trace.append(entry)

@@ -6,11 +6,11 @@ import uuid
 from pathlib import Path
 
 from gateway.options import SourceOptions
-from gateway.player import Player
 from gateway.ports.simulated import SimulatedPort
 from gateway.recorder import Destination
-from gateway.session import Session
+from gateway.runtime.session import Session
 from gateway.sources import is_hardware, is_live, open_at_full_speed, open_port
+from gateway.transmit.restbus import RestbusSimulation
 from trainbus.errors import UsageError
 from trainbus.events import OTHER_END, Role
 from trainbus.vehicles.train import Train
@@ -36,13 +36,13 @@ def open_input(
     port = open_port(source, options, role)
     if piped:
         _take_keys_from_the_terminal()
-    session = Session(getattr(port, "profile", options.active_profile))
+    session = Session(port.recorded_profile or options.active_profile)
     desk: Desk | None = port if isinstance(port, SimulatedPort) else None
     if role:
         train = Train(
             session.profile, coaches=options.coaches, faults=options.faults, external=OTHER_END[role]
         )
-        desk, session.synthetic = Player(session, port, train), True
+        desk = RestbusSimulation(session, port, train)
     else:
         session.add(port)
     live = LiveInput(session, source, destination)
@@ -50,26 +50,24 @@ def open_input(
     return live.start()
 
 
-def demo_sessions(options: SourceOptions) -> tuple[Session, Session, SimulatedPort]:
-    """A listener on a virtual CAN bus, and the gateway that feeds that bus from the simulated train."""
+def demo_session(options: SourceOptions) -> tuple[Session, SimulatedPort]:
+    """Its stream is what a listener hears on a virtual CAN bus, which a gateway feeds from the simulator."""
     from gateway.bridge import Bridge, open_can_side
 
-    bus, profile = f"virtual:demo-{uuid.uuid4().hex}", options.active_profile
-    listener, gateway = Session(profile), Session(profile)
-    train = SimulatedPort(profile, faults=options.faults, coaches=options.coaches)
-    Bridge(gateway, [train], open_can_side(bus, options))
-    listener.add(open_port(f"can:{bus}", options))
-    listener.synthetic = True
-    return listener, gateway, train
+    bus, session = f"virtual:demo-{uuid.uuid4().hex}", Session(options.active_profile)
+    train = SimulatedPort(session.profile, faults=options.faults, coaches=options.coaches)
+    session.add(open_port(f"can:{bus}", options))
+    Bridge(session, [train], open_can_side(bus, options), publishes=False)
+    return session, train
 
 
 def open_demo(options: SourceOptions) -> Input:
-    listener, gateway, train = demo_sessions(options)
-    live = LiveInput(listener, "demo: sim → gateway → CAN")
+    session, train = demo_session(options)
+    live = LiveInput(session, "demo: sim → gateway → CAN")
     live.desk = train
-    return live.start(gateway)
+    return live.start()
 
 
 def _take_keys_from_the_terminal() -> None:
-    if os.name == "posix":
+    if sys.platform != "win32":
         os.dup2(os.open(os.ttyname(2), os.O_RDWR), 0)

@@ -1,6 +1,5 @@
 import gzip
 import json
-import signal
 import subprocess
 import time
 from pathlib import Path
@@ -128,7 +127,7 @@ def test_kill_9_loses_less_than_a_second(rig, tmp_path, name):
     line.write(EXAMPLE_FRAME * 3 + b"junk")
     time.sleep(1)
     wait_for(lambda: sum(isinstance(event, Rejected) for event in read(tmp_path / name)), "the flush", 2)
-    recorder.stop(signal.SIGKILL)
+    recorder.kill()
     events = read(tmp_path / name)
     assert [e.raw for e in events if isinstance(e, Telegram | Rejected)] == [EXAMPLE_FRAME] * 3 + [b"junk"]
 

@@ -1,6 +1,5 @@
 import json
 import shutil
-import signal
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -71,7 +70,7 @@ def test_a_killed_campaign_resumes_to_the_same_end(cli, rig, tmp_path):
     cli(*words, "whole")
     killed = rig.trainbus(*words, tmp_path / "killed")
     wait_for(lambda: list(tmp_path.glob("killed/finding-*")), "a finding")
-    killed.stop(signal.SIGKILL)
+    killed.kill()
     assert stored(tmp_path / "killed")[0]["cases"] < 150
     assert "--resume" in cli(*words, "killed").err
     assert "another seed" in cli(*words, "killed", "--resume", "--seed", "6").err

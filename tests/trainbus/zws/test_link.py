@@ -2,15 +2,15 @@ import pytest
 
 from tests.support import EXAMPLE_DATA
 from trainbus.events import Notice, Rejected, Tick
-from trainbus.zws.link import LinkWatch
+from trainbus.zws.link import LinkSupervisor
 from trainbus.zws.plausibility import contradictions, restrictive
-from trainbus.zws.sender import CyclicSender, GuardedSender, safe_data
+from trainbus.zws.sender import CyclicSender
 from trainbus.zws.signals import signal_codec
 
 
 def play(profile, script):
     """A slot for each letter: t a telegram, f one with the bit frozen, x a damaged frame, - silence."""
-    watch, sender, states = LinkWatch(profile, "command"), CyclicSender(profile, "command"), ""
+    watch, sender, states = LinkSupervisor(profile, "command"), CyclicSender(profile, "command"), ""
     for slot, letter in enumerate(script):
         t = slot * 0.125
         if letter in "tf":
@@ -45,7 +45,7 @@ def test_data_counts_only_while_the_link_is_alive(km):
 
 
 def test_a_source_without_a_clock_never_shows_a_live_link(km):
-    watch, sender = LinkWatch(km, "command"), CyclicSender(km, "command")
+    watch, sender = LinkSupervisor(km, "command"), CyclicSender(km, "command")
     watch.feed(Notice(0, "untimed", ""))
     assert {watch.feed(sender.send(n * 0.125, EXAMPLE_DATA)) for n in range(9)} == {"unknown"}
 
@@ -84,40 +84,15 @@ def test_lateness_does_not_add_up_and_missed_slots_are_skipped(km):
     assert (sender.due, sender.skipped) == (100.5, 3)
 
 
-def test_the_safe_state_keeps_only_identity_and_restrictive_bits(km):
-    assert safe_data(km, "command", b"\xff" * 10).hex(" ") == "00 88 00 38 00 00 df 7f 00 00"
-    assert safe_data(km, "status").hex(" ") == "08 80 00 00 00 00 00 00 00 00"
+def test_a_stall_of_this_computer_makes_the_link_unknown_and_only_true_silence_loses_it(km):
+    link, _ = play(km, "ttt")
+    link.feed(Notice(0.3, "warning", "", unjudged=2.0))
+    assert [link.advance(t) for t in (0.7, 2.3, 2.7, 2.8)] == ["alive", "unknown", "unknown", "lost"]
+    assert link.fresh(2.3) is None
 
 
-def drive(sender, slots, data=None):
-    """The drive setpoint sent in each slot."""
-    sent = []
-    for _ in range(slots):
-        if data:
-            sender.offer(sender.cycle.due, data)
-        telegram = sender.poll(sender.cycle.due)
-        sent.append(telegram and telegram.signals["drive_setpoint"])
-    return sent
-
-
-def test_a_stale_supplier_brings_the_safe_state_and_traction_waits_for_zero(km):
-    sender = GuardedSender(km, "command", 0.5)
-    assert drive(sender, 2) == [None, None]
-    assert drive(sender, 2, EXAMPLE_DATA) == [128, 128]
-    assert drive(sender, 9) == [128, 128, 128, 0, 0, 0, 0, None, None]
-    assert drive(sender, 3, EXAMPLE_DATA) == [0, 0, 0]
-    assert drive(sender, 1, bytes(10)) + drive(sender, 1, EXAMPLE_DATA) == [0, 128]
-
-
-def test_stopping_is_final(km):
-    sender = GuardedSender(km, "command", 0.5)
-    drive(sender, 1, EXAMPLE_DATA)
-    sender.stop()
-    assert drive(sender, 6, EXAMPLE_DATA) == [0, 0, 0, 0, None, None]
-
-
-def test_a_break_in_the_line_also_holds_traction_off(km):
-    sender = GuardedSender(km, "command", 0.5)
-    drive(sender, 1, EXAMPLE_DATA)
-    sender.interrupt()
-    assert drive(sender, 1) + drive(sender, 1, EXAMPLE_DATA) == [0, 0]
+def test_stalls_that_keep_coming_do_not_hide_a_dead_link_for_ever(km):
+    link, _ = play(km, "ttt")
+    for number in range(5):
+        link.feed(Notice(0.3 + 0.3 * number, "info", "", unjudged=0.1))
+    assert link.advance(1.8) == "lost"
