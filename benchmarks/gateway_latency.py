@@ -17,7 +17,7 @@ import time
 from benchmarks import line_signals as signals
 from benchmarks.processes import Port, gateway_command, running
 
-TARGET = 2.0
+TARGET = 1.5
 FRAMES_A_ROUND = 100
 
 BARE_RELAY = """

@@ -14,7 +14,7 @@ from gateway.canbus.layout import DIRECTIONS, Direction, Frame, layout_of
 from gateway.ports.base import CATCH_UP_SECONDS
 from gateway.ports.can_driver import CanDriver, VirtualDriver
 from gateway.ports.can_settings import bus_settings
-from gateway.ports.device import REPORT_SECONDS, DevicePort
+from gateway.ports.device import IBIS_FRESH_SECONDS, REPORT_SECONDS, DevicePort
 from gateway.ports.driver_clock import DriverClock
 from gateway.ports.slcan import SlcanDriver
 from gateway.ports.socketcan import SocketCanDriver
@@ -234,7 +234,10 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
     def _send(self, event: BusEvent) -> None:
         if isinstance(event, States):
             self._states[event.bus] = event
-        self.send_frames(event.t, self.encoder.encode(event), isinstance(event, Telegram | IbisTelegram))
+        t = event.t
+        if isinstance(event, IbisTelegram):
+            t = min(t + IBIS_FRESH_SECONDS, self.loop.now())
+        self.send_frames(t, self.encoder.encode(event), isinstance(event, Telegram | IbisTelegram))
 
 
 def following(t: float, period: float) -> float:

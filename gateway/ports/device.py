@@ -24,6 +24,8 @@ Read = TypeVar("Read")
 Written = TypeVar("Written")
 
 RETRY_SECONDS = 0.5
+IBIS_FRESH_SECONDS = 10.0
+"""A text for the displays is sent only once and moves nothing, so it is worth passing on even when late."""
 OUTBOX = 4096
 OUTBOX_SECONDS = 1.0
 """At the end, what waits in the outbox has this long to be written."""

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import serial
 
 from gateway.ports.base import CATCH_UP_SECONDS
-from gateway.ports.device import DevicePort
+from gateway.ports.device import IBIS_FRESH_SECONDS, DevicePort
 from gateway.ports.serial_device import ErrorMarks, SerialSettings, has_descriptor, marks_errors, open_serial
 from trainbus.echo import EchoFilter, Heard
 from trainbus.errors import PortError
@@ -17,7 +17,6 @@ from trainbus.events import BusEvent, Channel, Event, IbisTelegram, Notice, Reje
 from trainbus.profile.model import Profile
 from trainbus.streams import ByteBus, byte_decoder
 
-IBIS_FRESH_SECONDS = 10.0
 IDLE_SECONDS = 0.25
 ADAPTER_SECONDS = 0.1
 """A USB adapter or a port server holds bytes that no driver counts, and some discard them on closing."""

@@ -1,6 +1,7 @@
 """A live run: one clock, one event stream, and the ports that feed it."""
 
 import atexit
+import gc
 import logging
 import math
 import threading
@@ -117,6 +118,7 @@ class Session:
 
     def run(self, duration: float | None = None, when_ready: Callable[[], object] | None = None) -> None:
         """Until a request to end, the duration, a failure, or the end of every port that can end."""
+        gc.freeze()  # A full collection of all that has been loaded would stall the loop.
         with endings.handled_by(self.stop):
             try:
                 self.start(duration)
@@ -189,6 +191,7 @@ class Session:
         for prepare in self.before_start:
             if not self.loop.stopping:
                 prepare()
+        self.stay_awake.wait_for_answer()
         for port in opened:
             port.discard_backlog()
 
