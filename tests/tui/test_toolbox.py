@@ -120,3 +120,13 @@ def test_shell_completion(words, offered):
         ).stdout.split()
         == offered
     )
+
+
+@needs_pty
+def test_debug_logs_ports_state_changes_and_drops(rig):
+    line = rig.pty()
+    simulator = rig.trainbus("--debug", "sim", "--as", "cab-car", "--line", f"serial:{line.path}")
+    simulator.wait_to_say(f"gateway.ports: serial:{line.path}: open")
+    simulator.wait_to_say(f"gateway.transmit: command on serial:{line.path}: sending")
+    line.close()
+    simulator.wait_to_say("dropped a telegram (it is disconnected)")

@@ -1,4 +1,4 @@
-"""The gateway on Linux's own CAN stack, against candump, cansend and a locomotive that shares no code with it.
+"""The gateway on Linux's own CAN stack, against candump and a locomotive that shares no code with it.
 
 These tests need root, `vcan0` with CAN FD, and `can0` and `can1` on one bus, which they reconfigure. So they
 run only where TRAINBUS_KERNEL_CAN is set: see "Working on it" in docs/architecture.md.

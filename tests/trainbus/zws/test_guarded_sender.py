@@ -66,7 +66,8 @@ def test_the_brakes_stay_under_the_profile_in_a_capture_of_the_first_release():
         ("safe_state.keep = []", "00 02 00 00 ff 00 40 40 00 00"),
         ("signals.brake_setpoint = false", "00 02 00 00 00 00 40 40 00 00"),
         (
-            'signals.brake_setpoint = false\nsignals.train_brake = { word = 5, bits = "1-8", kind = "analog" }',
+            "signals.brake_setpoint = false\n"
+            'signals.train_brake = { word = 5, bits = "1-8", kind = "analog" }',
             "00 02 00 00 ff 00 40 40 00 00",
         ),
         (
