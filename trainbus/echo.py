@@ -25,6 +25,10 @@ class _Expected(NamedTuple):
     is_telegram: bool
     expires: float
 
+    @property
+    def is_ambiguous(self) -> bool:
+        return len(self.data) < DISTINCT_BYTES and not self.is_telegram
+
 
 class Heard(NamedTuple):
     """Bytes of the other end, and when the last of them arrived."""
@@ -86,7 +90,7 @@ class EchoFilter:
         """Where the oldest write that is there begins and ends. Echoes come in order, so a short write
         only counts once all before it have come."""
         for number, expected in enumerate(self._expected):
-            if number and len(expected.data) < DISTINCT_BYTES and not expected.is_telegram:
+            if number and expected.is_ambiguous:
                 continue
             at = stream.find(expected.data, start)
             if at >= 0 and not self._is_part_of_older_echo(stream[at:], number):
@@ -112,7 +116,7 @@ class EchoFilter:
     def _came_back(self, t: float, number: int) -> None:
         for _ in range(number):
             self._expected.popleft()
-        if len(self._expected.popleft().data) < DISTINCT_BYTES:
+        if self._expected.popleft().is_ambiguous:
             self.doubtful_until = t + ECHO_SECONDS / 2
         self.echo, self._misses = "present", 0
 

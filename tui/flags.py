@@ -30,7 +30,7 @@ def choice(*names: str, about: str) -> Any:
 
 
 _SOURCES = "A file, -, sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE or pcm:RATE:FORMAT."
-Source = Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCES)]
+SourceName = Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCES)]
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A recording in any format, or - for standard input.")
 ]

@@ -115,6 +115,8 @@ class Result:
     events: list[Event] = field(default_factory=list)
     seconds: float = 0.0
     capture: Path | None = None
+    unjudged: bool = False
+    """It was not run because our own side failed."""
 
 
 @contextlib.contextmanager
@@ -178,6 +180,7 @@ def run_scenario(
                 _run(scenario, setup, engine, result)
         except NotRun as error:
             result.verdict, result.reason = "not run", str(error)
+            result.unjudged = isinstance(error, Unjudged)
             if isinstance(error, Unjudged) and error.worth_repeating and not setup.operator:
                 continue
         break

@@ -10,6 +10,7 @@ import can
 
 from gateway.canbus.decoder import CanDecoder
 from gateway.canbus.encoder import CanEncoder
+from gateway.canbus.gateway_watch import GatewayWatch
 from gateway.canbus.layout import DIRECTIONS, Direction, Frame, layout_of
 from gateway.ports.base import CATCH_UP_SECONDS
 from gateway.ports.can_driver import CanDriver, VirtualDriver
@@ -82,6 +83,7 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         self._faults_reported, self._faults_reported_at = 0, -math.inf
         self._last_frame = self._last_fault = -math.inf
         self._clock = DriverClock()
+        self._gateway = GatewayWatch(profile)
         self._empty_at = 0.0
         self._states: dict[StateBus, States] = {}
         self._next_repeat = 0.0
@@ -194,8 +196,12 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         events = self.decoder.feed(
             arrived, message.arbitration_id, bytes(message.data), message.is_extended_id
         )
-        if message.arbitration_id in self._other_kind and any(isinstance(e, Telegram) for e in events):
-            self._warn_of_fd_mismatch()
+        if message.arbitration_id == self._profile.can.from_train.heartbeat and self.relayed:
+            self.deliver(self._gateway.heartbeat(arrived))
+        elif any(isinstance(event, Telegram) for event in events):
+            self.deliver(self._gateway.telegram(arrived))
+            if message.arbitration_id in self._other_kind:
+                self._warn_of_fd_mismatch()
         self.deliver(events)
 
     def _arrival(self, t: float, item: Received) -> float:
@@ -215,7 +221,9 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
 
     def tick(self, t: float) -> None:
         super().tick(t)
-        events: list[Event] = self.decoder.advance(t)
+        # Just after an absence of our own, or without our own port, a missing heartbeat proves nothing.
+        was_listening = self.up and self.loop.backdated(t, t - LATELY_SECONDS) == t
+        events: list[Event] = [*self._gateway.advance(t, was_listening), *self.decoder.advance(t)]
         if self.faulty > self._faults_reported and t - self._faults_reported_at >= REPORT_SECONDS:
             faults = counted(self.faulty - self._faults_reported, "error frame")
             self._faults_reported, self._faults_reported_at = self.faulty, t

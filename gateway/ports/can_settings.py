@@ -73,12 +73,18 @@ def bus_settings(
         remedy = "give the option yourself to override one, or --can-option ignore_config=true"
         warnings.append(f"python-can takes {listed} from {_places_of_configuration()}; {remedy}")
 
-    if fd and sends and interface not in _FD_WITHOUT_OPTION and "fd" not in options_of(interface):
+    has_fd = interface in _FD_WITHOUT_OPTION or "fd" in options_of(interface)
+    if fd and sends and _is_built_in(interface) and not has_fd:
         raise UsageError(f"python-can's {interface} cannot send CAN FD; leave out --fd")
     if interface == "pcan":
         _add_pcan_timing(arguments)
-    elif interface == "slcan":
-        _add_slcan_timing(arguments)
+    elif interface == "slcan" and "data_bitrate" in arguments and "timing" not in arguments:
+        # slcan takes the data bit rate only as part of a timing.
+        if "bitrate" in arguments:
+            rates = arguments["bitrate"], arguments["data_bitrate"]
+            arguments["timing"] = _fd_timing("slcan", SLCAN_FD_CLOCK, *rates)
+        else:
+            warnings.append("slcan sets both bit rates together, so without --bitrate it keeps its own")
     elif interface == "nixnet" and "data_bitrate" in arguments:
         arguments.setdefault("fd_bitrate", arguments["data_bitrate"])
     elif interface == "socketcan" and "bitrate" in options:
@@ -93,7 +99,7 @@ def _with_stored_configuration(given: dict[str, Any]) -> tuple[dict[str, Any], d
     ignore = can.util.cast_from_string(str(given.pop("ignore_config", False)))
     context = given.pop("config_context", None)
     try:
-        arguments = dict(can.util.load_config(config=dict(given), context=context))
+        arguments = dict(can.util.load_config(os.devnull if ignore else None, dict(given), context))
     except Exception as error:
         raise UsageError(
             f"python-can refuses the CAN options or {_places_of_configuration()}: {error}"
@@ -137,13 +143,9 @@ def _add_pcan_timing(arguments: dict[str, Any]) -> None:
             ) from None
 
 
-def _add_slcan_timing(arguments: dict[str, Any]) -> None:
-    """slcan takes the data bit rate only as part of a timing."""
-    if "data_bitrate" not in arguments or "timing" in arguments:
-        return
-    if "bitrate" not in arguments:
-        raise UsageError("slcan sets both bit rates together, so data_bitrate needs --bitrate too")
-    arguments["timing"] = _fd_timing("slcan", SLCAN_FD_CLOCK, arguments["bitrate"], arguments["data_bitrate"])
+def _is_built_in(interface: str) -> bool:
+    """A plug-in may read its options in ways that we cannot see, so nothing is refused for it."""
+    return can.interfaces.BACKENDS[interface][0].startswith("can.")
 
 
 def _fd_timing(adapter: str, clock: int, bitrate: int, data_bitrate: int) -> can.BitTimingFd:
@@ -163,8 +165,8 @@ def _unused_options(interface: str, options: Mapping[str, Any]) -> Iterator[str]
     for name in options:
         if name in _ALWAYS_KNOWN or name in options_of(interface):
             continue
-        is_built_in = can.interfaces.BACKENDS[interface][0].startswith("can.")
-        if is_built_in and not any(name in options_of(other) for other in can.interfaces.BACKENDS):
+        exists_elsewhere = any(name in options_of(other) for other in can.interfaces.BACKENDS)
+        if _is_built_in(interface) and not exists_elsewhere:
             known = sorted({*options_of(interface), "bitrate", "data_bitrate"} - {"channel"})
             raise UsageError(f"python-can's {interface} has no option {name!r}; {suggest(name, known)}")
         yield f"python-can's {interface} has no option {name}, so that has no effect"

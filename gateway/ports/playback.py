@@ -5,11 +5,11 @@ import threading
 from dataclasses import replace
 
 from gateway.files.recording import Recording
-from gateway.ports.base import Port
+from gateway.ports.base import CATCH_UP_SECONDS, Port
 from trainbus.events import Event, Notice, States, Tick
 
 LATE_SECONDS = 0.25
-"""After a longer delay it goes on from where it was. Catching up would send old events in one burst."""
+"""After a longer delay a file goes on from where it was. Catching up would send old events in one burst."""
 DRY_SECONDS = 2.0
 """A pipe that gives nothing for this long no longer vouches for the states that it last showed."""
 
@@ -23,6 +23,8 @@ class PlaybackPort(Port):
         self.delay = 0.0
         """The session's time at the recording's time 0."""
         self._recording, self._speed = recording, speed
+        self._is_piped = recording.piped
+        """It may come from a live source, which does not wait. So it must catch up after a delay."""
         self._closing = threading.Event()
         self._reading_since = math.inf
         self._states: dict[str, States] = {}
@@ -67,11 +69,13 @@ class PlaybackPort(Port):
         while self.should_wait() and not self._closing.wait(0.01):
             pass
         late = self.loop.now() - due
-        if late > LATE_SECONDS:
+        if late > LATE_SECONDS and not self._is_piped:
             self.delay += late
         return not self._closing.is_set()
 
     def _played(self, t: float, event: Event) -> None:
+        if self._is_piped:
+            t = self.loop.backdated(t, t - CATCH_UP_SECONDS)
         if self._is_dry:
             self._is_dry = False
             self.deliver([replace(states, t=t) for states in self._states.values()])

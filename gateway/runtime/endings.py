@@ -1,13 +1,16 @@
 """The ways in which a program is asked to end: Ctrl-C, a polite kill, and a closed terminal or console."""
 
 import contextlib
+import math
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+REPEAT_SECONDS = 2.0
 _SIGNAL_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 _CONSOLE_CLOSING = (2, 5, 6)
 """Windows' CTRL_CLOSE_EVENT, CTRL_LOGOFF_EVENT and CTRL_SHUTDOWN_EVENT."""
@@ -64,10 +67,18 @@ def deferred() -> Iterator[None]:
 
 
 def as_interrupts() -> contextlib.AbstractContextManager[None]:
-    """Makes each request raise `KeyboardInterrupt`, so that whatever is open gets closed."""
+    """Makes a request raise `KeyboardInterrupt`, so that whatever is open gets closed.
+
+    Requests often come in pairs, and a second exception would break into that closing. So for a while it
+    raises no other.
+    """
+    raised_at = -math.inf
 
     def interrupt() -> None:
-        raise KeyboardInterrupt
+        nonlocal raised_at
+        if time.monotonic() - raised_at > REPEAT_SECONDS:
+            raised_at = time.monotonic()
+            raise KeyboardInterrupt
 
     return handled_by(interrupt)
 

@@ -146,10 +146,10 @@ class Session:
 
     def finish(self) -> None:
         """Stops the session, waits for the safe state and for the consumers, and raises what made it fail."""
-        atexit.unregister(self.finish)
         with endings.deferred():
             self.stop()
             self._wait_for_end()
+            atexit.unregister(self.finish)
             self._wait_for_consumers()
             if failure := self._teardown.unsafe_ending or self.loop.failure:
                 raise failure

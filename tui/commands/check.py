@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from tui.flags import Duration, Fast, Source, choice, option, source_options
+from tui.flags import Duration, Fast, SourceName, choice, option, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -11,7 +11,7 @@ _OBSERVABLE = ("command", "status", "clock", "fmz", "door-loop", "uic558", "uic5
 
 @source_options()
 def command(
-    source: Source,
+    source: SourceName,
     options: "SourceOptions",
     require: Annotated[
         list[str] | None,
@@ -27,7 +27,7 @@ def command(
     import dataclasses
     import json
 
-    from gateway.runtime import source as sources
+    from gateway.runtime.source import Source
     from trainbus.checks.suite import CHECKS, Checks
     from trainbus.describe import summary
     from trainbus.errors import UsageError, suggest
@@ -59,7 +59,7 @@ def command(
                 show(finding)
 
     with (
-        sources.Source(source, options, duration, fast) as opened,
+        Source(source, options, duration, fast) as opened,
         progress_bar(source, lambda: opened.progress),
     ):
         profile = opened.profile

@@ -1,7 +1,7 @@
 import sys
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from tui.flags import Duration, Excel, Fast, Source, choice, option, source_options
+from tui.flags import Duration, Excel, Fast, SourceName, choice, option, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 @source_options()
 def command(
-    source: Source,
+    source: SourceName,
     options: "SourceOptions",
     style: Annotated[
         Literal["table", "jsonl", "csv"], choice("--format", about="For people or programs.")
@@ -20,12 +20,12 @@ def command(
     fast: Fast = False,
 ) -> None:
     """Print the telegrams, tones and line states of a source."""
-    from gateway.runtime import source as sources
+    from gateway.runtime.source import Source
     from tui.console import progress_bar
     from tui.printing import Printer, conclude
 
     with (
-        sources.Source(source, options, duration, fast) as opened,
+        Source(source, options, duration, fast) as opened,
         progress_bar(source, lambda: opened.progress, shown=not sys.stdout.isatty()),
     ):
         printer = Printer(

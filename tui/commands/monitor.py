@@ -1,6 +1,15 @@
 from typing import TYPE_CHECKING
 
-from tui.flags import Duration, Force, Labels, RecordTo, Source, TransmitAs, destination_of, source_options
+from tui.flags import (
+    Duration,
+    Force,
+    Labels,
+    RecordTo,
+    SourceName,
+    TransmitAs,
+    destination_of,
+    source_options,
+)
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -8,7 +17,7 @@ if TYPE_CHECKING:
 
 @source_options()
 def command(
-    source: Source,
+    source: SourceName,
     options: "SourceOptions",
     transmit_as: TransmitAs = None,
     record: RecordTo = None,

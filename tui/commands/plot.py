@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING, Annotated
 
-from tui.flags import Duration, Force, Output, Source, option, source_options
+from tui.flags import Duration, Force, Output, SourceName, option, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 @source_options()
 def command(
-    source: Source,
+    source: SourceName,
     output: Output,
     options: "SourceOptions",
     signal: Annotated[
@@ -25,7 +25,7 @@ def command(
     from gateway import plot
     from gateway.files.waveform import WaveformRecording
     from gateway.files.writing import new_file, refuse_existing
-    from gateway.runtime import source as sources
+    from gateway.runtime.source import Source
     from trainbus.errors import UsageError
     from trainbus.events import Rejected
     from trainbus.picture import Timeline, bus_signals, resolve
@@ -45,7 +45,7 @@ def command(
             rejected[round(event.t, 2)] = None
 
     with (
-        sources.Source(source, options, duration, fast=source == "sim") as opened,
+        Source(source, options, duration, fast=source == "sim") as opened,
         progress_bar(source, lambda: opened.progress),
     ):
         known = bus_signals(opened.profile)

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from tui.flags import Duration, Fast, Force, Output, RotateSize, RotateTime, Source, source_options
+from tui.flags import Duration, Fast, Force, Output, RotateSize, RotateTime, SourceName, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 @source_options()
 def command(
-    source: Source,
+    source: SourceName,
     output: Output,
     options: "SourceOptions",
     duration: Duration = None,
@@ -22,7 +22,7 @@ def command(
     A name that ends in .gz is compressed. Ctrl-C ends the recording.
     """
     from gateway.recorder import Destination
-    from gateway.runtime import source as sources
+    from gateway.runtime.source import Source
     from trainbus.tally import Tally
     from tui.console import progress_bar, say
     from tui.printing import conclude, report
@@ -31,7 +31,7 @@ def command(
     destination.check(source)
     tally = Tally()
     with (
-        sources.Source(source, options, duration, fast) as opened,
+        Source(source, options, duration, fast) as opened,
         progress_bar(source, lambda: opened.progress),
     ):
         opened.record(destination)

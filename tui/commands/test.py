@@ -92,6 +92,12 @@ def command(
         elif output is None and not any(folder.iterdir()):
             folder.rmdir()
     show_totals(results, setup, folder)
+    if any(result.verdict == "failed" for result in results):
+        return 1
+    if unjudged := [result.scenario.name for result in results if result.unjudged]:
+        raise UsageError(
+            f"our own side failed in {', '.join(unjudged)}, as the lines above say; run those again"
+        )
     if all(result.verdict == "not run" for result in results):
         raise UsageError("no scenario could run on this connection; each line above says why")
-    return int(any(result.verdict == "failed" for result in results))
+    return 0

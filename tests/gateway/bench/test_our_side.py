@@ -128,3 +128,19 @@ def test_a_stall_raises_no_alarm_in_the_demo(rig, tmp_path, seconds):
     suspend(demo.popen, seconds)
     demo.wait_to_say("found")
     assert "found {} alive" in demo.errors
+
+
+@pytest.mark.parametrize(("seconds", "found"), [(0.3, []), (0.8, []), (2.0, ["incomplete"])])
+def test_a_gateway_that_stalls_is_not_the_trains_fault_for_a_listener_on_can(
+    rig, cli, tmp_path, seconds, found
+):
+    cable, quick = rig.null_modem(), ("--can-option", "sleep_after_open=0")
+    gateway = rig.trainbus("gateway", "--line", "sim", "--can", f"slcan:{cable.a}", *quick)
+    recorder = rig.trainbus("record", f"can:slcan:{cable.b}", *quick, "-o", tmp_path / "c.jsonl")
+    gateway.wait_to_say("ready")
+    recorder.wait_to_say("recording")
+    time.sleep(1.2)
+    suspend(gateway.popen, seconds)
+    time.sleep(1.2)
+    assert recorder.stop() == 0
+    assert [row["check"] for row in cli("check", "c.jsonl", "--format", "jsonl").rows] == found

@@ -4,6 +4,7 @@ These tests need root, `vcan0` with CAN FD, and `can0` and `can1` on one bus, wh
 run only where TRAINBUS_KERNEL_CAN is set: see "Working on it" in docs/architecture.md.
 """
 
+import contextlib
 import os
 import re
 import subprocess
@@ -57,6 +58,18 @@ def cards():
     yield lambda *names: [ip(name, "up", "type", "can", "bitrate", "250000") for name in names]
     for name in ("can0", "can1"):
         ip(name, "down")
+
+
+@contextlib.contextmanager
+def throttled(rate, burst):
+    """Gives can0 a queue of ten frames that empties at this rate."""
+    queue = ["dev", "can0", "root"]
+    limits = ["tbf", "rate", rate, "burst", burst, "limit", "160"]
+    subprocess.run(["tc", "qdisc", "replace", *queue, *limits], check=True)
+    try:
+        yield
+    finally:
+        subprocess.run(["tc", "qdisc", "del", *queue], check=True)
 
 
 class Candump:
@@ -126,23 +139,7 @@ def test_the_main_job(rig, cli, tmp_path, fd):
 
 def test_a_long_ibis_text_passes_a_queue_of_ten_frames(rig, tmp_path, cards):
     cards("can0", "can1")
-    slow = [
-        "tc",
-        "qdisc",
-        "replace",
-        "dev",
-        "can0",
-        "root",
-        "tbf",
-        "rate",
-        "40kbit",
-        "burst",
-        "32",
-        "limit",
-        "160",
-    ]
-    subprocess.run(slow, check=True)
-    try:
+    with throttled("40kbit", "32"):
         dump, ibis, text = Candump(rig, tmp_path, "can1"), rig.pty(), "zA?" + "0123456789abcdef" * 15
         gateway = rig.trainbus("gateway", "--line", f"ibis=serial:{ibis.path}", "--can", "socketcan:can0")
         wait_for(lambda: "ready" in gateway.errors, "the gateway", 200)
@@ -151,36 +148,16 @@ def test_a_long_ibis_text_passes_a_queue_of_ten_frames(rig, tmp_path, cards):
             checksum ^= byte
         ibis.write(f"{text}\r{chr(checksum)}".encode())
         wait_for(lambda: dump.ibis_texts() == [text], "the whole text", 15)
-    finally:
-        subprocess.run(["tc", "qdisc", "del", "dev", "can0", "root"], check=True)
 
 
 def test_without_acknowledgement_the_exit_is_not_0_and_no_whole_telegram_is_left(rig, tmp_path, cards):
     cards("can0")
     # An emulated card acknowledges its own frames. A queue that lets nothing through stands in for silence.
-    blocked = [
-        "tc",
-        "qdisc",
-        "replace",
-        "dev",
-        "can0",
-        "root",
-        "tbf",
-        "rate",
-        "8bit",
-        "burst",
-        "16",
-        "limit",
-        "160",
-    ]
-    subprocess.run(blocked, check=True)
-    try:
+    with throttled("8bit", "16"):
         done = trainbus("sim", "--as", "cab-car", "--line", "can:socketcan:can0", "--duration", "3")
         queue = subprocess.run(
             ["tc", "-s", "qdisc", "show", "dev", "can0"], capture_output=True, text=True
         ).stdout
-    finally:
-        subprocess.run(["tc", "qdisc", "del", "dev", "can0", "root"], check=True)
     assert done.returncode == 2, done.stderr
     assert "the safe state did not go out" in done.stderr
     assert "SocketCAN cannot flush" in done.stderr

@@ -195,3 +195,18 @@ def test_a_pin_holds_from_the_first_telegram_to_the_last_and_in_the_findings_rep
     assert rig.trainbus("test", tmp_path / "finding.toml", *device, "-o", tmp_path / "t").popen.wait(60) == 0
     assert 4 < fuzzed < len(commands_on(line))
     assert {sent.data[6] >> 6 for sent in commands_on(line)} == {2}
+
+
+def test_a_live_pipe_keeps_no_lag_from_a_suspend(rig, tmp_path):
+    producer = rig.trainbus("record", "sim", "-o", "/dev/stdout", "--force", stdout=subprocess.PIPE)
+    adapter = rig.pty()
+    gateway = start_gateway(rig, "-", adapter, "--input-format", "capture", stdin=producer.popen.stdout)
+    wait_for(lambda: adapter.read().count(b"t3008") > 16, "telegrams")
+    suspend(gateway.popen, 3.0)
+    time.sleep(0.5)
+    adapter.read()
+    producer.kill()
+    died = time.monotonic()
+    assert gateway.popen.wait(30) == 0
+    assert time.monotonic() - died < 2.5
+    assert "too old to send" in gateway.errors
