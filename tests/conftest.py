@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import itertools
 import json
 from types import SimpleNamespace
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.peers.pacer import Pacer
+from tests.stalls import pytest_collection_modifyitems, pytest_runtest_protocol  # noqa: F401
 from tests.support import TRAINBUS, NullModem, Process, Pty
 from trainbus.profile.load import default_profile
 from tui.cli import run
@@ -57,6 +59,9 @@ def cli(capsys, tmp_path, monkeypatch):
 def rig(tmp_path):
     """Makes pseudo-terminals and processes, and clears them away."""
     with contextlib.ExitStack() as stack:
+        # A collection would hold up the threads that play the line and the vehicle.
+        gc.disable()
+        stack.callback(gc.enable)
         logs = (tmp_path / f"process-{number}.log" for number in itertools.count())
 
         def keep(thing):

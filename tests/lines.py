@@ -1,7 +1,9 @@
 """A vehicle on a line with a true baud rate, and the programs that transmit toward it."""
 
 import contextlib
+import functools
 import os
+import re
 import select
 import signal
 import subprocess
@@ -10,7 +12,7 @@ import threading
 import time
 from typing import NamedTuple
 
-from tests.support import ROOT, frame
+from tests.support import ROOT, STARTS, frame
 
 DRIVING = bytes.fromhex("00 55 04 01 00 00 00 80 80 00")
 """Pantograph up, breaker on, forward, brakes released, traction at half."""
@@ -31,9 +33,15 @@ def commands_on(line, since=0.0):
     stream = bytes(byte for _, _, byte in wire)
     return [
         OnTheWire(wire[at][0], wire[at + 13][1], stream[at + 2 : at + 12])
-        for at in range(len(stream) - 13)
-        if wire[at][0] >= since and stream[at : at + 14] == frame(stream[at + 2 : at + 12])
+        for at in (start.start() for start in re.finditer(STARTS["command"], stream))
+        if wire[at][0] >= since and _is_valid(stream[at : at + 14])
     ]
+
+
+@functools.cache
+def _is_valid(candidate):
+    """Cached, since tests ask a hundred times a second, and the line's thread needs the interpreter too."""
+    return candidate == frame(candidate[2:12]) and len(candidate) == 14
 
 
 def is_safe(data):

@@ -45,6 +45,7 @@ def test_the_readmes_commands(cli, tmp_path):
         assert result.code == ("# exits 1" in line), f"{line}: {result.err}"
 
 
+@pytest.mark.real_time
 def test_the_demo_without_a_terminal(cli):
     result = cli("demo", "--duration", "3")
     assert (result.code, "line_voltage=3000V" in result.out, "DS001 line=1" in result.out) == (0, True, True)

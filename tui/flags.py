@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
+from tui.console import say
+
 if TYPE_CHECKING:
     from gateway.recorder import Destination
     from trainbus.profile.model import Profile
@@ -182,6 +184,8 @@ def _live(
             raise typer.BadParameter(
                 f"--can-option takes NAME=VALUE, other than interface and channel, not {text!r}"
             )
+        if name == "bitrate" and bitrate and value != str(bitrate):
+            say(f"warning: --can-option {text} takes the place of --bitrate {bitrate}")
         can_options[name.replace("-", "_")] = value  # python-can reads numbers and booleans from text.
     if fault:
         from trainbus.vehicles.faults import planted

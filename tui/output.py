@@ -44,14 +44,24 @@ class AbandonableStream(io.RawIOBase):
         return int(self._raw.fileno())
 
     def write(self, data: "ReadableBuffer") -> int:
-        if not endings.requests.are_handled or sys.is_finalizing():
-            return len(bytes(data)) if self._is_abandoned else int(self._raw.write(data))
-        text, written = bytes(data), Future[int]()
-        if not self._is_abandoned:
-            if self._writer is None:
-                self._writer = threading.Thread(target=self._write_for_ever, name="output", daemon=True)
-                self._writer.start()
-            self._writes.put((text, written))
+        text = bytes(data)
+        try:
+            if self._is_abandoned:
+                return len(text)
+            if endings.requests.are_handled and not sys.is_finalizing():
+                return self._write_and_wait(text)
+            return int(self._raw.write(text))
+        except OSError:
+            if endings.requests.came:
+                return len(text)  # The terminal has closed, which is what asked us to end.
+            raise
+
+    def _write_and_wait(self, text: bytes) -> int:
+        if self._writer is None:
+            self._writer = threading.Thread(target=self._write_for_ever, name="output", daemon=True)
+            self._writer.start()
+        written = Future[int]()
+        self._writes.put((text, written))
         while not written.done() and not self._is_abandoned:
             began = time.monotonic()
             wait([written], timeout=0.1)

@@ -33,6 +33,8 @@ from trainbus.vehicles.train import Train
 
 PRESS_SECONDS = 0.3
 EVENTS_AROUND = 10
+MOST_UNJUDGED_SHARE = 0.1
+"""A scenario does not pass if more of its time than this was unjudged."""
 STALL_REACH_SECONDS = 2.0
 """A stall this long before a step began may still be why that step fails."""
 
@@ -120,6 +122,11 @@ class Engine:
     def conclude(self) -> None:
         """After the last step: gives the device time to react to it, with the checks still watching."""
         self.watch(self.rig.now() + self.profile.reactions.signal)
+        unjudged, whole = self.checks.unjudged_seconds, self.picture.t
+        if unjudged > MOST_UNJUDGED_SHARE * whole:
+            raise Unjudged(
+                f"this computer was late for {unjudged:.1f} s of {whole:.1f} s", worth_repeating=True
+            )
 
     def close(self) -> None:
         try:
@@ -249,8 +256,10 @@ class Engine:
         aftermath: list[Finding] = []
         for _ in self._moments(self.picture.t + 3 * self.profile.zws.link.cycle, aftermath):
             pass
+        # The checks allow for stalls themselves, so what they find stands. A step's own limit does not.
         stall = self._last_stall
-        if stall.t + stall.unjudged > self._step_began - STALL_REACH_SECONDS:
+        was_late = stall.t + stall.unjudged > self._step_began - STALL_REACH_SECONDS
+        if was_late and not (finding or aftermath):
             raise Unjudged(f"{_stall_text(stall)}, and then: {reason}", worth_repeating=True)
         if aftermath and not finding:
             reason += f"; then {summary(self.profile, aftermath[0])}"

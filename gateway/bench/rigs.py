@@ -53,6 +53,9 @@ class VirtualRig:
             events.append(Tick(t))
         return events
 
+    def stop(self) -> None:
+        """Begins to send the safe state, and does not wait for it."""
+
     def close(self) -> None:
         """Ends in the safe state."""
 
@@ -105,6 +108,9 @@ class LiveRig(VirtualRig):
         if self.now() >= until and self._session.stalls_known_until > until - STEP:
             return [*self._events.take(), Tick(until)]
         return self._events.take(timeout=STEP / 10)
+
+    def stop(self) -> None:
+        self._session.stop()
 
     def close(self) -> None:
         self._session.finish()

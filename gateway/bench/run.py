@@ -138,6 +138,13 @@ def open_engine(
         if isinstance(event, Notice) and event.kind == "warning" and len(warnings) < MOST_WARNINGS:
             warnings[event.message] = None
 
+    engine: Engine | None = None
+
+    def stop_sending() -> None:
+        """pytest takes a second over an interrupt before it tears its fixtures down."""
+        if engine:
+            engine.rig.stop()
+
     def show_warnings() -> None:
         """Only once the device is safe: a paused terminal must not leave a scenario standing half way."""
         for message in warnings:
@@ -145,7 +152,7 @@ def open_engine(
 
     with contextlib.ExitStack() as stack:
         if setup.real_time:
-            stack.enter_context(endings.as_interrupts())
+            stack.enter_context(endings.as_interrupts(first=stop_sending))
             stack.callback(show_warnings)
         files = stack.enter_context(contextlib.ExitStack())
         engine = Engine(
@@ -166,25 +173,37 @@ def run_scenario(
 ) -> Result:
     if reason := scenario.obstacle or setup.wrong_end(scenario.dut):
         return Result(scenario, reason=reason)
-    for attempt in range(ATTEMPTS):
+    for attempt in range(1, ATTEMPTS + 1):
         result = Result(scenario)
         try:
-            _refuse_impossible(scenario, setup)
-            preset = _opening_brakes(scenario, setup)
-            replaces = force or attempt > 0
-            with open_engine(
-                setup, scenario.dut, scenario.coaches, capture, replaces, preset=preset
-            ) as engine:
-                result.capture = capture
-                engine.sinks.append(result.events.append)
-                _run(scenario, setup, engine, result)
-        except NotRun as error:
-            result.verdict, result.reason = "not run", str(error)
-            result.unjudged = isinstance(error, Unjudged)
-            if isinstance(error, Unjudged) and error.worth_repeating and not setup.operator:
+            _attempt(scenario, setup, result, capture, force)
+        except Unjudged as error:
+            result.reason, result.unjudged = str(error), True
+            if error.worth_repeating and attempt < ATTEMPTS and not setup.operator:
+                setup.warn(f"{scenario.name} is run again, since attempt {attempt} was {error}")
+                _set_aside(capture, attempt)
                 continue
+        except NotRun as error:
+            result.reason = str(error)
         break
     return result
+
+
+def _attempt(scenario: Scenario, setup: Setup, result: Result, capture: Path | None, force: bool) -> None:
+    _refuse_impossible(scenario, setup)
+    preset = _opening_brakes(scenario, setup)
+    with open_engine(setup, scenario.dut, scenario.coaches, capture, force, preset=preset) as engine:
+        result.capture = capture
+        engine.sinks.append(result.events.append)
+        _run(scenario, setup, engine, result)
+
+
+def _set_aside(capture: Path | None, attempt: int) -> None:
+    if capture:
+        try:
+            capture.replace(capture.with_name(capture.name.replace(".jsonl", f".attempt-{attempt}.jsonl")))
+        except OSError as error:
+            raise unwritable(capture, error) from None
 
 
 def _opening_brakes(scenario: Scenario, setup: Setup) -> dict[str, int]:

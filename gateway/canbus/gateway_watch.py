@@ -5,9 +5,10 @@ import math
 from trainbus.events import Notice
 from trainbus.profile.model import Profile
 
-LATE_SECONDS = 0.06
+LATE_SECONDS = 0.025
 """A heartbeat that is overdue by more than this shows that the gateway's computer has stalled."""
 MARGIN_SECONDS = 0.1
+"""What piled up in the gateway has arrived within this time, and sooner after a shorter stall."""
 
 
 class GatewayWatch:
@@ -39,9 +40,10 @@ class GatewayWatch:
         if overdue <= LATE_SECONDS:
             return []
         notices = []
-        if t + MARGIN_SECONDS / 2 > self._unjudged_until:
+        margin = min(overdue, MARGIN_SECONDS)
+        if t + margin / 2 > self._unjudged_until:
             # Once it is lost, fewer and longer notices do.
-            self._unjudged_until = t + (self._timeout if self._is_lost else MARGIN_SECONDS)
+            self._unjudged_until = t + (self._timeout if self._is_lost else margin)
             start = t if self._is_lost else self._due
             message = "the gateway's heartbeat is late; this stretch is unjudged"
             notices.append(Notice(start, "info", message, self._unjudged_until - start))

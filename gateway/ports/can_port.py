@@ -159,13 +159,13 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
             deadline = min(self.loop.now(), deadline) + self._profile.can.timeout
 
     def wait_until_sent(self, device: CanDriver) -> str | None:
-        problem = device.wait_until_sent()
         if device.confirms_sending:
+            problem = device.wait_until_sent()
             if problem and not self.toward_vehicle:
                 self.warn(problem)
             return problem
         with self.device_lock:
-            flushed = device.flush()
+            problem, flushed = device.wait_until_sent(), device.flush()
         leftovers = (
             "" if flushed else f"; {self._interface} cannot flush frames that wait, so they may leave late"
         )

@@ -110,15 +110,22 @@ def _with_stored_configuration(given: dict[str, Any]) -> tuple[dict[str, Any], d
         for name, value in arguments.items()
         if name not in given and not (name == "timing" and made_from_numbers)
     }
-    if not ignore:
-        return arguments, stored
-    dropped = {*stored, "timing"} if stored.keys() & _TIMING_NAMES else {*stored}
-    return {name: value for name, value in arguments.items() if name not in dropped}, {}
+    unwanted = set(stored) if ignore else set()
+    if "bitrate" in given:
+        unwanted |= stored.keys() & _TIMING_NAMES  # python-can would let a stored timing beat --bitrate.
+    if unwanted & _TIMING_NAMES:
+        unwanted.add("timing")
+    return _without(arguments, unwanted), _without(stored, unwanted)
+
+
+def _without(settings: dict[str, Any], names: set[str]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name not in names}
 
 
 def _places_of_configuration() -> str:
     variables = [name for name in os.environ if name.startswith(("CAN_BITRATE", "CAN_CONFIG"))]
-    files = [name for name in can.util.CONFIG_FILES if Path(name).expanduser().is_file()]
+    paths = {name: Path(name).expanduser() for name in can.util.CONFIG_FILES}
+    files = [name for name, path in paths.items() if path.is_file() and path.stat().st_size]
     return " and ".join([*variables, *files]) or "its own configuration"
 
 

@@ -145,13 +145,14 @@ class DevicePort(Port, Generic[Device, Read, Written]):
             self._report_drops(t)
 
     def drain(self) -> None:
-        deadline = time.monotonic() + OUTBOX_SECONDS
-        while self._finished < self._queued and time.monotonic() < deadline:
+        # The loop still runs, and may queue more. Only what came before counts.
+        queued, deadline = self._queued, time.monotonic() + OUTBOX_SECONDS
+        while self._finished < queued and time.monotonic() < deadline:
             time.sleep(0.005)
         device = self._device
         self.undelivered = "its driver does not answer"  # Stands if the call below never returns.
         problem = self.wait_until_sent(device) if device is not None else None
-        self.undelivered = problem or ("its driver takes nothing" if self._finished < self._queued else None)
+        self.undelivered = problem or ("its driver takes nothing" if self._finished < queued else None)
 
     def close(self) -> None:
         self._closing.set()

@@ -146,7 +146,7 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
         for event in events:
             if isinstance(event, Rejected) and event.t < self._echo.doubtful_until:
                 message = f"{self.name}: damage that may be our own echo is unjudged ({event.error})"
-                kept.append(Notice(event.t, "info", message, unjudged=self._link.cycle))
+                kept.append(Notice(event.t, "info", message, unjudged=1.5 * self._link.cycle))
             elif not (isinstance(event, Telegram | IbisTelegram) and self._echo.is_echo(event.t, event.raw)):
                 kept.append(event)
         return kept

@@ -66,8 +66,8 @@ def deferred() -> Iterator[None]:
         signal.raise_signal(waiting[0])
 
 
-def as_interrupts() -> contextlib.AbstractContextManager[None]:
-    """Makes a request raise `KeyboardInterrupt`, so that whatever is open gets closed.
+def as_interrupts(first: Callable[[], object] = lambda: None) -> contextlib.AbstractContextManager[None]:
+    """Makes a request call `first` and raise `KeyboardInterrupt`, so that whatever is open gets closed.
 
     Requests often come in pairs, and a second exception would break into that closing. So for a while it
     raises no other.
@@ -76,6 +76,7 @@ def as_interrupts() -> contextlib.AbstractContextManager[None]:
 
     def interrupt() -> None:
         nonlocal raised_at
+        first()
         if time.monotonic() - raised_at > REPEAT_SECONDS:
             raised_at = time.monotonic()
             raise KeyboardInterrupt

@@ -118,7 +118,6 @@ class Session:
 
     def run(self, duration: float | None = None, when_ready: Callable[[], object] | None = None) -> None:
         """Until a request to end, the duration, a failure, or the end of every port that can end."""
-        gc.freeze()  # A full collection of all that has been loaded would stall the loop.
         with endings.handled_by(self.stop):
             try:
                 self.start(duration)
@@ -132,6 +131,7 @@ class Session:
         """Returns once the ports are open, and raises if one cannot be opened."""
         self._thread = threading.Thread(target=self._live, args=(duration,), name="session", daemon=True)
         atexit.register(self.finish)
+        gc.freeze()  # In a large program, one collection of all that is loaded would stall the loop.
         try:
             self._thread.start()
             while self.running and not self._started.wait(0.01):
@@ -150,6 +150,7 @@ class Session:
             self.stop()
             self._wait_for_end()
             atexit.unregister(self.finish)
+            gc.unfreeze()
             self._wait_for_consumers()
             if failure := self._teardown.unsafe_ending or self.loop.failure:
                 raise failure

@@ -156,11 +156,15 @@ class Transmitter:
         if not self.port.up:
             self.sender.hold_traction()
         sent: list[Event] = []
+        link = self._session.profile.zws.link
         for wire, meaning, safe_number in self.sender.poll(t):
             if safe_number == 1:
                 self._dropped_before_safe_state = self.port.dropped_telegrams
             self.port.send(wire)
             sent += meaning if self.port.up else []
+            if safe_number == link.safe_telegrams and not self._loop.stopping:
+                message = "our cycle begins anew after the safe state; this stretch is unjudged"
+                sent.append(Notice(t, "info", message, unjudged=1.5 * link.cycle))
         self._wake_when_due()
         self._report([*self._news(t), *sent])
 

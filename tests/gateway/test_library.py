@@ -73,6 +73,7 @@ def test_a_batch_of_the_wrong_shape_is_refused(data):
         trainbus.decode_batch("command", data)
 
 
+@pytest.mark.real_time
 def test_follow_ends_with_its_duration_or_its_caller():
     events = list(gateway.follow("sim", duration=0.5))
     assert {"command", "status"} == {
@@ -85,6 +86,7 @@ def test_follow_ends_with_its_duration_or_its_caller():
         next(gateway.follow("serial:/no/such/port"))
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize(
     ("name", "words"), [("read_capture.py", "at most 69.8 %"), ("follow_live.py", "doors: closed")]
 )

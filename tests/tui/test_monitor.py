@@ -206,6 +206,7 @@ def test_markup_and_escape_codes_show_as_text(watch, km, tmp_path):
     watch("c.jsonl", script, LARGE)
 
 
+@pytest.mark.real_time
 def test_the_desk_drives_the_demo_through_the_gateway(watch):
     async def script(user):
         await user.press("7")

@@ -11,7 +11,7 @@ import pytest
 
 from tests.support import ROOT, TRAINBUS, frames_in, needs, wait_for
 
-pytestmark = needs("tmux")
+pytestmark = [needs("tmux"), pytest.mark.real_time]
 
 
 class Terminal:

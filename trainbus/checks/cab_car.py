@@ -13,8 +13,8 @@ _MESSAGES = {
 
 
 class CabCarRules:
-    def __init__(self, profile: Profile, status_link: LinkSupervisor) -> None:
-        self._profile, self._status_link = profile, status_link
+    def __init__(self, profile: Profile) -> None:
+        self._profile, self._status_link = profile, LinkSupervisor(profile, "status")
         self._door_loop = profile.fmz.door_loop.signal
         self._traction = profile.zws.command.safe_state.traction
         self._since: dict[str, float] = {}
@@ -25,6 +25,7 @@ class CabCarRules:
         if isinstance(event, Telegram):
             if event.channel == "command":
                 return self._command(event)
+            self._status_link.feed(event)
             self._since["traction-without-link"] = self._status_link.stale_after
         elif isinstance(event, States) and event.bus == "fmz":
             self._note("traction-doors-open", event.t, event.signals.get(self._door_loop) is False)

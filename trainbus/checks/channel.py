@@ -1,5 +1,6 @@
 """Rules for one ZWS channel by itself: its link, its cycle, and contradictions inside a telegram."""
 
+import math
 from collections import deque
 
 from trainbus.events import Channel, Event, Finding, Notice, Rejected, Telegram
@@ -9,6 +10,8 @@ from trainbus.zws.plausibility import Contradiction, contradictions
 
 CYCLES_AVERAGED = 8
 """An adapter or a busy computer shifts single telegrams, but not the mean of this many intervals."""
+SKIPPING_CYCLES = 1.25
+"""An unjudged stretch longer than this many cycles may have cost a telegram, not only delayed one."""
 
 
 class ChannelRules:
@@ -17,7 +20,9 @@ class ChannelRules:
         self.cycle_measured = False
         self._profile, self._channel = profile, channel
         self._rules = profile.zws.channel(channel).plausibility
-        self._times: deque[float] = deque(maxlen=CYCLES_AVERAGED + 1)
+        self._times: deque[float | None] = deque(maxlen=CYCLES_AVERAGED + 1)
+        """Of the latest telegrams. `None` stands for one that was read in an unjudged stretch."""
+        self._uncounted_until = -math.inf
         self._off_cycle = 0
         """Counts down from the last mean that was out of tolerance."""
         self._contradictions: list[Contradiction] = []
@@ -41,6 +46,9 @@ class ChannelRules:
         elif isinstance(event, Notice):
             link.feed(event)
             self._timed &= event.kind != "untimed"
+            if event.unjudged > SKIPPING_CYCLES * self._profile.zws.link.cycle:
+                self._times.clear()
+                self._uncounted_until = max(self._uncounted_until, event.t + event.unjudged)
         return findings
 
     def _telegram(self, telegram: Telegram) -> list[Finding]:
@@ -51,12 +59,8 @@ class ChannelRules:
             message = f"the {self._channel} dynamic bit has not moved for {link.dynamic_timeout:g} s"
             findings.append(self._finding(t, "hung-dynamic-bit", message, "zws.link.dynamic_timeout"))
 
-        if self._times and self._times[0] <= self.link.unjudged_until:
-            self._times.clear()
-        self._times.append(t)
-        if self._timed and len(self._times) > CYCLES_AVERAGED:
+        if (mean := self._mean_cycle(t)) is not None:
             self.cycle_measured = True
-            mean = (t - self._times[0]) / CYCLES_AVERAGED
             self._off_cycle = max(self._off_cycle - 1, 0)
             if abs(mean - link.cycle) > link.cycle * link.cycle_tolerance:
                 if not self._off_cycle:
@@ -74,6 +78,17 @@ class ChannelRules:
             findings.append(self._finding(t, check, f"{self._channel}: {first} and {second} {problem}", key))
         self._contradictions = found
         return findings
+
+    def _mean_cycle(self, t: float) -> float | None:
+        """With the telegram at `t`. Only the first and the last of the times must be trustworthy."""
+        if t <= self._uncounted_until or not self._timed:
+            self._times.clear()
+            return None
+        self._times.append(t if t > self.link.unjudged_until else None)
+        first, last = self._times[0], self._times[-1]
+        if len(self._times) <= CYCLES_AVERAGED or first is None or last is None:
+            return None
+        return (last - first) / CYCLES_AVERAGED
 
     def _finding(self, t: float, check: str, message: str, key: str) -> Finding:
         return Finding(t, "zws", check, message, self._profile.standing(key), self._channel)

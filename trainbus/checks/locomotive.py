@@ -95,14 +95,15 @@ class LocomotiveRules:
 
     def _command(self, telegram: Telegram) -> None:
         t, own_view = telegram.t, self._own_view
-        after_timeout = own_view.last is not None and own_view.has_timed_out(t)
+        is_first = own_view.last is None
+        after_timeout = not is_first and own_view.has_timed_out(t)
         own_view.feed(telegram)
         hung = own_view.bit_is_frozen
         command = restrictive(self._profile.zws.command.plausibility, telegram.signals)
         if hung or after_timeout:
             self._armed = False
         self._armed |= not hung and not command.get("drive_setpoint")
-        if self._link.state != "alive":
+        if is_first or self._link.state != "alive":
             self._link_down = t
 
         objection = self._against_traction(telegram.signals, command)

@@ -1,18 +1,13 @@
 """All the checks behind one `feed`, and an account of which of them a source let run."""
 
-import math
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from trainbus.checks.cab_car import CabCarRules
+from trainbus.checks.behaviour import BehaviourRules
 from trainbus.checks.channel import ChannelRules
 from trainbus.checks.damage import DamageRules
-from trainbus.checks.locomotive import LocomotiveRules
 from trainbus.events import CHANNELS, Event, Finding, IbisTelegram, Notice, Rejected, States, Telegram
-from trainbus.lines.rules import CableRules
-from trainbus.lines.supply import SupplyRules
 from trainbus.profile.model import Profile
 
 
@@ -71,27 +66,23 @@ class Checks:
         self.counts: Counter[str] = Counter()
         self.seen = {"clock"}
         """What the source has shown, in the words of `Check.needs`."""
-        self.unjudged_seconds = 0.0
-        """For how long the measurement itself was too late to judge timing."""
         self._damage = DamageRules(profile)
-        self._timed_rules = self._new_timed_rules()
-        self._states: dict[str, States] = {}
-        self._unjudged_until = -math.inf
-        self._paused = False
-        """The timed rules wait for the end of an unjudged stretch."""
+        self._behaviour = BehaviourRules(profile, self.links["command"])
+
+    @property
+    def unjudged_seconds(self) -> float:
+        """For how long the measurement itself was too late to judge timing."""
+        return self._behaviour.unjudged_seconds
 
     def feed(self, event: Event) -> list[Finding]:
         """What `event` brings to light. A finding that a source made itself comes back as it is."""
-        findings = []
-        if self._paused and event.t > self._unjudged_until:
-            findings += self._resume(event.t)
-        findings += self._note(event)
+        findings = self._note(event)
         for channel in self._channels:
             findings += channel.feed(event)
-        if not self._is_our_own_damage(event):
+        if not (isinstance(event, Rejected) and self._is_our_own_damage(event)):
             findings += self._damage.feed(event)
-        for rule in self._timed_rules:
-            findings += rule(event)
+        if "clock" in self.seen:
+            findings += self._behaviour.feed(event)
         for finding in findings:
             self.counts[finding.check] += 1
         return findings
@@ -119,34 +110,11 @@ class Checks:
             f"nothing could be checked: the source never showed {bus}" if bus and bus not in shown else None
         )
 
-    def _new_timed_rules(self) -> list[Callable[[Event], list[Finding]]]:
-        profile = self._profile
-        return [
-            LocomotiveRules(profile, self.links["command"]).feed,
-            CabCarRules(profile, self.links["status"]).feed,
-            CableRules(profile, "uic558").feed,
-            CableRules(profile, "uic541").feed,
-            SupplyRules(profile).feed,
-        ]
-
-    def _leave_unjudged(self, start: float, end: float) -> None:
-        """A short stretch only spoils the cycle time, since the timed rules allow for some jitter."""
-        self.unjudged_seconds += max(end - max(start, self._unjudged_until), 0.0)
-        self._unjudged_until = max(self._unjudged_until, end)
-        if end - start > 2 * self._profile.reactions.jitter and "clock" in self.seen:
-            self._paused, self._timed_rules = True, []
-
-    def _resume(self, t: float) -> list[Finding]:
-        """The timed rules begin anew, from the states that hold. So a fault that lasts is still found."""
-        self._paused, self._timed_rules = False, self._new_timed_rules()
-        standing = [replace(states, t=t) for states in self._states.values()]
-        return [finding for states in standing for rule in self._timed_rules for finding in rule(states)]
-
-    def _is_our_own_damage(self, event: Event) -> bool:
+    def _is_our_own_damage(self, rejected: Rejected) -> bool:
         """A stall of this computer can part the halves of a CAN telegram, and a long one can lose bytes."""
-        if not isinstance(event, Rejected) or event.t > self._unjudged_until:
-            return False
-        return self._paused or event.reason == "transport"
+        if rejected.reason == "transport":
+            return rejected.t <= self._behaviour.unjudged_until
+        return self._behaviour.may_have_missed_events(rejected.t)
 
     def _note(self, event: Event) -> list[Finding]:
         if isinstance(event, Telegram):
@@ -154,7 +122,6 @@ class Checks:
             if event.quality and event.quality.unit == "V":
                 self.seen.add("carrier-volts")
         elif isinstance(event, States):
-            self._states[event.bus] = event
             if any(value is not None for value in event.signals.values()):
                 self.seen.add(event.bus)
             if event.bus == "fmz" and event.signals.get(self._profile.fmz.door_loop.signal) is not None:
@@ -169,10 +136,9 @@ class Checks:
             return [event]
         elif isinstance(event, Notice):
             if event.unjudged:
-                self._leave_unjudged(event.t, event.t + event.unjudged)
+                self._behaviour.leave_unjudged(event.t, event.t + event.unjudged)
             if event.kind == "untimed":
                 self.seen.discard("clock")
-                self._paused, self._timed_rules = False, []
             elif event.kind in ("lost", "dropped"):
                 return [Finding(event.t, "measurement", "incomplete", event.message, "measured")]
         return []

@@ -77,6 +77,7 @@ class GuardedSender:
         self._last: Telegram | None = None
         self._last_write = -math.inf
         self._safe_sent = 0
+        self._safe_state_ends = -math.inf
         self._stopped = False
 
     @property
@@ -104,7 +105,7 @@ class GuardedSender:
 
     def submit(self, t: float, frame: Telegram | Rejected) -> None:
         """The frame goes out behind those that are waiting, unless the rules above withhold it."""
-        if not self.is_open:
+        if not self.is_open or t < self._safe_state_ends:
             return
         if isinstance(frame, Telegram):
             data = self._guarded(frame.data)
@@ -190,6 +191,7 @@ class GuardedSender:
         self._safe_sent += 1
         if self._safe_sent == self._link.safe_telegrams:
             self._cyclic_data = None
+            self._safe_state_ends = self._written.free_at
             self._move("safe state sent")
         return Outgoing(frame, meaning, self._safe_sent)
 

@@ -4,11 +4,12 @@ import contextlib
 import gc
 import os
 import re
+import signal
 import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
@@ -93,6 +94,12 @@ class Monitor(App[object]):
 
     def ask_to_end(self) -> None:
         self.ends_at = 0.0
+        self.context.input.stop()
+
+    def exit(self, *arguments: Any, **keywords: Any) -> None:
+        self.context.input.stop()
+        _leave_job_control_alone()
+        super().exit(*arguments, **keywords)
 
     def compose(self) -> ComposeResult:
         yield from self._bars
@@ -237,4 +244,12 @@ def _show(app: Monitor, source: Input) -> None:
     try:
         app.run()
     finally:
+        _leave_job_control_alone()
         screen_closed.set()
+
+
+def _leave_job_control_alone() -> None:
+    """Textual takes the screen again whenever a suspended program goes on, even after it has closed."""
+    if sys.platform != "win32" and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+        signal.signal(signal.SIGCONT, signal.SIG_DFL)

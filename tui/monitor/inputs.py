@@ -64,6 +64,9 @@ class Input:
         except OutputError as error:
             self.tape.failure = error
 
+    def stop(self) -> None:
+        """Begins to send the safe state, if there is one to send, and does not wait for it."""
+
     def close(self) -> None:
         self.tape.stop()
 
@@ -111,6 +114,9 @@ class LiveInput(Input):
             self._session.stay_awake.hold()
             with self.tape.lock:
                 super().toggle_recording()
+
+    def stop(self) -> None:
+        self._session.stop()
 
     def close(self) -> None:
         self._session.finish()

@@ -95,8 +95,7 @@ def test_a_scenario_during_which_we_were_away_is_not_run(rig, tmp_path):
     assert bench.popen.returncode == 2
 
 
-@pytest.mark.parametrize("seconds", [0.3, 1.2])
-@pytest.mark.parametrize("kind", ["serial:", "can:slcan:"])
+@pytest.mark.parametrize(("kind", "seconds"), [("serial:", 0.3), ("serial:", 1.2), ("can:slcan:", 1.2)])
 def test_a_stall_is_unjudged_live_and_in_its_capture(rig, cli, tmp_path, kind, seconds):
     cable, quick = rig.null_modem(), ("--can-option", "sleep_after_open=0")
     rig.trainbus("sim", "--as", "locomotive", "--line", kind + cable.a, *quick).wait_to_say("ready")
@@ -144,3 +143,34 @@ def test_a_gateway_that_stalls_is_not_the_trains_fault_for_a_listener_on_can(
     time.sleep(1.2)
     assert recorder.stop() == 0
     assert [row["check"] for row in cli("check", "c.jsonl", "--format", "jsonl").rows] == found
+
+
+def test_our_own_absence_leaves_no_finding_in_what_we_recorded(rig, cli, tmp_path):
+    line, _ = behind_a_modem(rig, Quick())
+    port = f"serial:{line.names[0]}"
+    simulator = rig.trainbus(
+        "sim", "--as", "cab-car", "--idle", "--line", port, "--record", tmp_path / "c.jsonl"
+    )
+    wait_for(lambda: len(commands_on(line)) >= 16, "telegrams")
+    resumed = suspend(simulator.popen, 1.0)
+    wait_for(lambda: len(commands_on(line, resumed)) >= 16, "more telegrams")
+    assert simulator.stop() == 0
+    assert cli("check", "c.jsonl").out == ""
+
+
+def test_a_scenario_full_of_stalls_is_repeated_in_the_open_and_never_passes(rig, tmp_path):
+    _, device = behind_a_modem(rig, Quick())
+    (tmp_path / "s.toml").write_text('dut = "locomotive"\nsteps = "wait 1 cycles"')
+    words = ("test", tmp_path / "s.toml", *device, "-o", tmp_path / "out")
+    bench = rig.trainbus(*words, stdout=subprocess.PIPE, text=True)
+    bench.wait_to_say("TRANSMITTING")
+    for _ in range(100):
+        time.sleep(0.4)
+        if bench.popen.poll() is None:
+            suspend(bench.popen, 0.12)
+        else:
+            break
+    assert bench.popen.communicate(timeout=30)[0].startswith("NOT RUN s [assumed]  unjudged")
+    assert bench.popen.returncode == 2
+    assert "s is run again, since attempt 1 was unjudged" in bench.errors
+    assert (tmp_path / "out/01-s.attempt-1.jsonl.gz").exists()

@@ -13,6 +13,8 @@ from gateway.ports.driver_clock import DriverClock
 from tests.support import EXAMPLE_FRAME, needs_pty
 from trainbus import Telegram
 
+pytestmark = pytest.mark.real_time
+
 QUICK = ("--can-option", "sleep_after_open=0")
 BRIEFLY = ("--duration", "0.2")
 
@@ -321,3 +323,12 @@ def test_doctor_asks_only_local_drivers_and_prints_names_that_open_that_very_cha
         "can:cantact:1",
         "can:systec:1 --can-option device_number=7",
     ]
+
+
+@needs_pty
+def test_a_stored_timing_does_not_beat_the_bit_rate_that_was_given(cli, rig, tmp_path):
+    timing = "f_clock = 8000000\nbrp = 4\ntseg1 = 13\ntseg2 = 2\nsjw = 1\nnof_samples = 1"
+    (tmp_path / ".canrc").write_text(f"[default]\n{timing}\n")
+    port = rig.pty()
+    cli("decode", f"can:slcan:{port.path}", *QUICK, *BRIEFLY, "--bitrate", "500000")
+    assert port.read().startswith(b"C\rS6\r")

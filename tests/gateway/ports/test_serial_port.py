@@ -55,6 +55,7 @@ class PortServer:
                     client.sendall(b"".join(manager.escape(frame(b"\xff" * 10, "status"))))
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize(
     ("flags", "lines"), [((), (False, False)), (("--rts",), (True, False)), (("--dtr",), (False, True))]
 )

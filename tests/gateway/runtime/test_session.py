@@ -18,6 +18,8 @@ from tests.support import ROOT, needs_pty, wait_for
 from trainbus import Notice, States, Telegram, Tick
 from trainbus.zws.frame import frame_codec
 
+pytestmark = pytest.mark.real_time
+
 
 def driving(km, source):
     """A session whose supplier asks for traction without end, and the events of its stream."""

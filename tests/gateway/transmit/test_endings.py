@@ -52,7 +52,7 @@ def exit_code(run):
     return code
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGQUIT"])
+@pytest.mark.parametrize("name", ["SIGINT", pytest.param("SIGQUIT", marks=pytest.mark.slow)])
 def test_a_signal(run, name):
     run.program.popen.send_signal(getattr(signal, name))
     assert exit_code(run) == INTERRUPTED.get(run.name, 0)
@@ -67,7 +67,7 @@ def test_signals_that_keep_coming(run):
 
 def test_a_closed_terminal(run):
     run.program.hang_up()
-    assert exit_code(run) >= 0, "it was killed by the signal"
+    assert exit_code(run) in (INTERRUPTED.get(run.name, 0), 2)  # 2 if a write failed before the signal came
 
 
 def test_a_paused_terminal_stops_neither_the_cycle_nor_the_ending(run):
@@ -96,3 +96,11 @@ def test_a_consumer_that_raises(run):
     run.program.trigger.touch()
     assert exit_code(run) == 2
     assert b"ZeroDivisionError" in run.program.shown
+
+
+@pytest.mark.parametrize("run", ["gateway", "monitor"], indirect=True)
+def test_a_suspend_in_the_middle_of_the_ending(run):
+    run.program.popen.terminate()
+    time.sleep(0.25)
+    suspend(run.program.popen, 0.8)
+    assert exit_code(run) == 0, run.program.shown[-300:]

@@ -1,0 +1,80 @@
+"""Repeats a test that failed while this computer was stalled, as a virtual machine on a busy host often is.
+
+The tests in real time play the line and the vehicle themselves. When those are held up, the product is right
+to report it. A test that fails with no stall is never repeated, and a true fault fails every attempt.
+"""
+
+import functools
+import os
+import threading
+import time
+import warnings
+
+import pytest
+from _pytest.runner import runtestprotocol
+
+ATTEMPTS = 4
+WAKE_SECONDS = 0.02
+STALL_SECONDS = 0.07
+
+_stalls = []
+
+
+def _watch(exercise):
+    while True:
+        before = time.monotonic()
+        time.sleep(WAKE_SECONDS)
+        exercise()
+        if (took := time.monotonic() - before) > STALL_SECONDS:
+            _stalls.append(took)
+
+
+def _watch_processor(number):
+    """A host can hold up one processor alone."""
+    os.sched_setaffinity(0, {number})
+    _watch(lambda: None)
+
+
+def _watch_terminals():
+    """A kernel thread carries the bytes of pseudo-terminals, and can be held up while we are not."""
+    import tty
+
+    near, far = os.openpty()
+    tty.setraw(far)
+    _watch(lambda: os.write(near, b"x") and os.read(far, 1))
+
+
+@functools.cache
+def _start_watching():
+    processors = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    watches = [functools.partial(_watch_processor, number) for number in sorted(processors)[:8]]
+    watches.append(_watch_terminals if hasattr(os, "openpty") else functools.partial(_watch, lambda: None))
+    for watch in watches:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "rig" in item.fixturenames:
+            item.add_marker("real_time")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_protocol(item, nextitem):
+    if not item.get_closest_marker("real_time"):
+        return None
+    _start_watching()
+    item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
+    for attempt in range(1, ATTEMPTS + 1):
+        _stalls.clear()
+        reports = runtestprotocol(item, log=False, nextitem=nextitem)
+        if not (any(report.failed for report in reports) and _stalls and attempt < ATTEMPTS):
+            break
+        warnings.warn(
+            f"{item.nodeid} is repeated: it failed during a stall of {max(_stalls):.2f} s", stacklevel=1
+        )
+    for report in reports:
+        item.ihook.pytest_runtest_logreport(report=report)
+    item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
+    return True
