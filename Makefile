@@ -1,25 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-in-real-time test-the-rest test-all lint docs fuzz-parsers
+.PHONY: demo test test-all lint docs fuzz-parsers
 
 demo: .venv/installed
 	@$(BIN)/trainbus demo $(ARGS)
 
-# The tests in real time mostly wait. The others run beside them, at a priority that does not delay them.
-CHOSEN = not slow
+# More workers than cores, since the tests in real time mostly wait.
 test: .venv/installed-for-tests
-	@$(MAKE) --no-print-directory --keep-going --jobs=2 test-in-real-time test-the-rest
-
-test-in-real-time:
-	$(BIN)/pytest -q -n 5 --dist worksteal -m "real_time and ($(CHOSEN))" $(ARGS)
-
-test-the-rest:
-	nice -n 19 $(BIN)/pytest -q -n 2 --dist worksteal -m "not real_time and ($(CHOSEN))" $(ARGS)
+	$(BIN)/pytest -n 6 --dist worksteal $(ARGS)
 
 # Also every locomotive scenario in real time, on serial and on slcan, and fuzzing behind a modem.
-test-all:
-	@$(MAKE) --no-print-directory test CHOSEN="slow or not slow"
+test-all: .venv/installed-for-tests
+	$(BIN)/pytest -n 6 --dist worksteal -m "" $(ARGS)
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

@@ -9,7 +9,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.peers.pacer import Pacer
-from tests.stalls import pytest_collection_modifyitems, pytest_runtest_protocol  # noqa: F401
+from tests.stalls import (  # noqa: F401
+    pytest_collection_modifyitems,
+    pytest_runtest_protocol,
+    pytest_sessionstart,
+)
 from tests.support import TRAINBUS, NullModem, Process, Pty
 from trainbus.profile.load import default_profile
 from tui.cli import run

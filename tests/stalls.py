@@ -4,11 +4,13 @@ The tests in real time play the line and the vehicle themselves. When those are 
 to report it. A test that fails with no stall is never repeated, and a true fault fails every attempt.
 """
 
+import contextlib
 import functools
 import os
 import threading
 import time
 import warnings
+from pathlib import Path
 
 import pytest
 from _pytest.runner import runtestprotocol
@@ -51,6 +53,19 @@ def _start_watching():
     watches.append(_watch_terminals if hasattr(os, "openpty") else functools.partial(_watch, lambda: None))
     for watch in watches:
         threading.Thread(target=watch, daemon=True).start()
+
+
+def pytest_sessionstart():
+    """Linux shares its processors between sessions, and a busy one can keep the kernel thread that serves
+    pseudo-terminals waiting for half a second. So each worker becomes a session of the lowest priority."""
+    group = Path("/proc/self/autogroup")
+    if os.environ.get("PYTEST_XDIST_WORKER") and group.exists() and os.getpgrp() != os.getpid():
+        os.setsid()
+        for _ in range(20):
+            with contextlib.suppress(OSError):  # An ordinary user may do this only ten times a second.
+                group.write_text("19")
+                return
+            time.sleep(0.1)
 
 
 @pytest.hookimpl(tryfirst=True)
