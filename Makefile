@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# The tests run side by side already, so more threads in numpy would only spin.
+test test-all: export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: demo test test-all lint docs fuzz-parsers
 
 demo: .venv/installed
@@ -10,7 +13,7 @@ demo: .venv/installed
 test: .venv/installed-for-tests
 	$(BIN)/pytest -n 6 --dist worksteal $(ARGS)
 
-# Also every locomotive scenario in real time, on serial and on slcan, and fuzzing behind a modem.
+# Also the long tests in real time: every locomotive scenario, every signal, and fuzzing on real lines.
 test-all: .venv/installed-for-tests
 	$(BIN)/pytest -n 6 --dist worksteal -m "" $(ARGS)
 

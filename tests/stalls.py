@@ -16,14 +16,14 @@ import pytest
 from _pytest.runner import runtestprotocol
 
 ATTEMPTS = 4
-WAKE_SECONDS = 0.02
+WAKE_SECONDS = 0.03
 STALL_SECONDS = 0.07
 
-_stalls = []
+_stalls, _is_watching = [], threading.Event()
 
 
 def _watch(exercise):
-    while True:
+    while _is_watching.wait():
         before = time.monotonic()
         time.sleep(WAKE_SECONDS)
         exercise()
@@ -83,7 +83,9 @@ def pytest_runtest_protocol(item, nextitem):
     item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
     for attempt in range(1, ATTEMPTS + 1):
         _stalls.clear()
+        _is_watching.set()
         reports = runtestprotocol(item, log=False, nextitem=nextitem)
+        _is_watching.clear()
         if not (any(report.failed for report in reports) and _stalls and attempt < ATTEMPTS):
             break
         warnings.warn(

@@ -45,7 +45,7 @@ def wait_for(condition, what, seconds=30):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still waiting for {what} after {seconds} s"
-        time.sleep(0.01)
+        time.sleep(0.025)
     return result
 
 

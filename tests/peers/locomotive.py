@@ -385,7 +385,7 @@ class Running:
     def _run(self):
         waiting, due = b"", 0.0
         while not self._closing.is_set():
-            received = os.read(self._fd, 4096) if select.select([self._fd], [], [], 0.004)[0] else b""
+            received = os.read(self._fd, 4096) if select.select([self._fd], [], [], 0.008)[0] else b""
             now = time.monotonic()
             due = due if waiting else now
             waiting += self.device.step(now, received)

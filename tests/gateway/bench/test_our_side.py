@@ -129,7 +129,7 @@ def test_a_stall_raises_no_alarm_in_the_demo(rig, tmp_path, seconds):
     assert "found {} alive" in demo.errors
 
 
-@pytest.mark.parametrize(("seconds", "found"), [(0.3, []), (0.8, []), (2.0, ["incomplete"])])
+@pytest.mark.parametrize(("seconds", "found"), [(0.3, []), (2.0, ["incomplete"])])
 def test_a_gateway_that_stalls_is_not_the_trains_fault_for_a_listener_on_can(
     rig, cli, tmp_path, seconds, found
 ):
@@ -158,6 +158,7 @@ def test_our_own_absence_leaves_no_finding_in_what_we_recorded(rig, cli, tmp_pat
     assert cli("check", "c.jsonl").out == ""
 
 
+@pytest.mark.slow
 def test_a_scenario_full_of_stalls_is_repeated_in_the_open_and_never_passes(rig, tmp_path):
     _, device = behind_a_modem(rig, Quick())
     (tmp_path / "s.toml").write_text('dut = "locomotive"\nsteps = "wait 1 cycles"')

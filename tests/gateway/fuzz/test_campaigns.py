@@ -190,6 +190,7 @@ def test_it_finds_a_fault_in_another_process_and_calls_the_reset_command(cli, ri
 
 
 @needs_pty
+@pytest.mark.slow
 def test_a_sound_device_on_can_stands_up_to_broken_halves(cli, rig):
     cable = rig.null_modem()
     rig.trainbus("sim", "--as", "locomotive", "--line", f"can:slcan:{cable.a}", *QUICK).wait_to_say("ready")

@@ -52,16 +52,17 @@ def exit_code(run):
     return code
 
 
-@pytest.mark.parametrize("name", ["SIGINT", pytest.param("SIGQUIT", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGQUIT"])
 def test_a_signal(run, name):
     run.program.popen.send_signal(getattr(signal, name))
     assert exit_code(run) == INTERRUPTED.get(run.name, 0)
 
 
 def test_signals_that_keep_coming(run):
-    for _ in range(5):
-        run.program.popen.terminate()
-        time.sleep(0.08)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT, signal.SIGINT):
+        run.program.popen.send_signal(number)
+        time.sleep(0.05)
     assert exit_code(run) == INTERRUPTED.get(run.name, 0)
 
 
