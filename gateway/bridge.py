@@ -15,6 +15,7 @@ from trainbus.errors import UsageError
 from trainbus.events import (
     CHANNELS,
     STATE_BUSES,
+    TELEGRAMS,
     Event,
     IbisTelegram,
     Notice,
@@ -28,6 +29,7 @@ from trainbus.merging import StateMerger
 from trainbus.zws.link import LinkSupervisor
 
 COMPLAINT_SECONDS = 5.0
+FORWARDED = (*TELEGRAMS, Rejected, States)
 
 
 class Bridge:
@@ -104,9 +106,9 @@ class Bridge:
 
     def _from_train(self, events: Sequence[Event]) -> None:
         for event in events:
-            if isinstance(event, Telegram | IbisTelegram | Rejected | States):
+            if isinstance(event, FORWARDED):
                 self._can.send(event)
-                self.telegrams += isinstance(event, Telegram | IbisTelegram)
+                self.telegrams += isinstance(event, TELEGRAMS)
                 self.line_rejected += isinstance(event, Rejected)
             for link in self._links:
                 link.feed(event)

@@ -66,8 +66,10 @@ class Pty:
 
     def read(self):
         """All that has come so far."""
+        # The kernel passes bytes on in its own time. Only a read that finds nothing waits for that.
         with contextlib.suppress(BlockingIOError):
-            self.received += os.read(self.fd, 1 << 16)
+            for _ in range(100):
+                self.received += os.read(self.fd, 1 << 16)
         return self.received
 
     def close(self):

@@ -156,5 +156,6 @@ class Tick:
     t: float
 
 
+TELEGRAMS = (Telegram, IbisTelegram)
 BusEvent: TypeAlias = Telegram | IbisTelegram | Rejected | States | Bytes
 Event: TypeAlias = BusEvent | Finding | Notice | Marker | Tick

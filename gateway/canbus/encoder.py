@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from gateway.canbus.layout import IBIS_CHARACTERS, Direction, Frame, Part, layout_of, pack_record
-from trainbus.events import Event, IbisTelegram, Rejected, States, Telegram
+from trainbus.events import CHANNELS, Event, IbisTelegram, Rejected, States, Telegram
 from trainbus.profile.model import Profile
 
 
@@ -12,7 +12,12 @@ class CanEncoder:
     def __init__(self, profile: Profile, direction: Direction, fd: bool = False) -> None:
         self._layout = layout_of(profile)
         self._ids = {message: i for (d, message), i in self._layout.identifiers.items() if d == direction}
-        self._parts: tuple[Part, ...] = ("fd",) if fd else ("a", "b")
+        parts: tuple[Part, ...] = ("fd",) if fd else ("a", "b")
+        self._fd = fd
+        self._zws = {
+            channel: [(self._ids[f"{channel}_{part}"], self._layout.zws[channel, part]) for part in parts]
+            for channel in CHANNELS
+        }
         self._counters: dict[str, int] = defaultdict(lambda: -1)
 
     def encode(self, event: Event) -> list[Frame]:
@@ -41,14 +46,12 @@ class CanEncoder:
         return count
 
     def _telegram(self, telegram: Telegram) -> list[Frame]:
-        counter, frames = self._count(telegram.channel), []
-        for part in self._parts:
-            shape = self._layout.zws[telegram.channel, part]
-            gathered = [telegram.signals[name] for name in shape.gathered]
-            data = bytes([counter, *telegram.data[shape.words.start : shape.words.stop], *gathered])
-            frames.append(
-                Frame(self._ids[f"{telegram.channel}_{part}"], data.ljust(shape.size, b"\0"), part == "fd")
-            )
+        counter, frames = self._count(telegram.channel).to_bytes(), []
+        for identifier, shape in self._zws[telegram.channel]:
+            data = counter + telegram.data[shape.words.start : shape.words.stop]
+            for name in shape.gathered:
+                data += telegram.signals[name].to_bytes()
+            frames.append(Frame(identifier, data.ljust(shape.size, b"\0"), self._fd))
         return frames
 
     def _ibis(self, text: bytes) -> list[Frame]:

@@ -20,7 +20,17 @@ from gateway.ports.driver_clock import DriverClock
 from gateway.ports.slcan import SlcanDriver
 from gateway.ports.socketcan import SocketCanDriver
 from trainbus.errors import UsageError, suggest
-from trainbus.events import STATE_BUSES, BusEvent, Event, IbisTelegram, Notice, StateBus, States, Telegram
+from trainbus.events import (
+    STATE_BUSES,
+    TELEGRAMS,
+    BusEvent,
+    Event,
+    IbisTelegram,
+    Notice,
+    StateBus,
+    States,
+    Telegram,
+)
 from trainbus.profile.model import Profile
 from trainbus.text import counted
 
@@ -245,7 +255,7 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         t = event.t
         if isinstance(event, IbisTelegram):
             t = min(t + IBIS_FRESH_SECONDS, self.loop.now())
-        self.send_frames(t, self.encoder.encode(event), isinstance(event, Telegram | IbisTelegram))
+        self.send_frames(t, self.encoder.encode(event), isinstance(event, TELEGRAMS))
 
 
 def following(t: float, period: float) -> float:

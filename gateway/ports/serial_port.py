@@ -13,7 +13,7 @@ from gateway.ports.device import IBIS_FRESH_SECONDS, DevicePort
 from gateway.ports.serial_device import ErrorMarks, SerialSettings, has_descriptor, marks_errors, open_serial
 from trainbus.echo import EchoFilter, Heard
 from trainbus.errors import PortError
-from trainbus.events import BusEvent, Channel, Event, IbisTelegram, Notice, Rejected, Telegram
+from trainbus.events import TELEGRAMS, BusEvent, Channel, Event, IbisTelegram, Notice, Rejected, Telegram
 from trainbus.profile.model import Profile
 from trainbus.streams import ByteBus, byte_decoder
 
@@ -118,8 +118,10 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
         for part in self._marks.split(item) if self._marks else [item]:
             if isinstance(part, int):
                 self.deliver([*self.broken_off(t), self._damaged_character(t, part)])
-            else:
+            elif self.transmit:
                 self.deliver(self._decoded(self._echo.feed(t, part)))
+            else:  # A port that never sends has no echo.
+                self.deliver(self._decoder.feed(part, t))
 
     def broken_off(self, t: float) -> Sequence[Event]:
         return [*self._decoded(self._echo.release()), *self._decoder.close(t)]
@@ -147,7 +149,7 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
             if isinstance(event, Rejected) and event.t < self._echo.doubtful_until:
                 message = f"{self.name}: damage that may be our own echo is unjudged ({event.error})"
                 kept.append(Notice(event.t, "info", message, unjudged=1.5 * self._link.cycle))
-            elif not (isinstance(event, Telegram | IbisTelegram) and self._echo.is_echo(event.t, event.raw)):
+            elif not (isinstance(event, TELEGRAMS) and self._echo.is_echo(event.t, event.raw)):
                 kept.append(event)
         return kept
 

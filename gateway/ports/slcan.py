@@ -1,7 +1,9 @@
 """An slcan adapter: CAN frames as lines of text on a serial port."""
 
 import contextlib
+import functools
 import os
+import select
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -35,8 +37,11 @@ class SlcanDriver(CanDriver):
     def receive(self, seconds: float) -> can.Message | None:
         """With no time to wait, `None` must mean that nothing is waiting. python-can also returns it for a
         line that is no frame, such as the adapter's answer to one of ours."""
-        if seconds or self._port is None:
+        if self._port is None or (seconds and not self._writes_directly):
             return super().receive(seconds)
+        # python-can would look at the port a thousand times a second, and take the interpreter from the loop.
+        if seconds and select.select([self._port], [], [], seconds)[0] and not self._port.in_waiting:
+            return super().receive(0.0)  # Ready but empty: the adapter has gone, and this raises.
         message = None
         while message is None and self._port.in_waiting:
             message = super().receive(0.0)
@@ -99,5 +104,12 @@ class SlcanDriver(CanDriver):
 
     def _line(self, frame: Frame) -> bytes:
         kind = ("b" if self._switches_bitrate else "d") if frame.fd else "t"
-        head = f"{kind.upper()}{frame.identifier:08X}" if self._extended else f"{kind}{frame.identifier:03X}"
-        return f"{head}{can.util.len2dlc(len(frame.data)):X}{frame.data.hex().upper()}\r".encode()
+        head = _head(kind, frame.identifier, self._extended, len(frame.data))
+        return (head + frame.data.hex().upper() + "\r").encode()
+
+
+@functools.lru_cache(maxsize=256)
+def _head(kind: str, identifier: int, extended: bool, size: int) -> str:
+    """What stands before the data in the line of a frame."""
+    address = f"{kind.upper()}{identifier:08X}" if extended else f"{kind}{identifier:03X}"
+    return f"{address}{can.util.len2dlc(size):X}"

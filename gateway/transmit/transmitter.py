@@ -107,7 +107,8 @@ class Transmitter:
             self._report([Notice(0.0, "warning", message)])
 
     def after_absence(self, t: float) -> None:
-        self._cause = "this computer was away"
+        if self.sender.state == "sending":
+            self._cause = "this computer was away"
         self.sender.interrupt(t)
         self._poll(t)
 

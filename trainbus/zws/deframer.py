@@ -57,8 +57,8 @@ class ZwsDecoder:
             if match is None or at + size > len(buffer):
                 break
             frame = buffer[at : at + size]
-            words, expected, received = self._frames.split(frame)
-            if expected == received:
+            words = self._frames.valid_data(frame)
+            if words is not None:
                 if at > self._reported:
                     events.append(self._cut(at) if self._damaged else self._noise(at))
                 channel = self._starts[match[0]]

@@ -11,6 +11,7 @@ import construct
 from trainbus.errors import ProfileError, SignalError
 from trainbus.events import CHANNELS, Channel, Telegram
 from trainbus.profile.model import Profile
+from trainbus.profile.schema import Zws
 from trainbus.zws.check import UNSOLVED, byte_order, check_function
 from trainbus.zws.signals import signal_codec
 
@@ -26,7 +27,27 @@ def require_solved(profile: Profile) -> None:
         )
 
 
+def frame_layout(zws: Zws) -> construct.Struct:
+    """The parts of a frame in their order. Each tells where it lies, as `offset1` and `offset2`."""
+
+    def part(size: int) -> construct.RawCopy:
+        return construct.RawCopy(construct.Bytes(size))
+
+    blocks = [construct.Struct(covered=part(size), code=part(zws.check.size(size))) for size in zws.blocks]
+    return construct.Struct(
+        start=part(len(bytes.fromhex(zws.command.start))),
+        blocks=construct.Sequence(*blocks),
+        end=part(len(bytes.fromhex(zws.frame.end))),
+    )
+
+
+def _places(part: construct.Container) -> range:
+    return range(part.offset1, part.offset2)
+
+
 class FrameCodec:
+    """Builds whole frames, and takes them apart."""
+
     def __init__(self, profile: Profile) -> None:
         zws = profile.zws
         self.size = zws.frame_bytes
@@ -45,23 +66,20 @@ class FrameCodec:
         preferred = sorted(CHANNELS, key=lambda channel: channel == zws.frame.shared_start)
         self.starts = {self.start_of[channel]: channel for channel in preferred}
         """The channel for each start pattern, in a stream that may carry either."""
-        first = len(self._start["command"])
-        self._blocks = [(size, zws.check.size(size)) for size in zws.blocks]
-        is_covered = [n < size for size, code in self._blocks for n in range(size + code)]
-        self.word_places = [at for at, covered in enumerate(is_covered, first) if covered][: zws.data_bytes]
-        self.check_places = [at for at, covered in enumerate(is_covered, first) if not covered]
-        self.words = slice(first, self.word_places[-1] + 1)
+        # construct is too slow for every frame. So it says once where each part lies.
+        parts = frame_layout(zws).parse(bytes(self.size))
+        self._blocks = [(block.covered.length, block.code.length) for block in parts.blocks]
+        covered = [at for block in parts.blocks for at in _places(block.covered)]
+        self.word_places = covered[: zws.data_bytes]
+        self.check_places = [at for block in parts.blocks for at in _places(block.code)]
+        self.words = slice(self.word_places[0], self.word_places[-1] + 1)
         """From the first data byte of a frame to its last. Check codes may lie between them."""
-        self._others = [at for at in range(first, self.size) if at not in self.word_places]
+        self._runs_of_words = [
+            slice(block.covered.offset1, min(block.covered.offset2, self.words.stop))
+            for block in parts.blocks
+        ]
+        self._others = [at for at in range(self.words.start, self.size) if at not in self.word_places]
         self.check_digits = 2 * len(self._others)
-        self._layout = None
-        """Of a frame that is only start, data and one code."""
-        if self.solved and len(self._blocks) == 1 and not self._filler + self._end:
-            self._layout = construct.Sequence(
-                construct.Bytes(first),
-                construct.Bytes(zws.data_bytes),
-                construct.BytesInteger(len(self._others), swapped=self._order == "little"),
-            ).compile()
 
     def build(self, channel: Channel, data: bytes) -> bytes:
         """The wire bytes of a frame that carries `data`."""
@@ -70,27 +88,31 @@ class FrameCodec:
             raise SignalError(f"a telegram has {self._data_bytes} data bytes, not {len(data)}")
         return self._assemble(self._start[channel], self._reorder(data)).translate(self._on_wire)
 
+    def valid_data(self, frame: bytes) -> bytes | None:
+        """The data of a frame of `size` wire bytes, if its check code and constant bytes are right."""
+        frame = frame.translate(self._on_wire)
+        words = self._words_of(frame)
+        if self.solved and self._assemble(frame[: self.words.start], words) == frame:
+            return self._reorder(words)
+        return None
+
     def split(self, frame: bytes) -> tuple[bytes, int, int]:
         """The data of a frame of `size` wire bytes, the check code that it should have and the one it has.
 
         Several codes, and constant bytes behind the start pattern, count as one long code.
         """
         frame = frame.translate(self._on_wire)
-        if self._layout is not None:
-            start, words, received = self._layout.parse(frame)
-            return self._reorder(words), self._check(start + words if self._covers_start else words), received
-        words = bytes(frame[at] for at in self.word_places)
-        expected = (
-            self._code_of(self._assemble(frame[: self.words.start], words)) if self.solved else UNSOLVED
-        )
+        words = self._words_of(frame)
+        expected = UNSOLVED
+        if self.solved:
+            expected = self._code_of(self._assemble(frame[: self.words.start], words))
         return self._reorder(words), expected, self._code_of(frame)
 
     def data_of(self, frame: bytes, channel: Channel) -> bytes | None:
         """The data, if `frame` is one whole valid frame of `channel`."""
         if len(frame) != self.size or not frame.startswith(self.start_of[channel]):
             return None
-        data, expected, received = self.split(frame)
-        return data if expected == received else None
+        return self.valid_data(frame)
 
     def spoiled(self, frame: bytes) -> bytes:
         """`frame` with a wrong check code."""
@@ -100,6 +122,12 @@ class FrameCodec:
         """The event for a telegram that we send ourselves."""
         signals = self._signals[channel].decode(data)
         return Telegram(t, channel, data, signals, self.build(channel, data), "sent", sent=True)
+
+    def _words_of(self, frame: bytes) -> bytes:
+        words = b""
+        for run in self._runs_of_words:
+            words += frame[run]
+        return words
 
     def _reorder(self, data: bytes) -> bytes:
         return data[:: self._step].translate(self._numbering)

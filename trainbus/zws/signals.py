@@ -20,7 +20,7 @@ class SignalCodec:
 
         # For each signal: its byte, its mask, and the byte's bits for each raw value.
         self._placed: dict[str, tuple[int, int, list[int]]] = {}
-        # For each byte: the signals that each of its 256 values stands for.
+        # For each byte and each of its 256 values: the signals that are then not 0.
         tables: list[list[dict[str, int]]] = [[{} for _ in range(256)] for _ in range(self.size)]
         for name, signal in self.signals.items():
             positions = signal.positions
@@ -32,9 +32,10 @@ class SignalCodec:
             self._placed[name] = (signal.word - 1, mask, spread)
             gathered = {bits: bool(raw) if signal.kind == "flag" else raw for raw, bits in enumerate(spread)}
             for byte, values in enumerate(tables[signal.word - 1]):
-                values[name] = gathered[byte & mask]
-        self._tables = [(index, table) for index, table in enumerate(tables) if table[0]]
-        self._blank = dict.fromkeys(self.signals, 0)
+                if byte & mask:
+                    values[name] = gathered[byte & mask]
+        self._tables = [(index, table) for index, table in enumerate(tables) if table[0xFF]]
+        self._blank = {name: False if s.kind == "flag" else 0 for name, s in self.signals.items()}
         self.unassigned_mask = bytes(0xFF ^ byte for byte in self.mask(*self.signals))
 
     def decode(self, data: bytes) -> dict[str, int]:
