@@ -29,12 +29,12 @@ def fastest(work: Callable[[], object], runs: int) -> float:
 
 
 def against_cantools() -> None:
-    profile, chance = default_profile(), random.Random(0)
+    profile, rng = default_profile(), random.Random(0)
     listed = profile.zws.command.signals.items()
     message = Message(
         1, "command", 10, [Signal(n, 8 * s.word + s.positions[0] - 9, len(s.positions)) for n, s in listed]
     )
-    million = [chance.randbytes(10) for _ in range(1_000_000)]
+    million = [rng.randbytes(10) for _ in range(1_000_000)]
     some = million[:50_000]
     frames, decoder = [encode_telegram("command", {}, data=data) for data in some], ZwsDecoder(profile)
     columns = decode_batch("command", some)

@@ -18,9 +18,9 @@ from gateway.options import SourceOptions
 from trainbus.checks.suite import Checks
 from trainbus.events import HEARD_BY, OTHER_END
 from trainbus.profile.load import default_profile
-from trainbus.vehicles.faults import FAULTS
-from trainbus.vehicles.injection import Injection
-from trainbus.vehicles.train import Train
+from trainbus.sim.faults import FAULTS
+from trainbus.sim.injection import Injection
+from trainbus.sim.train import Train
 from trainbus.zws.frame import frame_codec
 
 TARGET = 5000
@@ -45,11 +45,11 @@ def ours(fault: str, seed: int, shrink: bool) -> tuple[float, bool]:
 
 def blind(fault: str, seed: int, valid: bool) -> float:
     """With the same checks as its oracle, and the favour of being told which end has the fault."""
-    profile, chance, dut = default_profile(), random.Random(seed), FAULTS[fault].role
+    profile, rng, dut = default_profile(), random.Random(seed), FAULTS[fault].role
     train, checks, channel = Train(profile, faults=[fault]), Checks(profile), HEARD_BY[dut]
     train.inject(Injection("silence"), OTHER_END[dut])
     for sent in range(1, TARGET + 1):
-        wire = frame_codec(profile).build(channel, chance.randbytes(10)) if valid else chance.randbytes(14)
+        wire = frame_codec(profile).build(channel, rng.randbytes(10)) if valid else rng.randbytes(14)
         train.send_bytes(OTHER_END[dut], wire)
         findings = [f for event in train.advance(sent * profile.zws.link.cycle) for f in checks.feed(event)]
         if any(finding.channel != channel for finding in findings):

@@ -23,8 +23,8 @@ from benchmarks.processes import TRAINBUS, Port, resident_megabytes, running
 from gateway import read
 from trainbus import Telegram
 from trainbus.profile.load import default_profile
-from trainbus.vehicles.train import Train
-from trainbus.vehicles.trip import TRIP_SECONDS, Trip
+from trainbus.sim.train import Train
+from trainbus.sim.trip import TRIP_SECONDS, Trip
 
 VIEWS = {
     b"2": b"unassigned",

@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from gateway.api import follow, read
     from gateway.bench.api import Bench
     from gateway.bench.verdicts import NotRun, ScenarioFailed
-    from gateway.profiles import load_profile
+    from gateway.formats.profile_file import load_profile
 
 __all__ = ["Bench", "NotRun", "ScenarioFailed", "follow", "load_profile", "read"]
 
-_HOMES = ("profiles", "api", "bench.verdicts", "bench.api")
+_HOMES = ("formats.profile_file", "api", "bench.verdicts", "bench.api")
 
 
 def __getattr__(name: str) -> Any:

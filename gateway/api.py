@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from gateway.options import Bus, SourceOptions
+from gateway.ports.opening import open_at_full_speed
 from gateway.runtime.source import listening_session
-from gateway.sources import open_at_full_speed
 from trainbus.events import Event
 from trainbus.profile.model import Profile
 

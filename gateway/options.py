@@ -9,7 +9,7 @@ from trainbus.errors import UsageError
 from trainbus.profile.load import default_profile
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Character
-from trainbus.streams import ByteBus, line_format
+from trainbus.streams.decoders import ByteBus, line_format
 
 Bus: TypeAlias = Literal["zws", "fmz", "ibis", "uic558", "uic541", "uic550", "bytes"]
 

@@ -89,7 +89,7 @@ _LAUNCHER = """
 import fcntl, os, sys, termios
 fcntl.ioctl(0, termios.TIOCSCTTY, 0)
 from trainbus.checks.suite import Checks
-from trainbus.tally import Tally
+from trainbus.analysis.statistics import Statistics
 from tui.cli import main
 
 trigger = sys.argv.pop(1)
@@ -101,7 +101,7 @@ def fragile(feed):
         return feed(self, event)
     return call
 
-Checks.feed, Tally.feed = fragile(Checks.feed), fragile(Tally.feed)
+Checks.feed, Statistics.feed = fragile(Checks.feed), fragile(Statistics.feed)
 main()
 """
 

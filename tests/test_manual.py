@@ -15,10 +15,10 @@ from trainbus import Telegram
 from trainbus.checks.suite import CHECKS
 from trainbus.profile.load import parse_profile
 from trainbus.profile.manual import manual_text
-from trainbus.vehicles.cab_car import CabCar
-from trainbus.vehicles.coach import Coach
-from trainbus.vehicles.faults import FAULTS
-from trainbus.vehicles.locomotive import Locomotive
+from trainbus.sim.cab_car import CabCar
+from trainbus.sim.coach import Coach
+from trainbus.sim.faults import FAULTS
+from trainbus.sim.locomotive import Locomotive
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

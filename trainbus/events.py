@@ -13,6 +13,7 @@ Channel: TypeAlias = Literal["command", "status"]
 Role: TypeAlias = Literal["cab-car", "locomotive"]
 StateBus: TypeAlias = Literal["fmz", "uic558", "uic541", "uic550"]
 StateValue: TypeAlias = bool | float | None
+Language: TypeAlias = Literal["en", "pl"]
 
 Reason: TypeAlias = Literal["check", "cut", "noise", "character", "transport"]
 """Why bytes were rejected: a wrong check code, a frame that ended early, bytes outside any frame, a
@@ -114,7 +115,7 @@ class Bytes:
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """A rule was broken on `bus`. `standing` says how well the rule itself is known."""
+    """A rule was broken on `bus`. `check` is its code, and `standing` says how well the rule is known."""
 
     t: float
     bus: str
@@ -122,6 +123,11 @@ class Finding:
     message: str
     standing: Standing
     channel: Channel | None = None
+    pl: str = field(default="", compare=False, repr=False)
+    """The message in Polish."""
+
+    def text(self, language: Language = "en") -> str:
+        return self.pl if language == "pl" and self.pl else self.message
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,6 +140,13 @@ class Notice:
     unjudged: float = 0.0
     """For this many seconds from `t`, the measurement itself may have delayed or missed events. Their
     timing then says nothing about the train."""
+    code: str = field(default="", compare=False)
+    """Names what happened, such as `port-lost`. Programs decide by this, since messages may be reworded."""
+    pl: str = field(default="", compare=False, repr=False)
+    """The message in Polish."""
+
+    def text(self, language: Language = "en") -> str:
+        return self.pl if language == "pl" and self.pl else self.message
 
     @property
     def is_minor(self) -> bool:

@@ -11,7 +11,7 @@ import typer
 from tui.console import say
 
 if TYPE_CHECKING:
-    from gateway.recorder import Destination
+    from gateway.runtime.recorder import Destination
     from trainbus.profile.model import Profile
 
 Result = TypeVar("Result")
@@ -86,7 +86,7 @@ Html = Annotated[Path | None, option(metavar="FILE", about="Write a self-contain
 
 
 def profile_from(name: str | None) -> "Profile":
-    from gateway.profiles import load_profile
+    from gateway.formats.profile_file import load_profile
 
     return load_profile("km" if name is None else name)
 
@@ -99,7 +99,7 @@ def destination_of(
     seconds: float | None = None,
 ) -> "Destination | None":
     """Where to record, checked before anything is opened."""
-    from gateway.recorder import Destination
+    from gateway.runtime.recorder import Destination
 
     if path is None:
         if megabytes or seconds:
@@ -188,7 +188,7 @@ def _live(
             say(f"warning: --can-option {text} takes the place of --bitrate {bitrate}")
         can_options[name.replace("-", "_")] = value  # python-can reads numbers and booleans from text.
     if fault:
-        from trainbus.vehicles.faults import planted
+        from trainbus.sim.faults import planted
 
         fault = sorted(planted(fault))
     adapters = {"can_options": can_options, "fd": fd, "rts": rts, "dtr": dtr, "audio_output": audio_output}

@@ -5,11 +5,11 @@ import io
 import sys
 from typing import TYPE_CHECKING
 
-from gateway.files.tables import Csv, JsonLines
-from trainbus.describe import ChangeFilter, one_line, summary
+from gateway.formats.tables import Csv, JsonLines
+from trainbus.analysis.describe import ChangeFilter, one_line, summary
+from trainbus.analysis.statistics import Statistics
 from trainbus.events import BusEvent, Event, Finding, Marker, Notice, Tick
 from trainbus.profile.model import Profile
-from trainbus.tally import Tally
 from trainbus.text import printable
 from tui.console import say
 
@@ -32,9 +32,9 @@ def report_news(session: "Session") -> None:
     session.subscribe(show, "the terminal", only=(Notice, Finding))
 
 
-def conclude(tally: Tally, synthetic: bool = False) -> None:
-    say(f"{tally}{' (synthetic)' if synthetic else ''}")
-    if advice := tally.advice():
+def conclude(statistics: Statistics, synthetic: bool = False) -> None:
+    say(f"{statistics}{' (synthetic)' if synthetic else ''}")
+    if advice := statistics.advice():
         say(f"warning: {advice}")
 
 
@@ -57,7 +57,7 @@ class Printer:
         live: bool = False,
         excel: bool = False,
     ) -> None:
-        self.tally = Tally()
+        self.statistics = Statistics()
         self._profile, self._bus, self._live = profile, bus, live
         self._wanted = ChangeFilter(profile) if changes else None
         self._writer: _Table | JsonLines | Csv = _Table(profile)
@@ -67,7 +67,7 @@ class Printer:
             self._writer = Csv(sys.stdout, profile, bus, excel) if style == "csv" else JsonLines(sys.stdout)
 
     def __call__(self, event: Event) -> None:
-        self.tally.feed(event)
+        self.statistics.feed(event)
         if isinstance(event, Notice | Finding):
             report(self._profile, event)
         elif not isinstance(event, Tick) and self._bus in (None, getattr(event, "bus", "marker")):

@@ -17,7 +17,7 @@ from gateway.bench.html_report import html_page
 from gateway.bench.junit import junit_xml
 from gateway.bench.run import Result, Setup
 from gateway.bench.verdicts import NotRun
-from gateway.files.writing import write_text
+from gateway.formats.writing import write_text
 from trainbus.errors import UsageError
 from trainbus.text import counted, printable
 from tui.console import say

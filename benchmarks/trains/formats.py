@@ -115,66 +115,66 @@ class Format:
         ]
 
 
-def _code(chance: random.Random) -> Code:
-    kind = chance.choice(["known crc", "known crc", "any crc", "any crc", "sum", "xor", "inverted repeat"])
+def _code(rng: random.Random) -> Code:
+    kind = rng.choice(["known crc", "known crc", "any crc", "any crc", "sum", "xor", "inverted repeat"])
     if kind == "inverted repeat":
-        return Code(kind, block=chance.choice([1, 2, 5, WORDS]))
-    block = chance.choice([WORDS] * 7 + [1, 2, 4, 5, 8])
+        return Code(kind, block=rng.choice([1, 2, 5, WORDS]))
+    block = rng.choice([WORDS] * 7 + [1, 2, 4, 5, 8])
     widest = 32 if block == WORDS else 16 if block > 2 else 8
-    code = Code(kind, block=block, little=chance.random() < 0.5, covers_start=chance.random() < 0.3)
+    code = Code(kind, block=block, little=rng.random() < 0.5, covers_start=rng.random() < 0.3)
     if kind == "xor":
-        return replace(code, xor_out=chance.choice([0, 0xFF, 0x7F]))
+        return replace(code, xor_out=rng.choice([0, 0xFF, 0x7F]))
     if kind == "sum":
-        width = chance.choice([8, 8, min(16, widest)])
+        width = rng.choice([8, 8, min(16, widest)])
         ones = (1 << width) - 1
-        init, xor_out = chance.choice([(0, 0), (0, ones), (ones, ones)])
+        init, xor_out = rng.choice([(0, 0), (0, ones), (ones, ones)])
         return replace(code, width=width, init=init, xor_out=xor_out)
     if kind == "known crc":
-        width, polynomial, init, reflect, xor_out = chance.choice([c for c in KNOWN_CRCS if c[0] <= widest])
+        width, polynomial, init, reflect, xor_out = rng.choice([c for c in KNOWN_CRCS if c[0] <= widest])
     else:
-        width, reflect = chance.randint(8, widest), chance.random() < 0.5
-        polynomial = chance.getrandbits(width) | 1
-        init, xor_out = (chance.choice([0, (1 << width) - 1, chance.getrandbits(width)]) for _ in range(2))
+        width, reflect = rng.randint(8, widest), rng.random() < 0.5
+        polynomial = rng.getrandbits(width) | 1
+        init, xor_out = (rng.choice([0, (1 << width) - 1, rng.getrandbits(width)]) for _ in range(2))
     code = replace(code, width=width, polynomial=polynomial, init=init, reflect=reflect, xor_out=xor_out)
-    return replace(code, left_aligned=chance.random() < 0.5, pad_with_ones=chance.random() < 0.5)
+    return replace(code, left_aligned=rng.random() < 0.5, pad_with_ones=rng.random() < 0.5)
 
 
-def _start(chance: random.Random, size: int) -> bytes:
+def _start(rng: random.Random, size: int) -> bytes:
     """No byte of it could pass for idle."""
-    return bytes(chance.randint(1, 254) for _ in range(size))
+    return bytes(rng.randint(1, 254) for _ in range(size))
 
 
 def draw(seed: int) -> Format:
-    chance = random.Random(seed)
-    coding = chance.choice(["nrz", "nrz", "nrzi", "manchester"])
-    coding = chance.choice(["nrzi-space", "nrzi-mark"]) if coding == "nrzi" else coding
-    synchronous, size = chance.random() < 0.4, chance.choice([1, 2, 2, 3])
-    low = chance.choice([96_000.0, chance.uniform(85_000, 105_000)])
-    carriers = low, low + chance.choice([24_000.0, chance.uniform(22_000, 34_000)])
-    start = _start(chance, size)
+    rng = random.Random(seed)
+    coding = rng.choice(["nrz", "nrz", "nrzi", "manchester"])
+    coding = rng.choice(["nrzi-space", "nrzi-mark"]) if coding == "nrzi" else coding
+    synchronous, size = rng.random() < 0.4, rng.choice([1, 2, 2, 3])
+    low = rng.choice([96_000.0, rng.uniform(85_000, 105_000)])
+    carriers = low, low + rng.choice([24_000.0, rng.uniform(22_000, 34_000)])
+    start = _start(rng, size)
     drawn = Format(
-        keying=chance.choice(["fsk", "fsk", "ook", "psk"]),
-        carriers=carriers if chance.random() < 0.8 else (carriers[1], carriers[0]),
-        baud=chance.choice([600, 1200, 1200, 1200, 2400, chance.randint(700, 2000)]),
-        index=chance.choice([0.5, 2 / 3, 1.0, 1.0, chance.uniform(0.6, 2.0)]),
-        upside_down=chance.random() < 0.5,
+        keying=rng.choice(["fsk", "fsk", "ook", "psk"]),
+        carriers=carriers if rng.random() < 0.8 else (carriers[1], carriers[0]),
+        baud=rng.choice([600, 1200, 1200, 1200, 2400, rng.randint(700, 2000)]),
+        index=rng.choice([0.5, 2 / 3, 1.0, 1.0, rng.uniform(0.6, 2.0)]),
+        upside_down=rng.random() < 0.5,
         coding=coding,
-        resting=chance.random() < 0.3,
-        idle=chance.randint(0, 1) if synchronous else 1,
+        resting=rng.random() < 0.3,
+        idle=rng.randint(0, 1) if synchronous else 1,
         synchronous=synchronous,
-        parity=chance.choice(["none"] * (4 if synchronous else 2) + ["even", "odd"]),
-        stop_bits=chance.choice([1, 1, 2]),
-        msb_first=chance.random() < 0.35,
-        backwards=chance.random() < 0.25,
-        starts=(start, start if chance.random() < 0.3 else _start(chance, size)),
-        filler=chance.randbytes(1) if chance.random() < 0.08 else b"",
-        end=_start(chance, 1) if chance.random() < 0.2 else b"",
-        code=_code(chance),
+        parity=rng.choice(["none"] * (4 if synchronous else 2) + ["even", "odd"]),
+        stop_bits=rng.choice([1, 1, 2]),
+        msb_first=rng.random() < 0.35,
+        backwards=rng.random() < 0.25,
+        starts=(start, start if rng.random() < 0.3 else _start(rng, size)),
+        filler=rng.randbytes(1) if rng.random() < 0.08 else b"",
+        end=_start(rng, 1) if rng.random() < 0.2 else b"",
+        code=_code(rng),
         cycle=0.0,
-        jitter=chance.choice([0, 0, 1, 3]),
-        tone_carrier=chance.choice([0, 0, 60_000]),
+        jitter=rng.choice([0, 0, 1, 3]),
+        tone_carrier=rng.choice([0, 0, 60_000]),
     )
     if drawn.code.block != WORDS or drawn.code.kind == "inverted repeat":
         drawn = replace(drawn, filler=b"")
-    busy = (len(drawn.frame(0, bytes(WORDS))) * chance.uniform(1.0, 1.6) + 8 + drawn.jitter) / drawn.baud
+    busy = (len(drawn.frame(0, bytes(WORDS))) * rng.uniform(1.0, 1.6) + 8 + drawn.jitter) / drawn.baud
     return replace(drawn, cycle=math.ceil(busy * 200) / 200)

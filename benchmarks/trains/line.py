@@ -30,13 +30,13 @@ class Sent:
     damaged: bool
 
 
-def _damage(bits: list[int], idle: int, chance: random.Random) -> list[int]:
-    how, at = chance.choice(["bits", "burst", "cut"]), chance.randrange(len(bits) - 24)
+def _damage(bits: list[int], idle: int, rng: random.Random) -> list[int]:
+    how, at = rng.choice(["bits", "burst", "cut"]), rng.randrange(len(bits) - 24)
     if how == "cut":
         return bits[:at] + [idle] * (len(bits) - at)
-    wrong = chance.sample(range(len(bits)), chance.randint(1, 3))
+    wrong = rng.sample(range(len(bits)), rng.randint(1, 3))
     if how == "burst":
-        wrong = [at, *(n for n in range(at + 1, at + 16) if chance.random() < 0.5)]
+        wrong = [at, *(n for n in range(at + 1, at + 16) if rng.random() < 0.5)]
     return [bit ^ (n in wrong) for n, bit in enumerate(bits)]
 
 
@@ -45,22 +45,22 @@ def levels(
     channel: int,
     telegrams: list[bytes],
     seconds: float,
-    chance: random.Random,
+    rng: random.Random,
     damaged: float = DAMAGED,
 ) -> tuple[NDArray[np.float64], NDArray[np.int8], list[Sent]]:
     """When each chip begins, its level, and what was sent. The recording begins anywhere in a cycle."""
-    clock = 1 + chance.uniform(-CLOCK_ERROR, CLOCK_ERROR)
-    bit_time, origin = clock / form.baud, -chance.uniform(1, 2) * form.cycle
+    clock = 1 + rng.uniform(-CLOCK_ERROR, CLOCK_ERROR)
+    bit_time, origin = clock / form.baud, -rng.uniform(1, 2) * form.cycle
     # A line that moves in idle keeps its bit clock. One that rests may start a frame at any moment.
     moving = (form.coding == "manchester" and not form.resting) or form.coding == ("nrzi-space", "nrzi-mark")[
         form.idle
     ]
     times, chips, sent, t, level = list[float](), list[int](), [], origin, 0
     for index, data in enumerate(telegrams):
-        due = origin + (index + 0.5) * form.cycle * clock + chance.uniform(0, form.jitter) * bit_time
-        bits, broken = form.frame(channel, data), chance.random() < damaged
+        due = origin + (index + 0.5) * form.cycle * clock + rng.uniform(0, form.jitter) * bit_time
+        bits, broken = form.frame(channel, data), rng.random() < damaged
         idle = round((due - t) / bit_time) if moving else 0
-        bits = [form.idle] * idle + (_damage(bits, form.idle, chance) if broken else bits)
+        bits = [form.idle] * idle + (_damage(bits, form.idle, rng) if broken else bits)
         if not moving:
             times.append(t)
             chips.append(form.idle if form.coding == "nrz" else level)
@@ -103,17 +103,17 @@ def record(
     form: Format, seed: int, seconds: float = 60.0, ebn0_db: float = 18.0, standing: bool = False
 ) -> tuple[Wave, list[Sent]]:
     """Each carrier has the same mean power, were ones and zeros equally likely."""
-    chance, count, rms = random.Random(seed), round(seconds * RATE), 0.05
+    rng, count, rms = random.Random(seed), round(seconds * RATE), 0.05
     density = rms**2 / form.baud / 10 ** (ebn0_db / 10)
     out = np.random.default_rng(seed).standard_normal(count, np.float32)
     out *= np.float32(math.sqrt(density * RATE / 2))
     sent, crest = [], rms * math.sqrt(2)
     for channel, telegrams in enumerate(trip(seed, int(seconds / form.cycle) + 4, form.cycle, standing)):
-        times, chips, own = levels(form, channel, telegrams, seconds, chance)
+        times, chips, own = levels(form, channel, telegrams, seconds, rng)
         sent += own
         firsts = np.ceil(times * RATE).clip(0, count).astype(np.int64)
         lengths = np.diff(firsts, append=count)
-        frequency = form.carriers[channel] * (1 + chance.uniform(-CLOCK_ERROR, CLOCK_ERROR))
+        frequency = form.carriers[channel] * (1 + rng.uniform(-CLOCK_ERROR, CLOCK_ERROR))
         if form.keying == "fsk":
             shift = form.index * form.baud * (2 if form.coding == "manchester" else 1) / 2
             _add_wave(out, frequency, crest, (2 * chips - 1).repeat(lengths), shift)
@@ -121,7 +121,7 @@ def record(
             gains = (2 * chips - 1) * crest if form.keying == "psk" else chips * crest * math.sqrt(2)
             _add_wave(out, frequency, gains.astype(np.float32).repeat(lengths))
     for tone in TONES:
-        first = chance.randrange(count * 3 // 4)
+        first = rng.randrange(count * 3 // 4)
         for frequency in {form.tone_carrier + tone, abs(form.tone_carrier - tone)}:
             _add_wave(out[first : first + count // 8], frequency, crest / 8)
     if form.tone_carrier:

@@ -6,8 +6,8 @@ from typing import Any
 from gateway.bench.engine import Engine
 from gateway.bench.scenario import Start
 from gateway.bench.starts import starting_steps
+from trainbus.analysis.process_image import Value, observable_names, resolve
 from trainbus.errors import SignalError
-from trainbus.picture import Value, observable_names, resolve
 
 
 class Bench:
@@ -66,7 +66,7 @@ class Bench:
     def value(self, name: str) -> Value:
         """A signal's present raw value. `None` is unknown."""
         self._engine.catch_up()
-        return self._engine.picture.value(resolve(name, observable_names(self._engine.profile)))
+        return self._engine.image.value(resolve(name, observable_names(self._engine.profile)))
 
 
 def _written(value: bool | float | str, quote: bool = True) -> str:

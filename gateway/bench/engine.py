@@ -5,15 +5,16 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import NoReturn
 
-from gateway.bench.blame import Blame
+from gateway.bench.expected_findings import ExpectedFindings
 from gateway.bench.language import Language, is_control
-from gateway.bench.obstacles import belongs_to_device, obstacle
 from gateway.bench.rigs import VirtualRig
+from gateway.bench.skip_reasons import belongs_to_device, obstacle
 from gateway.bench.steps import Allow, Clear, Condition, Expect, Hold, Inject, Press, Send, Set, Step, Wait
 from gateway.bench.verdicts import MeasurementLost, NotRun, ScenarioFailed, Unjudged
-from gateway.canbus.layout import Frame
+from trainbus.analysis.describe import one_line, signal_text, state_text, summary
+from trainbus.analysis.process_image import ProcessImage
+from trainbus.can.layout import Frame
 from trainbus.checks.suite import Checks
-from trainbus.describe import one_line, signal_text, state_text, summary
 from trainbus.events import (
     CHANNELS,
     OTHER_END,
@@ -26,10 +27,9 @@ from trainbus.events import (
     States,
     Tick,
 )
-from trainbus.picture import Picture
 from trainbus.profile.model import Profile
-from trainbus.vehicles.base import Setting
-from trainbus.vehicles.train import Train
+from trainbus.sim.base import Setting
+from trainbus.sim.train import Train
 
 PRESS_SECONDS = 0.3
 EVENTS_AROUND = 10
@@ -52,8 +52,8 @@ class Engine:
         self.rig, self.profile, self.dut, self.role = rig, profile, dut, OTHER_END[dut]
         self.language = Language(profile, dut, coaches)
         self.checks = Checks(profile)
-        self.picture = Picture(profile, self.checks.links)
-        self.blame = Blame(profile, dut)
+        self.image = ProcessImage(profile, self.checks.links)
+        self.expected = ExpectedFindings(profile, dut)
         self.sinks: list[Callable[[Event], None]] = []
         self.provoked: deque[Finding] = deque(maxlen=200)
         self._operator = operator
@@ -79,7 +79,7 @@ class Engine:
             self.catch_up()
         now = self._cursor = self._cursor if 0 <= rig.now() - self._cursor < 0.05 else rig.now()
         self._step_began, self._by_hand = now, False
-        self._pass_on(Marker(self.picture.t, step.text))
+        self._pass_on(Marker(self.image.t, step.text))
         match action:
             case Set():
                 self._set(dict(action.values))
@@ -96,19 +96,19 @@ class Engine:
             case Hold():
                 self._hold(action, now)
             case Inject(injection):
-                self.blame.injected(injection)
+                self.expected.injected(injection)
                 rig.act(lambda train: train.inject(injection, role))
             case Clear(kind):
-                self.blame.cleared(now, kind)
+                self.expected.cleared(now, kind)
                 rig.act(lambda train: train.clear(kind))
             case Send(data, "can", identifier):
-                self.blame.sent(now, "zws")
+                self.expected.sent(now, "zws")
                 rig.send_can(role, Frame(identifier, data, fd=len(data) > 8))
             case Send(data, bus):
-                self.blame.sent(now + len(data) * self.profile.zws.byte_time, bus)
+                self.expected.sent(now + len(data) * self.profile.zws.byte_time, bus)
                 rig.act(lambda train: train.send_bytes(role, data, bus))
             case Allow():
-                self.blame.allowed.update(action.checks)
+                self.expected.allowed.update(action.checks)
 
     def watch(self, until: float) -> None:
         for _ in self._moments(until):
@@ -122,7 +122,7 @@ class Engine:
     def conclude(self) -> None:
         """After the last step: gives the device time to react to it, with the checks still watching."""
         self.watch(self.rig.now() + self.profile.reactions.signal)
-        unjudged, whole = self.checks.unjudged_seconds, self.picture.t
+        unjudged, whole = self.checks.unjudged_seconds, self.image.t
         if unjudged > MOST_UNJUDGED_SHARE * whole:
             raise Unjudged(
                 f"this computer was late for {unjudged:.1f} s of {whole:.1f} s", worth_repeating=True
@@ -144,18 +144,18 @@ class Engine:
                 return
             event = self._unread.popleft()
             findings = self.checks.feed(event)
-            self.picture.feed(event)
+            self.image.feed(event)
             self._pass_on(event)
             if isinstance(event, States):
                 self._reported |= {f"{event.bus}.{n}" for n, v in event.signals.items() if v is not None}
             if self.rig.real_time and isinstance(event, Notice) and event.unjudged:
                 self._note_stall(event)
             for finding in findings:
-                if self.blame.provoked(finding):
+                if self.expected.provoked(finding):
                     self.provoked.append(finding)
                 elif self.rig.real_time and finding.check == "incomplete":
                     raise MeasurementLost(finding)
-                elif self.rig.real_time and self.blame.is_our_timing(finding):
+                elif self.rig.real_time and self.expected.is_our_timing(finding):
                     raise Unjudged(f"the bench did not keep its own cycle: {finding.message}", True)
                 elif aftermath is None:
                     self._fail(summary(self.profile, finding), finding)
@@ -189,7 +189,7 @@ class Engine:
                     train.force(self.role, name, value)
 
         for bus in {name.partition(".")[0] for name in values} & {*STATE_BUSES}:
-            self.blame.sent(self._cursor, bus)
+            self.expected.sent(self._cursor, bus)
         self.rig.act(apply)
         if theirs and self._operator:
             words = (
@@ -203,7 +203,7 @@ class Engine:
         condition = expect.condition
         moments = self._moments(began + expect.within)
         t: float | None = began
-        while t is not None and not condition.holds(self.picture):
+        while t is not None and not condition.holds(self.image):
             t = next(moments, None)
         if t is None:
             self._missed(condition, f"expected {condition.text} within {expect.within:g} s")
@@ -216,7 +216,7 @@ class Engine:
         condition = hold.condition
         moments = self._moments(began + hold.seconds)
         t: float | None = began
-        while t is not None and condition.holds(self.picture) is hold.wanted:
+        while t is not None and condition.holds(self.image) is hold.wanted:
             t = next(moments, None)
         if t is not None:
             wanted = condition.text if hold.wanted else f"never {condition.text}"
@@ -235,14 +235,12 @@ class Engine:
 
     def _shown(self, name: str) -> str:
         bus, _, own = name.partition(".")
-        value = self.picture.value(name)
+        value = self.image.value(name)
         if value is None:
             return (
-                f"unknown (the {bus} link is {self.picture.links[bus].state})"
-                if bus in CHANNELS
-                else "unknown"
+                f"unknown (the {bus} link is {self.image.links[bus].state})" if bus in CHANNELS else "unknown"
             )
-        if bus == "link" and own in CHANNELS and self.picture.links[own].last is None:
+        if bus == "link" and own in CHANNELS and self.image.links[own].last is None:
             return f"{value} (the device has sent no valid telegram)"
         if bus in CHANNELS and isinstance(value, int):
             text = signal_text(self.profile, bus, own, value)
@@ -250,11 +248,11 @@ class Engine:
         return repr(value) if bus == "ibis" else value if isinstance(value, str) else state_text(value)
 
     def _fail(self, reason: str, finding: Finding | None = None) -> NoReturn:
-        self._pass_on(Marker(self.picture.t, f"FAILED: {reason}"))
+        self._pass_on(Marker(self.image.t, f"FAILED: {reason}"))
         before = [one_line(self.profile, event) for event in self._recent][:-1]
-        at, self._recent = f"{self.picture.t:10.3f}  <<< failed here", deque(maxlen=EVENTS_AROUND)
+        at, self._recent = f"{self.image.t:10.3f}  <<< failed here", deque(maxlen=EVENTS_AROUND)
         aftermath: list[Finding] = []
-        for _ in self._moments(self.picture.t + 3 * self.profile.zws.link.cycle, aftermath):
+        for _ in self._moments(self.image.t + 3 * self.profile.zws.link.cycle, aftermath):
             pass
         # The checks allow for stalls themselves, so what they find stands. A step's own limit does not.
         stall = self._last_stall

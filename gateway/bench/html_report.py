@@ -8,9 +8,9 @@ from gateway.bench.language import is_control
 from gateway.bench.run import Result
 from gateway.bench.steps import Expect, Hold, Set
 from gateway.bench.timeline_svg import escaped, timeline_svg
-from trainbus.describe import summary
+from trainbus.analysis.describe import summary
+from trainbus.analysis.process_image import observable_names
 from trainbus.events import Marker
-from trainbus.picture import observable_names
 from trainbus.profile.model import Profile
 
 MAX_ROWS = 16

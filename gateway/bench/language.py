@@ -19,17 +19,17 @@ from gateway.bench.steps import (
     Step,
     Wait,
 )
+from trainbus.analysis.process_image import bus_signals, observable_names, resolve
 from trainbus.checks.suite import CHECKS
 from trainbus.document import DocumentError, convert, one_of
 from trainbus.errors import SignalError, suggest
 from trainbus.events import CHANNELS, HEARD_BY, SENT_BY, Role
-from trainbus.picture import bus_signals, observable_names, resolve
 from trainbus.profile.model import Profile
+from trainbus.sim.base import Setting
+from trainbus.sim.cab_car import CabCar
+from trainbus.sim.injection import Injection, InjectionKind
+from trainbus.sim.train import control_of
 from trainbus.text import parse_switch, shorten
-from trainbus.vehicles.base import Setting
-from trainbus.vehicles.cab_car import CabCar
-from trainbus.vehicles.injection import Injection, InjectionKind
-from trainbus.vehicles.train import control_of
 from trainbus.zws.frame import frame_codec
 from trainbus.zws.link import LinkState
 from trainbus.zws.signals import signal_codec

@@ -10,8 +10,8 @@ from gateway.bench.rigs import VirtualRig
 from gateway.ports.base import Port
 from trainbus.errors import InputError, UsageError
 from trainbus.events import OTHER_END, SENT_BY, Event, Finding, Rejected, Role, States, Telegram, Tick
-from trainbus.streams import byte_decoder
-from trainbus.vehicles.train import Train
+from trainbus.sim.train import Train
+from trainbus.streams.decoders import byte_decoder
 
 PREFIX = "python:"
 STEP = 0.025

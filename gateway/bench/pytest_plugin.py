@@ -60,8 +60,8 @@ def trainbus_bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
     """A bench that plays the other end of the train, in virtual time unless --trainbus-dut names a device."""
     from gateway.bench.api import Bench
     from gateway.bench.run import Setup, capture_name, new_run_folder, open_engine
+    from gateway.formats.profile_file import load_profile
     from gateway.options import SourceOptions
-    from gateway.profiles import load_profile
 
     given, marker = request.config.option, request.node.get_closest_marker("trainbus")
     wanted: dict[str, Any] = {"dut": "locomotive", "coaches": 3, "seed": 0}

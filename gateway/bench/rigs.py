@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from gateway.canbus.decoder import CanDecoder
-from gateway.canbus.layout import DIRECTIONS, Frame
 from gateway.ports.base import Port
 from gateway.runtime.subscription import BACKLOG
+from trainbus.can.decoder import CanDecoder
+from trainbus.can.layout import DIRECTIONS, Frame
 from trainbus.errors import PortError
 from trainbus.events import Event, Rejected, Role, Telegram, Tick
-from trainbus.vehicles.train import STEP, Train
+from trainbus.sim.train import STEP, Train
 from trainbus.zws.frame import frame_codec
 
 

@@ -10,22 +10,22 @@ from typing import Literal
 
 from gateway.bench import model
 from gateway.bench.engine import Engine
-from gateway.bench.obstacles import obstacle
 from gateway.bench.rigs import LiveRig, VirtualRig
 from gateway.bench.scenario import Scenario
+from gateway.bench.skip_reasons import obstacle
 from gateway.bench.starts import starting_steps
 from gateway.bench.steps import Set
 from gateway.bench.verdicts import NotRun, ScenarioFailed, Unjudged
-from gateway.files.capture_writer import CaptureWriter
-from gateway.files.writing import unwritable
+from gateway.formats.capture_writer import CaptureWriter
+from gateway.formats.writing import unwritable
 from gateway.options import SourceOptions
 from gateway.ports.base import Port
+from gateway.ports.opening import is_hardware, is_live, open_port
 from gateway.runtime import endings
-from gateway.sources import is_hardware, is_live, open_port
 from trainbus.errors import UsageError
 from trainbus.events import HEARD_BY, OTHER_END, Event, Finding, Notice, Role
-from trainbus.vehicles.faults import planted
-from trainbus.vehicles.train import Train
+from trainbus.sim.faults import planted
+from trainbus.sim.train import Train
 from trainbus.zws.safe_state import is_restrictive
 
 RUNS = Path("trainbus-runs")
@@ -255,7 +255,7 @@ def _run(scenario: Scenario, setup: Setup, engine: Engine, result: Result) -> No
         result.verdict, result.around, result.finding = "failed", failure.around, failure.finding
         result.reason = failure.reason if failure.finding else stage + failure.reason
     finally:
-        result.seconds, result.provoked = engine.picture.t, list(engine.provoked)
+        result.seconds, result.provoked = engine.image.t, list(engine.provoked)
 
 
 def new_run_folder(folder: Path | None, kind: str = "test", runs: Path | None = None) -> Path:

@@ -12,13 +12,13 @@ from msgspec import Meta, Struct
 
 from gateway.bench.language import Language
 from gateway.bench.steps import Step, seconds_of
-from gateway.files.reading import read_document
+from gateway.formats.reading import read_document
 from trainbus.document import MAX_BYTES, DocumentError, convert, fold_keys, parse_toml
 from trainbus.errors import InputError, SignalError, UsageError, suggest
 from trainbus.events import Role
 from trainbus.profile.model import Profile
+from trainbus.sim.train import DEFAULT_COACHES, MAX_COACHES
 from trainbus.text import shorten
-from trainbus.vehicles.train import DEFAULT_COACHES, MAX_COACHES
 
 Start: TypeAlias = Literal["off", "ready", "driving", "braking"]
 

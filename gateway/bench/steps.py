@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from trainbus.picture import Picture
-from trainbus.vehicles.base import Setting
-from trainbus.vehicles.injection import Injection, InjectionKind
+from trainbus.analysis.process_image import ProcessImage
+from trainbus.sim.base import Setting
+from trainbus.sim.injection import Injection, InjectionKind
 
 OPERATORS: Mapping[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq,
@@ -34,11 +34,11 @@ class Condition:
     def names(self) -> list[str]:
         return list(dict.fromkeys(comparison.name for comparison in self.comparisons))
 
-    def holds(self, picture: Picture) -> bool | None:
+    def holds(self, image: ProcessImage) -> bool | None:
         """`None` if any of its signals is unknown."""
         result = True
         for name, sign, wanted in self.comparisons:
-            value = picture.value(name)
+            value = image.value(name)
             if value is None:
                 return None
             result = result and OPERATORS[sign](value, wanted)

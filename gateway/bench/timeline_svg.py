@@ -5,8 +5,8 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
+from trainbus.analysis.process_image import Timeline, Value, bus_signals
 from trainbus.events import Event, Marker, Rejected
-from trainbus.picture import Timeline, Value, bus_signals
 from trainbus.profile.model import Profile
 from trainbus.text import printable, shorten
 
@@ -22,7 +22,7 @@ def timeline_svg(profile: Profile, events: Sequence[Event], names: Sequence[str]
     timeline = Timeline(profile, names)
     for event in events:
         timeline.feed(event)
-    end, bottom = timeline.picture.t or 1.0, _TOP + _ROW * len(names)
+    end, bottom = timeline.image.t or 1.0, _TOP + _ROW * len(names)
 
     def x(t: float) -> float:
         return round(_LEFT + _WIDTH * t / end, 1)

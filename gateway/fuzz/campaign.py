@@ -96,10 +96,10 @@ class Campaign:
         experience = progress.experience.setdefault(target.dut, Experience())
         seeds = plan.seeds.get(target.channel, ())
         guide = Guide(target.profile, target.channel, experience, target.weights, target.pins, seeds)
-        chance = random.Random(f"{plan.setup.seed} {plan.shard} {progress.episodes}")
+        rng = random.Random(f"{plan.setup.seed} {plan.shard} {progress.episodes}")
         history: list[Case] = []
         replies: set[str] = set()
-        state = guide.next_state(states, chance)
+        state = guide.next_state(states, rng)
 
         def observe(event: Event) -> None:
             if isinstance(event, Telegram) and event.channel == SENT_BY[target.dut]:
@@ -113,8 +113,8 @@ class Campaign:
             try:
                 target.run(engine, [*target.script.opening(), *target.script.enter(state)])
                 target.reached.add(state)
-                while progress.cases < self.total and engine.picture.t < EPISODE_SECONDS and keep_going():
-                    history.append(guide.next_case(state, self._baseline(engine, target), chance))
+                while progress.cases < self.total and engine.image.t < EPISODE_SECONDS and keep_going():
+                    history.append(guide.next_case(state, self._baseline(engine, target), rng))
                     progress.cases += 1
                     replies.clear()
                     try:
@@ -122,7 +122,7 @@ class Campaign:
                     finally:
                         guide.learn(history[-1], replies)
                     if len(history) % CASES_IN_A_STATE == 0:
-                        state = guide.next_state(states, chance)
+                        state = guide.next_state(states, rng)
                     target.run(engine, target.script.enter(state))
                     target.reached.add(state)
                     self._unjudged_in_a_row = 0
@@ -131,7 +131,7 @@ class Campaign:
                 raise
             except (ScenarioFailed, Unjudged) as error:
                 failure = error
-            progress.seconds += engine.picture.t
+            progress.seconds += engine.image.t
         if isinstance(failure, Unjudged):
             self._pass_over(failure, history)
         elif failure:
@@ -148,7 +148,7 @@ class Campaign:
         self._tell(f"{unjudged}; going on with a new connection")
 
     def _baseline(self, engine: Engine, target: Target) -> bytes:
-        last = engine.picture.links[target.channel].last
+        last = engine.image.links[target.channel].last
         assert last is not None
         return last.data
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct, field
 
-from gateway.files.reading import read_document
-from gateway.files.writing import new_file
+from gateway.formats.reading import read_document
+from gateway.formats.writing import new_file
 from trainbus.errors import InputError
 from trainbus.events import Role, Standing
 from trainbus.mutation.case import State

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from gateway.canbus.encoder import CanEncoder
-from gateway.canbus.layout import Frame
-from trainbus.describe import signal_text
+from trainbus.analysis.describe import signal_text
+from trainbus.can.encoder import CanEncoder
+from trainbus.can.layout import Frame
 from trainbus.events import HEARD_BY, SENT_BY, Role
 from trainbus.mutation.case import Case, Move, State
 from trainbus.mutation.mutators import DESK_AT_REST

@@ -13,11 +13,11 @@ from gateway.bench.run import ATTEMPTS, Setup, open_engine
 from gateway.bench.starts import starting_steps
 from gateway.bench.verdicts import MeasurementLost, NotRun, ScenarioFailed, Unjudged
 from gateway.fuzz.script import Script
+from trainbus.analysis.process_image import resolve
 from trainbus.errors import PortError, SignalError, UsageError
 from trainbus.events import HEARD_BY, Finding, Role
 from trainbus.mutation.case import Case, State
 from trainbus.mutation.mutators import MUTATORS, ON_ZWS
-from trainbus.picture import resolve
 from trainbus.zws.signals import signal_codec
 
 RESET_SECONDS = 120

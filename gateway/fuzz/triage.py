@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gateway.bench.scenario import FORMAT
 from gateway.bench.verdicts import ScenarioFailed
-from gateway.files.writing import write_text
+from gateway.formats.writing import write_text
 from gateway.fuzz.progress import Found, Progress
 from gateway.fuzz.target import Plan, Target, cause_of
 from trainbus.events import Finding

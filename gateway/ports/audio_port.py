@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gateway.extras import require
+from gateway.formats.waveforms.waveform import MAX_CHANNELS, Samples
 from gateway.options import SourceOptions
 from gateway.ports.device import describe
 from gateway.ports.pcm_port import column_of
 from gateway.ports.sampled import OUTPUT_LEAD, SampledPort
-from gateway.waveforms.waveform import MAX_CHANNELS, Samples
 from trainbus.errors import PortError
 from trainbus.events import Role
 

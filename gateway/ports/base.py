@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol, TypeAlias, TypeVar
 
-from gateway.canbus.layout import Frame
+from trainbus.can.layout import Frame
 from trainbus.errors import UsageError
 from trainbus.events import BusEvent, Event
 from trainbus.profile.model import Profile

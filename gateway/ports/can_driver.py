@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import can
 
-from gateway.canbus.layout import Frame
 from gateway.ports.can_settings import BusSettings
+from trainbus.can.layout import Frame
 from trainbus.errors import PortError
 
 SEND_SECONDS = 0.1

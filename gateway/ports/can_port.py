@@ -8,10 +8,6 @@ from typing import Any, NamedTuple
 
 import can
 
-from gateway.canbus.decoder import CanDecoder
-from gateway.canbus.encoder import CanEncoder
-from gateway.canbus.gateway_watch import GatewayWatch
-from gateway.canbus.layout import DIRECTIONS, Direction, Frame, layout_of
 from gateway.ports.base import CATCH_UP_SECONDS
 from gateway.ports.can_driver import CanDriver, VirtualDriver
 from gateway.ports.can_settings import bus_settings
@@ -19,6 +15,10 @@ from gateway.ports.device import IBIS_FRESH_SECONDS, REPORT_SECONDS, DevicePort
 from gateway.ports.driver_clock import DriverClock
 from gateway.ports.slcan import SlcanDriver
 from gateway.ports.socketcan import SocketCanDriver
+from trainbus.can.decoder import CanDecoder
+from trainbus.can.encoder import CanEncoder
+from trainbus.can.gateway_watch import GatewayWatch
+from trainbus.can.layout import DIRECTIONS, Direction, Frame, layout_of
 from trainbus.errors import UsageError, suggest
 from trainbus.events import (
     STATE_BUSES,

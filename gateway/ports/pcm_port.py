@@ -3,10 +3,10 @@
 import os
 import sys
 
+from gateway.formats.waveforms.pcm import PcmFormat
+from gateway.formats.waveforms.waveform import Samples
 from gateway.options import SourceOptions
 from gateway.ports.sampled import SampledPort
-from gateway.waveforms.pcm import PcmFormat
-from gateway.waveforms.waveform import Samples
 from trainbus.errors import PortError, UsageError
 from trainbus.events import Role
 

@@ -4,7 +4,7 @@ import math
 import threading
 from dataclasses import replace
 
-from gateway.files.recording import Recording
+from gateway.formats.recording import Recording
 from gateway.ports.base import CATCH_UP_SECONDS, Port
 from trainbus.events import Event, Notice, States, Tick
 

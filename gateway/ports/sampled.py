@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gateway.files.waveform import line_receiver
+from gateway.formats.waveform import line_receiver
+from gateway.formats.waveforms.waveform import Samples
 from gateway.options import SourceOptions
 from gateway.ports.device import Device, DevicePort, describe
-from gateway.waveforms.waveform import Samples
 from trainbus.dsp.synthesis import LineSynthesizer
-from trainbus.echo import EchoFilter
 from trainbus.errors import UsageError
 from trainbus.events import SENT_BY, BusEvent, Event, Notice, Rejected, Role, States, Telegram
+from trainbus.streams.echo import EchoFilter
 
 BLOCK_SECONDS = 0.02
 STALL_SECONDS = 0.5

@@ -11,11 +11,11 @@ import serial
 from gateway.ports.base import CATCH_UP_SECONDS
 from gateway.ports.device import IBIS_FRESH_SECONDS, DevicePort
 from gateway.ports.serial_device import ErrorMarks, SerialSettings, has_descriptor, marks_errors, open_serial
-from trainbus.echo import EchoFilter, Heard
 from trainbus.errors import PortError
 from trainbus.events import TELEGRAMS, BusEvent, Channel, Event, IbisTelegram, Notice, Rejected, Telegram
 from trainbus.profile.model import Profile
-from trainbus.streams import ByteBus, byte_decoder
+from trainbus.streams.decoders import ByteBus, byte_decoder
+from trainbus.streams.echo import EchoFilter, Heard
 
 IDLE_SECONDS = 0.25
 ADAPTER_SECONDS = 0.1

@@ -7,8 +7,8 @@ from gateway.ports.base import Port
 from gateway.ports.playback import LATE_SECONDS
 from trainbus.events import STATE_BUSES, BusEvent, Role
 from trainbus.profile.model import Profile
-from trainbus.vehicles.train import DEFAULT_COACHES, Train
-from trainbus.vehicles.trip import Trip
+from trainbus.sim.train import DEFAULT_COACHES, Train
+from trainbus.sim.trip import Trip
 
 
 class SimulatedPort(Port):

@@ -11,10 +11,10 @@ from typing import Any
 import can
 import can.util
 
-from gateway.canbus.layout import Frame
 from gateway.ports.can_driver import RETRY_SECONDS, SEND_SECONDS, CanDriver
 from gateway.ports.can_settings import BusSettings
 from gateway.ports.serial_device import has_descriptor
+from trainbus.can.layout import Frame
 from trainbus.errors import PortError
 
 DRAIN_SECONDS = 0.5

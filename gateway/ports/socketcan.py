@@ -15,10 +15,10 @@ from pathlib import Path
 
 import can
 
-from gateway.canbus.layout import Frame
 from gateway.ports.can_driver import BUS_OFF, CanDriver
 from gateway.ports.can_settings import BusSettings
 from gateway.ports.device import NotSentError
+from trainbus.can.layout import Frame
 from trainbus.errors import PortError
 
 INTERFACES = Path("/sys/class/net")

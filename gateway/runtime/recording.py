@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from gateway.recorder import Destination, Recorder
+from gateway.runtime.recorder import Destination, Recorder
 from gateway.runtime.session import Session
 from trainbus.events import Event, Notice
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from gateway.files.recording import Recording
+from gateway.formats.recording import Recording
 from gateway.options import SourceOptions
-from gateway.recorder import Destination, Recorder
-from gateway.sources import is_live, open_at_full_speed, open_port
+from gateway.ports.opening import is_live, open_at_full_speed, open_port
+from gateway.runtime.recorder import Destination, Recorder
 from trainbus.events import Event, Tick
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from gateway.ports.base import Port
 from gateway.runtime.session import Session
 from gateway.transmit.transmitter import Transmitter
 from trainbus.events import OTHER_END, Bytes, Event, Rejected, States, Telegram
-from trainbus.vehicles.train import Train
-from trainbus.vehicles.trip import Trip
+from trainbus.sim.train import Train
+from trainbus.sim.trip import Trip
 
 
 class RestbusSimulation:

@@ -4,9 +4,9 @@ import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from gateway.canbus.layout import Frame
 from gateway.ports.base import Port
 from gateway.runtime.session import Session
+from trainbus.can.layout import Frame
 from trainbus.errors import PortError, UsageError
 from trainbus.events import SENT_BY, Event, IbisTelegram, Notice, Rejected, Role, StateBus, States, Telegram
 from trainbus.zws.guarded_sender import GuardedSender

@@ -13,8 +13,8 @@ import soundfile
 
 from benchmarks.trains.formats import Code
 from benchmarks.trains.line import RATE, record
-from gateway import discover
-from gateway.profiles import load_profile
+from gateway.discovery import recordings as discover
+from gateway.formats.profile_file import load_profile
 from tests.support import ROOT, needs
 from tests.trainbus.discovery.formats import FORMATS, PLAIN, discovered, ports, wire_bytes
 from trainbus.discovery.profile_text import profile_text

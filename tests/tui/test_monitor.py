@@ -8,7 +8,7 @@ import time
 import pytest
 
 from gateway import read
-from gateway.files.capture_writer import CaptureWriter
+from gateway.formats.capture_writer import CaptureWriter
 from gateway.options import SourceOptions
 from tests.support import EXAMPLE_FRAME, ROOT, frame, frames_in, needs_pty
 from trainbus import Marker, Telegram

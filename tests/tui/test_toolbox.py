@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-from gateway.files.capture_writer import CaptureWriter
+from gateway.formats.capture_writer import CaptureWriter
 from tests.support import EXAMPLE_FRAME, ROOT, TRAINBUS, needs_pty, wait_for
-from trainbus.vehicles.train import Train
-from trainbus.vehicles.trip import Trip
+from trainbus.sim.train import Train
+from trainbus.sim.trip import Trip
 
 
 def differences(cli, *files):

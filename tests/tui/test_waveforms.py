@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from gateway.canbus.encoder import CanEncoder
 from tests.support import EXAMPLE_DATA, EXAMPLE_FRAME, ROOT, TRAINBUS, frame, needs, needs_pty
 from trainbus import States
+from trainbus.can.encoder import CanEncoder
 from trainbus.zws.frame import frame_codec
 
 MINIMODEM = ["-R", "384000", "-M", "96600", "-S", "95400", "1200"]

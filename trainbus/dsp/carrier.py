@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Literal
 
+from trainbus.analysis.statistics import DISCOVER
 from trainbus.dsp.blocks import Baseband, Samples
 from trainbus.dsp.channels import ChannelFilter
 from trainbus.dsp.characters import faulty, zws_pattern
@@ -12,7 +13,6 @@ from trainbus.dsp.demodulator import Demodulator
 from trainbus.dsp.quality import Measured, QualityMeter
 from trainbus.events import BusEvent, Channel, Event, Finding, Notice, Quality, Telegram
 from trainbus.profile.model import Profile
-from trainbus.tally import DISCOVER
 from trainbus.zws.deframer import ZwsDecoder
 
 _SQUELCH = 0.15

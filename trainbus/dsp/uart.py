@@ -15,7 +15,7 @@ from trainbus.dsp.slicer import Edges, Slicer
 from trainbus.errors import UsageError
 from trainbus.events import Event
 from trainbus.profile.schema import Character
-from trainbus.streams import BYTES_PER_EVENT, ByteDecoder, PlainBytes
+from trainbus.streams.decoders import BYTES_PER_EVENT, ByteDecoder, PlainBytes
 
 __all__ = ["Edges", "Slicer", "UartReceiver"]
 

@@ -21,9 +21,9 @@ class Builder:
         baseline: bytes,
         pins: Mapping[str, int],
         seeds: Sequence[bytes],
-        chance: random.Random,
+        rng: random.Random,
     ) -> None:
-        self.profile, self.channel, self.seeds, self.chance = profile, channel, seeds, chance
+        self.profile, self.channel, self.seeds, self.rng = profile, channel, seeds, rng
         self.codec, self.frames = signal_codec(profile, channel), frame_codec(profile)
         self.rules, self.link = profile.zws.channel(channel), profile.zws.link
         self.baseline = baseline
@@ -41,28 +41,28 @@ class Builder:
     def some(self) -> int:
         """Telegrams to send. A wrong start shows after a few; a failure to stop takes longer."""
         pulling = any(map(self.codec.decode(self.baseline).get, self.rules.safe_state.traction))
-        return self.long if pulling or self.chance.random() < 0.3 else 3
+        return self.long if pulling or self.rng.random() < 0.3 else 3
 
     def changed(self, values: Mapping[str, int], data: bytes | None = None) -> bytes:
         return self.codec.encode(values, data or self.baseline)
 
     def traction(self) -> dict[str, int]:
         """Every signal that it takes to pull. Empty for a channel that asks for no traction."""
-        chance, copies = self.chance, self.rules.plausibility.copies
+        rng, copies = self.rng, self.rules.plausibility.copies
         values = {name: 0 for pair in copies for name in pair}
         for name in (
             *self.rules.safe_state.traction,
-            *(chance.choice((copies[0], *copies)) if copies else ()),
+            *(rng.choice((copies[0], *copies)) if copies else ()),
         ):
             highest = self.codec.signals[name].maximum
-            values[name] = chance.choice([max(highest // 4, 1), max(highest // 2, 1), highest])
+            values[name] = rng.choice([max(highest // 4, 1), max(highest // 2, 1), highest])
         return values
 
     def tempting(self) -> bytes:
         """Data that a device would visibly obey, so that it shows if it obeys when it must not."""
         values = self.traction()
         for permissive, restrictive in self.rules.plausibility.opposed:
-            if self.chance.random() < 0.3:
+            if self.rng.random() < 0.3:
                 values |= {permissive: 1, restrictive: 0}
         return self.changed(values)
 

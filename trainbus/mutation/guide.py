@@ -52,25 +52,25 @@ class Guide:
         self._profile, self._channel, self._experience = profile, channel, experience
         self._weights, self._pins, self._seeds = weights, pins, seeds
 
-    def next_state(self, shares: Mapping[State, int], chance: random.Random) -> State:
+    def next_state(self, shares: Mapping[State, int], rng: random.Random) -> State:
         tried = self._experience.cases.values()
         behind = [(share / (3 + sum(n.get(state, 0) for n in tried))) ** 3 for state, share in shares.items()]
-        return chance.choices(list(shares), behind)[0]
+        return rng.choices(list(shares), behind)[0]
 
-    def next_case(self, state: State, baseline: bytes, chance: random.Random) -> Case:
-        builder = Builder(self._profile, self._channel, baseline, self._pins, self._seeds, chance)
-        names = [self._choose(self._weights, state, chance)]
+    def next_case(self, state: State, baseline: bytes, rng: random.Random) -> Case:
+        builder = Builder(self._profile, self._channel, baseline, self._pins, self._seeds, rng)
+        names = [self._choose(self._weights, state, rng)]
         takes_over = MUTATORS[names[0]].layer in ON_ZWS
         earlier = [
             case
             for case in self._experience.corpus
             if (case.state, case.takes_over) == (state, takes_over) and len(case.moves) <= MAX_MOVES_BUILT_ON
         ]
-        if earlier and chance.random() < 0.15:
+        if earlier and rng.random() < 0.15:
             # Something new happened there, so the device may be somewhere new just after it.
-            parent = chance.choice(earlier)
+            parent = rng.choice(earlier)
             builder.moves += parent.moves
-            if takes_over and chance.random() < 0.5:
+            if takes_over and rng.random() < 0.5:
                 builder.recover()
             names = [*parent.mutators, *names]
         MUTATORS[names[-1]].make(builder)
@@ -88,11 +88,11 @@ class Guide:
             experience.discoveries[name] = experience.discoveries.get(name, 0) + 1
             experience.corpus = [*experience.corpus[-MAX_CORPUS + 1 :], case]
 
-    def _choose(self, weights: Mapping[str, float], state: State, chance: random.Random) -> str:
+    def _choose(self, weights: Mapping[str, float], state: State, rng: random.Random) -> str:
         """Whatever lags behind its share in this state is preferred, so that nothing waits on luck."""
         scores = []
         for name, weight in weights.items():
             tried = self._experience.cases.get(name, {})
             promise = 1 + self._experience.discoveries.get(name, 0) / (1 + sum(tried.values()))
             scores.append((weight * promise / (0.5 + tried.get(state, 0))) ** 3)
-        return chance.choices(list(weights), scores)[0]
+        return rng.choices(list(weights), scores)[0]

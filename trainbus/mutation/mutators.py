@@ -1,4 +1,4 @@
-"""The mutations, layer by layer. Each draws on the profile and on the builder's seeded chance alone."""
+"""The mutations, layer by layer. Each draws on the profile and on the builder's seeded rng alone."""
 
 import math
 from collections.abc import Callable
@@ -34,16 +34,16 @@ def _mutator(layer: Layer, weight: float = 1.0) -> Callable[[Callable[[Builder],
 
 
 def _either(b: Builder) -> bytes:
-    return b.tempting() if b.chance.random() < 0.5 else b.baseline
+    return b.tempting() if b.rng.random() < 0.5 else b.baseline
 
 
 @_mutator("signals")
 def _boundaries(b: Builder) -> None:
     """one to three signals at the edges of their range"""
     values = {}
-    for name in b.chance.sample(list(b.codec.signals), min(b.chance.randint(1, 3), len(b.codec.signals))):
+    for name in b.rng.sample(list(b.codec.signals), min(b.rng.randint(1, 3), len(b.codec.signals))):
         top = b.codec.signals[name].maximum
-        values[name] = b.chance.choice([0, 1, top // 2, top // 2 + 1, top - 1, top, top])
+        values[name] = b.rng.choice([0, 1, top // 2, top // 2 + 1, top - 1, top, top])
     b.send(b.changed(values, _either(b)), b.some())
 
 
@@ -53,9 +53,7 @@ def _extremes(b: Builder) -> None:
     for top in (True, False, True):
         signals = b.codec.signals.items()
         b.send(
-            b.changed(
-                {n: b.chance.getrandbits(1) if s.kind == "flag" else s.maximum * top for n, s in signals}
-            )
+            b.changed({n: b.rng.getrandbits(1) if s.kind == "flag" else s.maximum * top for n, s in signals})
         )
 
 
@@ -63,16 +61,16 @@ def _extremes(b: Builder) -> None:
 def _out_of_turn(b: Builder) -> None:
     """sound commands that do not fit the state or each other, such as every setpoint at once"""
     setpoints = {n: max(s.maximum // 3, 1) for n, s in b.codec.signals.items() if s.kind == "analog"}
-    b.send(b.changed(setpoints if b.chance.random() < 0.6 else {}, b.tempting()), b.some())
+    b.send(b.changed(setpoints if b.rng.random() < 0.6 else {}, b.tempting()), b.some())
 
 
 @_mutator("signals", 2)
 def _opposed(b: Builder) -> None:
     """opposed commands together"""
     rules = b.rules.plausibility
-    pairs = [pair for pair in rules.opposed if b.chance.random() < 0.8]
+    pairs = [pair for pair in rules.opposed if b.rng.random() < 0.8]
     values = dict.fromkeys((name for pair in pairs for name in pair), 1)
-    if not pairs or b.chance.random() < 0.3:
+    if not pairs or b.rng.random() < 0.3:
         values = b.traction() | dict.fromkeys((name for pair in rules.exclusive for name in pair), 1)
     # Whatever is off takes a while to come on, if it is going to.
     at_rest = sum(b.codec.decode(b.baseline)[restrictive] for _, restrictive in pairs) > 1
@@ -85,7 +83,7 @@ def _copies(b: Builder) -> None:
     values = b.traction()
     if copies := b.rules.plausibility.copies:
         set_bits = [name for pair in copies for name in pair if values[name]]
-        flipped = b.chance.choice([*set_bits, *set_bits, *(name for pair in copies for name in pair)])
+        flipped = b.rng.choice([*set_bits, *set_bits, *(name for pair in copies for name in pair)])
         values[flipped] ^= 1
     b.send(b.changed(values), b.some())
 
@@ -95,8 +93,8 @@ def _reserved(b: Builder) -> None:
     """reserved, unknown and unassigned bits, beside a demand that lacks one part"""
     idle = [name for name, s in b.codec.signals.items() if s.kind == "raw" or name.startswith("reserved")]
     mask = int.from_bytes(b.codec.mask(*idle)) | int.from_bytes(b.codec.unassigned_mask)
-    mask &= -1 if b.chance.random() < 0.6 else b.chance.getrandbits(8 * b.codec.size)
-    lacking = b.chance.choice(b.rules.safe_state.traction or [""])
+    mask &= -1 if b.rng.random() < 0.6 else b.rng.getrandbits(8 * b.codec.size)
+    lacking = b.rng.choice(b.rules.safe_state.traction or [""])
     data = b.changed({name: value * (name != lacking) for name, value in b.traction().items()})
     b.send((int.from_bytes(data) | mask).to_bytes(b.codec.size), b.some())
 
@@ -105,14 +103,14 @@ def _reserved(b: Builder) -> None:
 def _random_data(b: Builder) -> None:
     """random data under a valid check code"""
     for _ in range(4):
-        b.send(b.chance.randbytes(b.codec.size))
+        b.send(b.rng.randbytes(b.codec.size))
 
 
 @_mutator("signals", 2)
 def _from_capture(b: Builder) -> None:
     """a telegram of the seed capture, perhaps with one bit changed"""
-    flip = 1 << b.chance.randrange(8 * b.codec.size) if b.chance.random() < 0.7 else 0
-    b.send((int.from_bytes(b.chance.choice(b.seeds)) ^ flip).to_bytes(b.codec.size), b.some())
+    flip = 1 << b.rng.randrange(8 * b.codec.size) if b.rng.random() < 0.7 else 0
+    b.send((int.from_bytes(b.rng.choice(b.seeds)) ^ flip).to_bytes(b.codec.size), b.some())
 
 
 def _damaged(b: Builder, damage: Damage) -> None:
@@ -128,10 +126,8 @@ def _flipped(wire: bytes, bits: int) -> bytes:
 @_mutator("frames")
 def _bit_errors(b: Builder) -> None:
     """one to five flipped bits"""
-    count = b.chance.randint(1, 5)
-    _damaged(
-        b, lambda wire: _flipped(wire, sum(1 << n for n in b.chance.sample(range(8 * len(wire)), count)))
-    )
+    count = b.rng.randint(1, 5)
+    _damaged(b, lambda wire: _flipped(wire, sum(1 << n for n in b.rng.sample(range(8 * len(wire)), count))))
 
 
 @_mutator("frames", 0.5)
@@ -139,9 +135,9 @@ def _burst(b: Builder) -> None:
     """a burst of up to 16 bits"""
 
     def burst(wire: bytes) -> bytes:
-        length = b.chance.randint(2, 16)
-        pattern = b.chance.getrandbits(length) | 1 | 1 << length - 1
-        return _flipped(wire, pattern << b.chance.randint(0, 8 * len(wire) - length))
+        length = b.rng.randint(2, 16)
+        pattern = b.rng.getrandbits(length) | 1 | 1 << length - 1
+        return _flipped(wire, pattern << b.rng.randint(0, 8 * len(wire) - length))
 
     _damaged(b, burst)
 
@@ -150,13 +146,13 @@ def _burst(b: Builder) -> None:
 def _check_byte(b: Builder) -> None:
     """one byte of the check code wrong, and the others right"""
     places = b.frames.check_places
-    _damaged(b, lambda wire: _flipped(wire, b.chance.randint(1, 255) << 8 * b.chance.choice(places)))
+    _damaged(b, lambda wire: _flipped(wire, b.rng.randint(1, 255) << 8 * b.rng.choice(places)))
 
 
 @_mutator("frames", 0.6)
 def _cut(b: Builder) -> None:
     """frames that end early"""
-    _damaged(b, lambda wire: wire[: b.chance.randint(1, len(wire) - 1)])
+    _damaged(b, lambda wire: wire[: b.rng.randint(1, len(wire) - 1)])
 
 
 @_mutator("frames", 0.4)
@@ -164,8 +160,8 @@ def _padded(b: Builder) -> None:
     """extra bytes inside or behind a frame"""
 
     def pad(wire: bytes) -> bytes:
-        at = b.chance.randint(b.frames.words.stop, len(wire))
-        return wire[:at] + b.chance.choice([b"\0", b"\xff", wire[:1], b.chance.randbytes(2)]) + wire[at:]
+        at = b.rng.randint(b.frames.words.stop, len(wire))
+        return wire[:at] + b.rng.choice([b"\0", b"\xff", wire[:1], b.rng.randbytes(2)]) + wire[at:]
 
     _damaged(b, pad)
 
@@ -175,7 +171,7 @@ def _wrong_start(b: Builder) -> None:
     """the other channel's start pattern, or none that exists"""
     size = b.frames.words.start
     others = [start for start in b.frames.starts if start != b.frames.start_of[b.channel]]
-    start = b.chance.choice([*others, bytes(size), b.chance.randbytes(size)])
+    start = b.rng.choice([*others, bytes(size), b.rng.randbytes(size)])
     _damaged(b, lambda wire: start + wire[size:])
 
 
@@ -183,9 +179,9 @@ def _wrong_start(b: Builder) -> None:
 def _start_in_data(b: Builder) -> None:
     """valid frames with a start pattern among their data"""
     for _ in range(3):
-        start = b.chance.choice(list(b.frames.starts))[: b.codec.size]
+        start = b.rng.choice(list(b.frames.starts))[: b.codec.size]
         wire = bytearray(b.frames.build(b.channel, b.baseline))
-        at = b.chance.randint(b.frames.words.start, b.frames.words.stop - len(start))
+        at = b.rng.randint(b.frames.words.start, b.frames.words.stop - len(start))
         wire[at : at + len(start)] = start
         b.send(b.frames.split(bytes(wire))[0])
 
@@ -195,19 +191,19 @@ def _gap(b: Builder) -> None:
     """silence for a little less or more than the timeout, or much longer, and perhaps again"""
     timeout, reactions = b.link.timeout, b.profile.reactions
     beyond = timeout + reactions.signal + 2 * b.link.cycle
-    for again in range(b.chance.choice([1, 1, 2])):
+    for again in range(b.rng.choice([1, 1, 2])):
         if again:
             b.recover()
         b.send(b.baseline)
         near = [timeout - 0.02, timeout + 0.02, timeout + 2 * reactions.jitter]
-        b.pause(b.chance.choice([*near, beyond, beyond, beyond]) - b.link.cycle)
+        b.pause(b.rng.choice([*near, beyond, beyond, beyond]) - b.link.cycle)
     b.send(b.baseline, b.link.recovery_telegrams + 1)
 
 
 @_mutator("timing", 0.5)
 def _flood(b: Builder) -> None:
     """frames with no pause between them"""
-    b.send(b.baseline, b.chance.choice([6, 16, 24]), wait=b.profile.zws.frame_time)
+    b.send(b.baseline, b.rng.choice([6, 16, 24]), wait=b.profile.zws.frame_time)
 
 
 @_mutator("timing", 0.4)
@@ -215,8 +211,8 @@ def _repeats(b: Builder) -> None:
     """each telegram two or three times, at an uneven pace"""
     data = _either(b)
     for _ in range(2):
-        b.send(data, wait=b.link.cycle * b.chance.uniform(1, 2))
-        b.send(data, b.chance.randint(1, 2), frozen=True)
+        b.send(data, wait=b.link.cycle * b.rng.uniform(1, 2))
+        b.send(data, b.rng.randint(1, 2), frozen=True)
 
 
 @_mutator("timing", 1.5)
@@ -224,7 +220,7 @@ def _frozen_bit(b: Builder) -> None:
     """a dynamic bit that stands still"""
     b.send(
         b.baseline,
-        b.cycles(b.link.dynamic_timeout) + b.chance.choice([-1, 2, b.long + 1, b.long + 1]),
+        b.cycles(b.link.dynamic_timeout) + b.rng.choice([-1, 2, b.long + 1, b.long + 1]),
         frozen=True,
     )
     b.send(b.baseline, b.link.recovery_telegrams + 1)
@@ -233,7 +229,7 @@ def _frozen_bit(b: Builder) -> None:
 @_mutator("can", 3)
 def _halves(b: Builder) -> None:
     """a lost, swapped or repeated half, a wrong counter or a wrong length"""
-    pattern = b.chance.choice([b"a", b"b", b"ba", b"aab", b"abb", b"abab", b"ac", b"sb", b"at"])
+    pattern = b.rng.choice([b"a", b"b", b"ba", b"aab", b"abb", b"abab", b"ac", b"sb", b"at"])
     data, count = b.tempting(), b.some()
     for _ in range(count + (b.cycles(b.link.timeout) if count > 3 else 0)):
         b.moves.append(Move("halves", b.link.cycle, pattern, b.pinned(data)))
@@ -249,7 +245,7 @@ def _door_loop(b: Builder) -> str:
 
 
 def _together(b: Builder, names: list[str]) -> None:
-    chosen = b.chance.sample(names, math.ceil(len(names) * b.chance.choice([0.1, 0.3, 0.5, 0.5])))
+    chosen = b.rng.sample(names, math.ceil(len(names) * b.rng.choice([0.1, 0.3, 0.5, 0.5])))
     for name in chosen:
         b.set(name, True)
     b.pause(b.long * b.link.cycle)
@@ -266,9 +262,9 @@ def _tones(b: Builder) -> None:
 @_mutator("fmz", 2)
 def _glitch(b: Builder) -> None:
     """a tone or the door loop that flickers, and then perhaps stays"""
-    loop = b.channel == "status" and b.chance.random() < 0.7
-    name = _door_loop(b) if loop else b.chance.choice(_line_names(b, "fmz") or [_door_loop(b)])
-    lengths = [b.chance.choice([0.03, 0.1, 0.2, 0.3]) for _ in range(b.chance.randint(0, 2))]
+    loop = b.channel == "status" and b.rng.random() < 0.7
+    name = _door_loop(b) if loop else b.rng.choice(_line_names(b, "fmz") or [_door_loop(b)])
+    lengths = [b.rng.choice([0.03, 0.1, 0.2, 0.3]) for _ in range(b.rng.randint(0, 2))]
     for length in [*lengths, b.long * b.link.cycle]:
         b.set(name, name != _door_loop(b), length)
         b.set(name, None, 0.15)
@@ -287,9 +283,9 @@ def _functions(b: Builder) -> None:
 def _pulses(b: Builder) -> None:
     """pulses from very short to overlong"""
     pulsed = [name for name, function in b.profile.uic558.signals.items() if function.kind == "pulse"]
-    for name in b.chance.sample(pulsed, min(len(pulsed), 1)):
+    for name in b.rng.sample(pulsed, min(len(pulsed), 1)):
         limit = b.profile.uic558.functions[name].max_pulse or 2.0
-        b.set(f"uic558.{name}", True, b.chance.choice([0.02, 0.06, 0.3, limit - 0.05, limit + 0.05]))
+        b.set(f"uic558.{name}", True, b.rng.choice([0.02, 0.06, 0.3, limit - 0.05, limit + 0.05]))
         b.set(f"uic558.{name}", None)
 
 
@@ -297,13 +293,11 @@ def _pulses(b: Builder) -> None:
 def _ibis(b: Builder) -> None:
     """records of the wrong length or with odd characters, and wrong checksums"""
     prefixes = [record.prefix for record in b.profile.ibis.records.values()] or [""]
-    alphabet = b.chance.choice([b.profile.ibis.digits, "".join(map(chr, range(128)))])
-    text = b.chance.choice(prefixes) + "".join(
-        b.chance.choices(alphabet, k=b.chance.choice([0, 1, 3, 5, 17, 60]))
-    )
+    alphabet = b.rng.choice([b.profile.ibis.digits, "".join(map(chr, range(128)))])
+    text = b.rng.choice(prefixes) + "".join(b.rng.choices(alphabet, k=b.rng.choice([0, 1, 3, 5, 17, 60])))
     wire = ibis_codec(b.profile).frame(text.replace(chr(b.profile.ibis.terminator), "")[:255])
-    if b.chance.random() < 0.3:
-        wire = _flipped(wire, 1 << 8 * b.chance.randrange(len(wire)))
+    if b.rng.random() < 0.3:
+        wire = _flipped(wire, 1 << 8 * b.rng.randrange(len(wire)))
     b.moves.append(
         Move("ibis", round(len(wire) * b.profile.ibis.character.length / b.profile.ibis.baud, 4), wire)
     )
@@ -330,6 +324,6 @@ def _desk(b: Builder) -> None:
         "desk.line": [1, 999],
     }
     for name, values in choices.items():
-        if b.chance.random() < 0.7:
-            b.set(name, b.chance.choice(values))
+        if b.rng.random() < 0.7:
+            b.set(name, b.rng.choice(values))
     b.pause(2.2)

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from trainbus.events import Channel
+from trainbus.events import Channel, Language
 
 Name: TypeAlias = Annotated[
     str,
@@ -35,7 +35,6 @@ Unsigned: TypeAlias = Annotated[int, Meta(ge=0)]
 Pair: TypeAlias = tuple[str, str]
 Keying: TypeAlias = Literal["fsk", "ook", "psk"]
 Coding: TypeAlias = Literal["nrz", "nrzi-space", "nrzi-mark", "manchester"]
-Language: TypeAlias = Literal["en", "pl"]
 
 
 class Section(Struct, frozen=True, kw_only=True):

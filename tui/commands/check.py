@@ -28,18 +28,18 @@ def command(
     import json
 
     from gateway.runtime.source import Source
+    from trainbus.analysis.describe import summary
+    from trainbus.analysis.statistics import Statistics
     from trainbus.checks.suite import CHECKS, Checks
-    from trainbus.describe import summary
     from trainbus.errors import UsageError, suggest
     from trainbus.events import CHANNELS, Finding, Notice
-    from trainbus.tally import Tally
     from trainbus.text import counted, printable
     from tui.console import progress_bar, say
     from tui.printing import conclude, report
 
     for what in set(require or ()) - set(_OBSERVABLE):
         raise UsageError(f"--require does not know {what!r}; {suggest(what, _OBSERVABLE)}")
-    tally, found = Tally(), 0
+    statistics, found = Statistics(), 0
 
     def show(finding: Finding) -> None:
         nonlocal found
@@ -51,7 +51,7 @@ def command(
         )
 
     def judge(event: "Event") -> None:
-        tally.feed(event)
+        statistics.feed(event)
         if isinstance(event, Notice):
             report(profile, event)
         for finding in checks.feed(event):
@@ -69,13 +69,17 @@ def command(
     for what in (what for what in require or () if what not in checks.seen):
         show(
             Finding(
-                tally.duration, "measurement", "incomplete", f"the source never showed {what}", "measured"
+                statistics.duration,
+                "measurement",
+                "incomplete",
+                f"the source never showed {what}",
+                "measured",
             )
         )
     if not found and (reason := checks.nothing_to_judge(options.bus)):
-        show(Finding(tally.duration, "measurement", "incomplete", reason, "measured"))
+        show(Finding(statistics.duration, "measurement", "incomplete", reason, "measured"))
 
-    conclude(tally, opened.synthetic)
+    conclude(statistics, opened.synthetic)
     not_run = checks.not_run()
     for reason in dict.fromkeys(not_run.values()):
         say(f"not run, as {reason}: {', '.join(name for name in not_run if not_run[name] == reason)}")

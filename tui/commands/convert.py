@@ -39,13 +39,13 @@ def command(
     .pcapng .vcd .parquet      for Wireshark, PulseView or GTKWave, and DuckDB
     .bin .hex                  the bytes of one serial line
     """
-    from gateway.files.export import DEFAULT_RATE, ExportOptions, exporter, format_for
-    from gateway.files.writing import refuse_existing
+    from gateway.formats.export import DEFAULT_RATE, ExportOptions, exporter, format_for
+    from gateway.formats.writing import refuse_existing
+    from gateway.ports.opening import open_at_full_speed
     from gateway.runtime.source import until
-    from gateway.sources import open_at_full_speed
+    from trainbus.analysis.statistics import Statistics
     from trainbus.errors import UsageError
     from trainbus.events import Notice
-    from trainbus.tally import Tally
     from tui.console import progress_bar, say
     from tui.printing import conclude, report
 
@@ -61,7 +61,7 @@ def command(
     if kind not in ("wav", "flac") and (rate or noise is not None or any(impairments.values())):
         raise UsageError("--rate, --noise, --attenuation and the errors only apply to a .wav or .flac file")
     refuse_existing(output, force, source)
-    tally = Tally()
+    statistics = Statistics()
     with open_at_full_speed(source, options, duration) as recording:
         if not rate and options.sample_rate and recording.format in ("capture", "sim", "raw", "hex"):
             rate = round(options.sample_rate)  # The input has no use for it.
@@ -78,9 +78,9 @@ def command(
             progress_bar(source, lambda: recording.progress),
         ):
             for event in until(recording.events(), duration):
-                tally.feed(event)
+                statistics.feed(event)
                 if isinstance(event, Notice):
                     report(recording.profile, event)
                 if options.bus in (None, getattr(event, "bus", options.bus)):
                     write(event)
-    conclude(tally, recording.synthetic)
+    conclude(statistics, recording.synthetic)

@@ -5,8 +5,8 @@ def command(output: Output, fd: Fd = False, profile: ProfileName = None, force: 
     """Write the DBC file of the gateway's CAN layout."""
     import sys
 
-    from gateway.canbus.dbc import ENCODING, dbc_text
-    from gateway.files.writing import new_file
+    from gateway.formats.dbc import ENCODING, dbc_text
+    from gateway.formats.writing import new_file
 
     data = dbc_text(profile_from(profile), fd).encode(ENCODING)
     if str(output) == "-":

@@ -38,4 +38,4 @@ def command(
         )
         opened.subscribe(printer)
         opened.run()
-    conclude(printer.tally, opened.synthetic)
+    conclude(printer.statistics, opened.synthetic)

@@ -17,7 +17,7 @@ def command(
     import sys
 
     from gateway.options import SourceOptions
-    from trainbus.vehicles.trip import TRIP_SECONDS
+    from trainbus.sim.trip import TRIP_SECONDS
     from tui.console import say
     from tui.monitor.opening import demo_session, open_demo
     from tui.printing import Printer, conclude
@@ -33,5 +33,5 @@ def command(
     session.subscribe(printer, "the output")
     say("A simulated train, through the gateway and a virtual CAN bus. Only changes are shown.")
     session.run(duration or TRIP_SECONDS)
-    conclude(printer.tally, synthetic=True)
+    conclude(printer.statistics, synthetic=True)
     return 0

@@ -19,10 +19,10 @@ def command(
     import json
     from dataclasses import replace
 
-    from gateway.sources import open_at_full_speed
-    from trainbus.compare import Summary, differences
+    from gateway.ports.opening import open_at_full_speed
+    from trainbus.analysis.comparison import Summary, differences
+    from trainbus.analysis.statistics import Statistics
     from trainbus.errors import InputError
-    from trainbus.tally import Tally
     from trainbus.text import counted, printable
     from tui.console import progress_bar, say
 
@@ -33,13 +33,13 @@ def command(
             progress_bar(path, lambda: recording.progress),
         ):
             options = replace(options, profile=recording.profile)  # Both are read by the same names.
-            summary, tally = Summary(recording.profile), Tally()
+            summary, statistics = Summary(recording.profile), Statistics()
             for event in recording.events():
                 summary.feed(event)
-                tally.feed(event)
-        say(f"{path}: {tally}{' (synthetic)' if recording.synthetic else ''}")
+                statistics.feed(event)
+        say(f"{path}: {statistics}{' (synthetic)' if recording.synthetic else ''}")
         summaries.append(summary)
-        heard |= bool(tally.valid or tally.states)
+        heard |= bool(statistics.valid or statistics.states)
     if not heard:
         raise InputError(
             "neither recording has a valid telegram or a known state, so there is nothing to compare"

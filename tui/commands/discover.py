@@ -23,8 +23,8 @@ def command(
 
     It takes a waveform, a logic capture, a byte dump or a capture. Exit 1 means that it found nothing.
     """
-    from gateway.discover import discover
-    from gateway.files.writing import refuse_existing
+    from gateway.discovery.recordings import discover
+    from gateway.formats.writing import refuse_existing
     from tui.console import say
 
     refuse_existing(output, force, source, *(layer.file for layer in options.active_profile.layers[1:]))

@@ -3,7 +3,7 @@ from tui.flags import ProfileName, profile_from
 
 def command(profile: ProfileName = None) -> None:
     """List usable ports, CAN adapters and sound cards, and what is missing."""
-    from gateway import doctor
+    from gateway.ports import doctor
     from trainbus.text import printable
 
     name = profile_from(profile).name

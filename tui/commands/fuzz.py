@@ -56,7 +56,7 @@ def command(
     import time
 
     from gateway.bench.run import Setup, new_run_folder
-    from gateway.files.writing import refuse_existing
+    from gateway.formats.writing import refuse_existing
     from gateway.fuzz import report
     from gateway.fuzz.campaign import Campaign
     from gateway.fuzz.target import Plan, pins_from
@@ -128,8 +128,8 @@ def command(
 
 
 def _telegrams_of(path: str, options: "SourceOptions") -> dict[str, list[bytes]]:
-    from gateway.sources import open_at_full_speed
-    from trainbus.describe import ChangeFilter
+    from gateway.ports.opening import open_at_full_speed
+    from trainbus.analysis.describe import ChangeFilter
     from trainbus.errors import InputError
     from trainbus.events import Telegram
 

@@ -33,9 +33,9 @@ def command(
     """Carry the train's buses to CAN and, on request, back."""
     from dataclasses import replace
 
-    from gateway.bridge import open_bridge
-    from gateway.config import GatewayConfig, load_config
-    from gateway.profiles import load_profile
+    from gateway.bridge.bridge import open_bridge
+    from gateway.bridge.config import GatewayConfig, load_config
+    from gateway.formats.profile_file import load_profile
     from gateway.runtime.recording import record_session
     from trainbus.errors import UsageError
     from trainbus.text import counted

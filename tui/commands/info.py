@@ -15,9 +15,9 @@ def command(
     """Say what a file is and what it holds."""
     import json
 
-    from gateway.sources import open_at_full_speed
+    from gateway.ports.opening import open_at_full_speed
+    from trainbus.analysis.statistics import Statistics
     from trainbus.events import Notice
-    from trainbus.tally import Tally
     from trainbus.text import printable
     from tui.console import progress_bar
     from tui.printing import report
@@ -25,18 +25,18 @@ def command(
     with open_at_full_speed(file, options) as recording, progress_bar(file, lambda: recording.progress):
         facts: dict[str, object] = {"format": recording.format, **recording.details()}
         if "samples" not in facts:
-            tally, timed = Tally(), True
+            statistics, timed = Statistics(), True
             for event in recording.events():
-                tally.feed(event)
+                statistics.feed(event)
                 if isinstance(event, Notice) and event.kind == "untimed":
                     timed = False
                 elif isinstance(event, Notice) and event.message.startswith(recording.name):
                     report(recording.profile, event)
             facts |= {
-                "duration": round(tally.duration, 6) if timed else None,
-                "telegrams": dict(sorted(tally.valid.items())),
-                "rejected": tally.rejected.total(),
-                "states": dict(tally.states),
+                "duration": round(statistics.duration, 6) if timed else None,
+                "telegrams": dict(sorted(statistics.valid.items())),
+                "rejected": statistics.rejected.total(),
+                "states": dict(statistics.states),
                 **recording.counts(),
             }
     if style == "json":

@@ -22,23 +22,23 @@ def command(
     """Draw signals over time, below a waveform's spectrogram. To .png, .svg, .pdf or .jpg."""
     from pathlib import Path
 
-    from gateway import plot
-    from gateway.files.waveform import WaveformRecording
-    from gateway.files.writing import new_file, refuse_existing
+    from gateway.formats import plot
+    from gateway.formats.waveform import WaveformRecording
+    from gateway.formats.writing import new_file, refuse_existing
     from gateway.runtime.source import Source
+    from trainbus.analysis.process_image import Timeline, bus_signals, resolve
+    from trainbus.analysis.statistics import Statistics
     from trainbus.errors import UsageError
     from trainbus.events import Rejected
-    from trainbus.picture import Timeline, bus_signals, resolve
-    from trainbus.tally import Tally
     from tui.console import progress_bar
     from tui.printing import conclude, report
 
     kind = plot.format_of(output)
     refuse_existing(output, force, source)
-    tally, rejected = Tally(), dict[float, None]()
+    statistics, rejected = Statistics(), dict[float, None]()
 
     def note(event: "Event") -> None:
-        tally.feed(event)
+        statistics.feed(event)
         timeline.feed(event)
         report(opened.profile, event)
         if isinstance(event, Rejected):
@@ -65,4 +65,4 @@ def command(
     title = f"{Path(source).name}{' (synthetic)' if opened.synthetic else ''}, profile {opened.profile.name}"
     with new_file(output, force) as path:
         plot.draw(path, kind, title, timeline, spectrogram, list(rejected))
-    conclude(tally, opened.synthetic)
+    conclude(statistics, opened.synthetic)

@@ -21,21 +21,21 @@ def command(
 
     A name that ends in .gz is compressed. Ctrl-C ends the recording.
     """
-    from gateway.recorder import Destination
+    from gateway.runtime.recorder import Destination
     from gateway.runtime.source import Source
-    from trainbus.tally import Tally
+    from trainbus.analysis.statistics import Statistics
     from tui.console import progress_bar, say
     from tui.printing import conclude, report
 
     destination = Destination(output, force, rotate_size, rotate_time)
     destination.check(source)
-    tally = Tally()
+    statistics = Statistics()
     with (
         Source(source, options, duration, fast) as opened,
         progress_bar(source, lambda: opened.progress),
     ):
         opened.record(destination)
-        opened.subscribe(tally.feed)
+        opened.subscribe(statistics.feed)
         opened.subscribe(lambda event: report(opened.profile, event))
         opened.run(lambda: say(f"recording {source} to {output}"))
-    conclude(tally, opened.synthetic)
+    conclude(statistics, opened.synthetic)

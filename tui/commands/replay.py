@@ -25,8 +25,8 @@ def command(
 
     Toward a vehicle the frames go out as recorded, damaged ones too, and the safe state follows.
     """
-    from gateway.replay import open_replay
-    from gateway.sources import open_at_full_speed
+    from gateway.bridge.replay import open_replay
+    from gateway.ports.opening import open_at_full_speed
     from tui.printing import Printer, conclude
 
     recording = open_at_full_speed(file, options, duration)
@@ -34,4 +34,4 @@ def command(
     printer = Printer(session.profile, style, options.bus, live=True)
     session.subscribe(printer, "the output")
     session.run(duration)
-    conclude(printer.tally, recording.synthetic)
+    conclude(printer.statistics, recording.synthetic)

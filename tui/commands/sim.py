@@ -27,27 +27,27 @@ def command(
     """Play a locomotive or a cab car, with coaches, in real time."""
 
     from gateway.bench.language import parse_setting
+    from gateway.ports.opening import open_port
     from gateway.runtime.recording import record_session
     from gateway.runtime.session import Session
-    from gateway.sources import open_port
     from gateway.transmit.restbus import RestbusSimulation
+    from trainbus.analysis.statistics import Statistics
     from trainbus.errors import UsageError
     from trainbus.events import OTHER_END
-    from trainbus.tally import Tally
-    from trainbus.vehicles.faults import planted
-    from trainbus.vehicles.train import Train
+    from trainbus.sim.faults import planted
+    from trainbus.sim.train import Train
     from tui.console import say
     from tui.printing import report_news
 
     for fault in planted(options.faults, OTHER_END[role]):
         raise UsageError(f"{fault} is a fault of the {OTHER_END[role]}, and this plays the {role}")
     destination = destination_of(record, force, ())
-    session, tally = Session(options.active_profile), Tally()
+    session, statistics = Session(options.active_profile), Statistics()
     train = Train(session.profile, coaches=options.coaches, faults=options.faults, external=OTHER_END[role])
     for text in settings or ():
         train.set(*parse_setting(text, options.coaches))
     RestbusSimulation(session, open_port(line, options, role), train, driving=not idle)
-    session.subscribe(tally.feed, "the count of telegrams")
+    session.subscribe(statistics.feed, "the count of telegrams")
     report_news(session)
     record_session(session, f"sim as {role} on {line}", destination)
     faults = f", with {', '.join(options.faults)}" if options.faults else ""
@@ -55,4 +55,4 @@ def command(
         session.run(duration, lambda: say(f"simulator ready: TRANSMITTING as the {role} on {line}{faults}"))
     finally:
         if session.has_started:
-            say(str(tally))
+            say(str(statistics))

@@ -39,10 +39,10 @@ def command(
     """Run the acceptance suite, or your scenarios, on the simulator or a device."""
     from gateway.bench.run import Result, Setup, capture_name, new_run_folder, run_scenario
     from gateway.bench.scenario import find_scenarios
-    from gateway.files.writing import refuse_existing
+    from gateway.formats.writing import refuse_existing
     from trainbus.errors import UsageError
+    from trainbus.sim.faults import FAULTS
     from trainbus.text import printable
-    from trainbus.vehicles.faults import FAULTS
     from tui.console import say
     from tui.verdicts import ask_operator, show_result, show_totals, warn_once, write_reports
 

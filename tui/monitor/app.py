@@ -18,8 +18,7 @@ from textual.widgets import ContentSwitcher
 
 from gateway.runtime import endings
 from trainbus.errors import TrainbusError
-from trainbus.events import Finding
-from trainbus.profile.schema import Language
+from trainbus.events import Finding, Language
 from tui.monitor.bars import VIEWS, Banner, KeyBar, TopBar
 from tui.monitor.desk import hold_safe
 from tui.monitor.inputs import Input

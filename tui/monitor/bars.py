@@ -79,10 +79,10 @@ class Banner(Lines):
         notice = model.notices[-1] if model.notices else None
         if notice and (notice.kind == "lost" or model.t - notice.t < NOTICE_SECONDS):
             lines.append((f"i {notice.message}", "#ffd75f on #3a3420"))
-        advice = model.tally.advice()
+        advice = model.statistics.advice()
         if advice and (model.t > PATIENCE_SECONDS or source.ended):
             lines.append(
-                (f"? {'; '.join([str(model.tally), *source.remarks, advice])}", "#ffd75f on #3a3420")
+                (f"? {'; '.join([str(model.statistics), *source.remarks, advice])}", "#ffd75f on #3a3420")
             )
         return [
             fit(line.plain, width, style)

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from trainbus.events import Role
-from trainbus.vehicles.base import Control, Setting
-from trainbus.vehicles.cab_car import CabCar
-from trainbus.vehicles.coach import Coach
-from trainbus.vehicles.injection import Injection
-from trainbus.vehicles.locomotive import Locomotive
-from trainbus.vehicles.train import Train
-from trainbus.vehicles.trip import Trip
+from trainbus.sim.base import Control, Setting
+from trainbus.sim.cab_car import CabCar
+from trainbus.sim.coach import Coach
+from trainbus.sim.injection import Injection
+from trainbus.sim.locomotive import Locomotive
+from trainbus.sim.train import Train
+from trainbus.sim.trip import Trip
 
 _BUTTONS = ("button", "restart", "advance", "close_doors", "shp_magnet", "door_left", "door_right")
 _FIRST = (

@@ -5,14 +5,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Protocol, Self
 
-from gateway.recorder import Destination, Recorder
+from gateway.runtime.recorder import Destination, Recorder
 from gateway.runtime.recording import record_session
 from gateway.runtime.session import Session
 from trainbus.errors import OutputError
 from trainbus.events import STATE_BUSES, Event, Marker, Role, States, Tick
 from trainbus.profile.model import Profile
-from trainbus.vehicles.train import Train
-from trainbus.vehicles.trip import Trip
+from trainbus.sim.train import Train
+from trainbus.sim.trip import Trip
 
 BACKLOG = 20_000
 BATCH = 600

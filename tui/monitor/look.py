@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from rich.text import Text
 
-from trainbus.events import CHANNELS, Channel
-from trainbus.profile.schema import Language
+from trainbus.events import CHANNELS, Channel, Language
 from trainbus.text import printable
 from tui.monitor.inputs import Input
 from tui.monitor.model import Model
@@ -80,11 +79,11 @@ class Context:
 
     def unknown(self, name: str) -> Text:
         bus = name.partition(".")[0]
-        heard = bus in CHANNELS and self.model.picture.links[bus].last is not None
+        heard = bus in CHANNELS and self.model.image.links[bus].last is not None
         return Text(f"? {self('stale' if heard else 'unknown')}", UNSURE)
 
     def flag(self, name: str, on: str = "on", off: str = "off", style: str = GOOD) -> Text:
-        value = self.model.picture.value(name)
+        value = self.model.image.value(name)
         if value is None:
             return self.unknown(name)
         return Text(f"● {self(on)}", style) if value else Text(f"○ {self(off)}", QUIET)
@@ -95,7 +94,7 @@ class Context:
         )
 
     def number(self, name: str) -> Text:
-        value = self.model.picture.scaled(name)
+        value = self.model.image.scaled(name)
         return (
             Text(f"{value:.0f} {self.unit(name)}", "bold")
             if isinstance(value, int | float)
@@ -103,7 +102,7 @@ class Context:
         )
 
     def link(self, channel: Channel) -> Text:
-        link = self.model.picture.links[channel]
+        link = self.model.image.links[channel]
         if link.last is None:
             return Text(f"? {self('never heard')}", UNSURE)
         sign, style = {"alive": ("●", GOOD), "unknown": ("?", UNSURE)}.get(link.state, ("✖", BAD))

@@ -8,12 +8,12 @@ from collections import Counter, deque
 
 from msgspec import Struct
 
+from trainbus.analysis.describe import one_line, subject
+from trainbus.analysis.process_image import ProcessImage, bus_signals
+from trainbus.analysis.statistics import Statistics
 from trainbus.checks.suite import Checks
-from trainbus.describe import one_line, subject
 from trainbus.events import CHANNELS, Channel, Event, Finding, IbisTelegram, Notice, States, Telegram, Tick
-from trainbus.picture import Picture, bus_signals
 from trainbus.profile.model import Profile
-from trainbus.tally import Tally
 from trainbus.zws.signals import SignalCodec, signal_codec
 
 TRACE_LENGTH = 30_000
@@ -128,8 +128,8 @@ class Model:
         profile = self.profile
         self.generation += 1
         self.checks = Checks(profile)
-        self.picture = Picture(profile, self.checks.links)
-        self.tally = Tally()
+        self.image = ProcessImage(profile, self.checks.links)
+        self.statistics = Statistics()
         self.trace: deque[Entry] = deque(maxlen=TRACE_LENGTH)
         self.entries = 0
         """How many have ever been added to `trace`."""
@@ -150,16 +150,16 @@ class Model:
 
     @property
     def t(self) -> float:
-        return self.picture.t
+        return self.image.t
 
     def feed(self, event: Event) -> None:
         findings = self.checks.feed(event)
-        for channel in [c for c in self._fresh if not self.picture.links[c].fresh(event.t)]:
+        for channel in [c for c in self._fresh if not self.image.links[c].fresh(event.t)]:
             self._fresh.discard(channel)
             for series in self._channel_series[channel].values():
                 series.note(self.t, None)
-        self.picture.feed(event)
-        self.tally.feed(event)
+        self.image.feed(event)
+        self.statistics.feed(event)
         if not isinstance(event, Tick | Finding) and not (isinstance(event, Notice) and event.is_minor):
             self._add(self._entry(event))
         for finding in findings:
@@ -197,7 +197,7 @@ class Model:
 
     def _note_signals(self, telegram: Telegram, before: Event | None) -> None:
         channel = telegram.channel
-        if self.picture.links[channel].state == "hung":
+        if self.image.links[channel].state == "hung":
             return
         old = before.signals if isinstance(before, Telegram) and channel in self._fresh else {}
         self._fresh.add(channel)

@@ -6,14 +6,14 @@ import uuid
 from pathlib import Path
 
 from gateway.options import SourceOptions
+from gateway.ports.opening import is_hardware, is_live, open_at_full_speed, open_port
 from gateway.ports.simulated import SimulatedPort
-from gateway.recorder import Destination
+from gateway.runtime.recorder import Destination
 from gateway.runtime.session import Session
-from gateway.sources import is_hardware, is_live, open_at_full_speed, open_port
 from gateway.transmit.restbus import RestbusSimulation
 from trainbus.errors import UsageError
 from trainbus.events import OTHER_END, Role
-from trainbus.vehicles.train import Train
+from trainbus.sim.train import Train
 from tui.monitor.inputs import Desk, Input, LiveInput
 from tui.monitor.playback import Playback
 
@@ -52,7 +52,7 @@ def open_input(
 
 def demo_session(options: SourceOptions) -> tuple[Session, SimulatedPort]:
     """Its stream is what a listener hears on a virtual CAN bus, which a gateway feeds from the simulator."""
-    from gateway.bridge import Bridge, open_can_side
+    from gateway.bridge.bridge import Bridge, open_can_side
 
     bus, session = f"virtual:demo-{uuid.uuid4().hex}", Session(options.active_profile)
     train = SimulatedPort(session.profile, faults=options.faults, coaches=options.coaches)

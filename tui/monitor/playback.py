@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from gateway.files.recording import Recording
-from gateway.recorder import Recorder
+from gateway.formats.recording import Recording
+from gateway.runtime.recorder import Recorder
 from trainbus.checks.suite import Checks
 from trainbus.events import Event, Finding, Marker, Notice, States, Tick
 from tui.monitor.inputs import BATCH, Input

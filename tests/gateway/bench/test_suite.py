@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from gateway.bench.scenario import acceptance_suite
-from trainbus.vehicles.faults import FAULTS
+from trainbus.sim.faults import FAULTS
 
 POINTS_AT = {
     "ignores-crc": ("wrong-check-code", "on a telegram with a wrong check code"),

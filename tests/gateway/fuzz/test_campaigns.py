@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.support import ROOT, frames_in, needs_pty, wait_for
-from trainbus.vehicles.faults import FAULTS
+from trainbus.sim.faults import FAULTS
 
 VERSION_1 = Path(__file__).with_name("version-1")
 """Written by the release that introduced these formats. It must never be made anew."""

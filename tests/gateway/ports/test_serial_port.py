@@ -9,8 +9,8 @@ import serial
 import serial.rfc2217
 
 from gateway.options import SourceOptions
+from gateway.ports.opening import open_port
 from gateway.ports.serial_device import ErrorMarks
-from gateway.sources import open_port
 from tests.lines import is_safe
 from tests.support import EXAMPLE_DATA, EXAMPLE_FRAME, frame, frames_in, needs_pty, wait_for
 from trainbus.errors import UsageError

@@ -8,10 +8,10 @@ from unittest import mock
 import pytest
 
 from gateway.options import SourceOptions
+from gateway.ports.opening import open_port
 from gateway.runtime import endings, loop
 from gateway.runtime.session import Session
 from gateway.runtime.subscription import EventQueue
-from gateway.sources import open_port
 from gateway.transmit.transmitter import Transmitter
 from tests.lines import DRIVING, commands_on, ends_safely
 from tests.support import ROOT, needs_pty, wait_for

@@ -37,18 +37,18 @@ def said(report):
 
 
 def assert_same_code(report, form):
-    codec, chance = frame_codec(profile_of(report)), random.Random(1)
+    codec, rng = frame_codec(profile_of(report)), random.Random(1)
     for number, channel in enumerate(CHANNELS * 5):
-        data = chance.randbytes(10)
+        data = rng.randbytes(10)
         assert codec.build(channel, data) == wire_bytes(form, number % 2, data)
 
 
 @pytest.mark.parametrize("turned", [False, True])
 @pytest.mark.parametrize("name", CODES)
 def test_a_solved_code_holds_for_data_never_seen(km, name, turned):
-    form, chance = replace(PLAIN, code=CODES[name], msb_first=turned, backwards=turned), random.Random(2)
+    form, rng = replace(PLAIN, code=CODES[name], msb_first=turned, backwards=turned), random.Random(2)
     frames = [
-        [one[:4] + chance.randbytes(2) + one[6:] if chance.random() < 0.05 else one for one in own]
+        [one[:4] + rng.randbytes(2) + one[6:] if rng.random() < 0.05 else one for one in own]
         for own in ports(form)[0]
     ]
     report = learn(km, frames)

@@ -9,7 +9,7 @@ from trainbus.dsp.uart import Slicer, UartReceiver
 from trainbus.events import Bytes, IbisTelegram, Rejected
 from trainbus.profile.load import parse_profile
 from trainbus.profile.schema import Character
-from trainbus.streams import PlainBytes, byte_decoder
+from trainbus.streams.decoders import PlainBytes, byte_decoder
 
 TEXT = bytes(range(0, 256, 5))
 EIGHT_N_ONE = Character(framing="start-stop", data_bits=8, parity="none", stop_bits=1)

@@ -66,11 +66,11 @@ def test_shrinking_leaves_one_case_one_frame_and_the_one_bit_that_matters(km):
 
 
 def test_new_replies_steer_the_choice(km):
-    experience, chance = Experience(), random.Random(0)
+    experience, rng = Experience(), random.Random(0)
     guide = Guide(km, "command", experience, {"flood": 1, "copies": 1}, {}, [])
     built_on = 0
     for number in range(300):
-        case = guide.next_case("ready", EXAMPLE_DATA, chance)
+        case = guide.next_case("ready", EXAMPLE_DATA, rng)
         built_on += len(case.mutators) > 1
         guide.learn(case, [str(number)] if case.mutators[-1] == "copies" else ["the usual"])
     assert experience.cases["copies"]["ready"] > 1.5 * experience.cases["flood"]["ready"]

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from trainbus.analysis.process_image import bus_signals
 from trainbus.errors import ProfileError
 from trainbus.events import CHANNELS, STATE_BUSES
-from trainbus.picture import bus_signals
 from trainbus.profile.load import default_profile, parse_profile
 
 

@@ -54,7 +54,7 @@ def test_the_safe_state_keeps_only_identity_brakes_and_restrictive_bits(km):
 
 
 def test_the_brakes_stay_under_the_profile_in_a_capture_of_the_first_release():
-    capture = gzip.decompress((ROOT / "tests/gateway/files/version-1.jsonl.gz").read_bytes())
+    capture = gzip.decompress((ROOT / "tests/gateway/formats/version-1.jsonl.gz").read_bytes())
     header = json.loads(capture.splitlines()[0])
     stored = build_profile([Layer(**layer) for layer in header["profile"]])
     assert safe_data(stored, "command", BRAKING).hex(" ") == "00 02 00 00 ff 00 40 40 00 00"

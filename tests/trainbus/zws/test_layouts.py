@@ -4,8 +4,8 @@ from tests.support import EXAMPLE_DATA, EXAMPLE_FRAME, crc_dnp
 from trainbus.errors import ProfileError
 from trainbus.events import Rejected, Telegram
 from trainbus.profile.load import parse_profile
-from trainbus.redecode import redecode
-from trainbus.streams import byte_decoder
+from trainbus.streams.decoders import byte_decoder
+from trainbus.streams.redecode import redecode
 from trainbus.zws.check import check_function, frame_distance
 from trainbus.zws.deframer import ZwsDecoder
 from trainbus.zws.frame import frame_codec

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
-from trainbus.describe import summary
+from trainbus.analysis.describe import summary
 from trainbus.lines.cable import CableBus, cores_of
 from trainbus.lines.supply import band_of
 from trainbus.text import printable
@@ -25,11 +25,11 @@ class CablesView(Page):
 
     def _tones(self, width: int) -> Section:
         say, model = self.context, self.context.model
-        states = model.picture.states.get("fmz")
+        states = model.image.states.get("fmz")
         levels = say.input.levels or (states.levels if states else {})
         lines = []
         for name, tone in model.profile.state_signals("fmz").items():
-            on, level = model.picture.value(f"fmz.{name}"), levels.get(name)
+            on, level = model.image.value(f"fmz.{name}"), levels.get(name)
             level = None if on is None else level
             fraction = None if on is None else float(bool(on)) if level is None else 1 - level / LOWEST_DB
             sign = Text("?", UNSURE) if on is None else Text("●", GOOD) if on else Text("○", QUIET)
@@ -42,7 +42,7 @@ class CablesView(Page):
 
     def _cable(self, bus: CableBus, width: int) -> Section:
         say = self.context
-        cable, states = say.model.profile.cable(bus), say.model.picture.states.get(bus)
+        cable, states = say.model.profile.cable(bus), say.model.image.states.get(bus)
         lines = []
         for core, labelled in cable.cores.items():
             name = next((n for n, function in cable.signals.items() if cores_of(function)[0] == core), None)
@@ -57,7 +57,7 @@ class CablesView(Page):
 
     def _supply(self) -> Section:
         say, supply = self.context, self.context.model.profile.uic550
-        volts, line = say.model.picture.value("uic550.voltage"), say.number("uic550.voltage")
+        volts, line = say.model.image.value("uic550.voltage"), say.number("uic550.voltage")
         if isinstance(volts, int | float):
             name = band_of(supply, volts)
             band = supply.bands.get(name)

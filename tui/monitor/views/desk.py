@@ -6,8 +6,8 @@ from typing import ClassVar
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
+from trainbus.sim.base import Setting
 from trainbus.text import printable
-from trainbus.vehicles.base import Setting
 from tui.monitor.desk import Lever, levers
 from tui.monitor.look import BAD, GOOD, QUIET, UNSURE, Context, Section, fit, side_by_side
 from tui.monitor.widgets import Lines, Rows

@@ -43,7 +43,7 @@ class HealthView(Rows):
         say, model, source = self.context, self.context.model, self.context.input
         titles = f"{say('valid'):>32}{say('rejected'):>10}{say('errors'):>7}{say('losses'):>9}"
         counts = model.notice_counts
-        reasons = ", ".join(f"{reason} {count}" for reason, count in model.tally.rejected.items()) or "0"
+        reasons = ", ".join(f"{reason} {count}" for reason, count in model.statistics.rejected.items()) or "0"
         measurement = [
             f"{say('rejected')}: {reasons}",
             f"{say('drops')}: {counts['dropped']}",
@@ -78,7 +78,7 @@ class HealthView(Rows):
         )
 
     def _statistics(self, channel: Channel) -> Text:
-        say, numbers = self.context, self.context.model.picture.links[channel].statistics
+        say, numbers = self.context, self.context.model.image.links[channel].statistics
         rate = "?" if numbers.error_rate is None else f"{numbers.error_rate:.1%}"
         times = (numbers.cycle_min, numbers.cycle_mean or 0.0, numbers.cycle_max)
         cycle = "/".join(f"{seconds * 1000:.0f}" for seconds in times) if numbers.cycles else "?"
@@ -86,7 +86,7 @@ class HealthView(Rows):
         return Text.assemble(fit(say(channel), 10), fit(say.link(channel), 14), counts)
 
     def _quality(self, channel: Channel) -> Text:
-        say, telegram = self.context, self.context.model.picture.telegram(channel)
+        say, telegram = self.context, self.context.model.image.telegram(channel)
         if telegram is None:
             value = say.unknown(f"{channel}.")
         elif (q := telegram.quality) is None:

@@ -6,8 +6,8 @@ from typing import ClassVar
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
+from trainbus.analysis.process_image import resolve
 from trainbus.errors import SignalError
-from trainbus.picture import resolve
 from trainbus.text import printable
 from tui.monitor.chart import chart, time_axis
 from tui.monitor.look import side_by_side

@@ -7,7 +7,7 @@ from rich.text import Text
 from textual import events
 from textual.binding import Binding, BindingType
 
-from trainbus.describe import signal_text
+from trainbus.analysis.describe import signal_text
 from trainbus.events import CHANNELS, Channel
 from trainbus.text import printable
 from trainbus.zws.signals import signal_codec
@@ -93,7 +93,7 @@ class BitGrids(Lines, can_focus=True):
     def _grid(self, channel: Channel) -> list[Text]:
         say, model = self.context, self.context.model
         telegram, unassigned = (
-            model.picture.telegram(channel),
+            model.image.telegram(channel),
             signal_codec(model.profile, channel).unassigned_mask,
         )
         lines = [
@@ -167,7 +167,7 @@ class SignalTable(Rows):
     def row(self, index: int, width: int) -> Text:
         say, model, (channel, name) = self.context, self.context.model, self._names[index]
         full = f"{channel}.{name}"
-        raw, series, last = model.picture.value(full), model.series[full], model.picture.links[channel].last
+        raw, series, last = model.image.value(full), model.series[full], model.image.links[channel].last
         if not isinstance(raw, int):
             value = say.unknown(full)
         else:

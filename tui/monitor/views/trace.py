@@ -8,7 +8,7 @@ from typing import ClassVar
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
-from trainbus.describe import signal_text, state_text, subject, summary
+from trainbus.analysis.describe import signal_text, state_text, subject, summary
 from trainbus.events import CHANNELS, Channel, Finding, Marker, Notice, Rejected, States, Telegram
 from trainbus.text import printable
 from trainbus.zws.signals import signal_codec

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
-from trainbus.describe import summary
+from trainbus.analysis.describe import summary
 from trainbus.events import CHANNELS, Channel
 from trainbus.text import printable, spaced_hex
 from tui.monitor.chart import chart, time_axis
@@ -47,7 +47,7 @@ class TrainView(Page):
                 self._gauge("Actual", "status.tractive_effort_actual"),
             ],
         )
-        breaker = say.model.picture.value("status.main_breaker_off")
+        breaker = say.model.image.value("status.main_breaker_off")
         power = Section(
             say("Power"),
             [
@@ -79,7 +79,7 @@ class TrainView(Page):
                 self._row(say("Release right"), flag("fmz.door_release_right", style="bold")),
             ],
         )
-        watched = say.model.picture.telegram("status") is not None
+        watched = say.model.image.telegram("status") is not None
         nothing = Text(f"○ {say('none')}", QUIET) if watched else say.unknown("status.")
         alarm_list = Section(say("Alarms"), [Text(f"✖ {alarm}", BAD) for alarm in alarms[:4]] or [nothing])
         telegrams = Section(say("Telegrams"), [self._telegram(channel) for channel in CHANNELS])
@@ -100,16 +100,14 @@ class TrainView(Page):
 
     def _alarms(self) -> list[str]:
         say, model = self.context, self.context.model
-        links = model.picture.links
+        links = model.image.links
         alarms = [
             f"{say('link')}: {say(channel)} {say(link.state)}"
             for channel, link in links.items()
             if link.last and link.state in ("lost", "hung")
         ]
-        alarms += [
-            say.label(f"status.{name}") for name in _FAULT_BITS if model.picture.value(f"status.{name}")
-        ]
-        alarms += [say("Passenger alarm")] if model.picture.value("uic541.nbu") else []
+        alarms += [say.label(f"status.{name}") for name in _FAULT_BITS if model.image.value(f"status.{name}")]
+        alarms += [say("Passenger alarm")] if model.image.value("uic541.nbu") else []
         recent = {}
         for finding in reversed(model.findings):
             if model.t - finding.t > ALARM_SECONDS:
@@ -118,17 +116,17 @@ class TrainView(Page):
         return alarms + list(recent.values())
 
     def _verdict(self, alarms: Sequence[str], width: int) -> Text:
-        say, picture = self.context, self.context.model.picture
+        say, image = self.context, self.context.model.image
         doubts = [
             f"{say(channel)} {say.link(channel).plain[2:]}"
-            for channel, link in picture.links.items()
+            for channel, link in image.links.items()
             if link.state != "alive"
         ]
         if alarms:
             return fit(f" ✖ {say('ALARM')}: {'; '.join(alarms)}", width, "bold #ffffff on #a82626")
         if doubts:
             return fit(f" ? {say('NOT KNOWN')}: {', '.join(doubts)}", width, "bold #000000 on #d7af3f")
-        if picture.value(self._door_loop) is None:
+        if image.value(self._door_loop) is None:
             return fit(
                 f" ✔ {say('ZWS IS WELL')}; ? {say('the doors are not observable')}",
                 width,
@@ -154,7 +152,7 @@ class TrainView(Page):
 
     def _gauge(self, label: str, name: str) -> Text:
         say = self.context
-        value = say.model.picture.value(name)
+        value = say.model.image.value(name)
         if not isinstance(value, int):
             return self._row(say(label), say.unknown(name), 12)
         gauge = bar(value / getattr(say.model.signals[name], "maximum", 1), self._width - 19)
@@ -163,7 +161,7 @@ class TrainView(Page):
     def _direction(self) -> Text:
         say = self.context
         bits = [
-            say.model.picture.value(f"command.{way}_{copy}")
+            say.model.image.value(f"command.{way}_{copy}")
             for way in ("forward", "reverse")
             for copy in (1, 2)
         ]
@@ -180,15 +178,15 @@ class TrainView(Page):
         return Text(f"{sign} {say(word)}", style)
 
     def _link(self, channel: Channel) -> Text:
-        say, statistics = self.context, self.context.model.picture.links[channel].statistics
+        say, statistics = self.context, self.context.model.image.links[channel].statistics
         line = say.link(channel)
-        if statistics.cycle_mean and say.model.picture.links[channel].state == "alive":
+        if statistics.cycle_mean and say.model.image.links[channel].state == "alive":
             line.append(f"  {statistics.cycle_mean * 1000:.0f} ms", "not bold default")
         if statistics.rejected:
             line.append(f"  {statistics.rejected} {say('rejected')}", UNSURE)
         return line
 
     def _telegram(self, channel: Channel) -> Text:
-        telegram = self.context.model.picture.telegram(channel)
+        telegram = self.context.model.image.telegram(channel)
         data = Text(spaced_hex(telegram.data)) if telegram else self.context.unknown(f"{channel}.")
         return self._row(self.context(channel), data, 9)

@@ -1,0 +1,1 @@
+"""The gateway between the train and CAN, its configuration, and the replay that feeds either side."""

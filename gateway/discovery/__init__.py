@@ -1,0 +1,1 @@
+"""Brings a recording to `trainbus.discovery`, and its result to a file."""

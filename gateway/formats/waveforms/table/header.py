@@ -1,0 +1,133 @@
+"""Says what each column is: a time, a row number or a channel, and in which unit."""
+
+import itertools
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from gateway.formats.waveforms.table.cells import BLANKS, digits, number
+from gateway.formats.waveforms.table.layout import Layout, Row, cell_at
+from gateway.formats.waveforms.table.metadata import PREFIXES, Stated, is_setting
+from gateway.formats.waveforms.table.stamps import is_date, is_stamp
+
+Role = Literal["time", "index", "stamp", "date", "channel"]
+
+_WORDS = {"pico": "p", "nano": "n", "micro": "u", "mikro": "u", "milli": "m", "mili": "m", "kilo": "k"}
+_PREFIX = f"({'|'.join(_WORDS)}|[pnuµμmk]?)"
+_SECONDS = re.compile(_PREFIX + r"(?:s|secs?|seconds?|sek|sekund(?:en?|y|a)?)")
+_VOLTS = re.compile(_PREFIX + r"(?:v|volts?|voltage)(?: ?(?:dc|ac|rms))?")
+_LONG_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0, "days": 86400.0}
+_OTHER_UNITS = re.compile(r"-?|sequence|logic|value|[mk]?(?:a|w|hz)|amp(?:ere)?s?|db\w*|%|°?c|[(\[].*[)\]]")
+_BRACKETED = re.compile(r"(.*?) ?[(\[](?:unit: ?)?([^()\[\]]*)[)\]]", re.IGNORECASE)
+_SPACED_TITLE = re.compile(r"[^\s(\[]+(?: ?[(\[][^()\[\]]*[)\]])?|[(\[][^()\[\]]*[)\]]")
+_SUFFIXED = re.compile(r"(.+?)(?:[_/]| in | / | |(?<=\d))([pnuµμmk]?[sv]|sec|seconds|volts?)", re.IGNORECASE)
+_TIME = re.compile(r"t|x|x[- ]?axis|(?:\w+[ _])?(?:time|zeit|czas|temps|tiempo)(?:[ _]?\w+)?|elapsed")
+_INDEX = re.compile(
+    r"#|n|i|no\.?|nr\.?|lp\.?|index|idx|row|scan|sequence|points?|samples?(?:[ _]?(?:number|no|index))?"
+)
+_CHANNEL = re.compile(r"(?:ch|channel|kanal|kanał|core|[acd]|ai|ain) ?\w?\d*|logic")
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    at: int
+    role: Role
+    name: str
+    unit: str
+    """As written; empty where the file gives none."""
+
+
+def seconds_in(unit: str) -> float | None:
+    return _LONG_TIMES.get(unit.lower()) or _scale(_SECONDS, unit)
+
+
+def volts_in(unit: str) -> float | None:
+    return _scale(_VOLTS, unit)
+
+
+def _scale(pattern: re.Pattern[str], unit: str) -> float | None:
+    match = pattern.fullmatch(unit.casefold())
+    return PREFIXES[_WORDS.get(match[1], match[1])] if match else None
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(seconds_in(cell) or volts_in(cell) or _OTHER_UNITS.fullmatch(cell.lower()))
+
+
+def _name_and_unit(cell: str) -> tuple[str, str]:
+    if match := _BRACKETED.fullmatch(cell) or _SUFFIXED.fullmatch(cell):
+        return match[1].strip(), match[2].strip()
+    return cell, cell if len(cell) > 1 and (seconds_in(cell) or volts_in(cell)) else ""
+
+
+def _as_heading(row: Row, layout: Layout) -> Row | None:
+    """The cells of `row` over the columns of the table, unless it is a title or a setting."""
+    if layout.delimiter == BLANKS:
+        row = _SPACED_TITLE.findall(" ".join(row).lstrip("#;% "))
+        if len(row) != len(layout.columns) + len(layout.texts):
+            return None
+    cells = [cell_at(row, at)[:200] for at in layout.columns]
+    cells[0] = re.sub(r"^[#%;] *(?=\w)", "", cells[0])
+    if is_setting(cells) or re.search(r"=|: |:$", re.sub(r"[(\[].*", "", cells[0])):
+        return None
+    if len(row) <= layout.columns[-1] or (len(cells) > 1 and not any(cells[1:])):
+        return None
+    return None if any(digits(cell) and not cell.isdigit() for cell in cells) else cells
+
+
+def headings(layout: Layout) -> tuple[Row, Row]:
+    """The row of names and the row of units, of empty cells where there is none."""
+    blank = [""] * len(layout.columns)
+    filled = [row for row in layout.above if any(cell.strip("-=") for cell in row)]
+    before, last = ([None, None] + [_as_heading(row, layout) for row in filled[-2:]])[-2:]
+    if last is None:
+        return blank, blank
+    if all(map(_is_unit, last)) and (before or any(len(cell) > 1 for cell in last)):
+        return before or blank, [cell.strip("()[]- ") for cell in last]
+    return last, blank
+
+
+def _rises(cells: list[str]) -> bool:
+    """Like times do, even coarsely rounded ones, and unlike a channel that steps up once."""
+    values = [value for value in map(number, cells) if value is not None]
+    steps = [after - before for before, after in itertools.pairwise(values)]
+    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
+    return falls * 20 <= rises and rises >= max(min(3, len(steps)), 1) and set(cells) != {"0", "1"}
+
+
+def _role(name: str, unit: str, cells: list[str], first: bool) -> Role:
+    if cells and is_stamp(cells[0]):
+        return "stamp"
+    if cells and is_date(cells[0]):
+        return "date"
+    name = name.casefold()
+    if seconds_in(unit):
+        return "time"
+    if volts_in(unit):
+        return "channel"
+    if _INDEX.fullmatch(unit.lower()) or _INDEX.fullmatch(name):
+        return "index" if _rises(cells) else "channel"
+    if _TIME.fullmatch(name) and (len(name) > 1 or (first and _rises(cells))):
+        return "time"
+    if first and not unit and not _CHANNEL.fullmatch(name) and _rises(cells):
+        return "time"
+    return "channel"
+
+
+def read_columns(layout: Layout, stated: Stated) -> list[Column]:
+    found = []
+    for at, title, unit_below in zip(layout.columns, *headings(layout), strict=True):
+        name, unit = _name_and_unit(title)
+        unit = unit if unit_below.lower() in ("", "value") else unit_below
+        first = at == layout.columns[0] and len(layout.columns) > max(len(stated.names), 1)
+        found.append(Column(at, _role(name, unit, layout.cells(at), first), name, unit))
+    channels = [column for column in found if column.role == "channel"]
+    names = [column.name for column in channels]
+    if len(stated.names) == len(names) and ("" in names or len(set(names)) < len(names)):
+        names = stated.names
+    units = stated.units if len(stated.units) == len(names) else stated.units[:1] * len(names)
+    for place, (column, name) in enumerate(zip(channels, names, strict=True)):
+        name = f"{name} {place + 1}" if name and names.count(name) > 1 else name or f"CH{place + 1}"
+        unit = column.unit or cell_at(units, place)
+        found[found.index(column)] = Column(column.at, "channel", name, unit)
+    return found

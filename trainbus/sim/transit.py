@@ -1,0 +1,50 @@
+"""Bytes on their way along one channel: the time that they take, and what a bad cable does to them."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Sequence
+
+from trainbus.events import BusEvent
+from trainbus.sim.injection import Injection
+from trainbus.streams.decoders import ByteDecoder
+from trainbus.zws.line_load import LineLoad
+
+
+class Transit:
+    def __init__(self, decoder: ByteDecoder, load: LineLoad, rng: random.Random, at_once: bool) -> None:
+        """Bytes arrive `at_once` where a real line follows, which then takes the time."""
+        self.load = load
+        self.disturbances: Sequence[Injection] = ()
+        self.broken = False
+        self.decoder = decoder
+        self.next_arrival = math.inf
+        self._rng, self._at_once = rng, at_once
+        self._under_way: deque[tuple[float, bytes]] = deque()
+
+    @property
+    def sound(self) -> bool:
+        return not (self.broken or self.disturbances or self._under_way)
+
+    def send(self, t: float, data: bytes) -> None:
+        last_byte_gone = self.load.add(t, len(data))
+        arrival = t if self._at_once else last_byte_gone
+        for disturbance in self.disturbances:
+            if disturbance.kind == "delay":
+                arrival += disturbance.seconds
+            elif disturbance.kind == "loss":
+                data = b"" if self._rng.random() < disturbance.rate else data
+            else:
+                flips = (1 << bit for bit in range(8 * len(data)) if self._rng.random() < disturbance.rate)
+                data = (int.from_bytes(data) ^ sum(flips)).to_bytes(len(data))
+        if data and not self.broken:
+            self._under_way.append(
+                (max(arrival, self._under_way[-1][0]) if self._under_way else arrival, data)
+            )
+            self.next_arrival = self._under_way[0][0]
+
+    def arrive(self, t: float) -> tuple[bytes, Sequence[BusEvent]]:
+        """The next bytes, which are due by `t`, and what the receiver makes of them."""
+        _, data = self._under_way.popleft()
+        self.next_arrival = self._under_way[0][0] if self._under_way else math.inf
+        return data, [*self.decoder.feed(data, t), *self.decoder.idle(t)]

@@ -1,0 +1,1 @@
+"""Byte streams as a serial line carries them: their decoders, and the echo of what we sent."""
