@@ -60,7 +60,7 @@ def builds_alike(profile: Profile, form: Format, sent: list[Sent]) -> bool:
     return all(
         bytes(
             to_bits(
-                frame_codec(profile).build(CHANNELS[one.channel], one.data),
+                frame_codec(profile, CHANNELS[one.channel]).build(one.data),
                 zws.character,
                 zws.modulation.idle,
             )

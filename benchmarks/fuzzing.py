@@ -49,7 +49,7 @@ def blind(fault: str, seed: int, valid: bool) -> float:
     train, checks, channel = Train(profile, faults=[fault]), Checks(profile), HEARD_BY[dut]
     train.inject(Injection("silence"), OTHER_END[dut])
     for sent in range(1, TARGET + 1):
-        wire = frame_codec(profile).build(channel, rng.randbytes(10)) if valid else rng.randbytes(14)
+        wire = frame_codec(profile, channel).build(rng.randbytes(10)) if valid else rng.randbytes(14)
         train.send_bytes(OTHER_END[dut], wire)
         findings = [f for event in train.advance(sent * profile.zws.link.cycle) for f in checks.feed(event)]
         if any(finding.channel != channel for finding in findings):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gateway.options import Bus, SourceOptions
+from gateway.options import SourceOptions
 from gateway.ports.opening import open_at_full_speed
 from gateway.runtime.source import listening_session
 from trainbus.events import Event
@@ -17,7 +17,7 @@ def read(
     path: str | Path,
     *,
     profile: Profile | None = None,
-    bus: Bus | None = None,
+    bus: str | None = None,
     input_format: str | None = None,
     channel: str | None = None,
     sample_rate: float | None = None,
@@ -44,7 +44,7 @@ def follow(
     *,
     duration: float | None = None,
     profile: Profile | None = None,
-    bus: Bus | None = None,
+    bus: str | None = None,
     can_options: Mapping[str, Any] | None = None,
 ) -> Iterator[Event]:
     """The events of a live source as they happen, with a `Tick` twenty times a second.

@@ -3,22 +3,24 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
-from trainbus.errors import UsageError
+from trainbus.errors import UsageError, suggest
+from trainbus.profile.buses import STANDARD_BUSES
 from trainbus.profile.load import default_profile
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Character
 from trainbus.streams.decoders import ByteBus, line_format
-
-Bus: TypeAlias = Literal["zws", "fmz", "ibis", "uic558", "uic541", "uic550", "bytes"]
+from trainbus.text import shorten
 
 
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions:
+    """The options that every command which reads a source has in common."""
+
     profile: Profile | None = None
     """`None` is a capture's own profile, and otherwise the built-in one."""
-    bus: Bus | None = None
+    bus: str | None = None
     input_format: str | None = None
     channel: str | None = None
     sample_rate: float | None = None
@@ -43,7 +45,15 @@ class SourceOptions:
     @property
     def byte_bus(self) -> ByteBus:
         """What a plain byte stream carries."""
-        return self.bus if self.bus in ("ibis", "bytes") else "zws"
+        if self.bus == "ibis":
+            return "ibis"
+        return "bytes" if self.bus == "bytes" else "zws"
+
+    def require_known_bus(self, profile: Profile) -> None:
+        """`profile` is the one that the source turned out to have, since a capture brings its own."""
+        known = dict.fromkeys(["zws", "ibis", "bytes", *STANDARD_BUSES, *profile.buses])
+        if self.bus is not None and self.bus not in known:
+            raise UsageError(f"--bus does not know {shorten(self.bus)!r}; {suggest(self.bus, known)}")
 
     def line_format(self) -> tuple[int, Character]:
         baud, character = line_format(self.active_profile, self.byte_bus)

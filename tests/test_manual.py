@@ -12,7 +12,7 @@ import pytest
 from gateway import read
 from tests.support import ROOT
 from trainbus import Telegram
-from trainbus.checks.suite import CHECKS
+from trainbus.checks.registry import CHECKS
 from trainbus.profile.load import parse_profile
 from trainbus.profile.manual import manual_text
 from trainbus.sim.cab_car import CabCar

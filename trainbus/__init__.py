@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from trainbus.api import decode_telegram, encode_telegram
+    from trainbus.checks.report import CheckReport, run_checks
     from trainbus.errors import (
         InputError,
         OutputError,
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Bytes",
+    "CheckReport",
     "Event",
     "Finding",
     "IbisDecoder",
@@ -64,6 +66,7 @@ __all__ = [
     "default_profile",
     "encode_telegram",
     "power_budget_kva",
+    "run_checks",
 ]
 
 _HOMES = (
@@ -74,6 +77,7 @@ _HOMES = (
     "ibis.deframer",
     "api",
     "lines.supply",
+    "checks.report",
     "zws.batch",
 )
 

@@ -21,6 +21,7 @@ def decode_telegram(
 def encode_telegram(
     channel: Channel, signals: Mapping[str, int], *, data: bytes | None = None, profile: Profile | None = None
 ) -> bytes:
-    """The whole frame for these raw values. Bits that they do not name come from `data`, or are 0."""
+    """The whole frame for these raw values. Bits that they do not name come from `data`, or mean 0."""
     profile = profile or default_profile()
-    return frame_codec(profile).build(channel, signal_codec(profile, channel).encode(signals, data))
+    codec = signal_codec(profile, channel)
+    return frame_codec(profile, channel).build(codec.encode(signals, codec.neutral if data is None else data))

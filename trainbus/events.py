@@ -11,7 +11,6 @@ from typing import ClassVar, Literal, TypeAlias
 Standing: TypeAlias = Literal["specified", "reported", "assumed", "measured"]
 Channel: TypeAlias = Literal["command", "status"]
 Role: TypeAlias = Literal["cab-car", "locomotive"]
-StateBus: TypeAlias = Literal["fmz", "uic558", "uic541", "uic550"]
 StateValue: TypeAlias = bool | float | None
 Language: TypeAlias = Literal["en", "pl"]
 
@@ -24,7 +23,8 @@ NoticeKind: TypeAlias = Literal["info", "warning", "lost", "restored", "dropped"
 data ourselves. `untimed` says that the source has no clock, so that `t` only gives the order."""
 
 CHANNELS: tuple[Channel, ...] = ("command", "status")
-STATE_BUSES: tuple[StateBus, ...] = ("fmz", "uic558", "uic541", "uic550")
+CHANNELS_IN_POLISH: Mapping[Channel, str] = {"command": "poleceń", "status": "meldunków"}
+"""In the genitive, as in "cykl poleceń"."""
 SENT_BY: Mapping[Role, Channel] = {"cab-car": "command", "locomotive": "status"}
 OTHER_END: Mapping[Role, Role] = {"cab-car": "locomotive", "locomotive": "cab-car"}
 HEARD_BY: Mapping[Role, Channel] = {"cab-car": "status", "locomotive": "command"}
@@ -97,7 +97,8 @@ class States:
     """Every signal of FMZ, a cable or the train supply. It holds until the next `States` of that bus."""
 
     t: float
-    bus: StateBus
+    bus: str
+    """`fmz`, `uic558`, `uic541`, `uic550`, or a cable that the profile adds."""
     signals: Mapping[str, StateValue] = field(hash=False)
     levels: Mapping[str, float] = field(default_factory=dict, hash=False)
     """Where measured: dB against 1 V or full scale for each tone, volts for each function of a cable."""

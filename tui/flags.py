@@ -80,7 +80,10 @@ Dut = Annotated[
         about="sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE or python:FILE:CLASS.",
     ),
 ]
-Labels = Annotated[Literal["en", "pl"], choice("--language", about="Of the labels; l switches it.")]
+Labels = Annotated[
+    Literal["en", "pl"], choice("--language", about="Of the labels, findings and notices; l switches it.")
+]
+Messages = Annotated[Literal["en", "pl"], choice("--language", about="Of the findings and notices.")]
 Junit = Annotated[Path | None, option(metavar="FILE", about="Write a JUnit XML report.")]
 Html = Annotated[Path | None, option(metavar="FILE", about="Write a self-contained HTML report.")]
 
@@ -113,8 +116,12 @@ def destination_of(
 def _common(
     profile: ProfileName = None,
     bus: Annotated[
-        Literal["zws", "fmz", "ibis", "uic558", "uic541", "uic550", "bytes"] | None,
-        choice(about="What to show, and what a plain byte stream carries (zws by default)."),
+        str | None,
+        option(
+            metavar="NAME",
+            about="What to show, and what a plain byte stream carries: zws (the default), ibis, bytes, fmz, "
+            "uic558, uic541, uic550 or a cable of the profile.",
+        ),
     ] = None,
     baud: Annotated[
         int | None, option(min=1, metavar="N", about="Of a serial line, if not the profile's.")
@@ -138,7 +145,9 @@ def _common(
         ),
     ] = None,
 ) -> dict[str, Any]:
-    return {**locals(), "profile": None if profile is None else profile_from(profile)}
+    loaded = None if profile is None else profile_from(profile)
+    given = {"baud": baud, "character": character, "channel": channel, "sample_rate": sample_rate}
+    return given | {"volts": volts, "profile": loaded, "bus": None if bus is None else bus.lower()}
 
 
 def _files(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from gateway.formats.tables import Csv, JsonLines
 from trainbus.analysis.describe import ChangeFilter, one_line, summary
 from trainbus.analysis.statistics import Statistics
-from trainbus.events import BusEvent, Event, Finding, Marker, Notice, Tick
+from trainbus.events import BusEvent, Event, Finding, Language, Marker, Notice, Tick
 from trainbus.profile.model import Profile
 from trainbus.text import printable
 from tui.console import say
@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from gateway.runtime.session import Session
 
 
-def report(profile: Profile, event: Event) -> None:
+def report(profile: Profile, event: Event, language: Language = "en") -> None:
     """Shows a notice or a finding. It ignores any other event, and stalls too short to be worth a line."""
     if isinstance(event, Finding):
-        say(f"finding at {event.t:.3f} s: {summary(profile, event)}")
+        say(f"finding at {event.t:.3f} s: {summary(profile, event, language)}")
     elif isinstance(event, Notice) and not event.is_minor:
         kind = "note" if event.kind in ("info", "restored", "untimed") else "warning"
-        say(f"{kind}{f' at {event.t:.3f} s' if event.t else ''}: {event.message}")
+        say(f"{kind}{f' at {event.t:.3f} s' if event.t else ''}: {event.text(language)}")
 
 
 def report_news(session: "Session") -> None:
@@ -57,7 +57,7 @@ class Printer:
         live: bool = False,
         excel: bool = False,
     ) -> None:
-        self.statistics = Statistics()
+        self.statistics = Statistics(profile)
         self._profile, self._bus, self._live = profile, bus, live
         self._wanted = ChangeFilter(profile) if changes else None
         self._writer: _Table | JsonLines | Csv = _Table(profile)

@@ -18,7 +18,6 @@ from trainbus.checks.suite import Checks
 from trainbus.events import (
     CHANNELS,
     OTHER_END,
-    STATE_BUSES,
     Event,
     Finding,
     Marker,
@@ -188,7 +187,7 @@ class Engine:
                 elif not isinstance(value, str):
                     train.force(self.role, name, value)
 
-        for bus in {name.partition(".")[0] for name in values} & {*STATE_BUSES}:
+        for bus in {name.partition(".")[0] for name in values} & {*self.profile.buses}:
             self.expected.sent(self._cursor, bus)
         self.rig.act(apply)
         if theirs and self._operator:
@@ -228,7 +227,7 @@ class Engine:
     def _missed(self, condition: Condition, expected: str, when: str = "") -> NoReturn:
         for name in condition.names:
             # A rig's I/O module may well be absent. That says nothing about the device.
-            if self.rig.port and name.partition(".")[0] in STATE_BUSES and name not in self._reported:
+            if self.rig.port and name.partition(".")[0] in self.profile.buses and name not in self._reported:
                 raise NotRun(f"nothing on {self.rig.port.name} reports {name}")
         seen = ", ".join(f"{name} = {self._shown(name)}" for name in condition.names)
         self._fail(f"{expected}; saw {seen}{when}")

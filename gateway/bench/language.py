@@ -20,7 +20,7 @@ from gateway.bench.steps import (
     Wait,
 )
 from trainbus.analysis.process_image import bus_signals, observable_names, resolve
-from trainbus.checks.suite import CHECKS
+from trainbus.checks.registry import CHECKS
 from trainbus.document import DocumentError, convert, one_of
 from trainbus.errors import SignalError, suggest
 from trainbus.events import CHANNELS, HEARD_BY, SENT_BY, Role
@@ -255,5 +255,5 @@ class Language:
             if int(match[3], 16) >> (29 if self._profile.can.extended else 11) or len(data) > 64:
                 raise SignalError("that identifier or length does not fit a CAN frame")
             return Send(data, "can", int(match[3], 16))
-        sound = frame_codec(self._profile).data_of(data, HEARD_BY[self._dut]) is not None
+        sound = frame_codec(self._profile, HEARD_BY[self._dut]).data_of(data) is not None
         return Send(data, "ibis") if match[1] else Send(data, sound=sound)

@@ -38,7 +38,7 @@ class VirtualRig:
         for event in self._read_back(self.now(), frame):
             if isinstance(event, Telegram):
                 self._train.send_bytes(
-                    role, frame_codec(self._train.profile).build(event.channel, event.data)
+                    role, frame_codec(self._train.profile, event.channel).build(event.data)
                 )
 
     def _read_back(self, t: float, frame: Frame) -> list[Event]:

@@ -14,7 +14,6 @@ from trainbus.checks.suite import Checks
 from trainbus.errors import UsageError
 from trainbus.events import (
     CHANNELS,
-    STATE_BUSES,
     TELEGRAMS,
     Event,
     IbisTelegram,
@@ -26,6 +25,7 @@ from trainbus.events import (
 )
 from trainbus.ibis.records import ibis_codec
 from trainbus.lines.merging import StateMerger
+from trainbus.profile.roles import DOOR_LOOP
 from trainbus.zws.link import LinkSupervisor
 
 COMPLAINT_SECONDS = 5.0
@@ -82,7 +82,7 @@ class Bridge:
             link.feed(notice)
 
     def _announce_unknown(self, t: float) -> None:
-        for bus in STATE_BUSES:
+        for bus in self.session.profile.buses:
             self._can.send(States(t, bus, self._states.merged.get(bus, {})))
 
     def _forget_ended_lines(self, t: float) -> None:
@@ -91,7 +91,7 @@ class Bridge:
             return
         for port in self._lines:
             if port.ended:
-                self._from_line(port, [States(t, bus, {}) for bus in STATE_BUSES])
+                self._from_line(port, [States(t, bus, {}) for bus in self.session.profile.buses])
 
     def _from_line(self, port: Port, events: Sequence[Event]) -> None:
         merged: list[Event] = []
@@ -140,7 +140,8 @@ class Bridge:
         signals = dict.fromkeys(states.signals) if self._is_backlog(states) else states.signals
         if transmitter := self._transmitter:
             # Only the tail of the train may say that the doors are closed.
-            withheld = self.session.profile.fmz.door_loop.signal if transmitter.role == "cab-car" else None
+            door_loop = self.session.profile.roles.signal(DOOR_LOOP) if states.bus == "fmz" else None
+            withheld = door_loop if transmitter.role == "cab-car" else None
             transmitter.send(
                 States(states.t, states.bus, {n: v for n, v in signals.items() if n != withheld})
             )

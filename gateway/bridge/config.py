@@ -9,7 +9,7 @@ from gateway.formats.reading import read_document
 from trainbus.document import MAX_BYTES, DocumentError, convert, fold_keys, parse_toml
 from trainbus.errors import InputError
 from trainbus.profile.load import BUILT_IN
-from trainbus.profile.schema import Positive
+from trainbus.profile.types import Positive
 
 FORMAT = 1
 
@@ -45,7 +45,7 @@ def load_config(path: Path) -> GatewayConfig:
         config = convert(document, GatewayConfig)
     except DocumentError as error:
         raise InputError(f"{path}: {error}") from None
-    if config.profile and config.profile.lower() != BUILT_IN:
+    if config.profile and config.profile.lower() not in BUILT_IN:
         config.profile = str(path.parent / config.profile)
     config.record = config.record and str(path.parent / config.record)
     return config

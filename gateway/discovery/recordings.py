@@ -25,7 +25,7 @@ from trainbus.dsp.decimate import Decimator
 from trainbus.dsp.slicer import Edges, Slicer, two_levels
 from trainbus.errors import InputError, ProfileError, UsageError
 from trainbus.events import Bytes, Marker, Notice, Rejected, Telegram
-from trainbus.profile.load import BUILT_IN, build_profile, parse_layer
+from trainbus.profile.load import BUILT_IN, DEFAULT, build_profile, parse_layer
 from trainbus.profile.model import Profile
 from trainbus.text import counted, shorten
 
@@ -53,9 +53,9 @@ class Discovery:
         extends = (
             Path(os.path.relpath(Path(own[-1].file).resolve(), folder.resolve())).as_posix()
             if own
-            else BUILT_IN
+            else DEFAULT
         )
-        extends = f"./{extends}" if own and extends.lower() == BUILT_IN else extends
+        extends = f"./{extends}" if own and extends.lower() in BUILT_IN else extends
         facts = self.base.facts
         # A guess that changes nothing must not lower the standing that a value has.
         news = {

@@ -168,7 +168,7 @@ class CanRecording(Recording):
             )
             if self._channel and self._channel not in channels:
                 why = f"it has no channel {self._channel}, only {', '.join(channels)}"
-            yield Notice(t, "warning", f"{self.name} {NO_TELEGRAMS} {why}")
+            yield Notice(t, "warning", f"{self.name} has no telegrams: {why}", code=NO_TELEGRAMS)
 
     def _text(self) -> Iterator[can.Message]:
         reader, tidy = _TEXT[self.format]

@@ -22,7 +22,6 @@ from trainbus.events import (
     Reason,
     Rejected,
     Standing,
-    StateBus,
     States,
     Telegram,
 )
@@ -75,7 +74,7 @@ class RejectedLine(Line, tag="rejected"):
 
 
 class StatesLine(Line, tag="states"):
-    bus: StateBus
+    bus: str
     signals: dict[str, bool | float | None]
     levels: dict[str, float] = {}
     again: bool = False

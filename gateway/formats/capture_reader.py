@@ -26,7 +26,7 @@ from gateway.formats.capture import (
 )
 from trainbus.errors import InputError
 from trainbus.events import (
-    STATE_BUSES,
+    CHANNELS,
     Bytes,
     Event,
     Finding,
@@ -34,7 +34,6 @@ from trainbus.events import (
     Marker,
     Notice,
     Rejected,
-    StateBus,
     States,
     Telegram,
     Tick,
@@ -84,12 +83,12 @@ class CaptureReader:
         if not same:
             build_profile(layers)  # Only for an error that names the capture.
         self.profile = default_profile() if same else build_profile(self.header.profile)
-        self._frames = frame_codec(self.profile)
-        self._names = {bus: list(self.profile.state_signals(bus)) for bus in STATE_BUSES}
+        self._frames = {channel: frame_codec(self.profile, channel) for channel in CHANNELS}
+        self._names = {bus: list(self.profile.state_signals(bus)) for bus in self.profile.buses}
 
     def events(self, lines: Iterable[tuple[int, str]] | None = None) -> Iterator[Event]:
         """Those of the rest of the file, or of `lines` from anywhere in it."""
-        known: set[StateBus] = set()
+        known: set[str] = set()
         t, damaged, first_damaged = 0.0, 0, 0
         for number, text in self._lines if lines is None else lines:
             try:
@@ -144,6 +143,6 @@ class CaptureReader:
         raw, data = bytes.fromhex(line.raw), bytes.fromhex(line.data)
         if raw:
             # A line that was damaged on disk fails its check code here, and then has no data to decode.
-            data = self._frames.data_of(raw, line.channel) or b""
+            data = self._frames[line.channel].data_of(raw) or b""
         signals = signal_codec(self.profile, line.channel).decode(data)
         return Telegram(line.t, line.channel, data, signals, raw, line.port, line.sent, line.quality)

@@ -11,7 +11,6 @@ from gateway.formats.writing import refuse_existing, unwritable
 from trainbus.errors import OutputError
 from trainbus.events import (
     Event,
-    StateBus,
     Tick,
 )
 from trainbus.profile.model import Profile
@@ -44,7 +43,7 @@ class CaptureWriter:
         self._zlib = zlib.compressobj(wbits=31) if path.suffix.lower() == ".gz" else None
         self._waiting = [encode_header(profile, source, synthetic=synthetic, started=started)]
         self._flushed = self._unflushed = 0
-        self._states: dict[StateBus, StatesLine] = {}
+        self._states: dict[str, StatesLine] = {}
         self._written = self._latest = self._repeated = 0.0
         self._failure: OutputError | None = None
         self._lock, self._closed = threading.Lock(), threading.Event()

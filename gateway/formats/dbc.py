@@ -20,7 +20,7 @@ from trainbus.can.layout import (
     Part,
     layout_of,
 )
-from trainbus.events import CHANNELS, STATE_BUSES, Channel, StateBus
+from trainbus.events import CHANNELS, Channel
 from trainbus.profile.model import Profile
 from trainbus.zws.signals import signal_codec
 
@@ -41,7 +41,7 @@ def dbc_text(profile: Profile, fd: bool = False) -> str:
         if name in zws:
             signals = list(_zws_signals(profile, *zws[name]))
             size, period = layout.zws[zws[name]].size, profile.zws.link.cycle
-        elif name in STATE_BUSES:
+        elif name in profile.buses:
             signals, period = list(_state_signals(profile, name)), profile.can.period
         elif name in RECORDS:
             signals, period = list(_record_signals(name)), None if name == "rejected" else profile.can.period
@@ -130,7 +130,7 @@ def _zws_signals(profile: Profile, channel: Channel, part: Part) -> Iterator[Sig
                 yield _signal(name, 8 * byte + bits[0], len(bits), "Bits that the profile does not name")
 
 
-def _state_signals(profile: Profile, bus: StateBus) -> Iterator[Signal]:
+def _state_signals(profile: Profile, bus: str) -> Iterator[Signal]:
     for index, (name, signal) in enumerate(profile.state_signals(bus).items()):
         bits, unknown, unit = (16, UNKNOWN_VOLTS, "V") if bus == "uic550" else (2, UNKNOWN_STATE, "")
         about = signal.label() or name

@@ -5,7 +5,7 @@ from importlib import resources
 
 from gateway.formats.pcapng import KINDS, VERSION
 from trainbus.can.layout import UNKNOWN_STATE, UNKNOWN_VOLTS
-from trainbus.events import CHANNELS, STATE_BUSES
+from trainbus.events import CHANNELS
 from trainbus.profile.model import Profile
 from trainbus.text import printable
 from trainbus.zws.signals import signal_codec
@@ -42,7 +42,7 @@ def dissector_text(profile: Profile) -> str:
             }
             for name, signal in signal_codec(profile, channel).signals.items()
         ]
-    for bus in STATE_BUSES:
+    for bus in profile.buses:
         bits, unknown = (16, UNKNOWN_VOLTS) if bus == "uic550" else (2, UNKNOWN_STATE)
         tables[bus] = [
             {

@@ -129,7 +129,7 @@ def _byte_writer(out: IO[bytes], recording: Recording, bus: str, in_hex: bool) -
     def write(event: Event) -> None:
         data = b""
         if isinstance(event, Telegram):
-            data = event.raw or frame_codec(recording.profile).build(event.channel, event.data)
+            data = event.raw or frame_codec(recording.profile, event.channel).build(event.data)
         elif isinstance(event, IbisTelegram):
             data = event.raw or ibis_codec(recording.profile).frame(event.text)
         elif isinstance(event, Rejected | Bytes):

@@ -15,13 +15,13 @@ from gateway.formats.reading import Input
 from trainbus.analysis.describe import summary
 from trainbus.can.layout import layout_of
 from trainbus.errors import InputError
-from trainbus.events import CHANNELS, STATE_BUSES, Event, IbisTelegram, Rejected, States, Telegram, Tick
+from trainbus.events import CHANNELS, Event, IbisTelegram, Rejected, States, Telegram, Tick
 from trainbus.profile.model import Profile
 from trainbus.text import printable
 
 VERSION = 1
 USER0, SOCKETCAN, LINUX_COOKED, LINUX_COOKED_2 = 147, 227, 113, 276
-KINDS = (*CHANNELS, *STATE_BUSES, "ibis", "rejected", "note")
+KINDS = (*CHANNELS, *("fmz", "uic558", "uic541", "uic550"), "ibis", "rejected", "note")
 MAX_BLOCK = 1 << 24
 
 _SECTION = 0x0A0D0D0A

@@ -5,17 +5,17 @@ from pathlib import Path
 from gateway.formats.reading import read_document
 from trainbus.document import MAX_BYTES
 from trainbus.errors import InputError, ProfileError
-from trainbus.profile.load import BUILT_IN, build_profile, default_profile, parse_layer
+from trainbus.profile.load import BUILT_IN, DEFAULT, base_of, built_in_profile, extended, parse_layer
 from trainbus.profile.model import Layer, Profile
 
 MAX_FILES = 8
 
 
-def load_profile(name_or_file: str | Path = BUILT_IN) -> Profile:
-    """`km`, or a TOML file. A file extends `km`, unless its `extends` names another file."""
+def load_profile(name_or_file: str | Path = DEFAULT) -> Profile:
+    """`km`, `blank` or a TOML file. A file extends `km`, unless its `extends` names something else."""
     layers: list[Layer] = []
     name, folder = str(name_or_file), Path()
-    while name.lower() != BUILT_IN:
+    while name.lower() not in BUILT_IN:
         path = folder / name
         if len(layers) == MAX_FILES:
             raise ProfileError(
@@ -26,7 +26,8 @@ def load_profile(name_or_file: str | Path = BUILT_IN) -> Profile:
         except InputError as error:
             where = f"{layers[0].file}: extends: " if layers else ""
             raise ProfileError(
-                f"{where}{error}; a profile is a TOML file or the built-in {BUILT_IN}"
+                f"{where}{error}; a profile is a TOML file or the built-in {' or '.join(BUILT_IN)}"
             ) from None
-        name, folder = str(layers[0].document.get("extends", BUILT_IN)).replace("\0", ""), path.parent
-    return build_profile([*default_profile().layers, *layers]) if layers else default_profile()
+        name, folder = base_of(layers[0]).replace("\0", ""), path.parent
+    base = built_in_profile(name.lower())
+    return extended(base, layers) if layers else base

@@ -5,7 +5,7 @@ import dataclasses
 import json
 from typing import IO, Any
 
-from trainbus.events import CHANNELS, STATE_BUSES, BusEvent, IbisTelegram, Marker, Rejected, States, Telegram
+from trainbus.events import CHANNELS, BusEvent, IbisTelegram, Marker, Rejected, States, Telegram
 from trainbus.profile.model import Profile
 from trainbus.text import spreadsheet_text
 from trainbus.zws.signals import signal_codec
@@ -52,7 +52,7 @@ class Csv:
     def __init__(self, out: IO[str], profile: Profile, bus: str | None = None, excel: bool = False) -> None:
         """`excel` writes what Excel expects in Poland and Germany, the mark that says UTF-8 included."""
         names = [n for c in CHANNELS if bus in (None, "zws") for n in signal_codec(profile, c).signals]
-        names += [n for b in STATE_BUSES if bus in (None, b) for n in profile.state_signals(b)]
+        names += [n for b in profile.buses if bus in (None, b) for n in profile.state_signals(b)]
         self._names = list(dict.fromkeys(names))
         self._point = "," if excel else "."
         out.write("\ufeff" if excel else "")

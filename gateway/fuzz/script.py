@@ -59,7 +59,7 @@ class Script:
 
     def play(self, case: Case, comments: bool = False) -> list[str]:
         lines = ["inject silence"] if case.takes_over else []
-        waiting = self._profile.zws.frame_time if case.takes_over else 0.0
+        waiting = self._profile.zws.frame_time(self._ours) if case.takes_over else 0.0
         forced: dict[str, None] = {}
         for number, move in enumerate(case.moves):
             for line in self._lines(case, move, number, comments):
@@ -94,7 +94,7 @@ class Script:
 
     def _halves(self, move: Move, number: int) -> list[Frame]:
         """a and b are the sound halves, c is b with another counter, s and t are a and b cut short."""
-        telegram = frame_codec(self._profile).sent(0, self._ours, move.data)
+        telegram = frame_codec(self._profile, self._ours).sent(0, move.data)
         direction = "to_train" if self._ours == "command" else "from_train"
         frames = CanEncoder(self._profile, direction, self._fd).encode(telegram)  # type: ignore[arg-type]
         a, b = (
@@ -117,7 +117,7 @@ class Script:
             if value != usual[name] and name != dynamic
         ]
         words += [f"unassigned:{word}.{bit}" for word, bit in codec.unassigned(move.data)]
-        sound = frame_codec(profile).build(self._ours, move.data)
+        sound = frame_codec(profile, self._ours).build(move.data)
         if len(move.wire) != len(sound):
             words.append(f"({len(move.wire)} bytes)")
         elif wrong := (int.from_bytes(move.wire) ^ int.from_bytes(sound)).bit_count():

@@ -21,13 +21,11 @@ from trainbus.can.gateway_watch import GatewayWatch
 from trainbus.can.layout import DIRECTIONS, Direction, Frame, layout_of
 from trainbus.errors import UsageError, suggest
 from trainbus.events import (
-    STATE_BUSES,
     TELEGRAMS,
     BusEvent,
     Event,
     IbisTelegram,
     Notice,
-    StateBus,
     States,
     Telegram,
 )
@@ -68,7 +66,7 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         toward_vehicle: bool = True,
     ) -> None:
         """A port that `yields` stands in for the train until it hears a gateway, and then turns round."""
-        super().__init__(f"can:{address}", ("zws", "ibis", "can", *STATE_BUSES), sends is not None)
+        super().__init__(f"can:{address}", ("zws", "ibis", "can", *profile.buses), sends is not None)
         interface, _, channel = address.partition(":")
         self._interface = interface.lower()
         if not channel:
@@ -95,7 +93,7 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         self._clock = DriverClock()
         self._gateway = GatewayWatch(profile)
         self._empty_at = 0.0
-        self._states: dict[StateBus, States] = {}
+        self._states: dict[str, States] = {}
         self._next_repeat = 0.0
 
     @property

@@ -10,7 +10,7 @@ from gateway.formats.detect import open_recording
 from gateway.formats.recording import Recording
 from gateway.options import SourceOptions
 from trainbus.errors import InputError, UsageError
-from trainbus.events import HEARD_BY, Event, Role, Tick
+from trainbus.events import HEARD_BY, SENT_BY, Event, Role, Tick
 from trainbus.zws.frame import require_solved
 
 if TYPE_CHECKING:
@@ -57,6 +57,16 @@ class SimulatedRecording(Recording):
 
 def open_at_full_speed(source: str, options: SourceOptions, duration: float | None = None) -> Recording:
     """A source that need not be waited for: a file, standard input, or the simulator in virtual time."""
+    recording = _open_recording(source, options, duration)
+    try:
+        options.require_known_bus(recording.profile)
+    except UsageError:
+        recording.close()
+        raise
+    return recording
+
+
+def _open_recording(source: str, options: SourceOptions, duration: float | None) -> Recording:
     match = _LIVE.fullmatch(source)
     if match and match[2]:
         return SimulatedRecording(options, duration)
@@ -89,6 +99,7 @@ def open_port(source: str, options: SourceOptions, role: Role | None = None) -> 
         bus: Any = match[1].lower()
         options = replace(options, bus=bus)
     kind, address, profile = (match[2] or match[3]).lower(), match[4], options.active_profile
+    options.require_known_bus(profile)
     if role and options.byte_bus == "zws":
         require_solved(profile)
     if kind == "sim":
@@ -122,7 +133,10 @@ def _serial_port(url: str, options: SourceOptions, role: Role | None) -> "Port":
     profile, bus = options.active_profile, options.byte_bus
     settings = SerialSettings(*options.line_format(), rts=options.rts, dtr=options.dtr)
     if role and bus == "zws":
-        frame_time, cycle = profile.zws.frame_bytes * settings.byte_time, profile.zws.link.cycle
+        frame_time, cycle = (
+            profile.zws.frame_bytes(SENT_BY[role]) * settings.byte_time,
+            profile.zws.link.cycle,
+        )
         if settings.character.data_bits != 8:
             raise UsageError("ZWS is sent with 8 data bits in each character; correct --character")
         if frame_time > cycle + 1e-9:

@@ -44,7 +44,7 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
         self._url, self._settings, self._bus, self._link = url, settings, bus, profile.zws.link
         self._decoder = byte_decoder(profile, bus, self.name, heard)
         self._fresh_for = profile.zws.link.cycle if bus == "zws" else IBIS_FRESH_SECONDS
-        self._most_waiting = 4 * profile.zws.frame_bytes if bus == "zws" else 1024
+        self._most_waiting = 4 * profile.zws.longest_frame if bus == "zws" else 1024
         self._echo = EchoFilter()
         self._marks: ErrorMarks | None = None
         self._accepted_until = self._written_until = 0.0

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gateway.ports.base import Port
 from gateway.ports.playback import LATE_SECONDS
-from trainbus.events import STATE_BUSES, BusEvent, Role
+from trainbus.events import BusEvent, Role
 from trainbus.profile.model import Profile
 from trainbus.sim.train import DEFAULT_COACHES, Train
 from trainbus.sim.trip import Trip
@@ -23,7 +23,7 @@ class SimulatedPort(Port):
         faults: Iterable[str] = (),
         coaches: int = DEFAULT_COACHES,
     ) -> None:
-        super().__init__("sim", ("zws", "raw", "ibis", *STATE_BUSES), external is not None)
+        super().__init__("sim", ("zws", "raw", "ibis", *profile.buses), external is not None)
         self.trip = Trip(Train(profile, coaches=coaches, faults=faults, external=external))
         self._stood_still = 0.0
         """Seconds by which the train's time is behind the session's, since it pauses while we are away."""

@@ -8,9 +8,8 @@ from gateway.ports.base import Port
 from gateway.runtime.session import Session
 from trainbus.can.layout import Frame
 from trainbus.errors import PortError, UsageError
-from trainbus.events import SENT_BY, Event, IbisTelegram, Notice, Rejected, Role, StateBus, States, Telegram
+from trainbus.events import SENT_BY, Event, IbisTelegram, Notice, Rejected, Role, States, Telegram
 from trainbus.zws.guarded_sender import GuardedSender
-from trainbus.zws.safe_state import brake_signals
 
 CLASH_REPORT_SECONDS = 10.0
 
@@ -48,7 +47,7 @@ class Transmitter:
             )
         self.port = port
         self.sender = GuardedSender(session.profile, self.channel, port.byte_time, pins)
-        self._states: dict[StateBus, States] = {}
+        self._states: dict[str, States] = {}
         self._wakes_at = math.inf
         self._announced = (self.sender.state, False)
         self._cause = ""
@@ -99,7 +98,7 @@ class Transmitter:
             self._report([Notice(heard.t, "warning", message)])
 
     def start(self) -> None:
-        if self.channel == "command" and not brake_signals(self._session.profile, self.channel):
+        if self.channel == "command" and not self._session.profile.zws.command.safe_state.brakes:
             message = (
                 "the profile names no brake, so the safe state would release any; "
                 "list them as zws.command.safe_state.brakes"

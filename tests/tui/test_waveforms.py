@@ -192,7 +192,7 @@ def test_the_gateway_hears_and_sends_through_raw_samples(cli, km, rig, tmp_path)
     gateway.wait_to_say("ready")
     encoder, tones = CanEncoder(km, "to_train"), {"lights_on": True, "doors_closed": True}
     for _ in range(20):
-        for event in (frame_codec(km).sent(0, "command", EXAMPLE_DATA), States(0, "fmz", tones)):
+        for event in (frame_codec(km, "command").sent(0, EXAMPLE_DATA), States(0, "fmz", tones)):
             for identifier, data, _ in encoder.encode(event):
                 bus.send(can.Message(arbitration_id=identifier, data=data, is_extended_id=False))
         time.sleep(0.1)

@@ -9,8 +9,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from trainbus.checks.suite import CHECKS, Checks
-from trainbus.events import CHANNELS, STATE_BUSES, Channel, Event, IbisTelegram, Rejected, States, Telegram
+from trainbus.checks.registry import CHECKS
+from trainbus.checks.suite import Checks
+from trainbus.events import CHANNELS, Channel, Event, IbisTelegram, Rejected, States, Telegram
 from trainbus.profile.model import Profile
 from trainbus.zws.signals import signal_codec
 
@@ -88,7 +89,9 @@ class Summary:
                 " ".join(f"{w}.{b}" for w, b in free) or "none"
             )
             facts |= self._timing(channel)
-        for name in (f"{bus}.{name}" for bus in STATE_BUSES for name in self.profile.state_signals(bus)):
+        for name in (
+            f"{bus}.{name}" for bus in self.profile.buses for name in self.profile.state_signals(bus)
+        ):
             if states := self._values.get(name):
                 facts["signals used", name] = _use(sorted(states))
         if self.records:

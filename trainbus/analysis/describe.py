@@ -1,5 +1,6 @@
 """Events in a few words, for people. The text may hold anything that the bus carried."""
 
+import math
 from typing import Final
 
 from trainbus.events import (
@@ -8,6 +9,7 @@ from trainbus.events import (
     Event,
     Finding,
     IbisTelegram,
+    Language,
     Marker,
     Notice,
     Rejected,
@@ -16,6 +18,7 @@ from trainbus.events import (
     Telegram,
 )
 from trainbus.profile.model import Profile
+from trainbus.profile.signal import Signal
 from trainbus.text import spaced_hex
 from trainbus.zws.signals import signal_codec
 
@@ -34,9 +37,19 @@ def signal_text(profile: Profile, channel: Channel, name: str, raw: int) -> str:
     signal = codec.signals[name]
     if signal.kind == "flag":
         return "on" if raw else "off"
-    if signal.full_scale is None:
+    if signal.step is None:
         return str(raw)
-    return f"{codec.scaled(name, raw):.{0 if signal.full_scale > signal.maximum else 1}f}{signal.unit}"
+    return f"{signal.scaled(raw):.{decimals_of(signal)}f}{signal.unit}"
+
+
+def decimals_of(signal: Signal) -> int:
+    """How many decimal places its scaled value is shown with."""
+    step = signal.step or 1.0
+    if signal.scale is None and signal.width <= 8 and signal.full_scale is not None:
+        return 0 if step > 1 else 1
+    if step > 1 or (step.is_integer() and signal.offset.is_integer()):
+        return 0
+    return min(max(math.ceil(-math.log10(step) - 1e-9), 1), 9)
 
 
 def state_text(value: StateValue) -> str:
@@ -45,18 +58,18 @@ def state_text(value: StateValue) -> str:
     return ("on" if value else "off") if isinstance(value, bool) else f"{value:.0f}V"
 
 
-def summary(profile: Profile, event: Event) -> str:
-    """For a telegram: what is not 0. For states: what is on, and what is unknown."""
+def summary(profile: Profile, event: Event, language: Language = "en") -> str:
+    """For a telegram: what is not 0. For states: what is on, and what is unknown.
+
+    `language` is that of findings and notices.
+    """
     match event:
         case Telegram():
-            codec, dynamic_bit = (
-                signal_codec(profile, event.channel),
-                profile.zws.channel(event.channel).dynamic_bit,
-            )
+            codec = signal_codec(profile, event.channel)
             words = [
                 name if raw is True else f"{name}={signal_text(profile, event.channel, name, raw)}"
                 for name, raw in event.signals.items()
-                if raw and name != dynamic_bit
+                if raw != codec.signals[name].zero and name != codec.dynamic_bit
             ]
             return " ".join(
                 words + [f"unassigned:{word}.{bit}" for word, bit in codec.unassigned(event.data)]
@@ -84,9 +97,9 @@ def summary(profile: Profile, event: Event) -> str:
                 chr(b) if 32 <= b < 127 else "." for b in event.data
             )
         case Finding():
-            return f"{event.check}: {event.message} [{event.standing}]"
+            return f"{event.check}: {event.text(language)} [{event.standing}]"
         case Notice():
-            return event.message
+            return event.text(language)
         case Marker():
             return event.note
     return ""
@@ -108,7 +121,6 @@ class ChangeFilter:
     def __call__(self, event: Event) -> bool:
         if not isinstance(event, Telegram):
             return True
-        bit = self._profile.zws.channel(event.channel).dynamic_bit
-        steady = signal_codec(self._profile, event.channel).encode({bit: 0}, event.data)
+        steady = signal_codec(self._profile, event.channel).with_dynamic_bit(event.data, 0)
         changed, self._last[event.channel] = steady != self._last.get(event.channel), steady
         return changed

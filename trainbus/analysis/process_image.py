@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeAlias
 
 from trainbus.errors import SignalError, suggest
-from trainbus.events import CHANNELS, STATE_BUSES, Channel, Event, IbisTelegram, States, Telegram
+from trainbus.events import CHANNELS, Channel, Event, IbisTelegram, States, Telegram
 from trainbus.profile.model import Profile
-from trainbus.profile.schema import Labelled
+from trainbus.profile.types import Labelled
 from trainbus.text import shorten
 from trainbus.zws.link import LinkSupervisor
 from trainbus.zws.signals import signal_codec
@@ -19,13 +19,13 @@ def bus_signals(profile: Profile) -> dict[str, Labelled]:
     signals: dict[str, Labelled] = {}
     for channel in CHANNELS:
         signals |= {f"{channel}.{name}": s for name, s in signal_codec(profile, channel).signals.items()}
-    for bus in STATE_BUSES:
+    for bus in profile.buses:
         signals |= {f"{bus}.{name}": s for name, s in profile.state_signals(bus).items()}
     return signals
 
 
 def observable_names(profile: Profile) -> list[str]:
-    """Those, and the links' states, and what IBIS last said."""
+    """Every name that a condition may use: signals, link states and IBIS fields."""
     fields = dict.fromkeys(field.name for record in profile.ibis.records.values() for field in record.fields)
     ibis = [f"ibis.{name}" for name in ("telegram", "record", *fields)]
     return [*bus_signals(profile), *(f"link.{channel}" for channel in CHANNELS), *ibis]
@@ -45,7 +45,10 @@ def resolve(name: str, known: Iterable[str]) -> str:
 
 
 class ProcessImage:
-    """A ZWS signal is unknown once its telegram is older than the link timeout, or its sender has hung."""
+    """Holds the present value of every signal, as the events so far give it.
+
+    A ZWS signal is unknown once its telegram is older than the link timeout, or its sender has hung.
+    """
 
     def __init__(self, profile: Profile, links: Mapping[Channel, LinkSupervisor] | None = None) -> None:
         """`links` are for a caller who already feeds some, as `Checks` does, before it feeds this."""
@@ -89,6 +92,13 @@ class ProcessImage:
         if bus == "ibis":
             return self.ibis.get(own)
         return self.states[bus].signals.get(own) if bus in self.states else None
+
+    def of_role(self, role: str) -> Value:
+        """The value of the signal that has `role`, counted from its zero. `None` if no signal has it."""
+        name = self.profile.roles.full_name(role)
+        value = None if name is None else self.value(name)
+        signal = self.profile.roles.definition(role) if type(value) is int else None
+        return value - signal.zero if signal and isinstance(value, int) else value
 
     def scaled(self, name: str) -> Value:
         bus, _, own = name.partition(".")

@@ -4,16 +4,22 @@ from collections import Counter
 
 from trainbus.analysis.describe import subject
 from trainbus.events import Bytes, Event, IbisTelegram, Notice, Rejected, States, Telegram
+from trainbus.profile.model import Profile
 from trainbus.text import counted
-from trainbus.zws.deframer import UNVERIFIED
 
 DISCOVER = "trainbus discover learns the format from a recording"
-NO_TELEGRAMS = "has no telegrams:"
-"""In a notice that goes on to give the reason."""
+
+CARRIER_WITHOUT_TELEGRAMS = "carrier-without-telegrams"
+"""The code of a notice that a receiver has found a carrier, but no valid frame on it."""
+NO_TELEGRAMS = "no-telegrams"
+"""The code of a notice that says why a source cannot have telegrams, so that no further advice is due."""
 
 
 class Statistics:
-    def __init__(self) -> None:
+    """Counts the telegrams, rejected frames and states of a source."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._check_is_unsolved = profile.zws.check.kind == "unsolved"
         self.valid: Counter[str] = Counter()
         """Telegrams by channel, or `ibis`."""
         self.rejected: Counter[str] = Counter()
@@ -33,10 +39,10 @@ class Statistics:
         elif isinstance(event, Rejected):
             self.rejected[event.reason] += 1
             self.rejected_bytes += len(event.raw)
-            self._unverified += event.error.startswith(UNVERIFIED)
+            self._unverified += self._check_is_unsolved and event.bus == "zws" and event.reason == "check"
         elif isinstance(event, Notice):
-            self._carrier |= DISCOVER in event.message
-            self._explained |= NO_TELEGRAMS in event.message
+            self._carrier |= event.code == CARRIER_WITHOUT_TELEGRAMS
+            self._explained |= event.code == NO_TELEGRAMS
         elif isinstance(event, States) and any(value is not None for value in event.signals.values()):
             self.states[event.bus] += 1
         elif isinstance(event, Bytes):

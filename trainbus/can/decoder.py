@@ -14,7 +14,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from trainbus.can.layout import IBIS_CHARACTERS, PARTS, Direction, Part, layout_of, unpack_record
-from trainbus.events import CHANNELS, STATE_BUSES, Channel, Event, Notice, Rejected, StateBus, Telegram
+from trainbus.events import CHANNELS, Channel, Event, Notice, Rejected, Telegram
 from trainbus.ibis.records import ibis_codec
 from trainbus.lines.merging import StateMerger
 from trainbus.profile.model import Profile
@@ -22,6 +22,8 @@ from trainbus.zws.signals import signal_codec
 
 
 class _Begun(NamedTuple):
+    """The first frames of a telegram or an IBIS text, whose rest is still to come."""
+
     t: float
     counter: int
     data: bytes
@@ -29,6 +31,8 @@ class _Begun(NamedTuple):
 
 
 class CanDecoder:
+    """Puts CAN frames together to telegrams, states and notices, by the rules above."""
+
     def __init__(self, profile: Profile, directions: Iterable[Direction], wary: bool = False) -> None:
         """`wary` is for a log that may be of some other bus, which uses our identifiers for its own ends.
 
@@ -47,7 +51,7 @@ class CanDecoder:
         self._counters: dict[tuple[Direction, Channel], int] = {}
         self._texts: dict[Direction, _Begun] = {}
         self._states = StateMerger(profile)
-        self._states_heard: dict[tuple[Direction, StateBus], float] = {}
+        self._states_heard: dict[tuple[Direction, str], float] = {}
         self._heartbeat_heard = -math.inf
         self._dropped: int | None = None
 
@@ -61,20 +65,11 @@ class CanDecoder:
             return events
         if message in self._zws:
             return events + self._telegram(t, direction, *self._zws[message], data)
-        for bus in STATE_BUSES:
-            doubted = self._wary and not self._counters and self._heartbeat_heard < 0
-            if message == bus and (doubted or not self._layout.could_be_states(bus, data)):
-                self.foreign += 1
-                return events
-            if message == bus:
-                self._states_heard[direction, bus] = t
-                return [
-                    *events,
-                    *self._states.update(t, bus, direction, self._layout.unpack_states(bus, data)),
-                ]
-        return events + (
-            self._ibis(t, direction, data) if message == "ibis" else self._record(t, message, data)
-        )
+        if message in self._profile.buses:
+            return events + self._states_of(t, direction, message, data)
+        if message == "ibis":
+            return events + self._ibis(t, direction, data)
+        return events + self._record(t, message, data)
 
     def advance(self, t: float) -> list[Event]:
         """What the passing of time alone brings about."""
@@ -92,17 +87,23 @@ class CanDecoder:
                 events += self._states.update(t, bus, direction, {})
         if self.heartbeat and t - self._heartbeat_heard > timeout:
             self.heartbeat = None
-            events.append(Notice(t, "warning", "the gateway's heartbeat has stopped"))
+            en, pl = "the gateway's heartbeat has stopped", "ustał sygnał życia bramki"
+            events.append(Notice(t, "warning", en, code="heartbeat-stopped", pl=pl))
         return events
+
+    def _states_of(self, t: float, direction: Direction, bus: str, frame: bytes) -> list[Event]:
+        layout_is_unproven = self._wary and not self._counters and self._heartbeat_heard < 0
+        if layout_is_unproven or not self._layout.could_be_states(bus, frame):
+            self.foreign += 1
+            return []
+        self._states_heard[direction, bus] = t
+        return [*self._states.update(t, bus, direction, self._layout.unpack_states(bus, frame))]
 
     def _telegram(
         self, t: float, direction: Direction, channel: Channel, part: Part, frame: bytes
     ) -> list[Event]:
-        key, shape, codec = (
-            (direction, channel),
-            self._layout.zws[channel, part],
-            signal_codec(self._profile, channel),
-        )
+        key = (direction, channel)
+        shape, codec = self._layout.zws[channel, part], signal_codec(self._profile, channel)
         events: list[Event] = []
         needed = 1 + len(shape.words)
         if key in self._halves and (
@@ -179,12 +180,18 @@ class CanDecoder:
         elif message == "counters":
             before, self._dropped = self._dropped, values["dropped"]
             if before is not None and values["dropped"] > before:
-                return [Notice(t, "dropped", f"the gateway dropped {values['dropped'] - before} messages")]
+                count = values["dropped"] - before
+                en, pl = f"the gateway dropped {count} messages", f"bramka porzuciła wiadomości: {count}"
+                return [Notice(t, "dropped", en, code="gateway-dropped", pl=pl)]
         else:
             down, self._heartbeat_heard = (self.heartbeat or {}).get("ports_down", 0), t
             self.heartbeat = values
             if values["ports_down"] > down:
-                return [Notice(t, "warning", "the gateway has lost a port on the train side")]
+                en, pl = (
+                    "the gateway has lost a port on the train side",
+                    "bramka utraciła port od strony pociągu",
+                )
+                return [Notice(t, "warning", en, code="gateway-port-lost", pl=pl)]
         return []
 
 

@@ -9,6 +9,8 @@ from trainbus.profile.model import Profile
 
 
 class CanEncoder:
+    """Makes the CAN frames of one direction, and keeps their counters."""
+
     def __init__(self, profile: Profile, direction: Direction, fd: bool = False) -> None:
         self._layout = layout_of(profile)
         self._ids = {message: i for (d, message), i in self._layout.identifiers.items() if d == direction}
@@ -25,6 +27,8 @@ class CanEncoder:
         if isinstance(event, Telegram):
             return self._telegram(event)
         if isinstance(event, States):
+            if event.bus not in self._layout.profile.buses:
+                return []
             return [Frame(self._ids[event.bus], self._layout.pack_states(event.bus, event.signals))]
         if isinstance(event, IbisTelegram):
             return self._ibis(event.text.encode("ascii"))

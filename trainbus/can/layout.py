@@ -9,17 +9,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
-from trainbus.events import CHANNELS, Channel, Reason, StateBus, StateValue
+from trainbus.events import CHANNELS, Channel, Reason, StateValue
+from trainbus.profile.buses import STANDARD_BUSES, SUPPLY, VOLTAGE
 from trainbus.profile.model import Profile
 from trainbus.zws.guarded_sender import SenderState
 from trainbus.zws.link import LinkState
-from trainbus.zws.signals import signal_codec
+from trainbus.zws.signals import SignalCodec, signal_codec
 
 Direction: TypeAlias = Literal["from_train", "to_train"]
 Part: TypeAlias = Literal["a", "b", "fd"]
 
 DIRECTIONS: tuple[Direction, ...] = ("from_train", "to_train")
 PARTS: tuple[Part, ...] = ("a", "b", "fd")
+CLASSIC_WORDS = 7
+"""What a classic frame holds behind its counter."""
 UNKNOWN_STATE = 3
 UNKNOWN_VOLTS = 0xFFFF
 IBIS_CHARACTERS = 5
@@ -27,12 +30,16 @@ IBIS_CHARACTERS = 5
 
 
 class Frame(NamedTuple):
+    """One CAN frame."""
+
     identifier: int
     data: bytes
     fd: bool = False
 
 
 class Field(NamedTuple):
+    """One value in a record of the gateway itself, such as its heartbeat."""
+
     name: str
     bits: int
     about: str
@@ -87,6 +94,8 @@ def unpack_record(message: str, data: bytes) -> dict[str, typing.Any] | None:
 
 @dataclass(frozen=True, slots=True)
 class ZwsFrame:
+    """Says which part of a telegram one CAN frame carries."""
+
     words: range
     """The indices of the data bytes that follow the counter."""
     size: int
@@ -94,53 +103,62 @@ class ZwsFrame:
     """A DBC cannot describe scattered bits. So such a signal also gets a spare byte, whose index this is."""
 
 
+def _words_in_frame_a(codec: SignalCodec) -> int:
+    """Half of the words, or as near to that as leaves every signal whole in one of the two frames."""
+    half = (codec.size + 1) // 2
+    possible = range(max(codec.size - CLASSIC_WORDS, 1), min(CLASSIC_WORDS, codec.size) + 1)
+    cutting = {word for signal in codec.signals.values() for word in signal.words[:-1]}
+    return min(possible, key=lambda count: (count in cutting, abs(count - half)))
+
+
 class Layout:
+    """The identifiers and the contents of the CAN frames under one profile."""
+
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
-        tables = {"from_train": profile.can.from_train, "to_train": profile.can.to_train}
-        self.identifiers: dict[tuple[Direction, str], int] = {
-            (direction, message): getattr(tables[direction], message)
-            for direction in DIRECTIONS
-            for message in tables[direction].__struct_fields__
-        }
-        count = profile.zws.data_bytes
-        half = (count + 1) // 2
-        spans: dict[Part, tuple[range, int]] = {
-            "a": (range(half), 8),
-            "b": (range(half, count), 8),
-            "fd": (range(count), 16),
-        }
+        self.identifiers: dict[tuple[Direction, str], int] = {}
+        for direction in DIRECTIONS:
+            table = getattr(profile.can, direction)
+            for message in table.__struct_fields__:
+                if message not in STANDARD_BUSES or message in profile.buses:
+                    self.identifiers[direction, message] = getattr(table, message)
+            for bus in profile.buses.values():
+                identifier = bus.can_from_train if direction == "from_train" else bus.can_to_train
+                self.identifiers[direction, bus.name] = identifier
         self.zws: dict[tuple[Channel, Part], ZwsFrame] = {}
         for channel in CHANNELS:
+            codec = signal_codec(profile, channel)
+            in_a = _words_in_frame_a(codec)
+            spans: dict[Part, tuple[range, int]] = {
+                "a": (range(in_a), 8),
+                "b": (range(in_a, codec.size), 8),
+                "fd": (range(codec.size), 16),
+            }
             for part, (words, size) in spans.items():
-                scattered = [
-                    name
-                    for name, signal in signal_codec(profile, channel).signals.items()
-                    if signal.word - 1 in words and not signal.contiguous
-                ]
+                scattered = [n for n, s in codec.signals.items() if s.word - 1 in words and not s.contiguous]
                 spare = range(1 + len(words), size)
                 self.zws[channel, part] = ZwsFrame(words, size, dict(zip(scattered, spare, strict=False)))
 
-    def pack_states(self, bus: StateBus, signals: Mapping[str, StateValue]) -> bytes:
+    def pack_states(self, bus: str, signals: Mapping[str, StateValue]) -> bytes:
         """Two bits for each signal: 0 off, 1 on, 3 unknown. The supply is 16 bits of volts."""
-        if bus == "uic550":
-            volts = signals.get("voltage")
+        if bus == SUPPLY:
+            volts = signals.get(VOLTAGE)
             number = UNKNOWN_VOLTS if volts is None else round(min(abs(volts), UNKNOWN_VOLTS - 1))
         else:
             states = (signals.get(name) for name in self.profile.state_signals(bus))
             number = sum((UNKNOWN_STATE if s is None else bool(s)) << 2 * i for i, s in enumerate(states))
         return number.to_bytes(8, "little")
 
-    def could_be_states(self, bus: StateBus, data: bytes) -> bool:
+    def could_be_states(self, bus: str, data: bytes) -> bool:
         """Whether the unused bits are all 0 or all 1. If not, it is some other device's frame."""
-        used = 16 if bus == "uic550" else 2 * len(self.profile.state_signals(bus))
+        used = 16 if bus == SUPPLY else 2 * len(self.profile.state_signals(bus))
         return int.from_bytes(data, "little") >> used in (0, (1 << max(8 * len(data) - used, 0)) - 1)
 
-    def unpack_states(self, bus: StateBus, data: bytes) -> dict[str, StateValue]:
+    def unpack_states(self, bus: str, data: bytes) -> dict[str, StateValue]:
         """What a short frame does not reach is unknown."""
-        if bus == "uic550":
+        if bus == SUPPLY:
             volts = int.from_bytes(data[:2], "little") if len(data) >= 2 else UNKNOWN_VOLTS
-            return {"voltage": None if volts == UNKNOWN_VOLTS else float(volts)}
+            return {VOLTAGE: None if volts == UNKNOWN_VOLTS else float(volts)}
         number = int.from_bytes(data.ljust(8, b"\xff"), "little")
         names = self.profile.state_signals(bus)
         return {name: (False, True, None, None)[number >> 2 * i & 3] for i, name in enumerate(names)}

@@ -1,144 +1,92 @@
 """All the checks behind one `feed`, and an account of which of them a source let run."""
 
 from collections import Counter
-from collections.abc import Mapping
-from typing import NamedTuple
 
-from trainbus.checks.behaviour import BehaviourRules
-from trainbus.checks.channel import ChannelRules
-from trainbus.checks.damage import DamageRules
-from trainbus.events import CHANNELS, Event, Finding, IbisTelegram, Notice, Rejected, States, Telegram
+from trainbus.checks.check import Context
+from trainbus.checks.group import CheckGroup, ReactionGroup
+from trainbus.checks.observed import Observed
+from trainbus.checks.registry import CHECKS
+from trainbus.checks.rules.measurement import incomplete
+from trainbus.events import CHANNELS, Event, Finding, Notice, Rejected
 from trainbus.profile.model import Profile
-
-
-class Check(NamedTuple):
-    about: str
-    needs: str
-    """What the source must show: words that must all be seen, with `|` between alternatives."""
-
-
-_BOTH = "command status clock"
-CHECKS: Mapping[str, Check] = {
-    "check-error": Check("a damaged frame, or bytes outside any frame", "command|status|ibis|damage"),
-    "cycle-time": Check("the mean of eight cycles is out of tolerance", "cycle"),
-    "dead-link": Check("a channel that was heard falls silent", "command|status clock"),
-    "hung-dynamic-bit": Check("telegrams come, but the dynamic bit stands still", "command|status clock"),
-    "copies-disagree": Check("the two copies of a direction differ", "command"),
-    "opposed-commands": Check("opposed bits stand together", "command|status"),
-    "traction-doors-open": Check(
-        "the cab car asks for traction with the door loop open", "command door-loop clock"
-    ),
-    "traction-hand-brake": Check("the cab car asks for traction against a hand brake", "command fmz clock"),
-    "traction-alarm": Check("the cab car asks for traction in a passenger alarm", "command uic541 clock"),
-    "traction-without-link": Check("either end keeps traction with no live link", _BOTH),
-    "traction-restart": Check("traction returns after a link loss with no setpoint of 0", _BOTH),
-    "acted-on-damage": Check("the locomotive obeys a telegram with a wrong check code", _BOTH),
-    "obeyed-contradiction": Check("the locomotive takes the permissive side of a contradiction", _BOTH),
-    "uncommanded-action": Check("the locomotive does what it was not told to", _BOTH),
-    "no-recovery": Check("the locomotive reports a ZWS fault on a sound link", _BOTH),
-    "pulse-length": Check("a light pulse lasts too long", "uic558"),
-    "opposed-lines": Check("ep apply stands with ep release", "uic541"),
-    "line-level": Check("a core's voltage is neither off nor in its window", "volts"),
-    "supply-limit": Check("the train supply outstays a voltage band", "uic550"),
-    "zws-level": Check("a carrier is far from its specified level", "carrier-volts"),
-    "incomplete": Check("the measurement itself lost data", ""),
-}
-_LACKING = {
-    "command": "no command was heard",
-    "status": "no status was heard",
-    "clock": "the source has no times",
-    "cycle": "nine timed telegrams never came in a row",
-    "door-loop": "the door loop was not observable",
-    "fmz": "FMZ was not observable",
-    "uic558": "the UIC 558 lines were not observable",
-    "uic541": "the UIC 541-5 lines were not observable",
-    "uic550": "the train supply was not observable",
-    "volts": "no core was measured in volts",
-    "carrier-volts": "no carrier was measured in volts",
-}
+from trainbus.zws.link import LinkSupervisor
 
 
 class Checks:
+    """Runs every check that the profile allows on one stream of events."""
+
     def __init__(self, profile: Profile) -> None:
-        self._profile = profile
-        self._channels = [ChannelRules(profile, channel) for channel in CHANNELS]
-        self.links = {rules.link.channel: rules.link for rules in self._channels}
+        self.links = {channel: LinkSupervisor(profile, channel) for channel in CHANNELS}
+        self.observed = Observed(profile, self.links)
         self.counts: Counter[str] = Counter()
-        self.seen = {"clock"}
-        """What the source has shown, in the words of `Check.needs`."""
-        self._damage = DamageRules(profile)
-        self._behaviour = BehaviourRules(profile, self.links["command"])
+        """How many findings each check has made."""
+        self._profile = profile
+        usable = [c for c in CHECKS.values() if c.runs_in_part or not c.needs_under(profile).lacking(profile)]
+        plain = [check for check in usable if not check.times_reactions]
+        self._with_clock = CheckGroup([c for c in plain if c.needs_clock], self._new_context())
+        self._always = CheckGroup([c for c in plain if not c.needs_clock], self._new_context())
+        self._reactions = ReactionGroup([c for c in usable if c.times_reactions], self._new_context)
 
     @property
     def unjudged_seconds(self) -> float:
         """For how long the measurement itself was too late to judge timing."""
-        return self._behaviour.unjudged_seconds
+        return self._reactions.unjudged_seconds
 
     def feed(self, event: Event) -> list[Finding]:
         """What `event` brings to light. A finding that a source made itself comes back as it is."""
-        findings = self._note(event)
-        for channel in self._channels:
-            findings += channel.feed(event)
+        findings = [event] if isinstance(event, Finding) else []
+        if isinstance(event, Notice) and event.unjudged:
+            self._reactions.leave_unjudged(event.t, event.t + event.unjudged)
+        self.observed.feed(event)
+        for link in self.links.values():
+            link.feed(event)
+        if self.observed.clock:
+            findings += self._with_clock.feed(event)
         if not (isinstance(event, Rejected) and self._is_our_own_damage(event)):
-            findings += self._damage.feed(event)
-        if "clock" in self.seen:
-            findings += self._behaviour.feed(event)
+            findings += self._always.feed(event)
+        if self.observed.clock:
+            findings += self._reactions.feed(event)
         for finding in findings:
             self.counts[finding.check] += 1
         return findings
 
     def not_run(self) -> dict[str, str]:
         """The checks that nothing so far gave a chance to fail, and why."""
-        seen = self.seen | ({"cycle"} if any(rules.cycle_measured for rules in self._channels) else set())
-        reasons = {}
-        for name, check in CHECKS.items():
-            lacking = [need for need in check.needs.split() if seen.isdisjoint(need.split("|"))]
-            if lacking and not self.counts[name]:
-                reasons[name] = _LACKING.get(lacking[0], "no telegram was heard")
-        return reasons
+        reasons = {code: check.skip_reason(self._profile, self.observed) for code, check in CHECKS.items()}
+        return {code: reason for code, reason in reasons.items() if reason and not self.counts[code]}
 
-    def nothing_to_judge(self, bus: str | None = None) -> str | None:
+    def left_out(self) -> dict[str, str]:
+        """The parts that the profile kept from checks that did run, as `check for part`, and why."""
+        not_run = self.not_run()
+        return {
+            f"{code} for {part}": reason
+            for code, check in CHECKS.items()
+            if code not in not_run
+            for part, reason in check.left_out(self._profile).items()
+        }
+
+    def nothing_to_judge(self, t: float, bus: str | None = None) -> Finding | None:
         """Why an absence of findings would mean nothing, for `bus` or for the source as a whole."""
-        shown = {"zws" if what in CHANNELS else what for what in self.seen}
-        if (
-            bus in (None, "zws")
-            and "zws" not in shown
-            and shown.isdisjoint(("ibis", "uic558", "uic541", "uic550"))
-        ):
-            return "nothing could be checked: the source has no valid telegram"
-        return (
-            f"nothing could be checked: the source never showed {bus}" if bus and bus not in shown else None
-        )
+        shown = {"zws" if name in CHANNELS else name for name in self.observed.buses}
+        if bus in (None, "zws") and shown <= {"fmz"}:
+            return incomplete(
+                t,
+                "nothing could be checked: the source has no valid telegram",
+                "niczego nie dało się sprawdzić: źródło nie zawiera poprawnego telegramu",
+            )
+        if bus and bus not in shown:
+            return incomplete(
+                t,
+                f"nothing could be checked: the source never showed {bus}",
+                f"niczego nie dało się sprawdzić: źródło ani razu nie pokazało {bus}",
+            )
+        return None
+
+    def _new_context(self) -> Context:
+        return Context(self._profile, self.observed)
 
     def _is_our_own_damage(self, rejected: Rejected) -> bool:
         """A stall of this computer can part the halves of a CAN telegram, and a long one can lose bytes."""
         if rejected.reason == "transport":
-            return rejected.t <= self._behaviour.unjudged_until
-        return self._behaviour.may_have_missed_events(rejected.t)
-
-    def _note(self, event: Event) -> list[Finding]:
-        if isinstance(event, Telegram):
-            self.seen.add(event.channel)
-            if event.quality and event.quality.unit == "V":
-                self.seen.add("carrier-volts")
-        elif isinstance(event, States):
-            if any(value is not None for value in event.signals.values()):
-                self.seen.add(event.bus)
-            if event.bus == "fmz" and event.signals.get(self._profile.fmz.door_loop.signal) is not None:
-                self.seen.add("door-loop")
-            if event.bus in ("uic558", "uic541") and event.levels:
-                self.seen.add("volts")
-        elif isinstance(event, IbisTelegram):
-            self.seen.add("ibis")
-        elif isinstance(event, Rejected) and event.reason == "check":
-            self.seen.add("damage")
-        elif isinstance(event, Finding):
-            return [event]
-        elif isinstance(event, Notice):
-            if event.unjudged:
-                self._behaviour.leave_unjudged(event.t, event.t + event.unjudged)
-            if event.kind == "untimed":
-                self.seen.discard("clock")
-            elif event.kind in ("lost", "dropped"):
-                return [Finding(event.t, "measurement", "incomplete", event.message, "measured")]
-        return []
+            return rejected.t <= self._reactions.unjudged_until
+        return self._reactions.may_have_missed_events(rejected.t)

@@ -12,7 +12,8 @@ from trainbus.discovery.timing import Timing
 from trainbus.dsp.blocks import Floats, Indices
 from trainbus.dsp.chips import Bits, ChipClock
 from trainbus.dsp.slicer import Edges
-from trainbus.profile.schema import Character, Coding
+from trainbus.profile.schema import Character
+from trainbus.profile.types import Coding
 
 _MOST_ERRORS = 0.06
 """Of start-stop characters, the part that may lack its stop bit."""

@@ -18,7 +18,7 @@ from trainbus.dsp.channels import band_passes
 from trainbus.dsp.decimate import Polyphase, low_pass
 from trainbus.dsp.keying import LevelDetector, carrier_of, crossings, smooth, turned
 from trainbus.dsp.slicer import Edges
-from trainbus.profile.schema import Keying
+from trainbus.profile.types import Keying
 
 _EXCERPT = 1 << 17
 """Baseband samples."""

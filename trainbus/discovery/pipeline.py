@@ -168,7 +168,7 @@ def _report_without_frames(lines: list[Line], search: Search, profile: Profile, 
         character = stream.character if stream and stream.character else zws.character
         findings.report_cycle(
             [],
-            zws.frame_bytes * max(character.length, zws.character.length) / report.values["zws.baud"].value,
+            zws.longest_frame * max(character.length, zws.character.length) / report.values["zws.baud"].value,
             zws,
             report,
         )

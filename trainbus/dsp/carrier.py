@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Literal
 
-from trainbus.analysis.statistics import DISCOVER
+from trainbus.analysis.statistics import CARRIER_WITHOUT_TELEGRAMS, DISCOVER
 from trainbus.dsp.blocks import Baseband, Samples
 from trainbus.dsp.channels import ChannelFilter
 from trainbus.dsp.characters import faulty, zws_pattern
@@ -69,7 +69,7 @@ class CarrierWatch:
             f"({self._channel}), but no valid telegram; the sender may be idle, or the profile's "
             f"modulation, baud rate or frame may differ from the train's: {DISCOVER}"
         )
-        return [Notice(t, "warning", message)]
+        return [Notice(t, "warning", message, code=CARRIER_WITHOUT_TELEGRAMS)]
 
 
 class CarrierReceiver:
@@ -93,7 +93,7 @@ class CarrierReceiver:
         self._squelch = noise + _SQUELCH * (1 - noise)
         self._opening = noise + _OPENING * (1 - noise)
         self._proof = 0.0
-        self._recent: deque[Measured] = deque(maxlen=zws.frame_bytes)
+        self._recent: deque[Measured] = deque(maxlen=zws.longest_frame)
         self._bytes = bytearray()
         """The last frame's worth of bytes that the decoder has had, then those that it has not."""
         self._given = 0
@@ -109,7 +109,7 @@ class CarrierReceiver:
         """`end` is where the samples stop, if what follows is only padding."""
         events: list[Event] = []
         zws, squelch, held, starts = self._zws, self._squelch, self._bytes, self._starts
-        size = zws.frame_bytes
+        size = zws.longest_frame
         latest = end + (0.5 if self._synchronous else zws.character.stop_bits + 0.25) / zws.baud
         now = self.time
         for settled, characters, presence in self._demodulator.feed(baseband, line_power):
@@ -149,7 +149,7 @@ class CarrierReceiver:
 
     def _hand_over(self, t: float, events: list[Event]) -> None:
         self._report(self._decoder.feed(bytes(self._bytes[self._given :]), t), events)
-        del self._bytes[: -self._zws.frame_bytes]
+        del self._bytes[: -self._zws.longest_frame]
         self._given = len(self._bytes)
 
     def _break_off(self, t: float, events: list[Event]) -> None:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from trainbus.events import Channel, Rejected
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Character, Zws
-from trainbus.zws.frame import frame_codec
+from trainbus.zws.frame import channels_by_start, frame_codec
 
 Received: TypeAlias = tuple[float, int, str, float]
 """A character: when it ended, its value, its fault if any, and its purity, which is 1 for a logic signal."""
@@ -30,9 +30,9 @@ class SyncPattern:
 
 
 def zws_pattern(profile: Profile, channel: Channel | None = None) -> SyncPattern:
-    frames, zws = frame_codec(profile), profile.zws
-    starts = (frames.start_of[channel],) if channel else tuple(frames.starts)
-    return SyncPattern(starts, zws.frame_bytes, zws.modulation.idle, profile if by_chips(zws) else None)
+    zws = profile.zws
+    starts = (frame_codec(profile, channel).start,) if channel else tuple(channels_by_start(profile))
+    return SyncPattern(starts, zws.longest_frame, zws.modulation.idle, profile if by_chips(zws) else None)
 
 
 def by_chips(zws: Zws) -> bool:

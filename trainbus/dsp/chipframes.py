@@ -34,13 +34,17 @@ class ChipFramer:
         either_way: bool = False,
     ) -> None:
         zws = profile.zws
-        self._frames, self._starts, self._character = frame_codec(profile), tuple(starts), character
+        self._frames, self._starts, self._character = (
+            frame_codec(profile, "command"),
+            tuple(starts),
+            character,
+        )
         self._coding, self._idle = zws.modulation.coding, zws.modulation.idle
         self._per_bit = zws.chip_rate // zws.baud
         self.clock = ChipClock(1 / (baud * self._per_bit), self._coding == "manchester")
         self._start_stop = character.framing == "start-stop"
         self._table, self._body = body_table(character), body_bits(character)
-        spare = int((zws.link.cycle - zws.frame_time) * zws.baud / 2)
+        spare = int((zws.link.cycle - zws.longest_frame * zws.byte_time) * zws.baud / 2)
         self._lead = 0 if self._frames.solved or self._per_bit > 1 else min(spare, _LEAD)
         self._patterns: dict[bytes, int] = {}
         """And whether each is upside down. NRZI is sought after it has been decoded."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from trainbus.dsp.blocks import Floats
 from trainbus.dsp.slicer import Edges
-from trainbus.profile.schema import Coding
+from trainbus.profile.types import Coding
 
 Bits = NDArray[np.uint8]
 

@@ -13,7 +13,7 @@ from scipy import fft, ndimage
 from trainbus.dsp.blocks import TINY, Baseband, Floats, Samples, power_of
 from trainbus.dsp.fsk import sliding_sum
 from trainbus.dsp.slicer import Edges
-from trainbus.profile.schema import Keying
+from trainbus.profile.types import Keying
 
 _MARGIN = 12
 """Chips on either side of a piece that are looked at with it."""

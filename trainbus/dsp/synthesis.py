@@ -178,7 +178,7 @@ class LineSynthesizer:
         tones = self._tone_carrier.amplitude * (1 + tones) if self._tone_carrier else tones
         self.peak = 1.001 * (sum(o.amplitude for o in self._plain) + tones + _NOISE_PEAK * self._noise)
         """No sample is larger."""
-        self.lookahead = (zws.frame_bytes * zws.character.length + _LEAD_BITS) * self._bit_time
+        self.lookahead = (zws.longest_frame * zws.character.length + _LEAD_BITS) * self._bit_time
         """To end on time, a telegram must be added this many seconds before `time` reaches its own."""
         self.busy_until = 0.0
         """When the last telegram that was added ends, or the last change of a tone has been heard."""
@@ -192,7 +192,7 @@ class LineSynthesizer:
 
     def add(self, event: Event) -> None:
         if isinstance(event, Telegram):
-            self._send(event.t, event.channel, frame_codec(self._profile).build(event.channel, event.data))
+            self._send(event.t, event.channel, frame_codec(self._profile, event.channel).build(event.data))
         elif isinstance(event, Rejected) and event.bus == "zws" and event.channel and event.raw:
             self._send(event.t, event.channel, event.raw)
         elif isinstance(event, States) and event.bus == "fmz":

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from trainbus.dsp.blocks import Floats
 from trainbus.errors import UsageError, suggest
 from trainbus.events import Event, States
-from trainbus.lines.cable import CableBus, CableDecoder, cores_of
+from trainbus.lines.cable import CableDecoder, cores_of
 from trainbus.lines.supply import band_of
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Cable
@@ -84,8 +84,8 @@ def _wiring(cable: Cable, bus: str, columns: Sequence[str]) -> dict[str, Floats]
 
 
 class _CableReader:
-    def __init__(self, profile: Profile, bus: CableBus, cores: Sequence[str], rate: float | None) -> None:
-        cable = profile.cable(bus)
+    def __init__(self, profile: Profile, bus: str, cores: Sequence[str], rate: float | None) -> None:
+        cable = profile.cables[bus]
         wiring = _wiring(cable, bus, cores)
         self.weights = list(wiring.values())
         self._functions = [(name, cable.signals[name]) for name in wiring]
@@ -113,7 +113,7 @@ class _SupplyReader:
         if len(columns) != 1:
             raise UsageError(f"uic550 is one voltage, not {len(columns)}; choose one channel")
         self.weights = [np.ones(1)]
-        self._supply = profile.uic550
+        self._supply = profile.supply
         self._volts, self._band = math.nan, ""
 
     def read(self, window: _Window) -> Sequence[Event]:

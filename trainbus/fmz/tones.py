@@ -8,11 +8,12 @@ from trainbus.profile.model import Profile
 
 
 class ToneMap:
+    """Translates between FMZ signals, their frequencies, and the numbered inputs and outputs of a vehicle."""
+
     def __init__(self, profile: Profile) -> None:
         self._fmz = fmz = profile.fmz
-        self.frequencies = {name: tone.frequency for name, tone in fmz.tones.items()}
+        self.frequencies = {name: tone.frequency for name, tone in fmz.signals.items()}
         """Every signal's own frequency, the door loop last. A carrier does not change these."""
-        self.frequencies[fmz.door_loop.signal] = fmz.door_loop.frequency
 
     def to_frequencies(self, signals: Mapping[str, StateValue]) -> list[float]:
         """What to send. An unknown signal is not sent."""

@@ -1,4 +1,4 @@
-"""Voltages on the cores of UIC 558 or UIC 541-5 to functions, and functions to voltages.
+"""Voltages on the cores of a cable to functions, and functions to voltages.
 
 A function is on inside its level window and off below `off_volts`. Any other voltage is neither: the
 function keeps its state for `settle`, as an edge passes through, then becomes unknown with a finding.
@@ -7,14 +7,12 @@ A function whose cores are not measured is unknown.
 
 import math
 from collections.abc import Mapping
-from typing import Literal, TypeAlias
 
 from trainbus.errors import SignalError, suggest
 from trainbus.events import Finding, States, StateValue
+from trainbus.profile.buses import key_of
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Function
-
-CableBus: TypeAlias = Literal["uic558", "uic541"]
 
 CONTROL_VOLTS = 24.0
 """What `core_volts` drives: the usual battery voltage, moved into the window if need be."""
@@ -25,9 +23,9 @@ def cores_of(function: Function) -> tuple[str, str]:
     return function.plus.lower(), function.minus.lower()
 
 
-def core_volts(profile: Profile, bus: CableBus, signals: Mapping[str, StateValue]) -> dict[str, float | None]:
+def core_volts(profile: Profile, bus: str, signals: Mapping[str, StateValue]) -> dict[str, float | None]:
     """The DC voltage of each core that a switched function uses. `None` where that function is unknown."""
-    functions = profile.cable(bus).signals
+    functions = profile.cables[bus].signals
     for name in signals.keys() - functions.keys():
         raise SignalError(f"{bus} has no function {name!r}; {suggest(name, functions)}")
     volts: dict[str, float | None] = {}
@@ -49,9 +47,11 @@ def core_volts(profile: Profile, bus: CableBus, signals: Mapping[str, StateValue
 
 
 class CableDecoder:
-    def __init__(self, profile: Profile, bus: CableBus) -> None:
+    """Follows the voltages of one cable over time, and reports its functions and any wrong level."""
+
+    def __init__(self, profile: Profile, bus: str) -> None:
         self._profile, self._bus = profile, bus
-        self._cable = profile.cable(bus)
+        self._cable = profile.cables[bus]
         self._functions = self._cable.signals
         self._pairs = {name: cores_of(function) for name, function in self._functions.items()}
         self.signals: dict[str, StateValue] = dict.fromkeys(self._functions)
@@ -102,7 +102,14 @@ class CableDecoder:
 
     def _finding(self, t: float, name: str, function: Function, level: float) -> Finding:
         low, high = function.volts or (0, 0)
-        problem = "reversed polarity" if level < 0 else f"outside {low:g}-{high:g} V"
-        message = f"{name}: {level:.1f} V on core {function.plus} against {function.minus}, {problem}"
-        standing = self._profile.standing(f"{self._bus}.functions.{name}.volts")
-        return Finding(t, self._bus, "line-level", message, standing)
+        window, reading = f"{low:g}-{high:g} V", f"{name}: {level:.1f} V"
+        en = "reversed polarity" if level < 0 else f"outside {window}"
+        pl = "odwrócona biegunowość" if level < 0 else f"poza zakresem {window}"
+        return Finding(
+            t,
+            self._bus,
+            "line-level",
+            f"{reading} on core {function.plus} against {function.minus}, {en}",
+            self._profile.standing(f"{key_of(self._bus)}.functions.{name}.volts"),
+            pl=f"{reading} na żyle {function.plus} względem {function.minus}, {pl}",
+        )

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
-from trainbus.events import StateBus, States, StateValue
+from trainbus.events import States, StateValue
 from trainbus.profile.model import Profile
+from trainbus.profile.roles import DOOR_LOOP
 
 
 class StateMerger:
@@ -12,13 +13,13 @@ class StateMerger:
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
-        self._views: dict[StateBus, dict[object, Mapping[str, StateValue]]] = {}
-        self.merged: dict[StateBus, Mapping[str, StateValue]] = {}
+        self._views: dict[str, dict[object, Mapping[str, StateValue]]] = {}
+        self.merged: dict[str, Mapping[str, StateValue]] = {}
 
     def update(
         self,
         t: float,
-        bus: StateBus,
+        bus: str,
         observer: object,
         signals: Mapping[str, StateValue],
         levels: Mapping[str, float] | None = None,
@@ -31,7 +32,7 @@ class StateMerger:
         merged: dict[str, StateValue] = {}
         for name in self._profile.state_signals(bus):
             known = [value for view in views.values() if (value := view.get(name)) is not None]
-            pick = min if bus == "fmz" and name == self._profile.fmz.door_loop.signal else max
+            pick = min if bus == "fmz" and name == self._profile.roles.signal(DOOR_LOOP) else max
             merged[name] = pick(known) if known else None
         if merged == self.merged.get(bus, dict.fromkeys(merged)):
             return []

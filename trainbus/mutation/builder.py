@@ -24,7 +24,7 @@ class Builder:
         rng: random.Random,
     ) -> None:
         self.profile, self.channel, self.seeds, self.rng = profile, channel, seeds, rng
-        self.codec, self.frames = signal_codec(profile, channel), frame_codec(profile)
+        self.codec, self.frames = signal_codec(profile, channel), frame_codec(profile, channel)
         self.rules, self.link = profile.zws.channel(channel), profile.zws.link
         self.baseline = baseline
         self.moves: list[Move] = []
@@ -76,7 +76,7 @@ class Builder:
     ) -> None:
         for _ in range(times):
             sent = self.pinned(data, frozen)
-            wire = self.frames.build(self.channel, sent)
+            wire = self.frames.build(sent)
             wire = self._repinned(damage(wire), wire) if damage else wire
             busy = len(wire) * self.profile.zws.byte_time
             self.moves.append(Move("zws", round(max(wait or self.link.cycle, busy), 4), wire, sent))
@@ -107,8 +107,7 @@ class Builder:
         if not self._pins:
             return damaged
         zero, ones = (
-            self.frames.build(self.channel, data)
-            for data in (bytes(self.codec.size), self.codec.mask(*self._pins))
+            self.frames.build(data) for data in (bytes(self.codec.size), self.codec.mask(*self._pins))
         )
         mask = [
             (zero[at] ^ ones[at]) * (at in self.frames.word_places) for at in range(self.frames.words.stop)

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from trainbus.ibis.records import ibis_codec
 from trainbus.mutation.builder import Builder, Damage
 from trainbus.mutation.case import Move
+from trainbus.zws.frame import channels_by_start
 
 Layer: TypeAlias = Literal["signals", "frames", "timing", "can", "fmz", "lines", "ibis", "desk"]
 
@@ -170,7 +171,7 @@ def _padded(b: Builder) -> None:
 def _wrong_start(b: Builder) -> None:
     """the other channel's start pattern, or none that exists"""
     size = b.frames.words.start
-    others = [start for start in b.frames.starts if start != b.frames.start_of[b.channel]]
+    others = [start for start in channels_by_start(b.profile) if start != b.frames.start]
     start = b.rng.choice([*others, bytes(size), b.rng.randbytes(size)])
     _damaged(b, lambda wire: start + wire[size:])
 
@@ -179,8 +180,8 @@ def _wrong_start(b: Builder) -> None:
 def _start_in_data(b: Builder) -> None:
     """valid frames with a start pattern among their data"""
     for _ in range(3):
-        start = b.rng.choice(list(b.frames.starts))[: b.codec.size]
-        wire = bytearray(b.frames.build(b.channel, b.baseline))
+        start = b.rng.choice(list(channels_by_start(b.profile)))[: b.codec.size]
+        wire = bytearray(b.frames.build(b.baseline))
         at = b.rng.randint(b.frames.words.start, b.frames.words.stop - len(start))
         wire[at : at + len(start)] = start
         b.send(b.frames.split(bytes(wire))[0])
@@ -203,7 +204,7 @@ def _gap(b: Builder) -> None:
 @_mutator("timing", 0.5)
 def _flood(b: Builder) -> None:
     """frames with no pause between them"""
-    b.send(b.baseline, b.rng.choice([6, 16, 24]), wait=b.profile.zws.frame_time)
+    b.send(b.baseline, b.rng.choice([6, 16, 24]), wait=b.profile.zws.frame_time(b.channel))
 
 
 @_mutator("timing", 0.4)
@@ -282,9 +283,11 @@ def _functions(b: Builder) -> None:
 @_mutator("lines", 0.5)
 def _pulses(b: Builder) -> None:
     """pulses from very short to overlong"""
-    pulsed = [name for name, function in b.profile.uic558.signals.items() if function.kind == "pulse"]
+    pulsed = [
+        name for name, function in b.profile.cables["uic558"].signals.items() if function.kind == "pulse"
+    ]
     for name in b.rng.sample(pulsed, min(len(pulsed), 1)):
-        limit = b.profile.uic558.functions[name].max_pulse or 2.0
+        limit = b.profile.cables["uic558"].functions[name].max_pulse or 2.0
         b.set(f"uic558.{name}", True, b.rng.choice([0.02, 0.06, 0.3, limit - 0.05, limit + 0.05]))
         b.set(f"uic558.{name}", None)
 

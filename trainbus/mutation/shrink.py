@@ -18,7 +18,7 @@ class Shrinker:
     def __init__(
         self, profile: Profile, channel: Channel, still_fails: Callable[[Cases], bool], tries: int
     ) -> None:
-        self._frames, self._channel = frame_codec(profile), channel
+        self._frames, self._channel = frame_codec(profile, channel), channel
         self._dynamic = int.from_bytes(
             signal_codec(profile, channel).mask(profile.zws.channel(channel).dynamic_bit)
         )
@@ -80,7 +80,7 @@ class Shrinker:
     def _errors(self, move: Move) -> int:
         if move.kind != "zws" or len(move.wire) != self._frames.size:
             return 0
-        return int.from_bytes(move.wire) ^ int.from_bytes(self._frames.build(self._channel, move.data))
+        return int.from_bytes(move.wire) ^ int.from_bytes(self._frames.build(move.data))
 
     def _restored(self, move: Move, baseline: int, mask: int) -> Move:
         """With the `mask` bits of its data as in the baseline, and the same bits damaged as before."""
@@ -89,7 +89,7 @@ class Shrinker:
         data = (int.from_bytes(move.data) & ~mask | baseline & mask).to_bytes(len(move.data))
         if move.kind != "zws":
             return replace(move, data=data)
-        wire = int.from_bytes(self._frames.build(self._channel, data)) ^ self._errors(move)
+        wire = int.from_bytes(self._frames.build(data)) ^ self._errors(move)
         return replace(move, data=data, wire=wire.to_bytes(self._frames.size))
 
 

@@ -14,25 +14,40 @@ from typing import Any
 
 from trainbus.document import DocumentError, Key, convert, fold_keys, one_of, parse_toml
 from trainbus.errors import ProfileError
-from trainbus.events import Standing
+from trainbus.events import CHANNELS, Standing
+from trainbus.profile.buses import describe_buses
+from trainbus.profile.derive import completed, role_holders
 from trainbus.profile.model import Fact, Layer, Profile
-from trainbus.profile.schema import Text, Values
+from trainbus.profile.roles import Roles
+from trainbus.profile.schema import Values
+from trainbus.profile.types import Text
 from trainbus.profile.validate import mistakes
 
 FORMAT = 1
-BUILT_IN = "km"
+DEFAULT = "km"
+BUILT_IN = (DEFAULT, "blank")
 
-_HEADER = ("format", "name", "extends")
+_HEADER = ("format", "name", "extends", "include")
 _ABOUT = ("standing", "source", "note")
 _LABELS = ("en", "pl")
 _SETTINGS = ("sources", "can")
 """Sections that are this tool's own settings and say nothing about a train."""
-_COLLECTIONS = ("signals", "tones", "cores", "functions", "bands", "records")
-"""Tables whose entries `name = false` removes."""
+_INCLUDABLE = ("fmz", "uic558", "uic541", "uic550", "ibis", "reactions", "supervision", "can")
+_COLLECTIONS = ("signals", "tones", "cores", "functions", "bands", "records", "cables")
+"""Tables of named entries. `= false` removes one entry, or all of them."""
+_OPTIONAL: Mapping[str, tuple[str, ...]] = {
+    "fmz": ("fmz.tones", "fmz.door_loop"),
+    "ibis": ("ibis.records",),
+    **{key: (key,) for key in ("fmz.door_loop", "uic558", "uic541", "uic550")},
+    **{f"zws.{channel}.dynamic_bit": (f"zws.{channel}.dynamic_bit",) for channel in CHANNELS},
+}
+"""The other keys that may be `false`, and what that removes."""
 
 
 @dataclass(frozen=True, slots=True)
 class _Entry:
+    """One value, and the file and the standing with which it came."""
+
     value: Any
     layer: int
     standing: Standing = "assumed"
@@ -50,16 +65,52 @@ def parse_layer(text: str, file: str) -> Layer:
 @functools.cache
 def default_profile() -> Profile:
     """The built-in `km` profile."""
-    text = resources.files(__package__).joinpath(f"{BUILT_IN}.toml").read_text("utf-8")
-    return build_profile([parse_layer(text, BUILT_IN)])
+    return built_in_profile(DEFAULT)
+
+
+@functools.cache
+def built_in_profile(name: str) -> Profile:
+    return build_profile(_with_included(_built_in_layer(name)))
+
+
+def extended(base: Profile, layers: Sequence[Layer]) -> Profile:
+    """`base` with the files of `layers` laid over it, in their order."""
+    return build_profile([*base.layers, *(one for layer in layers for one in _with_included(layer))])
+
+
+def base_of(layer: Layer) -> str:
+    """What a file extends: the name of a built-in profile, or another file."""
+    return str(layer.document.get("extends", DEFAULT))
 
 
 def parse_profile(text: str, file: str = "<text>") -> Profile:
-    """The built-in profile, extended by the TOML in `text`. `file` names it in errors."""
+    """A built-in profile, extended by the TOML in `text`. `file` names it in errors."""
     layer = parse_layer(text, file)
-    if str(layer.document.get("extends", BUILT_IN)).lower() != BUILT_IN:
+    base = base_of(layer).lower()
+    if base not in BUILT_IN:
         raise ProfileError(f"{file}: extends: only a profile loaded from a file can extend another file")
-    return build_profile([*default_profile().layers, layer])
+    return extended(built_in_profile(base), [layer])
+
+
+@functools.cache
+def _built_in_layer(name: str) -> Layer:
+    return parse_layer(resources.files(__package__).joinpath(f"{name}.toml").read_text("utf-8"), name)
+
+
+def _with_included(layer: Layer) -> list[Layer]:
+    """`layer`, and before it a layer with the sections of `km` that it includes.
+
+    They are a layer of their own so that a capture, which stores its layers, stays whole if `km` changes.
+    """
+    if "include" not in layer.document:
+        return [layer]
+    try:
+        names = convert(layer.document["include"], tuple[str, ...], ("include",))
+        sections = [one_of(name, _INCLUDABLE, ("include",)) for name in names]
+    except DocumentError as error:
+        raise ProfileError(f"{layer.file}: {error}") from None
+    km = _built_in_layer(DEFAULT).document
+    return [Layer(DEFAULT, {section: km[section] for section in ("sources", *sections)}), layer]
 
 
 def build_profile(layers: Sequence[Layer]) -> Profile:
@@ -78,12 +129,15 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
     def last_to_touch(keys: Sequence[Key]) -> str:
         touched = {**{key: entry.layer for key, entry in entries.items()}, **removed}
         near = [at for key, at in touched.items() for k in keys if key[: len(k)] == k[: len(key)]]
-        return layers[max(near, default=-1) or -1].file
+        users = [at for at in near if layers[at].file not in BUILT_IN]
+        return layers[max(users, default=-1)].file
 
     try:
         values = convert(_nest(entries), Values)
     except DocumentError as error:
         raise ProfileError(f"{last_to_touch([error.key])}: {error}") from None
+    holders = role_holders(values)
+    values = completed(values, holders, given={".".join(key) for key in entries})
     for keys, problem in mistakes(values):
         paths = [tuple(key.split(".")) for key in keys]
         raise ProfileError(f"{last_to_touch(paths)}: {keys[0]}: {problem}")
@@ -94,8 +148,21 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
             dotted, source = ".".join(key), values.sources.get(entry.source, entry.source)
             file = layers[entry.layer].file
             facts[dotted] = Fact(dotted, entry.value, entry.standing, source, entry.note, file)
-    sections = {field: getattr(values, field) for field in values.__struct_fields__ if field != "sources"}
-    return Profile(name=name, facts=facts, layers=tuple(layers), **sections)
+    return Profile(
+        name=name,
+        zws=values.zws,
+        fmz=values.fmz,
+        cables=values.all_cables,
+        supply=values.uic550,
+        ibis=values.ibis,
+        reactions=values.reactions,
+        supervision=values.supervision,
+        can=values.can,
+        buses=describe_buses(values),
+        roles=Roles(holders, {channel: values.zws.channel(channel).signals for channel in CHANNELS}),
+        facts=facts,
+        layers=tuple(layers),
+    )
 
 
 def _header(document: Mapping[str, Any], file: str) -> str:
@@ -114,20 +181,39 @@ def _overlay(
     document: Mapping[str, Any], layer: int, entries: dict[Key, _Entry], removed: dict[Key, int]
 ) -> None:
     for key, entry in _flatten(document, (), _Entry(None, layer)):
-        if entry.value is False and len(key) > 1 and key[-2] in _COLLECTIONS:
-            doomed = [k for k in entries if k[: len(key)] == key]
-            if not doomed:
+        if entry.value is not False:
+            entries[key] = entry
+        elif _is_collection(key[:-1]):
+            if not _remove(key, layer, entries, removed):
                 raise DocumentError(key, "cannot be removed, because the extended profile has no such entry")
-            for k in doomed:
-                del entries[k]
-            removed[key] = layer
             entries.setdefault(key[:-1], _Entry({}, layer))
+        elif _is_collection(key):
+            _remove(key, layer, entries, removed)
+        elif ".".join(key) in _OPTIONAL:
+            for dotted in _OPTIONAL[".".join(key)]:
+                _remove(tuple(dotted.split(".")), layer, entries, removed)
         else:
             entries[key] = entry
 
 
+def _is_collection(key: Key) -> bool:
+    """An entry may itself be named `signals` or `cables`, and is then no collection."""
+    if not key or key[-1] not in _COLLECTIONS or key[0] == "roles":
+        return False
+    return not _is_collection(key[:-1])
+
+
+def _remove(key: Key, layer: int, entries: dict[Key, _Entry], removed: dict[Key, int]) -> bool:
+    """Removes all that lies at or below `key`, and says whether there was anything."""
+    below = [other for other in entries if other[: len(key)] == key]
+    for other in below:
+        del entries[other]
+    removed[key] = layer
+    return bool(below)
+
+
 def _flatten(table: Mapping[str, Any], key: Key, around: _Entry) -> Iterator[tuple[Key, _Entry]]:
-    if key and key[-1] in _COLLECTIONS:
+    if _is_collection(key):
         # Here `value` or `note` may be the name of a signal.
         about = {k: v for k, v in table.items() if k in _ABOUT and isinstance(v, str)}
     else:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from trainbus.events import CHANNELS
 from trainbus.profile.model import Fact, Profile
-from trainbus.profile.schema import Labelled
+from trainbus.profile.types import Labelled
 from trainbus.text import printable
 
 _SECTIONS = {
@@ -67,9 +67,8 @@ def manual_text(profile: Profile) -> str:
     collections: dict[str, Mapping[str, Labelled]] = {
         **{f"zws.{channel}.signals": profile.zws.channel(channel).signals for channel in CHANNELS},
         "fmz.tones": profile.fmz.tones,
-        "uic558.functions": profile.uic558.functions,
-        "uic541.functions": profile.uic541.functions,
-        "uic550.bands": profile.uic550.bands,
+        **{f"{name}.functions": cable.functions for name, cable in profile.cables.items()},
+        "uic550.bands": profile.supply.bands if profile.supply else {},
         "ibis.records": profile.ibis.records,
     }
     lines = [

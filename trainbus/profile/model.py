@@ -3,10 +3,13 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
-from trainbus.events import Channel, Standing, StateBus
-from trainbus.profile.schema import Cable, Can, Fmz, Ibis, Labelled, Reactions, Supervision, Supply, Zws
+from trainbus.events import CHANNELS, Channel, Standing
+from trainbus.profile.buses import Bus
+from trainbus.profile.roles import Roles
+from trainbus.profile.schema import Cable, Can, Fmz, Ibis, Reactions, Supervision, Supply, Zws
+from trainbus.profile.types import Labelled
 
 _IN_HEX = (".check.polynomial", ".check.init", ".check.xor_out", "ibis.terminator", "ibis.checksum_start")
 _WEAKEST_FIRST: tuple[Standing, ...] = ("assumed", "reported", "measured", "specified")
@@ -14,6 +17,8 @@ _WEAKEST_FIRST: tuple[Standing, ...] = ("assumed", "reported", "measured", "spec
 
 @dataclass(frozen=True, slots=True)
 class Fact:
+    """One value of a profile, with how well it is known and where it comes from."""
+
     key: str
     value: Any
     standing: Standing
@@ -39,16 +44,21 @@ class Layer:
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Profile:
+    """All that trainbus knows or assumes of one kind of train: its wire formats, and what they mean."""
+
     name: str
     zws: Zws
     fmz: Fmz
-    uic558: Cable
-    uic541: Cable
-    uic550: Supply
+    cables: Mapping[str, Cable]
+    """By the name of their bus."""
+    supply: Supply | None
     ibis: Ibis
     reactions: Reactions
     supervision: Supervision
     can: Can
+    buses: Mapping[str, Bus]
+    """Those that carry states: FMZ, the cables and the supply, as far as the profile has them."""
+    roles: Roles
     facts: Mapping[str, Fact]
     """By dotted key, such as `zws.link.cycle`."""
     layers: tuple[Layer, ...]
@@ -68,13 +78,9 @@ class Profile:
     def position_standing(self, channel: Channel, signal: str) -> Standing:
         return self.standing(*(f"zws.{channel}.signals.{signal}.{key}" for key in ("word", "bits")))
 
-    def cable(self, bus: Literal["uic558", "uic541"]) -> Cable:
-        return self.uic558 if bus == "uic558" else self.uic541
+    def has_bus(self, name: str) -> bool:
+        return name in CHANNELS or name in self.buses or (name == "ibis" and bool(self.ibis.records))
 
-    def state_signals(self, bus: StateBus) -> Mapping[str, Labelled]:
-        """The signals that a `States` event of `bus` lists, in order."""
-        if bus == "fmz":
-            return {**self.fmz.tones, self.fmz.door_loop.signal: self.fmz.door_loop}
-        if bus == "uic550":
-            return {"voltage": self.uic550}
-        return self.cable(bus).signals
+    def state_signals(self, bus: str) -> Mapping[str, Labelled]:
+        """The signals that a `States` event of `bus` lists, in order. None for a bus that is not there."""
+        return self.buses[bus].signals if bus in self.buses else {}

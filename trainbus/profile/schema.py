@@ -4,49 +4,32 @@ Captures store the profile that they were made with. So a key added here needs a
 the meaning of a profile without it.
 """
 
-import re
 from typing import Annotated, Literal, TypeAlias
 
-from msgspec import Meta, Struct
+from msgspec import Meta
 
-from trainbus.events import Channel, Language
+from trainbus.events import CHANNELS, Channel
+from trainbus.profile.signal import Signal
+from trainbus.profile.types import (
+    Byte,
+    Coding,
+    Core,
+    Count,
+    Filler,
+    Hex,
+    Keying,
+    Labelled,
+    Name,
+    NonNegative,
+    Pair,
+    Positive,
+    Section,
+    Text,
+    Unsigned,
+)
 
-Name: TypeAlias = Annotated[
-    str,
-    Meta(
-        pattern=r"^[a-z][a-z0-9_]{0,47}\Z", description="a name of up to 48 lower-case letters, digits and _"
-    ),
-]
-Core: TypeAlias = Annotated[
-    str, Meta(pattern=r"^[0-9A-Za-z]{1,4}\Z", description='a core in quotes, as in "12" or "D"')
-]
-Hex: TypeAlias = Annotated[
-    str, Meta(pattern=r"^(?:[0-9A-Fa-f]{2} ?){1,8}\Z", description='1 to 8 bytes in hex, as in "05 64"')
-]
-Filler: TypeAlias = Annotated[
-    str, Meta(pattern=r"^(?:[0-9A-Fa-f]{2} ?){0,8}\Z", description='up to 8 bytes in hex, as in "16"')
-]
-Text: TypeAlias = Annotated[str, Meta(max_length=500)]
-Positive: TypeAlias = Annotated[float, Meta(ge=1e-6, le=1e9, description="a number above 0")]
-NonNegative: TypeAlias = Annotated[float, Meta(ge=0, le=1e9)]
-Count: TypeAlias = Annotated[int, Meta(ge=1, le=255)]
-Byte: TypeAlias = Annotated[int, Meta(ge=0, le=255)]
-Unsigned: TypeAlias = Annotated[int, Meta(ge=0)]
-Pair: TypeAlias = tuple[str, str]
-Keying: TypeAlias = Literal["fsk", "ook", "psk"]
-Coding: TypeAlias = Literal["nrz", "nrzi-space", "nrzi-mark", "manchester"]
-
-
-class Section(Struct, frozen=True, kw_only=True):
-    pass
-
-
-class Labelled(Section, frozen=True, kw_only=True):
-    en: Text = ""
-    pl: Text = ""
-
-    def label(self, language: Language = "en") -> str:
-        return (self.pl if language == "pl" else self.en) or self.en or self.pl
+DataBytes: TypeAlias = Annotated[int, Meta(ge=2, le=14)]
+Identifier: TypeAlias = Annotated[int, Meta(ge=0, le=0x1FFFFFFF)]
 
 
 class Character(Section, frozen=True, kw_only=True):
@@ -62,36 +45,6 @@ class Character(Section, frozen=True, kw_only=True):
         return self.data_bits + (self.parity != "none") + framing
 
 
-class Signal(Labelled, frozen=True, kw_only=True):
-    word: Count
-    bits: int | str
-    kind: Literal["flag", "code", "analog", "raw"] = "flag"
-    full_scale: Positive | None = None
-    """The scaled value when every bit is set."""
-    unit: Text = ""
-
-    @property
-    def positions(self) -> tuple[int, ...]:
-        """Bit numbers from 1 to 8, least significant first. Empty if `bits` is malformed."""
-        found: list[int] = []
-        for part in str(self.bits).split(","):
-            span = re.fullmatch(r"\s*([1-8])\s*(?:-\s*([1-8])\s*)?", part)
-            if span is None:
-                return ()
-            first, last = int(span[1]), int(span[2] or span[1])
-            found += range(first, last + 1) if first <= last else range(first, last - 1, -1)
-        return tuple(found)
-
-    @property
-    def contiguous(self) -> bool:
-        first = self.positions[0]
-        return self.positions == tuple(range(first, first + len(self.positions)))
-
-    @property
-    def maximum(self) -> int:
-        return (1 << len(self.positions)) - 1
-
-
 class Plausibility(Section, frozen=True, kw_only=True):
     copies: tuple[Pair, ...] = ()
     """Flags that must agree. If they do not, neither counts."""
@@ -101,18 +54,14 @@ class Plausibility(Section, frozen=True, kw_only=True):
     """Flags that must not stand together. If they do, the second, restrictive one wins."""
 
 
-KM_BRAKES = ("brake_setpoint", "electric_brake", "auxiliary_brake_apply", "spring_brake")
-KM_RELEASES = ("brake_release", "auxiliary_brake_release")
-
-
 class SafeState(Section, frozen=True, kw_only=True):
-    """Every bit is 0, but for the brakes, the signals kept from the last telegram and the flags raised."""
+    """Every signal is 0, but for the brakes, those kept from the last telegram and the flags raised."""
 
     keep: tuple[str, ...] = ()
-    brakes: tuple[str, ...] | None = None
-    """Signals that apply a brake, and so stay whatever `keep` says. By default those of `KM_BRAKES`."""
-    releases: tuple[str, ...] | None = None
-    """Signals that release a brake, and so are 0 even if pinned. By default those of `KM_RELEASES`."""
+    brakes: tuple[str, ...] = ()
+    """Signals that apply a brake, and so stay whatever `keep` says."""
+    releases: tuple[str, ...] = ()
+    """Signals that release a brake, and so are 0 even if pinned."""
     raised: tuple[str, ...] = ()
     traction: tuple[str, ...] = ()
     """Signals that ask for traction. After the safe state they stay 0 until `setpoint` has been 0."""
@@ -122,10 +71,12 @@ class SafeState(Section, frozen=True, kw_only=True):
 class ZwsChannel(Labelled, frozen=True, kw_only=True):
     carrier: Positive
     start: Hex
-    dynamic_bit: str
+    data_bytes: DataBytes | None = None
+    """By default `zws.data_bytes`."""
+    dynamic_bit: str | None = None
     plausibility: Plausibility = Plausibility()
     safe_state: SafeState = SafeState()
-    signals: dict[Name, Signal]
+    signals: dict[Name, Signal] = {}
 
 
 class Frame(Section, frozen=True, kw_only=True):
@@ -204,9 +155,10 @@ class Link(Section, frozen=True, kw_only=True):
 
 class Zws(Section, frozen=True, kw_only=True):
     baud: Annotated[int, Meta(ge=10, le=10_000_000)]
-    data_bytes: Annotated[int, Meta(ge=2, le=14)]
+    data_bytes: DataBytes
+    """Of each channel that does not give its own. `data_size` takes both into account."""
     hamming_distance: Count
-    orientation: Text
+    orientation: Text = ""
     character: Character
     frame: Frame
     check: Check
@@ -219,17 +171,28 @@ class Zws(Section, frozen=True, kw_only=True):
     def channel(self, name: Channel) -> ZwsChannel:
         return self.command if name == "command" else self.status
 
-    @property
-    def blocks(self) -> list[int]:
+    def data_size(self, channel: Channel) -> int:
+        """How many data bytes a telegram of `channel` has."""
+        return self.channel(channel).data_bytes or self.data_bytes
+
+    def blocks(self, channel: Channel) -> list[int]:
         """How many bytes of data and filler each check code follows."""
-        size = self.check.block or self.data_bytes
-        sizes = [min(size, self.data_bytes - at) for at in range(0, self.data_bytes, size)]
+        total = self.data_size(channel)
+        size = self.check.block or total
+        sizes = [min(size, total - at) for at in range(0, total, size)]
         return [*sizes[:-1], sizes[-1] + len(bytes.fromhex(self.frame.filler))]
 
+    def frame_bytes(self, channel: Channel) -> int:
+        around = len(bytes.fromhex(self.channel(channel).start + self.frame.end))
+        return around + sum(size + self.check.size(size) for size in self.blocks(channel))
+
+    def frame_time(self, channel: Channel) -> float:
+        return self.frame_bytes(channel) * self.byte_time
+
     @property
-    def frame_bytes(self) -> int:
-        around = len(bytes.fromhex(self.command.start + self.frame.end))
-        return around + sum(size + self.check.size(size) for size in self.blocks)
+    def longest_frame(self) -> int:
+        """The bytes in a frame of the channel whose frames are longer."""
+        return max(map(self.frame_bytes, CHANNELS))
 
     @property
     def chip_rate(self) -> int:
@@ -239,10 +202,6 @@ class Zws(Section, frozen=True, kw_only=True):
     @property
     def byte_time(self) -> float:
         return self.character.length / self.baud
-
-    @property
-    def frame_time(self) -> float:
-        return self.frame_bytes * self.byte_time
 
 
 class Tone(Labelled, frozen=True, kw_only=True):
@@ -275,9 +234,15 @@ class Fmz(Section, frozen=True, kw_only=True):
     """The same, for a line where the distortion of stronger tones would fall."""
     below_line_db: Annotated[float, Meta(gt=0, le=120)] = 50.0
     """A line further than this below all that the cores carry is no tone and no door loop."""
-    coding_inputs: tuple[Count, ...]
-    tones: dict[Name, Tone]
-    door_loop: DoorLoop
+    coding_inputs: tuple[Count, ...] = ()
+    tones: dict[Name, Tone] = {}
+    door_loop: DoorLoop | None = None
+
+    @property
+    def signals(self) -> dict[str, Tone | DoorLoop]:
+        """The tones, and then the door loop."""
+        door_loop = {self.door_loop.signal: self.door_loop} if self.door_loop else {}
+        return {**self.tones, **door_loop}
 
 
 class Function(Labelled, frozen=True, kw_only=True):
@@ -294,17 +259,27 @@ class Function(Labelled, frozen=True, kw_only=True):
 
 
 class Cable(Labelled, frozen=True, kw_only=True):
-    off_volts: Positive
-    settle: NonNegative
+    """A cable of switched lines."""
+
+    off_volts: Positive = 5.0
+    settle: NonNegative = 0.05
     """How long a voltage may lie outside its window, on its way in or out, without a finding."""
     audio_floor: Positive = 0.05
     opposed: tuple[Pair, ...] = ()
-    cores: dict[Core, Labelled]
-    functions: dict[Name, Function]
+    cores: dict[Core, Labelled] = {}
+    functions: dict[Name, Function] = {}
 
     @property
     def signals(self) -> dict[str, Function]:
         return {name: f for name, f in self.functions.items() if f.kind not in ("data", "free")}
+
+
+class OwnCable(Cable, frozen=True, kw_only=True):
+    """A further cable, which a profile describes under `[cables.NAME]`."""
+
+    can_from_train: Identifier | None = None
+    can_to_train: Identifier | None = None
+    """By default, each cable takes the next identifier after that of `uic550`."""
 
 
 class Band(Labelled, frozen=True, kw_only=True):
@@ -349,7 +324,7 @@ class Ibis(Section, frozen=True, kw_only=True):
     """Characters on the wire, and what they show."""
     transliteration: Pair
     """Characters that IBIS lacks, and what is sent for them."""
-    records: dict[Name, IbisRecord]
+    records: dict[Name, IbisRecord] = {}
 
 
 class Reactions(Section, frozen=True, kw_only=True):
@@ -371,9 +346,6 @@ class Supervision(Section, frozen=True, kw_only=True):
     vigilance_speed: Annotated[float, Meta(ge=0, le=1)]
     vigilance_blink: Positive
     radiostop_own_alarm: Positive
-
-
-Identifier: TypeAlias = Annotated[int, Meta(ge=0, le=0x1FFFFFFF)]
 
 
 class ToTrain(Section, frozen=True, kw_only=True):
@@ -405,13 +377,23 @@ class Can(Section, frozen=True, kw_only=True):
 
 
 class Values(Section, frozen=True, kw_only=True):
-    sources: dict[str, Text]
+    """All the tables of a profile."""
+
+    sources: dict[str, Text] = {}
     zws: Zws
     fmz: Fmz
-    uic558: Cable
-    uic541: Cable
-    uic550: Supply
+    uic558: Cable | None = None
+    uic541: Cable | None = None
+    uic550: Supply | None = None
+    cables: dict[Name, OwnCable] = {}
+    roles: dict[str, dict[str, str | bool]] = {}
     ibis: Ibis
     reactions: Reactions
     supervision: Supervision
     can: Can
+
+    @property
+    def all_cables(self) -> dict[str, Cable]:
+        """The two standard cables, where the profile has them, and then its own."""
+        standard = {"uic558": self.uic558, "uic541": self.uic541}
+        return {**{name: cable for name, cable in standard.items() if cable}, **self.cables}

@@ -4,27 +4,54 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from trainbus.errors import suggest
-from trainbus.events import CHANNELS
-from trainbus.profile.schema import Cable, Can, Check, Fmz, Ibis, Supply, Values, Zws, ZwsChannel
+from trainbus.events import CHANNELS, Channel
+from trainbus.profile.buses import STANDARD_BUSES, describe_buses, key_of
+from trainbus.profile.derive import signal_names
+from trainbus.profile.roles import ROLES
+from trainbus.profile.schema import Cable, Check, Fmz, FromTrain, Ibis, Supply, Values, Zws, ZwsChannel
+from trainbus.profile.signal import MAX_WIDTH, Signal
+from trainbus.text import shorten
 
 Mistake: TypeAlias = tuple[list[str], str]
 """The key to name, then the other keys involved; and what is wrong."""
 
 MAX_STATE_SIGNALS = 32
 """Two bits each fill one CAN frame."""
+MAX_OWN_CABLES = 8
+
+_TAKEN_NAMES = (
+    *(
+        *STANDARD_BUSES,
+        *CHANNELS,
+        *FromTrain.__struct_fields__,
+        "zws",
+        "bytes",
+        "raw",
+        "can",
+        "link",
+        "clock",
+    ),
+    *("desk", "locomotive", "train", "measurement", "model", "marker", "notice", "finding", "tick"),
+)
+"""Words that stand where the name of a bus can stand, in scenarios, options and files."""
 
 
 def mistakes(values: Values) -> Iterator[Mistake]:
+    """A check may rely on those before it, so the caller stops at the first mistake."""
     yield from _zws(values.zws)
     for channel in CHANNELS:
-        yield from _signals(f"zws.{channel}", values.zws.channel(channel), values.zws.data_bytes)
+        yield from _signals(values.zws, channel)
+    yield from _roles(values)
+    for channel in CHANNELS:
         yield from _references(f"zws.{channel}", values.zws.channel(channel))
     yield from _fmz(values.fmz)
-    yield from _cable("uic558", values.uic558)
-    yield from _cable("uic541", values.uic541)
-    yield from _supply(values.uic550)
+    yield from _own_cables(values)
+    for name, cable in values.all_cables.items():
+        yield from _cable(key_of(name), cable)
+    if values.uic550:
+        yield from _supply(values.uic550)
     yield from _ibis(values.ibis)
-    yield from _can(values.can)
+    yield from _can(values)
 
 
 def _zws(zws: Zws) -> Iterator[Mistake]:
@@ -39,18 +66,12 @@ def _zws(zws: Zws) -> Iterator[Mistake]:
         )
     if zws.character.data_bits != 8:
         yield ["zws.character.data_bits"], "must be 8, since each character carries one word"
-    if zws.frame_time > zws.link.cycle + 1e-9:
+    frame_time = zws.longest_frame * zws.byte_time
+    if frame_time > zws.link.cycle + 1e-9:
+        sizes = ["zws.data_bytes", *(f"zws.{channel}.data_bytes" for channel in CHANNELS)]
         yield (
-            [
-                "zws.link.cycle",
-                "zws.baud",
-                "zws.character",
-                "zws.data_bytes",
-                "zws.check",
-                "zws.frame",
-                *starts,
-            ],
-            f"a frame of {zws.frame_bytes} bytes takes {zws.frame_time * 1000:.1f} ms at {zws.baud} baud, "
+            ["zws.link.cycle", "zws.baud", "zws.character", "zws.check", "zws.frame", *sizes, *starts],
+            f"a frame of {zws.longest_frame} bytes takes {frame_time * 1000:.1f} ms at {zws.baud} baud, "
             f"which is longer than the cycle of {zws.link.cycle * 1000:g} ms",
         )
     for name in ("timeout", "dynamic_timeout"):
@@ -58,8 +79,9 @@ def _zws(zws: Zws) -> Iterator[Mistake]:
             problem = f"must be longer than the cycle of {zws.link.cycle:g} s (times are in seconds)"
             yield [f"zws.link.{name}", "zws.link.cycle"], problem
     yield from _check(zws.check)
-    if zws.check.block > zws.data_bytes:
-        yield ["zws.check.block", "zws.data_bytes"], f"a telegram has only {zws.data_bytes} words"
+    most_words = max(map(zws.data_size, CHANNELS))
+    if zws.check.block > most_words:
+        yield ["zws.check.block", "zws.data_bytes"], f"a telegram has only {most_words} words"
     for channel in CHANNELS:
         if zws.channel(channel).carrier <= zws.modulation.deviation:
             problem = f"must be above the shift of {zws.modulation.shift:g} Hz (frequencies are in hertz)"
@@ -75,7 +97,8 @@ def _check(check: Check) -> Iterator[Mistake]:
         yield ["zws.check.width", "zws.check.kind"], "must be from 8 to 32 bits"
     if check.kind == "repeat" and check.covers != "data":
         yield ["zws.check.covers", "zws.check.kind"], 'must be "data", since only the data are repeated'
-    for name in ("polynomial", "init", "xor_out")[{"crc": 0, "sum": 1}.get(check.kind, 2) :]:
+    used = {"crc": ["polynomial", "init", "xor_out"], "sum": ["init", "xor_out"]}.get(check.kind, ["xor_out"])
+    for name in used:
         if getattr(check, name) >> check.width:
             hint = "; leave out the polynomial's leading bit" if name == "polynomial" else ""
             yield [f"zws.check.{name}", "zws.check.width"], f"does not fit {check.width} bits{hint}"
@@ -83,30 +106,87 @@ def _check(check: Check) -> Iterator[Mistake]:
         yield ["zws.check.padding", "zws.check.width"], f"does not fit the {-check.width % 8} bits left over"
 
 
-def _signals(key: str, channel: ZwsChannel, data_bytes: int) -> Iterator[Mistake]:
+def _signals(zws: Zws, channel: Channel) -> Iterator[Mistake]:
+    key, size = f"zws.{channel}", zws.data_size(channel)
     owners: dict[tuple[int, int], str] = {}
-    for name, signal in channel.signals.items():
-        here, positions = f"{key}.signals.{name}", signal.positions
-        if not positions or len(set(positions)) != len(positions):
-            yield [f"{here}.bits"], 'must name bits from 1 to 8, each once, as in 3, "4-6" or "2,6,7"'
-        if signal.word > data_bytes:
-            yield [f"{here}.word", "zws.data_bytes"], f"a telegram has only {data_bytes} words"
-        if signal.kind == "flag" and len(positions) > 1:
-            yield [f"{here}.bits", here], 'a flag has one bit; set kind to "code", "analog" or "raw"'
-        for bit in positions:
-            other = owners.setdefault((signal.word, bit), name)
+    for name, signal in zws.channel(channel).signals.items():
+        here = f"{key}.signals.{name}"
+        yield from _bits(here, signal)
+        yield from _scale(here, signal)
+        if signal.words[-1] > size:
+            keys = [f"{here}.word", f"{here}.bits", "zws.data_bytes", f"{key}.data_bytes"]
+            yield keys, f"a telegram has only {size} words"
+        for word, bit in signal.places:
+            other = owners.setdefault((word, bit), name)
             if other != name:
                 yield (
                     [here, f"{key}.signals.{other}"],
-                    f"overlaps {other} in word {signal.word}, bit {bit}; move one of them, "
+                    f"overlaps {other} in word {word}, bit {bit}; move one of them, "
                     f"or put {other} = false under [{key}.signals]",
                 )
+
+
+def _bits(key: str, signal: Signal) -> Iterator[Mistake]:
+    keys, positions = [f"{key}.bits", key], signal.positions
+    if not positions or len(set(positions)) != len(positions) or min(positions) > 8:
+        yield (
+            keys,
+            'must name bits from 1 to 8, each once, as in 3, "4-6" or "2,6,7"; '
+            'or a run that goes on in the next words, as in "5-16"',
+        )
+    if signal.width > MAX_WIDTH:
+        yield keys, f"names {signal.width} bits, and the limit is {MAX_WIDTH}"
+    if signal.kind == "flag" and signal.width > 1:
+        yield keys, 'a flag has one bit; set kind to "code", "analog" or "raw"'
+    if (signal.signed or len(signal.words) > 1) and not signal.contiguous:
+        yield keys, 'must be one rising run, such as "1-16", in a signal that is signed or spans words'
+    if signal.signed and signal.width < 2:
+        yield [f"{key}.signed", key], "a signed signal needs two bits or more"
+
+
+def _scale(key: str, signal: Signal) -> Iterator[Mistake]:
+    if signal.kind == "flag" and (signal.offset or signal.scale):
+        yield [key], 'a flag has no scale or offset; set kind to "analog"'
+    if signal.full_scale is not None and signal.scale is not None:
+        yield (
+            [f"{key}.scale", f"{key}.full_scale"],
+            "the signal has a full_scale already; give only one of them",
+        )
+    if signal.full_scale is not None and signal.full_scale <= signal.offset:
+        yield [f"{key}.full_scale", f"{key}.offset"], f"must be above the offset of {signal.offset:g}"
+
+
+def _roles(values: Values) -> Iterator[Mistake]:
+    for bus, chosen in values.roles.items():
+        if bus not in ROLES:
+            yield [f"roles.{shorten(bus)}"], f"is no bus that has roles; {suggest(bus, ROLES)}"
+        names = signal_names(values, bus)
+        for role, name in chosen.items():
+            keys = [f"roles.{bus}.{shorten(role)}"]
+            if role not in ROLES[bus]:
+                yield keys, f"is no role; {suggest(role, ROLES[bus])}"
+            if role == "doors_closed":
+                yield keys, "always belongs to the door loop; name its signal in fmz.door_loop.signal"
+            if role == "dynamic_bit" and name is False:
+                yield keys, f"to do without it, set zws.{bus}.dynamic_bit = false"
+            if name is True:
+                yield keys, "takes the name of a signal in quotes, or false"
+            if isinstance(name, str) and name not in names:
+                hint = suggest(name, names) if names else f"the profile has no signals on {bus}"
+                yield keys, f"names {shorten(name)}, which is no signal here; {hint}"
+            needs_flag = bus in CHANNELS and ROLES[bus][role] == "flag"
+            if needs_flag and isinstance(name, str) and _channel(values, bus).signals[name].kind != "flag":
+                yield keys, f"names {name}, which is not a flag"
+
+
+def _channel(values: Values, name: str) -> ZwsChannel:
+    return values.zws.command if name == "command" else values.zws.status
 
 
 def _references(key: str, channel: ZwsChannel) -> Iterator[Mistake]:
     rules, safe = channel.plausibility, channel.safe_state
     flags = {
-        "dynamic_bit": [channel.dynamic_bit],
+        "dynamic_bit": [channel.dynamic_bit] if channel.dynamic_bit is not None else [],
         "plausibility.copies": [name for pair in rules.copies for name in pair],
         "plausibility.exclusive": [name for pair in rules.exclusive for name in pair],
         "plausibility.opposed": [name for pair in rules.opposed for name in pair],
@@ -114,8 +194,8 @@ def _references(key: str, channel: ZwsChannel) -> Iterator[Mistake]:
     }
     others = {
         "safe_state.keep": list(safe.keep),
-        "safe_state.brakes": list(safe.brakes or ()),
-        "safe_state.releases": list(safe.releases or ()),
+        "safe_state.brakes": list(safe.brakes),
+        "safe_state.releases": list(safe.releases),
         "safe_state.traction": list(safe.traction),
         "safe_state.setpoint": [safe.setpoint] if safe.setpoint else [],
     }
@@ -123,17 +203,18 @@ def _references(key: str, channel: ZwsChannel) -> Iterator[Mistake]:
         for name in names:
             keys = [f"{key}.{where}", f"{key}.signals.{name}"]
             if name not in channel.signals:
-                yield keys, f"names {name}, which is no signal here; {suggest(name, channel.signals)}"
+                hint = suggest(name, channel.signals) if channel.signals else "it has no signals yet"
+                yield keys, f"names {shorten(name)}, which is no signal here; {hint}"
             elif where in flags and channel.signals[name].kind != "flag":
                 yield keys, f"names {name}, which is not a flag"
-    for name in {*safe.traction, safe.setpoint or ""} & {*safe.keep, *safe.raised, *(safe.brakes or ())}:
+    for name in {*safe.traction, safe.setpoint or ""} & {*safe.keep, *safe.raised, *safe.brakes}:
         yield [f"{key}.safe_state"], f"{name} asks for traction, so the safe state cannot keep or raise it"
 
 
 def _fmz(fmz: Fmz) -> Iterator[Mistake]:
     if len(fmz.tones) >= MAX_STATE_SIGNALS:
         yield ["fmz.tones"], f"more than the limit of {MAX_STATE_SIGNALS - 1} tones"
-    if fmz.door_loop.signal in fmz.tones:
+    if fmz.door_loop and fmz.door_loop.signal in fmz.tones:
         yield ["fmz.door_loop.signal", "fmz.tones"], "is also the name of a tone"
     tones = list(fmz.tones.items())
     for index, (name, tone) in enumerate(tones):
@@ -145,6 +226,16 @@ def _fmz(fmz: Fmz) -> Iterator[Mistake]:
                 yield keys, f"has the same BE or BA number as {other_name}"
         if 0 < fmz.carrier <= tone.frequency:
             yield ["fmz.carrier", f"fmz.tones.{name}"], "must be 0 or above every tone (in hertz)"
+
+
+def _own_cables(values: Values) -> Iterator[Mistake]:
+    if len(values.cables) > MAX_OWN_CABLES:
+        yield ["cables"], f"more than the limit of {MAX_OWN_CABLES} cables"
+    for name, cable in values.cables.items():
+        if name in _TAKEN_NAMES or name.startswith("coach"):
+            yield [f"cables.{name}"], "this name means something else in trainbus; choose another"
+        if not cable.signals:
+            yield [f"cables.{name}.functions"], "a cable needs a function that is steady, a pulse or audio"
 
 
 def _cable(key: str, cable: Cable) -> Iterator[Mistake]:
@@ -188,15 +279,23 @@ def _ibis(ibis: Ibis) -> Iterator[Mistake]:
                 yield [f"ibis.records.{name}.fields"], f"{field.name} needs sizes"
 
 
-def _can(can: Can) -> Iterator[Mistake]:
+def _can(values: Values) -> Iterator[Mistake]:
+    can = values.can
     if can.timeout <= can.period:
         yield ["can.timeout", "can.period"], f"must be longer than the period of {can.period:g} s"
+    identifiers = {
+        f"can.{direction}.{name}": getattr(table, name)
+        for direction, table in {"from_train": can.from_train, "to_train": can.to_train}.items()
+        for name in table.__struct_fields__
+    }
+    for bus in describe_buses(values).values():
+        if bus.name in values.cables:
+            identifiers[f"{bus.key}.can_from_train"] = bus.can_from_train
+            identifiers[f"{bus.key}.can_to_train"] = bus.can_to_train
     owners: dict[int, str] = {}
-    for direction, table in {"from_train": can.from_train, "to_train": can.to_train}.items():
-        for name in table.__struct_fields__:
-            key, identifier = f"can.{direction}.{name}", getattr(table, name)
-            if identifier > 0x7FF and not can.extended:
-                yield [key, "can.extended"], f"0x{identifier:X} needs 29 bits; set can.extended = true"
-            other = owners.setdefault(identifier, key)
-            if other != key:
-                yield [key, other], f"0x{identifier:X} is also {other}; each message needs its own"
+    for key, identifier in identifiers.items():
+        if identifier > 0x7FF and not can.extended:
+            yield [key, "can.extended"], f"0x{identifier:X} needs 29 bits; set can.extended = true"
+        other = owners.setdefault(identifier, key)
+        if other != key:
+            yield [key, other], f"0x{identifier:X} is also {other}; each message needs its own"

@@ -38,7 +38,7 @@ class Injection(Struct, frozen=True):
             raise SignalError(f"a train with {coaches} coaches has couplings 1 to {coaches + 1}")
         if self.kind in ("swap", "short"):
             cable = self.cable or "uic558"
-            cores = profile.cable(cable).cores
+            cores = profile.cables[cable].cores
             if len(self.cores) != 2 or len(set(self.pair) & cores.keys()) != 2:
                 raise SignalError(f"{self.kind} needs two cores of {cable}: {', '.join(cores).upper()}")
         if self.kind in ("loss", "bit-errors") and not self.rate:

@@ -31,7 +31,7 @@ class Station(Vehicle):
         self.held_safe = False
         """It sends the safe state, whatever its controls say."""
         self.crashed = False
-        self._frames = frame_codec(profile)
+        self._frames = frame_codec(profile, self.sender.channel)
         self._out = signal_codec(profile, self.sender.channel)
         self._in = signal_codec(profile, self.link.channel)
         self._sent = 0
@@ -102,7 +102,9 @@ class Station(Vehicle):
     def _misheard(self, event: Telegram | Rejected) -> Telegram | Rejected:
         faults, link = self.faults, self.link
         gap, self._last_frame = event.t - self._last_frame, event.t
-        self._back_to_back = self._back_to_back + 1 if gap < self.profile.zws.frame_time + 0.002 else 0
+        self._back_to_back = (
+            self._back_to_back + 1 if gap < self.profile.zws.frame_time(link.channel) + 0.002 else 0
+        )
         self.crashed |= "hangs-on-flood" in faults and self._back_to_back >= 12
         if isinstance(event, Rejected):
             if event.reason != "noise" and "damage-feeds-watchdog" in faults and link.state == "alive":

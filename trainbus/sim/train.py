@@ -169,7 +169,7 @@ class Train:
             if self._zws[channel].sound or not (event.raw or isinstance(event, Telegram)):
                 self._deliver(event)
             elif isinstance(event, Telegram):
-                self._zws[channel].send(event.t, frame_codec(self.profile).build(channel, event.data))
+                self._zws[channel].send(event.t, frame_codec(self.profile, channel).build(event.data))
             else:
                 self._zws[channel].send(event.t, event.raw)
         else:

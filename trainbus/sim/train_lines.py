@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from trainbus.events import Event, Role, StateBus, States, StateValue
+from trainbus.events import Event, Role, States, StateValue
 from trainbus.profile.model import Profile
 from trainbus.sim.base import Vehicle
 from trainbus.sim.coach import Coach
@@ -22,8 +22,8 @@ class TrainLines:
         """What the external end reports, for each signal that it has ever reported."""
         self._picture: tuple[object, ...] = ()
         self._unsettled_until = 0.0
-        self._shown: dict[StateBus, Mapping[str, StateValue]] = {}
-        self._offered: dict[StateBus, Mapping[str, StateValue]] = {}
+        self._shown: dict[str, Mapping[str, StateValue]] = {}
+        self._offered: dict[str, Mapping[str, StateValue]] = {}
         self._offers: list[States] = []
 
     def force(self, role: Role, name: str, value: float | None) -> None:
@@ -58,13 +58,13 @@ class TrainLines:
         picture = (sends, shut, supply, *self._far.values())
         if picture != self._picture:
             # A wrong level becomes a finding only once it has lasted.
-            settle = max(self._profile.cable(bus).settle for bus in CABLES)
+            settle = max(self._profile.cables[bus].settle for bus in CABLES)
             self._picture, self._unsettled_until = picture, t + (2 * settle if self._wiring.crossed else 0.0)
         if t > self._unsettled_until:
             return []
 
         events: list[Event] = []
-        heard: dict[StateBus, list[dict[str, bool | None]]] = {}
+        heard: dict[str, list[dict[str, bool | None]]] = {}
         heard["fmz"] = [self._wiring.tones(sends, shut, at) for at in range(len(places))]
         for cable in CABLES:
             heard[cable], findings = self._wiring.lines(t, cable, sends)
@@ -94,7 +94,7 @@ class TrainLines:
         """It is simulated, unless an external locomotive reports the door loop itself."""
         return self._external != "locomotive" or self._loop not in self._far
 
-    def _observable(self, bus: StateBus, signals: Mapping[str, bool | None]) -> Mapping[str, StateValue]:
+    def _observable(self, bus: str, signals: Mapping[str, bool | None]) -> Mapping[str, StateValue]:
         """A signal is off only if the external end is known not to send it either."""
         if not self._external:
             return signals
@@ -118,7 +118,7 @@ class TrainLines:
 
 
 def _changed(
-    t: float, bus: StateBus, signals: Mapping[str, StateValue], last: dict[StateBus, Mapping[str, StateValue]]
+    t: float, bus: str, signals: Mapping[str, StateValue], last: dict[str, Mapping[str, StateValue]]
 ) -> list[States]:
     if signals == last.get(bus, dict.fromkeys(signals)):
         return []

@@ -9,14 +9,14 @@ from typing import TypeAlias
 
 from trainbus.events import Finding, StateValue
 from trainbus.fmz.tones import ToneMap, door_loop
-from trainbus.lines.cable import CableBus, CableDecoder, core_volts, cores_of
+from trainbus.lines.cable import CableDecoder, core_volts, cores_of
 from trainbus.profile.model import Profile
 from trainbus.sim.injection import Injection
 
-Net: TypeAlias = tuple[CableBus, int, str]
+Net: TypeAlias = tuple[str, int, str]
 """A conductor, named by one of its places: cable, position and core."""
 
-CABLES: tuple[CableBus, ...] = ("uic558", "uic541")
+CABLES: tuple[str, ...] = ("uic558", "uic541")
 
 
 class Wiring:
@@ -25,10 +25,10 @@ class Wiring:
         self._tones = ToneMap(profile)
         self._loop = profile.fmz.door_loop.signal
         self._decoders = {(bus, at): CableDecoder(profile, bus) for bus in CABLES for at in self._positions}
-        self._drives: dict[CableBus, dict[str, tuple[str, str, float | None]]] = {bus: {} for bus in CABLES}
-        self._audio: dict[CableBus, dict[str, float]] = {bus: {} for bus in CABLES}
+        self._drives: dict[str, dict[str, tuple[str, str, float | None]]] = {bus: {} for bus in CABLES}
+        self._audio: dict[str, dict[str, float]] = {bus: {} for bus in CABLES}
         for bus in CABLES:
-            for name, function in profile.cable(bus).signals.items():
+            for name, function in profile.cables[bus].signals.items():
                 plus, minus = cores_of(function)
                 if function.kind == "audio":
                     self._audio[bus][name] = function.rms or 1.0
@@ -49,7 +49,7 @@ class Wiring:
             for at in self._positions:
                 coupling = [injection for injection in here if injection.coupling == at]
                 if at == 0 or any(injection.kind == "cut" for injection in coupling):
-                    nets = {core: (bus, at, core) for core in self._profile.cable(bus).cores}
+                    nets = {core: (bus, at, core) for core in self._profile.cables[bus].cores}
                 for a, b in (injection.pair for injection in coupling if injection.kind == "swap"):
                     nets[a], nets[b] = nets[b], nets[a]
                 self._nets |= {(bus, at, core): net for core, net in nets.items()}
@@ -58,7 +58,7 @@ class Wiring:
                 self._nets = {place: kept if net == merged else net for place, net in self._nets.items()}
         self._pairs = {
             (name, at): frozenset(self._nets["uic558", at, core] for core in cores_of(function))
-            for name, function in self._profile.uic558.functions.items()
+            for name, function in self._profile.cables["uic558"].functions.items()
             for at in self._positions
         }
 
@@ -78,7 +78,7 @@ class Wiring:
         return self._tones.to_signals(frequencies)
 
     def lines(
-        self, t: float, bus: CableBus, sends: Sequence[frozenset[str]]
+        self, t: float, bus: str, sends: Sequence[frozenset[str]]
     ) -> tuple[list[dict[str, bool | None]], list[Finding]]:
         """The functions of a cable at each position, and what is wrong with its levels anywhere."""
         volts = self._volts(bus, sends)
@@ -91,14 +91,14 @@ class Wiring:
         return heard, list(dict.fromkeys(findings))
 
     def lines_from(
-        self, t: float, bus: CableBus, sends: Sequence[frozenset[str]], at: int
+        self, t: float, bus: str, sends: Sequence[frozenset[str]], at: int
     ) -> dict[str, StateValue]:
         """The functions at one position if only `sends` were driven. It leaves no trace in `lines`."""
         decoder = CableDecoder(self._profile, bus)
         decoder.feed(t, *self._measure(bus, sends, self._volts(bus, sends), at))
         return decoder.signals
 
-    def _volts(self, bus: CableBus, sends: Sequence[frozenset[str]]) -> dict[Net, float]:
+    def _volts(self, bus: str, sends: Sequence[frozenset[str]]) -> dict[Net, float]:
         """The voltage of each driven conductor. A return wins, so a short to it pulls a function down."""
         volts: dict[Net, float] = {}
         returns: set[Net] = set()
@@ -110,9 +110,9 @@ class Wiring:
         return volts | dict.fromkeys(returns, 0.0)
 
     def _measure(
-        self, bus: CableBus, sends: Sequence[frozenset[str]], volts: dict[Net, float], at: int
+        self, bus: str, sends: Sequence[frozenset[str]], volts: dict[Net, float], at: int
     ) -> tuple[dict[str, float], dict[str, float]]:
-        cores = {core: volts.get(self._nets[bus, at, core], 0.0) for core in self._profile.cable(bus).cores}
+        cores = {core: volts.get(self._nets[bus, at, core], 0.0) for core in self._profile.cables[bus].cores}
         rms = {}
         for name, level in self._audio[bus].items():
             speakers = [by for by, names in enumerate(sends) if f"{bus}.{name}" in names]

@@ -14,7 +14,7 @@ def _framing(profile: Profile, bus: str) -> tuple[object, ...]:
     if bus == "ibis":
         return profile.ibis.terminator, profile.ibis.checksum_start, profile.ibis.character.parity
     zws = profile.zws
-    return zws.data_bytes, zws.frame, zws.check, zws.command.start, zws.status.start
+    return *map(zws.data_size, CHANNELS), zws.frame, zws.check, zws.command.start, zws.status.start
 
 
 def redecode(events: Iterable[Event], old: Profile, new: Profile, plain: ByteBus = "zws") -> Iterator[Event]:
@@ -53,7 +53,8 @@ def redecode(events: Iterable[Event], old: Profile, new: Profile, plain: ByteBus
         else:
             if isinstance(event, Notice) and event.kind == "lost":
                 yield from close(t)
-            yield _renamed(event, new)
+            if not isinstance(event, States) or event.bus in new.buses:
+                yield _renamed(event, new)
     yield from close(t)
 
 

@@ -11,6 +11,7 @@ from trainbus.errors import SignalError
 from trainbus.events import Channel
 from trainbus.profile.load import default_profile
 from trainbus.profile.model import Profile
+from trainbus.profile.signal import Signal
 from trainbus.zws.signals import signal_codec
 
 _SHORT_BYTES = 0xC4
@@ -36,7 +37,9 @@ def decode_batch(
     scaled: bool = False,
     profile: Profile | None = None,
 ) -> dict[str, NDArray[Any]]:
-    """A column for each signal: `bool` for flags, `uint8` for the rest, or `float64` where `scaled`.
+    """A column for each signal: `bool` for flags, `float64` where `scaled`, and otherwise whole numbers.
+
+    Those are `uint8` for an unsigned signal inside one word, and else of the smallest type that fits.
 
     `data` is the telegrams' data bytes: a sequence of them, all of them joined, or an array of rows.
     """
@@ -53,17 +56,31 @@ def decode_batch(
 
     columns: dict[str, NDArray[Any]] = {}
     for name, signal in codec.signals.items():
-        word, positions = words[signal.word - 1], signal.positions
-        if signal.contiguous:
-            column = word >> positions[0] - 1
-            column &= signal.maximum
-        else:
-            column = np.bitwise_or.reduce(
-                [(word >> bit - 1 & 1) << place for place, bit in enumerate(positions)]
-            )
+        column = _raw_column(words, signal)
         if signal.kind == "flag":
             column = column.view(np.bool_)
-        columns[name] = (
-            column * (signal.full_scale / signal.maximum) if scaled and signal.full_scale else column
-        )
+        if scaled and signal.step:
+            column = column * signal.step
+            if signal.offset:
+                column += signal.offset
+        columns[name] = column
     return columns
+
+
+def _raw_column(words: NDArray[np.uint8], signal: Signal) -> NDArray[Any]:
+    """`words` has a row for each word, and a column for each telegram."""
+    first, positions = words[signal.word - 1], signal.positions
+    if not signal.contiguous:
+        bits = [(first >> bit - 1 & 1) << place for place, bit in enumerate(positions)]
+        return np.asarray(np.bitwise_or.reduce(bits))
+    if len(signal.words) == 1 and not signal.signed:
+        column: NDArray[np.uint8] = first >> positions[0] - 1
+        column &= signal.maximum
+        return column
+    number = np.zeros(len(first), np.int64)
+    for word in signal.words if signal.byte_order == "high-first" else reversed(signal.words):
+        number = number << 8 | words[word - 1]
+    raw = number >> positions[0] - 1 & (1 << signal.width) - 1
+    if signal.signed:
+        raw[raw > signal.maximum] -= 1 << signal.width
+    return raw.astype(np.min_scalar_type(signal.minimum if signal.signed else signal.maximum))

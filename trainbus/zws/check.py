@@ -8,6 +8,7 @@ from typing import Literal
 
 import crcmod
 
+from trainbus.events import CHANNELS
 from trainbus.profile.schema import Check, Zws
 
 DISTANCE_SEARCHED = 6
@@ -66,7 +67,8 @@ def byte_order(check: Check) -> Literal["little", "big"]:
 
 def code_distance(zws: Zws) -> int:
     """The fewest flipped bits that turn a valid frame into another of its channel. 1 if it is unsolved."""
-    return min(hamming_distance(zws.check, size) for size in set(zws.blocks))
+    sizes = {size for channel in CHANNELS for size in zws.blocks(channel)}
+    return min(hamming_distance(zws.check, size) for size in sizes)
 
 
 def frame_distance(zws: Zws) -> int:
@@ -79,7 +81,8 @@ def frame_distance(zws: Zws) -> int:
     if zws.check.covers == "data":
         return min(distance, apart)
     # Covered start patterns are data to the code, so this is a lower bound if they differ in few bits.
-    return min(distance, max(apart, hamming_distance(zws.check, zws.blocks[0] + len(starts[0]))))
+    covered = len(starts[0]) + max(zws.blocks(channel)[0] for channel in CHANNELS)
+    return min(distance, max(apart, hamming_distance(zws.check, covered)))
 
 
 def hamming_distance(check: Check, data_bytes: int) -> int:

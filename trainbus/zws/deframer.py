@@ -13,13 +13,11 @@ import re
 from trainbus.events import CHANNELS, Channel, Reason, Rejected, Telegram
 from trainbus.profile.model import Profile
 from trainbus.text import counted, spaced_hex
-from trainbus.zws.frame import frame_codec
+from trainbus.zws.frame import FrameCodec, channels_by_start, frame_codec
 from trainbus.zws.signals import signal_codec
 
 NOISE_RUN = 32
 """Noise is reported in runs of at most this many bytes."""
-UNVERIFIED = "unverified, since the check code is unsolved"
-"""Begins the error of each whole frame under such a profile."""
 
 
 class ZwsDecoder:
@@ -27,9 +25,9 @@ class ZwsDecoder:
 
     def __init__(self, profile: Profile, *, port: str = "", channel: Channel | None = None) -> None:
         """`channel` is for a stream known to carry only that one, such as a demodulated carrier."""
-        self._frames = frame_codec(profile)
+        self._frames = {name: frame_codec(profile, name) for name in CHANNELS}
         self._decode = {name: signal_codec(profile, name).decode for name in CHANNELS}
-        self._starts = {self._frames.start_of[channel]: channel} if channel else self._frames.starts
+        self._starts = {self._frames[channel].start: channel} if channel else channels_by_start(profile)
         self._start_size = len(next(iter(self._starts)))
         self._beginnings = {start[:n] for start in self._starts for n in range(1, len(start))}
         self._search = re.compile(b"|".join(map(re.escape, self._starts))).search
@@ -47,21 +45,23 @@ class ZwsDecoder:
         """`t` is when the last byte of `data` arrived, and `byte_time` the spacing of those before it."""
         buffer = self._buffer = self._buffer + data
         self._t, self._byte_time = t, byte_time
-        size = self._frames.size
         events: list[Telegram | Rejected] = []
         while True:
             match = self._search(buffer, self._scanned)
             at = self._scanned = match.start() if match else self._earliest_beginning()
             if at > self._reported:
                 self._settle(at, events)
-            if match is None or at + size > len(buffer):
+            if match is None:
+                break
+            channel = self._starts[match[0]]
+            size = self._frames[channel].size
+            if at + size > len(buffer):
                 break
             frame = buffer[at : at + size]
-            words = self._frames.valid_data(frame)
+            words = self._frames[channel].valid_data(frame)
             if words is not None:
                 if at > self._reported:
                     events.append(self._cut(at) if self._damaged else self._noise(at))
-                channel = self._starts[match[0]]
                 signals = self._decode[channel](words)
                 events.append(Telegram(self._time(at + size), channel, words, signals, frame, self._port))
                 # A frame cut just before its end may have been completed by the next one's start.
@@ -110,26 +110,31 @@ class ZwsDecoder:
     def _settle(self, horizon: int, events: list[Telegram | Rejected]) -> None:
         """Reports what is certain, given that no frame begins before `horizon`."""
         if self._damaged:
-            if horizon < self._reported + self._frames.size:
+            if horizon < self._reported + self._candidate().size:
                 return
             events.append(self._wrong_check())
         while horizon - self._reported >= NOISE_RUN:
             events.append(self._noise(self._reported + NOISE_RUN))
 
+    def _candidate(self) -> FrameCodec:
+        """The codec for the frame that begins at the first byte that is not reported yet."""
+        start = self._buffer[self._reported : self._reported + self._start_size]
+        return self._frames[self._starts[start]]
+
     def _wrong_check(self) -> Rejected:
-        end = self._reported + self._frames.size
-        frame, digits = self._buffer[self._reported : end], self._frames.check_digits
-        data, expected, received = self._frames.split(frame)
-        if not self._frames.solved:
-            return self._reject(
-                end, "check", f"{UNVERIFIED}: data {spaced_hex(data)}, in {spaced_hex(frame)}"
-            )
+        frames = self._candidate()
+        end = self._reported + frames.size
+        frame, digits = self._buffer[self._reported : end], frames.check_digits
+        data, expected, received = frames.split(frame)
+        if not frames.solved:
+            shown = f"data {spaced_hex(data)}, in {spaced_hex(frame)}"
+            return self._reject(end, "check", f"unverified, since the check code is unsolved: {shown}")
         error = f"check code is {received:0{digits}X}, expected {expected:0{digits}X}, in {spaced_hex(frame)}"
         return self._reject(end, "check", error)
 
     def _cut(self, end: int) -> Rejected:
         return self._reject(
-            end, "cut", f"frame cut after {end - self._reported} of {self._frames.size} bytes"
+            end, "cut", f"frame cut after {end - self._reported} of {self._candidate().size} bytes"
         )
 
     def _noise(self, end: int) -> Rejected:

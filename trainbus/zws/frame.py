@@ -27,15 +27,17 @@ def require_solved(profile: Profile) -> None:
         )
 
 
-def frame_layout(zws: Zws) -> construct.Struct:
+def frame_layout(zws: Zws, channel: Channel) -> construct.Struct:
     """The parts of a frame in their order. Each tells where it lies, as `offset1` and `offset2`."""
 
     def part(size: int) -> construct.RawCopy:
         return construct.RawCopy(construct.Bytes(size))
 
-    blocks = [construct.Struct(covered=part(size), code=part(zws.check.size(size))) for size in zws.blocks]
+    blocks = [
+        construct.Struct(covered=part(size), code=part(zws.check.size(size))) for size in zws.blocks(channel)
+    ]
     return construct.Struct(
-        start=part(len(bytes.fromhex(zws.command.start))),
+        start=part(len(bytes.fromhex(zws.channel(channel).start))),
         blocks=construct.Sequence(*blocks),
         end=part(len(bytes.fromhex(zws.frame.end))),
     )
@@ -46,31 +48,29 @@ def _places(part: construct.Container) -> range:
 
 
 class FrameCodec:
-    """Builds whole frames, and takes them apart."""
+    """Builds the whole frames of one channel, and takes them apart."""
 
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, profile: Profile, channel: Channel) -> None:
         zws = profile.zws
-        self.size = zws.frame_bytes
+        self._signals = signal_codec(profile, channel)
+        self.channel = channel
+        self.size = zws.frame_bytes(channel)
         self.solved = zws.check.kind != "unsolved"
-        self._profile, self._data_bytes = profile, zws.data_bytes
+        self._profile, self._data_bytes = profile, zws.data_size(channel)
         self._on_wire = MIRRORED if zws.frame.bit_order == "msb-first" else None
         self._numbering = MIRRORED if zws.frame.bit_one == "msb" else None
         self._step = 1 if zws.frame.word_order == "first-to-last" else -1
         self._check, self._order = check_function(zws.check), byte_order(zws.check)
         self._covers_start = zws.check.covers == "start-and-data"
         self._filler, self._end = bytes.fromhex(zws.frame.filler), bytes.fromhex(zws.frame.end)
-        self._start = {channel: bytes.fromhex(zws.channel(channel).start) for channel in CHANNELS}
-        self._signals = {channel: signal_codec(profile, channel) for channel in CHANNELS}
-        self.start_of = {channel: start.translate(self._on_wire) for channel, start in self._start.items()}
-        """In wire bytes."""
-        preferred = sorted(CHANNELS, key=lambda channel: channel == zws.frame.shared_start)
-        self.starts = {self.start_of[channel]: channel for channel in preferred}
-        """The channel for each start pattern, in a stream that may carry either."""
+        self._start = bytes.fromhex(zws.channel(channel).start)
+        self.start = self._start.translate(self._on_wire)
+        """The start pattern in wire bytes."""
         # construct is too slow for every frame. So it says once where each part lies.
-        parts = frame_layout(zws).parse(bytes(self.size))
+        parts = frame_layout(zws, channel).parse(bytes(self.size))
         self._blocks = [(block.covered.length, block.code.length) for block in parts.blocks]
         covered = [at for block in parts.blocks for at in _places(block.covered)]
-        self.word_places = covered[: zws.data_bytes]
+        self.word_places = covered[: self._data_bytes]
         self.check_places = [at for block in parts.blocks for at in _places(block.code)]
         self.words = slice(self.word_places[0], self.word_places[-1] + 1)
         """From the first data byte of a frame to its last. Check codes may lie between them."""
@@ -81,12 +81,12 @@ class FrameCodec:
         self._others = [at for at in range(self.words.start, self.size) if at not in self.word_places]
         self.check_digits = 2 * len(self._others)
 
-    def build(self, channel: Channel, data: bytes) -> bytes:
+    def build(self, data: bytes) -> bytes:
         """The wire bytes of a frame that carries `data`."""
         require_solved(self._profile)
         if len(data) != self._data_bytes:
             raise SignalError(f"a telegram has {self._data_bytes} data bytes, not {len(data)}")
-        return self._assemble(self._start[channel], self._reorder(data)).translate(self._on_wire)
+        return self._assemble(self._start, self._reorder(data)).translate(self._on_wire)
 
     def valid_data(self, frame: bytes) -> bytes | None:
         """The data of a frame of `size` wire bytes, if its check code and constant bytes are right."""
@@ -108,20 +108,21 @@ class FrameCodec:
             expected = self._code_of(self._assemble(frame[: self.words.start], words))
         return self._reorder(words), expected, self._code_of(frame)
 
-    def data_of(self, frame: bytes, channel: Channel) -> bytes | None:
-        """The data, if `frame` is one whole valid frame of `channel`."""
-        if len(frame) != self.size or not frame.startswith(self.start_of[channel]):
+    def data_of(self, frame: bytes) -> bytes | None:
+        """The data, if any bytes are one whole valid frame of this channel."""
+        if len(frame) != self.size or not frame.startswith(self.start):
             return None
         return self.valid_data(frame)
 
     def spoiled(self, frame: bytes) -> bytes:
         """`frame` with a wrong check code."""
-        return bytes(byte ^ 0x55 * (at in self.check_places[-2:]) for at, byte in enumerate(frame))
+        flipped = self.check_places[-2:]
+        return bytes(byte ^ 0x55 if at in flipped else byte for at, byte in enumerate(frame))
 
-    def sent(self, t: float, channel: Channel, data: bytes) -> Telegram:
+    def sent(self, t: float, data: bytes) -> Telegram:
         """The event for a telegram that we send ourselves."""
-        signals = self._signals[channel].decode(data)
-        return Telegram(t, channel, data, signals, self.build(channel, data), "sent", sent=True)
+        signals = self._signals.decode(data)
+        return Telegram(t, self.channel, data, signals, self.build(data), "sent", sent=True)
 
     def _words_of(self, frame: bytes) -> bytes:
         words = b""
@@ -144,5 +145,11 @@ class FrameCodec:
 
 
 @functools.lru_cache(maxsize=16)
-def frame_codec(profile: Profile) -> FrameCodec:
-    return FrameCodec(profile)
+def frame_codec(profile: Profile, channel: Channel) -> FrameCodec:
+    return FrameCodec(profile, channel)
+
+
+def channels_by_start(profile: Profile) -> dict[bytes, Channel]:
+    """The channel for each start pattern in wire bytes, in a stream that may carry either."""
+    preferred_last = sorted(CHANNELS, key=lambda channel: channel == profile.zws.frame.shared_start)
+    return {frame_codec(profile, channel).start: channel for channel in preferred_last}

@@ -22,7 +22,7 @@ from trainbus.profile.model import Profile
 from trainbus.zws.deframer import ZwsDecoder
 from trainbus.zws.frame import frame_codec
 from trainbus.zws.line_load import LineLoad
-from trainbus.zws.safe_state import safe_data
+from trainbus.zws.safe_state import safe_data, without_traction
 from trainbus.zws.sender import CyclicSender
 from trainbus.zws.signals import signal_codec
 
@@ -64,7 +64,7 @@ class GuardedSender:
         self.quiet_until = link.timeout + 2 * profile.reactions.jitter
         """By then the far end's link has timed out, if the port was opened at the time 0."""
         self._profile, self._link, self._pins = profile, link, dict(pins or {})
-        self._codec, self._frames = signal_codec(profile, channel), frame_codec(profile)
+        self._codec, self._frames = signal_codec(profile, channel), frame_codec(profile, channel)
         self._safe = profile.zws.channel(channel).safe_state
         self._receiver = ZwsDecoder(profile, port="sent", channel=channel)
         self._cycle = CyclicSender(profile, channel)
@@ -109,9 +109,9 @@ class GuardedSender:
             return
         if isinstance(frame, Telegram):
             data = self._guarded(frame.data)
-            if self._is_too_early(t) and self._setpoint_of(data) != 0:
+            if self._is_too_early(t) and not self._setpoint_is_at_rest(data):
                 return
-            frame = self._frames.sent(t, self.channel, data)
+            frame = self._frames.sent(t, data)
             self._waiting.append(frame)
         elif self.takes_any_bytes(t):
             size = self._frames.size
@@ -178,7 +178,7 @@ class GuardedSender:
         self._safe_sent = 0
         self.hold_traction()
         bit = self._profile.zws.channel(self.channel).dynamic_bit
-        self._cycle.dynamic_bit = bool(last and last.signals[bit])
+        self._cycle.dynamic_bit = bool(last and bit and last.signals[bit])
         self._cycle.restart(max(t, self._last_write + self._link.cycle, self._written.free_at))
 
     def _write(self, t: float, frame: Telegram | Rejected) -> Outgoing:
@@ -198,15 +198,16 @@ class GuardedSender:
     def _guarded(self, data: bytes) -> bytes:
         """`data` with the pins, and without traction for as long as that is held."""
         data = self._codec.encode(self._pins, data)
-        if self.traction_held and self._setpoint_of(data) == 0:
+        if self.traction_held and self._setpoint_is_at_rest(data):
             self.traction_held = False
         return self._without_traction(data) if self.traction_held else data
 
     def _without_traction(self, data: bytes) -> bytes:
-        return self._codec.encode(dict.fromkeys(self._safe.traction, 0), data)
+        return without_traction(self._profile, self.channel, data)
 
-    def _setpoint_of(self, data: bytes) -> int:
-        return self._codec.decode(data)[self._safe.setpoint] if self._safe.setpoint else 0
+    def _setpoint_is_at_rest(self, data: bytes) -> bool:
+        name = self._safe.setpoint
+        return name is None or self._codec.decode(data)[name] == self._codec.signals[name].zero
 
     def _is_too_early(self, t: float) -> bool:
         nothing_was_sent = self._last_write == -math.inf

@@ -16,8 +16,10 @@ LinkState: TypeAlias = Literal["unknown", "alive", "lost", "hung"]
 
 Trigger: TypeAlias = Literal["recovery", "timeout", "frozen bit", "not watched"]
 """
-recovery      `recovery_telegrams` valid telegrams came in a row, each with the dynamic bit moved. A
-              rejected frame, a gap or an unchanged dynamic bit restarts that count.
+recovery      `recovery_telegrams` valid telegrams have come, each with the dynamic bit moved. A rejected
+              frame, a timeout or a frozen bit restarts that count. A telegram that repeats the bit does
+              not, since a vehicle may move it more slowly than it sends. Without a dynamic bit, every valid
+              telegram counts.
 timeout       No valid telegram has come for `timeout`.
 frozen bit    Telegrams come, but the dynamic bit has not moved for `dynamic_timeout`.
 not watched   The timeout has passed, but for part of it this computer was not watching.
@@ -40,6 +42,11 @@ class LinkStatistics:
     rejected: int = 0
     losses: int = 0
     """How often the link went from alive to lost or hung."""
+    timeouts: int = 0
+    """How often a channel that had been heard became lost, from whatever state."""
+    hangs: int = 0
+    recoveries: int = 0
+    """How often it became hung, and how often alive."""
     cycles: int = 0
     """Intervals measured: those between two valid telegrams with no rejected frame or timeout between."""
     cycle_sum: float = 0.0
@@ -146,14 +153,14 @@ class LinkSupervisor:
         self._heard, self._unwatched = t, max(self.unjudged_until - t, 0.0)
 
         bit = self._dynamic_bit
-        if last is None or after_gap or last.signals[bit] != telegram.signals[bit]:
+        if last is None or after_gap or bit is None or last.signals[bit] != telegram.signals[bit]:
             self._moved, self.bit_is_frozen = t, False
             self._in_a_row += 1
             if self._in_a_row >= self._link.recovery_telegrams:
                 self._move("recovery")
         else:
             self.bit_is_frozen = t - self._moved >= self._link.dynamic_timeout + self._doubt - 1e-9
-            self._in_a_row = 1
+            self._in_a_row = 1 if self.bit_is_frozen else max(self._in_a_row, 1)
             if self.bit_is_frozen:
                 self._move("frozen bit")
 
@@ -162,3 +169,7 @@ class LinkSupervisor:
         self.state = TRANSITIONS[before].get(trigger, before)
         if before == "alive" and self.state in ("lost", "hung"):
             self.statistics.losses += 1
+        if self.state != before and self.last:
+            self.statistics.timeouts += self.state == "lost"
+            self.statistics.hangs += self.state == "hung"
+            self.statistics.recoveries += self.state == "alive"

@@ -4,27 +4,7 @@ from collections.abc import Mapping
 
 from trainbus.events import Channel
 from trainbus.profile.model import Profile
-from trainbus.profile.schema import KM_BRAKES, KM_RELEASES
 from trainbus.zws.signals import signal_codec
-
-
-def brake_signals(profile: Profile, channel: Channel) -> tuple[str, ...]:
-    """The signals that apply a brake.
-
-    A profile that does not list them is taken to use the names of `km`. Any other setpoint of its own that
-    has "brake" in its name counts too, since holding a setpoint can never lessen braking.
-    """
-    section = profile.zws.channel(channel)
-    if section.safe_state.brakes is not None:
-        return section.safe_state.brakes
-    if channel != "command":
-        return ()
-    return tuple(
-        name
-        for name, signal in section.signals.items()
-        if (name in KM_BRAKES or (signal.kind == "analog" and "brake" in name))
-        and name not in section.safe_state.traction
-    )
 
 
 def safe_data(
@@ -41,20 +21,33 @@ def safe_data(
     the stronger of the two. `pins` hold too, but for those that the safe state exists to overrule.
     """
     codec, safe = signal_codec(profile, channel), profile.zws.channel(channel).safe_state
-    before = codec.decode(last or bytes(codec.size))
+    before = codec.decode(last or codec.neutral)
     latest = codec.decode(unsent) if unsent else before
     values = {name: latest[name] for name in safe.keep}
-    values |= {name: max(before[name], latest[name]) for name in brake_signals(profile, channel)}
+    values |= {name: max(before[name], latest[name]) for name in safe.brakes}
     if pins:
         overruled = _permissive_signals(profile, channel)
         values |= {name: value for name, value in pins.items() if name not in overruled}
-    return codec.encode(values | dict.fromkeys(safe.raised, 1))
+    return codec.encode(values | dict.fromkeys(safe.raised, 1), codec.neutral)
+
+
+def without_traction(profile: Profile, channel: Channel, data: bytes) -> bytes:
+    """`data` with each signal that asks for traction at 0."""
+    codec = signal_codec(profile, channel)
+    traction = profile.zws.channel(channel).safe_state.traction
+    return codec.encode({name: codec.signals[name].zero for name in traction}, data)
+
+
+def asks_for_traction(profile: Profile, channel: Channel, signals: Mapping[str, int]) -> bool:
+    """Whether any signal that asks for traction is other than 0."""
+    section = profile.zws.channel(channel)
+    return any(signals[name] != section.signals[name].zero for name in section.safe_state.traction)
 
 
 def is_restrictive(profile: Profile, channel: Channel, name: str, value: int) -> bool:
     """Whether the safe state itself would go on sending this value."""
     codec = signal_codec(profile, channel)
-    safe = codec.decode(safe_data(profile, channel, codec.encode({name: value})))
+    safe = codec.decode(safe_data(profile, channel, codec.encode({name: value}, codec.neutral)))
     return name != profile.zws.channel(channel).dynamic_bit and safe[name] == value
 
 
@@ -65,7 +58,7 @@ def _permissive_signals(profile: Profile, channel: Channel) -> set[str]:
     return {
         *safe.traction,
         *([safe.setpoint] if safe.setpoint else []),
-        *(KM_RELEASES if safe.releases is None else safe.releases),
+        *safe.releases,
         *(name for pair in (*rules.copies, *rules.exclusive) for name in pair),
         *(permissive for permissive, _ in rules.opposed),
     }

@@ -16,8 +16,7 @@ class CyclicSender:
         self.channel = channel
         self.due = start
         self.skipped = 0
-        self._frames, self._codec = frame_codec(profile), signal_codec(profile, channel)
-        self._bit_name = profile.zws.channel(channel).dynamic_bit
+        self._frames, self._codec = frame_codec(profile, channel), signal_codec(profile, channel)
         self._cycle, self._start = profile.zws.link.cycle, start
         self._slot = 0
         self.dynamic_bit = False
@@ -40,6 +39,4 @@ class CyclicSender:
         """The telegram for the current slot."""
         self.skipped += self.skip(t)
         self.dynamic_bit ^= move_dynamic_bit
-        return self._frames.sent(
-            t, self.channel, self._codec.encode({self._bit_name: self.dynamic_bit}, data)
-        )
+        return self._frames.sent(t, self._codec.with_dynamic_bit(data, self.dynamic_bit))

@@ -1,42 +1,83 @@
 """The data bytes of one channel, to named signals and back."""
 
 import functools
+import math
 from collections.abc import Mapping
+from typing import Literal
 
 from trainbus.errors import SignalError, suggest
 from trainbus.events import CHANNELS, Channel
 from trainbus.profile.model import Profile
+from trainbus.profile.signal import Signal
 from trainbus.text import shorten
 
 
+class _Field:
+    """Reads and writes the bits of one signal in the data."""
+
+    def __init__(self, signal: Signal) -> None:
+        self.minimum, self.maximum = signal.minimum, signal.maximum
+        self._first, self._count = signal.word - 1, len(signal.words)
+        self._order: Literal["little", "big"] = "little" if signal.byte_order == "low-first" else "big"
+        self._positions, self._shift = signal.positions, signal.positions[0] - 1
+        self._all_ones = (1 << signal.width) - 1
+        self.mask = self.spread(self._all_ones)
+        self._in_one_word = (
+            [self.spread(raw) for raw in range(self._all_ones + 1)] if self._count == 1 else []
+        )
+
+    def spread(self, raw: int) -> int:
+        """`raw` with each of its bits moved to its position."""
+        return sum((raw >> index & 1) << position - 1 for index, position in enumerate(self._positions))
+
+    def read(self, data: bytes) -> int:
+        """Only for a signal whose bits are one run, as those across words are."""
+        number = int.from_bytes(data[self._first : self._first + self._count], self._order)
+        raw = number >> self._shift & self._all_ones
+        return raw if raw <= self.maximum else raw - self._all_ones - 1
+
+    def write(self, data: bytearray, raw: int) -> None:
+        if self._in_one_word:
+            # A negative index counts from the end of the list, which is just what two's complement does.
+            data[self._first] = data[self._first] & ~self.mask | self._in_one_word[raw]
+            return
+        words = slice(self._first, self._first + self._count)
+        number = int.from_bytes(data[words], self._order) & ~self.mask
+        number |= (int(raw) & self._all_ones) << self._shift
+        data[words] = number.to_bytes(self._count, self._order)
+
+
 class SignalCodec:
+    """Turns the data bytes of one channel into named raw values, and back."""
+
     def __init__(self, profile: Profile, channel: Channel) -> None:
         if channel not in CHANNELS:
             raise SignalError(f"no channel {channel!r}; choose command or status")
         self.channel = channel
-        self.size = profile.zws.data_bytes
+        self.size = profile.zws.data_size(channel)
         listed = profile.zws.channel(channel).signals
-        self.signals = dict(sorted(listed.items(), key=lambda s: (s[1].word, min(s[1].positions))))
-
-        # For each signal: its byte, its mask, and the byte's bits for each raw value.
-        self._placed: dict[str, tuple[int, int, list[int]]] = {}
-        # For each byte and each of its 256 values: the signals that are then not 0.
-        tables: list[list[dict[str, int]]] = [[{} for _ in range(256)] for _ in range(self.size)]
-        for name, signal in self.signals.items():
-            positions = signal.positions
-            spread = [
-                sum((raw >> i & 1) << bit - 1 for i, bit in enumerate(positions))
-                for raw in range(signal.maximum + 1)
-            ]
-            mask = spread[-1]
-            self._placed[name] = (signal.word - 1, mask, spread)
-            gathered = {bits: bool(raw) if signal.kind == "flag" else raw for raw, bits in enumerate(spread)}
-            for byte, values in enumerate(tables[signal.word - 1]):
-                if byte & mask:
-                    values[name] = gathered[byte & mask]
-        self._tables = [(index, table) for index, table in enumerate(tables) if table[0xFF]]
+        self.signals = dict(sorted(listed.items(), key=lambda item: min(item[1].places)))
+        self.dynamic_bit = profile.zws.channel(channel).dynamic_bit
+        self._fields = {name: _Field(signal) for name, signal in self.signals.items()}
+        self._across_words = [(n, self._fields[n]) for n, s in self.signals.items() if len(s.words) > 1]
+        self._tables = [(word - 1, table) for word in range(1, self.size + 1) if (table := self._table(word))]
         self._blank = {name: False if s.kind == "flag" else 0 for name, s in self.signals.items()}
         self.unassigned_mask = bytes(0xFF ^ byte for byte in self.mask(*self.signals))
+        self.neutral = self.encode({name: signal.zero for name, signal in self.signals.items()})
+        """The data in which every signal means 0. Only an offset makes it differ from zero bytes."""
+
+    def _table(self, word: int) -> list[dict[str, int]]:
+        """For each of the 256 values of a word: the signals inside that word that are then not 0."""
+        inside = {name: s for name, s in self.signals.items() if s.words == range(word, word + 1)}
+        table: list[dict[str, int]] = [{} for _ in range(256 if inside else 0)]
+        for name, signal in inside.items():
+            field = self._fields[name]
+            for raw in filter(None, range(signal.minimum, signal.maximum + 1)):
+                table[field.spread(raw)][name] = True if signal.kind == "flag" else raw
+            for byte, values in enumerate(table):
+                if byte & field.mask:
+                    values[name] = table[byte & field.mask][name]
+        return table
 
     def decode(self, data: bytes) -> dict[str, int]:
         """The raw value of every signal. Flags are `bool`."""
@@ -45,26 +86,34 @@ class SignalCodec:
         values = self._blank.copy()
         for index, table in self._tables:
             values |= table[data[index]]
+        for name, field in self._across_words:
+            values[name] = field.read(data)
         return values
 
     def encode(self, values: Mapping[str, int], base: bytes | None = None) -> bytes:
-        """`base` (all zero by default) with the raw `values` written in. Every other bit is kept."""
+        """`base` (zero bytes by default) with the raw `values` written in. Every other bit is kept."""
         data = bytearray(self.size if base is None else base)
         if len(data) != self.size:
             raise self._wrong_size(data)
         for name, value in values.items():
             try:
-                index, mask, spread = self._placed[name]
+                field = self._fields[name]
             except KeyError:
                 raise self._unknown(name) from None
-            if not (hasattr(value, "__index__") and 0 <= value < len(spread)):
-                raise SignalError(f"{name} takes a whole number from 0 to {len(spread) - 1}, not {value!r}")
-            data[index] = data[index] & ~mask | spread[value]
+            if not (hasattr(value, "__index__") and field.minimum <= value <= field.maximum):
+                raise SignalError(
+                    f"{name} takes a whole number from {field.minimum} to {field.maximum}, not {value!r}"
+                )
+            field.write(data, value)
         return bytes(data)
+
+    def with_dynamic_bit(self, data: bytes, bit: int) -> bytes:
+        """`data` with the dynamic bit set to `bit`. Unchanged on a channel that has no dynamic bit."""
+        return data if self.dynamic_bit is None else self.encode({self.dynamic_bit: bit}, data)
 
     def mask(self, *names: str) -> bytes:
         """Data with every bit of the named signals set."""
-        return self.encode({name: self.signals[name].maximum for name in names})
+        return self.encode({n: -1 if self.signals[n].signed else self.signals[n].maximum for n in names})
 
     def unassigned(self, data: bytes) -> list[tuple[int, int]]:
         """The word and bit number of each set bit that belongs to no signal."""
@@ -80,8 +129,7 @@ class SignalCodec:
         """`raw` in the signal's unit. A signal with no scale keeps its raw value."""
         if name not in self.signals:
             raise self._unknown(name)
-        full_scale = self.signals[name].full_scale
-        return raw if full_scale is None else raw * full_scale / (len(self._placed[name][2]) - 1)
+        return self.signals[name].scaled(raw)
 
     def parse(self, name: str, text: str) -> int:
         """The raw value for what a person typed: `on`, `off`, `128`, `0x80`, or a scaled `50%`."""
@@ -90,18 +138,16 @@ class SignalCodec:
         signal, word = self.signals[name], text.strip().lower()
         if signal.kind == "flag" and word in ("on", "true", "yes", "off", "false", "no"):
             return word in ("on", "true", "yes")
-        try:
-            if signal.full_scale and signal.unit and word.endswith(signal.unit.lower()):
-                scaled = float(word.removesuffix(signal.unit.lower()).replace(",", "."))
-                if 0 <= scaled <= signal.full_scale:
-                    return int(scaled * signal.maximum / signal.full_scale + 0.5)
-            elif 0 <= (raw := int(word, 0 if word.startswith(("0x", "0b")) else 10)) <= signal.maximum:
-                return raw
-        except ValueError:
-            pass
-        allowed = "0, 1, on or off" if signal.kind == "flag" else f"a raw value from 0 to {signal.maximum}"
-        if signal.full_scale and signal.unit:
-            allowed += f", or up to {signal.full_scale:g}{signal.unit} with the unit"
+        raw = _typed_number(signal, word)
+        if raw is not None and signal.minimum <= raw <= signal.maximum:
+            return raw
+        allowed = f"a raw value from {signal.minimum} to {signal.maximum}"
+        if signal.kind == "flag":
+            allowed = "0, 1, on or off"
+        if signal.step and signal.unit:
+            lowest, highest = signal.scaled(signal.minimum), signal.scaled(signal.maximum)
+            span = f"{lowest:g} to {highest:g}" if lowest else f"up to {highest:g}"
+            allowed += f", or {span}{signal.unit} with the unit"
         raise SignalError(f"{name} takes {allowed}, not {shorten(text)!r}")
 
     def _unknown(self, name: str) -> SignalError:
@@ -109,6 +155,22 @@ class SignalCodec:
 
     def _wrong_size(self, data: bytes | bytearray) -> SignalError:
         return SignalError(f"a telegram has {self.size} data bytes, not {len(data)}")
+
+
+def _typed_number(signal: Signal, word: str) -> int | None:
+    """The raw value of a whole number, or of a scaled one that ends with the signal's unit."""
+    try:
+        if not (signal.step and signal.unit and word.endswith(signal.unit.lower())):
+            return int(word, 0 if word.lstrip("-").startswith(("0x", "0b")) else 10)
+        scaled = float(word.removesuffix(signal.unit.lower()).replace(",", "."))
+    except ValueError:
+        return None
+    lowest, highest = signal.scaled(signal.minimum), signal.scaled(signal.maximum)
+    slack = signal.step * 1e-6
+    if not lowest - slack <= scaled <= highest + slack:
+        return None
+    steps = (scaled - lowest) * (signal.maximum - signal.minimum) / (highest - lowest)
+    return signal.minimum + math.floor(steps + 0.5)
 
 
 @functools.lru_cache(maxsize=16)

@@ -61,8 +61,8 @@ def command(
     if kind not in ("wav", "flac") and (rate or noise is not None or any(impairments.values())):
         raise UsageError("--rate, --noise, --attenuation and the errors only apply to a .wav or .flac file")
     refuse_existing(output, force, source)
-    statistics = Statistics()
     with open_at_full_speed(source, options, duration) as recording:
+        statistics = Statistics(recording.profile)
         if not rate and options.sample_rate and recording.format in ("capture", "sim", "raw", "hex"):
             rate = round(options.sample_rate)  # The input has no use for it.
         settings = ExportOptions(

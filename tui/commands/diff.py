@@ -33,7 +33,7 @@ def command(
             progress_bar(path, lambda: recording.progress),
         ):
             options = replace(options, profile=recording.profile)  # Both are read by the same names.
-            summary, statistics = Summary(recording.profile), Statistics()
+            summary, statistics = Summary(recording.profile), Statistics(recording.profile)
             for event in recording.events():
                 summary.feed(event)
                 statistics.feed(event)

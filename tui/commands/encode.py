@@ -1,5 +1,5 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
 def command(
     kind: Annotated[
-        Literal["command", "status", "ibis", "fmz", "uic558", "uic541"],
-        typer.Argument(metavar="KIND", case_sensitive=False, help="The ZWS channel, or another bus."),
+        str,
+        typer.Argument(metavar="KIND", help="command, status, ibis, fmz, or a cable such as uic558."),
     ],
     assignments: Annotated[
         list[str] | None,
@@ -27,7 +27,8 @@ def command(
     profile: ProfileName = None,
 ) -> None:
     """Print a frame in hex, or tones or core voltages. Nothing is sent."""
-    from trainbus.errors import UsageError
+    from trainbus.errors import UsageError, suggest
+    from trainbus.events import CHANNELS
     from trainbus.ibis.records import ibis_codec
     from trainbus.lines.cable import core_volts
     from trainbus.text import parse_switch, shorten, spaced_hex
@@ -35,6 +36,9 @@ def command(
     from trainbus.zws.signals import signal_codec
 
     loaded, words = profile_from(profile), list(assignments or ())
+    kind, kinds = kind.lower(), [*CHANNELS, "ibis", "fmz", *loaded.cables]
+    if kind not in kinds:
+        raise UsageError(f"there is nothing to encode as {shorten(kind)!r}; {suggest(kind, kinds)}")
     record = words.pop(0) if kind == "ibis" and words else ""
     values: dict[str, str] = {}
     for word in words:
@@ -48,18 +52,18 @@ def command(
         print(spaced_hex(ibis.frame(ibis.build(record, values))))
     elif kind == "fmz":
         print(*_tones(loaded, {name: parse_switch(name, value) for name, value in values.items()}), sep="\n")
-    elif kind in ("uic558", "uic541"):
+    elif kind in loaded.cables:
         volts = core_volts(loaded, kind, {name: parse_switch(name, value) for name, value in values.items()})
         driven = [f"core {core.upper()}: {level:g} V" for core, level in volts.items() if level]
         print(*driven, "all other switched cores: 0 V", sep="\n")
-    else:
+    elif kind in CHANNELS:
         try:
-            base = None if data is None else bytes.fromhex(data)
+            base = signal_codec(loaded, kind).neutral if data is None else bytes.fromhex(data)
         except ValueError:
             raise UsageError(f"--data takes bytes in hex, not {shorten(data or '')!r}") from None
         codec = signal_codec(loaded, kind)
         encoded = codec.encode({name: codec.parse(name, value) for name, value in values.items()}, base)
-        print(spaced_hex(frame_codec(loaded).build(kind, encoded)))
+        print(spaced_hex(frame_codec(loaded, kind).build(encoded)))
 
 
 def _tones(profile: "Profile", states: dict[str, bool]) -> Iterator[str]:

@@ -25,7 +25,7 @@ def command(
     with open_at_full_speed(file, options) as recording, progress_bar(file, lambda: recording.progress):
         facts: dict[str, object] = {"format": recording.format, **recording.details()}
         if "samples" not in facts:
-            statistics, timed = Statistics(), True
+            statistics, timed = Statistics(recording.profile), True
             for event in recording.events():
                 statistics.feed(event)
                 if isinstance(event, Notice) and event.kind == "untimed":

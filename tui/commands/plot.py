@@ -35,7 +35,7 @@ def command(
 
     kind = plot.format_of(output)
     refuse_existing(output, force, source)
-    statistics, rejected = Statistics(), dict[float, None]()
+    rejected: dict[float, None] = {}
 
     def note(event: "Event") -> None:
         statistics.feed(event)
@@ -48,6 +48,7 @@ def command(
         Source(source, options, duration, fast=source == "sim") as opened,
         progress_bar(source, lambda: opened.progress),
     ):
+        statistics = Statistics(opened.profile)
         known = bus_signals(opened.profile)
         names = [resolve(name, known) for text in signal or () for name in text.split(",")]
         if not names and options.bus not in (None, "zws", "ibis", "bytes"):

@@ -47,6 +47,8 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
     """Validate a profile, and work out the real Hamming distance of its check code."""
     from collections import Counter
 
+    from trainbus.checks.registry import CHECKS
+    from trainbus.events import CHANNELS
     from trainbus.text import printable
     from trainbus.zws.check import DISTANCE_SEARCHED, frame_distance
     from tui.console import say
@@ -56,7 +58,13 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
     distance = frame_distance(zws)
     print(printable(f"profile {loaded.name} is valid"))
     print(f"values: {', '.join(f'{count} {standing}' for standing, count in standings.most_common())}")
-    print(f"frame: {zws.frame_bytes} bytes, {zws.frame_time * 1e3:.1f} ms every {zws.link.cycle * 1e3:g} ms")
+    same_length = zws.frame_bytes("command") == zws.frame_bytes("status")
+    for channel in CHANNELS[:1] if same_length else CHANNELS:
+        timing = f"{zws.frame_time(channel) * 1e3:.1f} ms every {zws.link.cycle * 1e3:g} ms"
+        print(f"{'frame' if same_length else f'{channel} frame'}: {zws.frame_bytes(channel)} bytes, {timing}")
+    for code, check in CHECKS.items():
+        if reason := check.needs_under(loaded).lacking(loaded):
+            say(f"note: the check {code} cannot run, as {reason}")
     if zws.check.kind == "unsolved":
         print("Hamming distance: unknown, since the check code is unsolved")
         return 0
@@ -65,6 +73,18 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
     if distance < min(wanted, DISTANCE_SEARCHED + 1):
         say(f"warning: Hamming distance {distance} is below the specified {wanted}")
     return 0
+
+
+@command.command()
+def roles(name: Named = None, profile: ProfileName = None) -> None:
+    """List every role, with the signal that has it. Checks, scenarios and the monitor go by roles."""
+    from trainbus.profile.roles import ROLES
+
+    loaded = profile_from(name or profile)
+    for bus, kinds in ROLES.items():
+        for own, kind in kinds.items():
+            role = f"{bus}.{own}"
+            print(f"{role:<36}{kind:<8}{loaded.roles.signal(role) or '-'}")
 
 
 def _list(facts: Iterable["Fact"], style: str) -> None:

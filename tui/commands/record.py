@@ -29,11 +29,11 @@ def command(
 
     destination = Destination(output, force, rotate_size, rotate_time)
     destination.check(source)
-    statistics = Statistics()
     with (
         Source(source, options, duration, fast) as opened,
         progress_bar(source, lambda: opened.progress),
     ):
+        statistics = Statistics(opened.profile)
         opened.record(destination)
         opened.subscribe(statistics.feed)
         opened.subscribe(lambda event: report(opened.profile, event))

@@ -42,7 +42,7 @@ def command(
     for fault in planted(options.faults, OTHER_END[role]):
         raise UsageError(f"{fault} is a fault of the {OTHER_END[role]}, and this plays the {role}")
     destination = destination_of(record, force, ())
-    session, statistics = Session(options.active_profile), Statistics()
+    session, statistics = Session(options.active_profile), Statistics(options.active_profile)
     train = Train(session.profile, coaches=options.coaches, faults=options.faults, external=OTHER_END[role])
     for text in settings or ():
         train.set(*parse_setting(text, options.coaches))

@@ -5,7 +5,7 @@ import math
 
 from rich.text import Text
 
-from trainbus.profile.schema import Signal
+from trainbus.profile.signal import Signal
 from tui.monitor.look import ACCENT, QUIET, UNSURE, Context, Section
 
 _BLOCKS = " ▁▂▃▄▅▆▇█"

@@ -9,7 +9,7 @@ from gateway.runtime.recorder import Destination, Recorder
 from gateway.runtime.recording import record_session
 from gateway.runtime.session import Session
 from trainbus.errors import OutputError
-from trainbus.events import STATE_BUSES, Event, Marker, Role, States, Tick
+from trainbus.events import Event, Marker, Role, States, Tick
 from trainbus.profile.model import Profile
 from trainbus.sim.train import Train
 from trainbus.sim.trip import Trip
@@ -103,7 +103,9 @@ class LiveInput(Input):
         if self._waiting.has_ended and not self.ended:
             # What was true when the source ended is not known to be true now.
             self.ended = True
-            events += [States(t, bus, dict.fromkeys(self.profile.state_signals(bus))) for bus in STATE_BUSES]
+            events += [
+                States(t, bus, dict.fromkeys(self.profile.state_signals(bus))) for bus in self.profile.buses
+            ]
         return [*events, Tick(t)] if self.ended else events
 
     def mark(self, note: str) -> None:

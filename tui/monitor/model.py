@@ -129,7 +129,7 @@ class Model:
         self.generation += 1
         self.checks = Checks(profile)
         self.image = ProcessImage(profile, self.checks.links)
-        self.statistics = Statistics()
+        self.statistics = Statistics(profile)
         self.trace: deque[Entry] = deque(maxlen=TRACE_LENGTH)
         self.entries = 0
         """How many have ever been added to `trace`."""

@@ -30,7 +30,7 @@ def every_kind(profile):
             0.125, "command", EXAMPLE_DATA, signals, EXAMPLE_FRAME, "a", False, Quality(0.8, "V", 3, 1200, 20)
         ),
         Telegram(0.25, "command", EXAMPLE_DATA, signals),
-        frame_codec(profile).sent(0.3, "status", bytes(range(10))),
+        frame_codec(profile, "status").sent(0.3, bytes(range(10))),
         Rejected(0.4, "zws", "command", "cut", "frame cut", EXAMPLE_FRAME[:5], "a"),
         ibis_codec(profile).sent(0.5, "l026"),
         States(

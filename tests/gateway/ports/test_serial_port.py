@@ -30,7 +30,7 @@ def test_both_modem_lines_are_off_and_the_format_is_the_buss():
 @pytest.mark.parametrize("source", ["serial:loop://", "can:virtual:x", "sim"])
 def test_a_port_opened_to_listen_refuses_to_send(km, source):
     with pytest.raises(UsageError, match="--transmit-as"):
-        open_port(source, SourceOptions()).send(frame_codec(km).sent(0, "command", EXAMPLE_DATA))
+        open_port(source, SourceOptions()).send(frame_codec(km, "command").sent(0, EXAMPLE_DATA))
 
 
 class PortServer:

@@ -27,7 +27,7 @@ def driving(km, source):
     port = open_port(source, SourceOptions(), "cab-car")
     session.add(port)
     transmitter = Transmitter(session, [port], "cab-car", session.publish, supplier="the test")
-    session.on_tick.append(lambda t: transmitter.offer(frame_codec(km).sent(t, "command", DRIVING)))
+    session.on_tick.append(lambda t: transmitter.offer(frame_codec(km, "command").sent(t, DRIVING)))
     session.subscribe(events.append, "the test")
     return session, events
 

@@ -9,7 +9,7 @@ from gateway.formats.dbc import dbc_text
 from trainbus.can.decoder import CanDecoder
 from trainbus.can.encoder import CanEncoder
 from trainbus.can.layout import DIRECTIONS
-from trainbus.events import CHANNELS, STATE_BUSES, IbisTelegram, Rejected, States, Telegram
+from trainbus.events import CHANNELS, IbisTelegram, Rejected, States, Telegram
 from trainbus.ibis.records import ibis_codec
 from trainbus.profile.load import default_profile, parse_profile
 from trainbus.zws.frame import frame_codec
@@ -27,7 +27,7 @@ def receive(decoder, frames, t=0.0):
 
 @given(st.sampled_from(CHANNELS), data_bytes, st.booleans())
 def test_cantools_reads_every_signal_and_can_send_any_telegram_back(km, channel, data, fd):
-    telegram, database = frame_codec(km).sent(0, channel, data), DATABASES[fd]
+    telegram, database = frame_codec(km, channel).sent(0, data), DATABASES[fd]
     decoder, values, events = CanDecoder(km, ["to_train"]), {}, []
     for frame in CanEncoder(km, "from_train", fd).encode(telegram):
         message = database.get_message_by_frame_id(frame.identifier)
@@ -53,7 +53,7 @@ def test_scaling_units_and_standing_in_the_dbc():
     assert (status.senders, command.senders, command.cycle_time) == (["Gateway"], ["Rig"], 125)
 
 
-@pytest.mark.parametrize("bus", STATE_BUSES)
+@pytest.mark.parametrize("bus", ["fmz", "uic558", "uic541", "uic550"])
 def test_states_keep_unknown_apart_from_off(km, bus):
     names = km.state_signals(bus)
     signals = (
@@ -73,7 +73,7 @@ def test_states_keep_unknown_apart_from_off(km, bus):
 def test_halves_of_different_telegrams_are_never_joined(km, data):
     encoder = CanEncoder(km, "from_train")
     sent = [bytes([n] * 10) for n in range(6)]
-    frames = [f for words in sent for f in encoder.encode(frame_codec(km).sent(0, "command", words))]
+    frames = [f for words in sent for f in encoder.encode(frame_codec(km, "command").sent(0, words))]
     events = receive(CanDecoder(km, DIRECTIONS), data.draw(st.lists(st.sampled_from(frames), max_size=30)))
     assert all(event.data in sent for event in events if isinstance(event, Telegram))
 
@@ -96,7 +96,7 @@ def test_broken_pairs_are_rejected(km, frames, problem):
 
 
 def test_an_adapter_that_repeats_a_dead_programs_frames_makes_no_telegrams(km):
-    frames = CanEncoder(km, "to_train").encode(frame_codec(km).sent(0, "command", bytes(10)))
+    frames = CanEncoder(km, "to_train").encode(frame_codec(km, "command").sent(0, bytes(10)))
     assert [type(event) for event in receive(CanDecoder(km, DIRECTIONS), frames * 3)] == [
         Telegram,
         Rejected,
@@ -107,7 +107,7 @@ def test_an_adapter_that_repeats_a_dead_programs_frames_makes_no_telegrams(km):
 def test_an_echo_and_other_devices_are_not_heard(km):
     decoder = CanDecoder(km, ["to_train"])
     assert (
-        receive(decoder, CanEncoder(km, "from_train").encode(frame_codec(km).sent(0, "command", bytes(10))))
+        receive(decoder, CanEncoder(km, "from_train").encode(frame_codec(km, "command").sent(0, bytes(10))))
         == []
     )
     assert decoder.feed(0, 0x220, bytes(8), extended=True) == []
@@ -152,7 +152,7 @@ def test_a_users_identifiers_signals_and_hostile_labels():
     database = cantools.database.load_string(dbc_text(profile), "dbc")
     assert len(database.messages) == len(DBC.messages)
     frame = CanEncoder(profile, "from_train").encode(
-        frame_codec(profile).sent(0, "command", bytes(9) + b"\x86")
+        frame_codec(profile, "command").sent(0, bytes(9) + b"\x86")
     )[1]
     message = database.get_message_by_name("from_train_command_b")
     values = message.decode(frame.data)

@@ -37,10 +37,10 @@ def said(report):
 
 
 def assert_same_code(report, form):
-    codec, rng = frame_codec(profile_of(report)), random.Random(1)
+    profile, rng = profile_of(report), random.Random(1)
     for number, channel in enumerate(CHANNELS * 5):
         data = rng.randbytes(10)
-        assert codec.build(channel, data) == wire_bytes(form, number % 2, data)
+        assert frame_codec(profile, channel).build(data) == wire_bytes(form, number % 2, data)
 
 
 @pytest.mark.parametrize("turned", [False, True])

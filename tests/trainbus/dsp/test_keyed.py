@@ -66,7 +66,7 @@ def test_swapped_cores_do_not_matter_to_phase_keying():
 
 def test_a_damaged_frame_is_rejected_and_not_repaired():
     profile = profile_for("ook", "nrzi-space", "synchronous")
-    raw = frame_codec(profile).spoiled(frame_codec(profile).build("command", DATA[0]))
+    raw = frame_codec(profile, "command").spoiled(frame_codec(profile, "command").build(DATA[0]))
     events = received(profile, rendered(profile, [Rejected(0.3, "zws", "command", "check", "", raw)]))
     assert [(e.reason, e.raw) for e in events if isinstance(e, Rejected | Telegram)] == [("check", raw)]
     assert any("trainbus discover" in event.message for event in events if isinstance(event, Notice))

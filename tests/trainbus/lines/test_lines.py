@@ -1,14 +1,14 @@
 import pytest
 
+from trainbus.checks.suite import Checks
 from trainbus.errors import SignalError
 from trainbus.events import Finding, States, Tick
 from trainbus.lines.cable import CableDecoder, core_volts
-from trainbus.lines.rules import CableRules
-from trainbus.lines.supply import SupplyRules, band_of, power_budget_kva
+from trainbus.lines.supply import band_of, power_budget_kva
 
 
 def measured(profile, bus="uic558", **volts):
-    return dict.fromkeys(profile.cable(bus).cores, 0.0) | {name[1:]: value for name, value in volts.items()}
+    return dict.fromkeys(profile.cables[bus].cores, 0.0) | {name[1:]: value for name, value in volts.items()}
 
 
 @pytest.mark.parametrize(
@@ -82,14 +82,11 @@ def findings(rules, events):
 )
 def test_pulse_length(km, name, seconds, count):
     events = [States(1, "uic558", {name: True}), States(1 + seconds, "uic558", {name: False}), Tick(99)]
-    assert findings(CableRules(km, "uic558"), events) == [("pulse-length", "specified")] * count
+    assert findings(Checks(km), events) == [("pulse-length", "specified")] * count
 
 
 def test_a_pulse_that_never_ends_is_found_once(km):
-    assert (
-        len(findings(CableRules(km, "uic558"), [States(0, "uic558", {"lights_on": True}), Tick(3), Tick(4)]))
-        == 1
-    )
+    assert len(findings(Checks(km), [States(0, "uic558", {"lights_on": True}), Tick(3), Tick(4)])) == 1
 
 
 @pytest.mark.parametrize(("overlap", "count"), [(0.02, 0), (0.5, 1)])
@@ -99,7 +96,7 @@ def test_ep_apply_with_release(km, overlap, count):
         States(overlap, "uic541", {}),
         Tick(9),
     ]
-    assert findings(CableRules(km, "uic541"), events) == [("opposed-lines", "assumed")] * count
+    assert findings(Checks(km), events) == [("opposed-lines", "assumed")] * count
 
 
 @pytest.mark.parametrize(
@@ -107,20 +104,20 @@ def test_ep_apply_with_release(km, overlap, count):
     [(1900, "low", 600), (4300, "high", 300), (4301, "peak", 10), (1700, "under", 1), (5001, "over", -1)],
 )
 def test_supply_bands_and_their_times(km, volts, band, allowed):
-    rules = SupplyRules(km)
-    assert band_of(km.uic550, volts) == band
+    rules = Checks(km)
+    assert band_of(km.supply, volts) == band
     at_once = findings(rules, [States(0, "uic550", {"voltage": volts}), Tick(max(allowed, 0))])
     assert (len(at_once), len(findings(rules, [Tick(allowed + 1.1)]))) == ((1, 0) if allowed < 0 else (0, 1))
 
 
 @pytest.mark.parametrize("volts", [0, 2000, 4000, None])
 def test_no_limit_applies(km, volts):
-    assert findings(SupplyRules(km), [States(0, "uic550", {"voltage": volts}), Tick(1e6)]) == []
+    assert findings(Checks(km), [States(0, "uic550", {"voltage": volts}), Tick(1e6)]) == []
 
 
 def test_time_in_an_outer_band_counts_against_the_inner_one(km):
     events = [States(t, "uic550", {"voltage": 4500 if t % 10 else 4100}) for t in range(0, 310, 5)]
-    assert findings(SupplyRules(km), events) == [("supply-limit", "specified")]
+    assert findings(Checks(km), events) == [("supply-limit", "specified")]
 
 
 def test_power_budget(km):

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from trainbus.analysis.process_image import bus_signals
 from trainbus.errors import ProfileError
-from trainbus.events import CHANNELS, STATE_BUSES
+from trainbus.events import CHANNELS
 from trainbus.profile.load import default_profile, parse_profile
 
 
@@ -36,10 +36,10 @@ def test_whatever_is_not_assumed_names_its_source(km):
 
 
 def test_every_signal_and_core_has_both_labels(km):
-    labelled = [*bus_signals(km).values(), *km.uic558.cores.values(), *km.uic541.cores.values()]
+    labelled = [*bus_signals(km).values(), *(c for cable in km.cables.values() for c in cable.cores.values())]
     assert all(item.en and item.pl for item in labelled)
     assert [len(km.zws.channel(channel).signals) for channel in CHANNELS] == [27, 29]
-    assert [len(km.state_signals(bus)) for bus in STATE_BUSES] == [12, 8, 5, 1]
+    assert [len(km.state_signals(bus)) for bus in km.buses] == [12, 8, 5, 1]
 
 
 def test_a_changed_value_does_not_inherit_the_old_standing():

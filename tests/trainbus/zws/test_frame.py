@@ -25,7 +25,7 @@ def test_published_values(km):
     function = check_function(km.zws.check)
     assert function(b"123456789") == crc_dnp(b"123456789") == 0xEA82
     assert function(bytes.fromhex("05 64 05 C0 01 00 00 04")).to_bytes(2, "little") == b"\xe9\x21"
-    assert frame_codec(km).build("command", EXAMPLE_DATA) == EXAMPLE_FRAME
+    assert frame_codec(km, "command").build(EXAMPLE_DATA) == EXAMPLE_FRAME
 
 
 def test_other_check_codes_match_the_standard_library():
@@ -39,12 +39,12 @@ def test_other_check_codes_match_the_standard_library():
 
 @given(st.sampled_from(CHANNELS), st.binary(min_size=10, max_size=10))
 def test_frames_match_an_independent_routine(km, channel, data):
-    assert frame_codec(km).build(channel, data) == frame(data, channel)
+    assert frame_codec(km, channel).build(data) == frame(data, channel)
 
 
 def test_no_error_of_up_to_five_bits_passes_and_one_of_six_does(km):
     """Over all 96 bits of data and check code. Syndromes add, so five bits are a pair against a triple."""
-    codec, good = frame_codec(km), int.from_bytes(EXAMPLE_FRAME)
+    codec, good = frame_codec(km, "command"), int.from_bytes(EXAMPLE_FRAME)
 
     def syndrome(*bits):
         _, expected, received = codec.split((good ^ sum(1 << bit for bit in bits)).to_bytes(14))
@@ -96,5 +96,5 @@ def mirrored(data):
 )
 def test_the_profile_sets_every_order(setting, wire):
     profile = parse_profile(f"[zws]\n{setting}")
-    assert frame_codec(profile).build("command", EXAMPLE_DATA) == wire
+    assert frame_codec(profile, "command").build(EXAMPLE_DATA) == wire
     assert [(e.channel, e.data) for e in ZwsDecoder(profile).feed(wire)] == [("command", EXAMPLE_DATA)]

@@ -42,7 +42,7 @@ class Line:
         return setpoints
 
     def submit(self, data):
-        self.sender.submit(self.t, frame_codec(self.profile).sent(self.t, "command", data))
+        self.sender.submit(self.t, frame_codec(self.profile, "command").sent(self.t, data))
 
     def submit_bytes(self, raw):
         self.sender.submit(self.t, Rejected(self.t, "zws", "command", "check", "", raw))

@@ -56,11 +56,11 @@ def test_published_check_values_of_odd_widths(text, value):
 )
 def test_layouts_and_that_every_bit_is_guarded(text, more, frame, distance):
     profile = checked(text, more)
-    codec, frame = frame_codec(profile), bytes.fromhex("0564" + frame)
-    assert (codec.build("command", DATA), codec.data_of(frame, "command")) == (frame, DATA)
+    codec, frame = frame_codec(profile, "command"), bytes.fromhex("0564" + frame)
+    assert (codec.build(DATA), codec.data_of(frame)) == (frame, DATA)
     assert bytes(frame[at] for at in codec.word_places) == DATA
     flipped = [(int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame)) for bit in range(8 * len(frame))]
-    assert not any(codec.data_of(wrong, "command") for wrong in [*flipped, codec.spoiled(frame)])
+    assert not any(codec.data_of(wrong) for wrong in [*flipped, codec.spoiled(frame)])
     assert frame_distance(profile.zws) == distance
 
 
@@ -85,7 +85,7 @@ def test_an_unsolved_code_passes_nothing_and_sends_nothing():
     assert [(type(event), event.raw) for event in events] == [(Rejected, EXAMPLE_FRAME)] * 2
     assert events[0].error.startswith("unverified") and "data 00 54 00 01" in events[0].error
     for send in (
-        lambda: frame_codec(profile).build("command", DATA),
+        lambda: frame_codec(profile, "command").build(DATA),
         lambda: CyclicSender(profile, "status"),
     ):
         with pytest.raises(ProfileError, match="unsolved, so nothing can be sent"):

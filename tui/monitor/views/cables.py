@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.text import Text
 
 from trainbus.analysis.describe import summary
-from trainbus.lines.cable import CableBus, cores_of
+from trainbus.lines.cable import cores_of
 from trainbus.lines.supply import band_of
 from trainbus.text import printable
 from tui.monitor.look import BAD, GOOD, QUIET, UNSURE, Section, bar, fit, side_by_side
@@ -40,9 +40,9 @@ class CablesView(Page):
             lines.append(Text.assemble(frequency, label, " ", sign, " ", gauge, decibels))
         return Section(f"{say('FMZ tones')}, kHz{', dB' if levels else ''}", lines)
 
-    def _cable(self, bus: CableBus, width: int) -> Section:
+    def _cable(self, bus: str, width: int) -> Section:
         say = self.context
-        cable, states = say.model.profile.cable(bus), say.model.image.states.get(bus)
+        cable, states = say.model.profile.cables[bus], say.model.image.states.get(bus)
         lines = []
         for core, labelled in cable.cores.items():
             name = next((n for n, function in cable.signals.items() if cores_of(function)[0] == core), None)
@@ -56,7 +56,7 @@ class CablesView(Page):
         return Section(cable.label(say.language), lines)
 
     def _supply(self) -> Section:
-        say, supply = self.context, self.context.model.profile.uic550
+        say, supply = self.context, self.context.model.profile.supply
         volts, line = say.model.image.value("uic550.voltage"), say.number("uic550.voltage")
         if isinstance(volts, int | float):
             name = band_of(supply, volts)

@@ -1,0 +1,95 @@
+"""What a check is. Each one is a subclass of `Check` in a file of the folder `rules`, where it is found."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar, Protocol, TypeVar
+
+from trainbus.checks.observed import Observed
+from trainbus.events import Channel, Finding, Rejected, Standing, Telegram
+from trainbus.profile.model import Profile
+from trainbus.profile.needs import Needs
+
+
+class Watch(Protocol):
+    """Follows the events on behalf of several checks, which then read its conclusions."""
+
+    def __init__(self, context: "Context") -> None: ...
+    def feed(self, event: Telegram | Rejected) -> None: ...
+
+
+AnyWatch = TypeVar("AnyWatch", bound=Watch)
+
+
+class Context:
+    """What the checks share. The links and the watches have each event before any check gets it."""
+
+    def __init__(self, profile: Profile, observed: Observed) -> None:
+        self.profile, self.observed, self.links = profile, observed, observed.links
+        self.watches: dict[type, Any] = {}
+
+    def watch(self, kind: type[AnyWatch]) -> AnyWatch:
+        """The one watch of this kind. It is fed every `Telegram` and `Rejected`."""
+        if kind not in self.watches:
+            self.watches[kind] = kind(self)
+        watch: AnyWatch = self.watches[kind]
+        return watch
+
+
+class Check:
+    """One rule that a train can break. A subclass sets the class attributes, and defines `feed`."""
+
+    code: ClassVar[str]
+    """Its name in findings, scenarios and reports, such as `dead-link`."""
+    about: ClassVar[str]
+    """What it finds, in a few words."""
+    needs: ClassVar[Needs] = Needs()
+    """If the profile lacks one of these, or the source never shows it, the check is reported as not run."""
+    takes: ClassVar[tuple[type, ...]] = (Telegram,)
+    """The kinds of event that `feed` gets. A check that waits for a deadline takes `object`, which is all."""
+    needs_clock: ClassVar[bool] = False
+    """It gets no events of a source that has no times."""
+    times_reactions: ClassVar[bool] = False
+    """It allows a vehicle some time. So it gets events on a clock that stands still while this computer is
+    late, and is made anew after a stall in which events may have been lost. This implies `needs_clock`."""
+    runs_in_part: ClassVar[bool] = False
+    """It is fed even if the profile lacks one of its roles, since it can still find some faults then."""
+    position: ClassVar[int] = 900
+    """Checks are listed in the order of this number, and then of their codes."""
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.profile, self.roles = context, context.profile, context.profile.roles
+
+    @classmethod
+    def needs_under(cls, profile: Profile) -> Needs:
+        """For a check whose needs depend on the profile, such as one that works on any cable."""
+        return cls.needs
+
+    @classmethod
+    def skip_reason(cls, profile: Profile, observed: Observed) -> str | None:
+        """Why nothing so far gave this check a chance to fail. `None` if something did."""
+        needs = cls.needs_under(profile)
+        reason = needs.lacking(profile) or observed.lacking(needs)
+        if not reason and (cls.needs_clock or cls.times_reactions) and not observed.clock:
+            return "the source has no times"
+        return reason
+
+    @classmethod
+    def left_out(cls, profile: Profile) -> dict[str, str]:
+        """For a check that judges several things: those that this profile keeps it from, and why."""
+        return {}
+
+    def feed(self, event: Any, /) -> Iterable[Finding]:
+        """What `event` brings to light."""
+        return ()
+
+    def finding(
+        self,
+        t: float,
+        en: str,
+        pl: str,
+        *,
+        bus: str = "zws",
+        channel: Channel | None = None,
+        standing: Standing = "assumed",
+    ) -> Finding:
+        """`channel` is that of the end at fault. `standing` says how well the rule is known."""
+        return Finding(t, bus, self.code, en, standing, channel, pl)

@@ -1,0 +1,81 @@
+"""Contradictions inside one telegram, by the profile's rules of plausibility."""
+
+from collections.abc import Iterable
+from typing import ClassVar
+
+from trainbus.checks.check import Check, Context
+from trainbus.checks.observed import Observed
+from trainbus.events import CHANNELS, Channel, Finding, Rejected, Telegram
+from trainbus.profile.model import Profile
+from trainbus.profile.needs import Needs
+from trainbus.zws.plausibility import Contradiction, contradictions
+
+
+class ContradictionWatch:
+    """Finds the contradictions that a telegram has and the one before it did not."""
+
+    def __init__(self, context: Context) -> None:
+        self.new: list[Contradiction] = []
+        self._rules = {channel: context.profile.zws.channel(channel).plausibility for channel in CHANNELS}
+        self._before: dict[Channel, list[Contradiction]] = {channel: [] for channel in CHANNELS}
+
+    def feed(self, event: Telegram | Rejected) -> None:
+        if isinstance(event, Telegram):
+            found = contradictions(self._rules[event.channel], event.signals)
+            self.new = found and [one for one in found if one not in self._before[event.channel]]
+            self._before[event.channel] = found
+
+
+class _ContradictionCheck(Check):
+    """Reports the contradictions of some kinds."""
+
+    kinds: ClassVar[tuple[str, ...]]
+    en: ClassVar[str]
+    pl: ClassVar[str]
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._watch = context.watch(ContradictionWatch)
+
+    @classmethod
+    def skip_reason(cls, profile: Profile, observed: Observed) -> str | None:
+        channels = tuple(
+            channel
+            for channel in CHANNELS
+            if any(getattr(profile.zws.channel(channel).plausibility, kind) for kind in cls.kinds)
+        )
+        if not channels:
+            return f"the profile lists no {' or '.join(cls.kinds)} flags"
+        return observed.lacking(Needs(buses=(channels,)))
+
+    def feed(self, telegram: Telegram) -> Iterable[Finding]:
+        findings, channel = [], telegram.channel
+        for kind, first, second in self._watch.new:
+            if kind in self.kinds:
+                en, pl = (
+                    f"{channel}: {first} and {second} {self.en}",
+                    f"{channel}: {first} i {second} {self.pl}",
+                )
+                standing = self.profile.standing(f"zws.{channel}.plausibility.{kind}")
+                findings.append(self.finding(telegram.t, en, pl, channel=channel, standing=standing))
+        return findings
+
+
+class CopiesDisagree(_ContradictionCheck):
+    """Two flags that are copies of each other differ."""
+
+    code = "copies-disagree"
+    about = "the two copies of a direction differ"
+    position = 50
+    kinds = ("copies",)
+    en, pl = "disagree", "różnią się"
+
+
+class OpposedCommands(_ContradictionCheck):
+    """Two flags that exclude each other are both set."""
+
+    code = "opposed-commands"
+    about = "opposed bits stand together"
+    position = 60
+    kinds = ("exclusive", "opposed")
+    en, pl = "are both set", "są ustawione jednocześnie"

@@ -1,0 +1,108 @@
+"""Whether the locomotive does only what it was validly told. `ObedienceWatch` finds the breaches."""
+
+from collections.abc import Iterable
+from typing import ClassVar
+
+from trainbus.checks.check import Check, Context
+from trainbus.checks.obedience import SWITCHED, TRACTION, Cause, ObedienceWatch
+from trainbus.checks.observed import Observed
+from trainbus.events import Finding, Standing, Telegram
+from trainbus.profile.model import Profile
+from trainbus.profile.needs import Needs
+
+NEVER_ALIVE = "the command link was never alive"
+
+_PARTS_OF_TRACTION = {
+    "the direction": Needs(roles=("command.forward_1", "command.reverse_1")),
+    "traction against the brake": Needs(roles=("command.brake_setpoint",)),
+}
+
+
+class Disobedience(Check):
+    """Reports the breaches that have one cause."""
+
+    needs = TRACTION
+    times_reactions = True
+    runs_in_part = True
+    cause: ClassVar[Cause]
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._watch = context.watch(ObedienceWatch)
+
+    @property
+    def standing(self) -> Standing:
+        """No source says how a locomotive must behave."""
+        return "assumed"
+
+    def feed(self, telegram: Telegram) -> Iterable[Finding]:
+        if not self._watch.breaches:
+            return ()
+        return [
+            self.finding(telegram.t, breach.en, breach.pl, channel="status", standing=self.standing)
+            for breach in self._watch.breaches
+            if breach.cause == self.cause
+        ]
+
+
+class _AnyDisobedience(Disobedience):
+    """Judges the pantograph, the main breaker and the auxiliary brake as well as traction."""
+
+    @classmethod
+    def left_out(cls, profile: Profile) -> dict[str, str]:
+        """A vehicle that has none of a part's roles does not have that part, and nothing is left out."""
+        reasons = {}
+        for part in SWITCHED:
+            roles = (f"command.{part.allow}", f"command.{part.forbid}", f"status.{part.shown_by}")
+            if any(map(profile.roles.has, roles)) and (reason := part.needs.lacking(profile)):
+                reasons[part.name] = reason
+        for name, needs in _PARTS_OF_TRACTION.items():
+            if reason := needs.lacking(profile):
+                reasons[name] = reason
+        return reasons
+
+    @classmethod
+    def skip_reason(cls, profile: Profile, observed: Observed) -> str | None:
+        """A locomotive may hold those parts as they are until its link is alive."""
+        was_alive = observed.links["command"].statistics.recoveries > 0
+        return super().skip_reason(profile, observed) or (None if was_alive else NEVER_ALIVE)
+
+
+class TractionRestart(Disobedience):
+    """After a loss of the link, the drive setpoint must be 0 before the locomotive pulls again."""
+
+    code = "traction-restart"
+    about = "traction returns after a link loss with no setpoint of 0"
+    position = 110
+    cause = "no zero after a loss"
+
+
+class ActedOnDamage(Disobedience):
+    """A telegram with a wrong check code must have no effect."""
+
+    code = "acted-on-damage"
+    about = "the locomotive obeys a telegram with a wrong check code"
+    position = 120
+    cause = "damage"
+
+    @property
+    def standing(self) -> Standing:
+        return self.profile.standing("zws.check")
+
+
+class ObeyedContradiction(_AnyDisobedience):
+    """Of two commands that contradict each other, the restrictive one must win."""
+
+    code = "obeyed-contradiction"
+    about = "the locomotive takes the permissive side of a contradiction"
+    position = 130
+    cause = "contradiction"
+
+
+class UncommandedAction(_AnyDisobedience):
+    """The locomotive must neither pull unasked nor stay on when it is told to switch off."""
+
+    code = "uncommanded-action"
+    about = "the locomotive does what it was not told to"
+    position = 140
+    cause = "no command"

@@ -1,0 +1,144 @@
+"""Works out what a profile leaves unsaid: who has each role, and the rules that follow from the roles."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from trainbus.events import CHANNELS, Channel
+from trainbus.profile.roles import ROLES
+from trainbus.profile.schema import Cable, Plausibility, SafeState, Values, ZwsChannel
+from trainbus.profile.types import Labelled, Pair
+
+AnyCable = TypeVar("AnyCable", bound=Cable)
+
+_PLAUSIBILITY: Mapping[Channel, Plausibility] = {
+    "command": Plausibility(
+        copies=(("forward_1", "forward_2"), ("reverse_1", "reverse_2")),
+        exclusive=(("forward_1", "reverse_1"), ("forward_2", "reverse_2")),
+        opposed=(
+            ("pantograph_raise", "pantograph_lower"),
+            ("main_breaker_on", "main_breaker_off"),
+            ("auxiliary_brake_release", "auxiliary_brake_apply"),
+        ),
+    ),
+    "status": Plausibility(opposed=(("train_heating_on", "train_heating_off"),)),
+}
+_SAFE_STATE: Mapping[Channel, SafeState] = {
+    "command": SafeState(
+        keep=("pantograph_lower", "main_breaker_off"),
+        brakes=("brake_setpoint", "electric_brake", "auxiliary_brake_apply", "spring_brake"),
+        releases=("brake_release", "auxiliary_brake_release"),
+        traction=("traction_demand", "drive_setpoint"),
+    ),
+    "status": SafeState(raised=("zws_fault", "main_breaker_off")),
+}
+"""Both tables name roles. They stand in for the keys that a profile does not give."""
+
+
+def signal_names(values: Values, bus: str) -> Collection[str]:
+    """The names that can have a role on `bus`."""
+    if bus in CHANNELS:
+        return values.zws.channel(bus).signals
+    if bus == "fmz":
+        return values.fmz.signals
+    cable = values.all_cables.get(bus)
+    return cable.functions if cable else ()
+
+
+def role_holders(values: Values) -> dict[str, dict[str, str]]:
+    """For each bus, the name of the signal that has each role."""
+    holders = {}
+    for bus, roles in ROLES.items():
+        names = signal_names(values, bus)
+        chosen = {role: role for role in roles} | _named_elsewhere(values, bus) | values.roles.get(bus, {})
+        holders[bus] = {
+            role: name for role, name in chosen.items() if isinstance(name, str) and name in names
+        }
+    return holders
+
+
+def _named_elsewhere(values: Values, bus: str) -> dict[str, str | bool]:
+    """The roles whose signal another key of the profile names."""
+    named: dict[str, str | bool] = {}
+    if bus == "fmz":
+        named["doors_closed"] = values.fmz.door_loop.signal if values.fmz.door_loop else False
+    elif bus in CHANNELS:
+        channel = values.zws.channel(bus)
+        named["dynamic_bit"] = channel.dynamic_bit or False
+        if bus == "command" and channel.safe_state.setpoint and "drive_setpoint" not in channel.signals:
+            named["drive_setpoint"] = channel.safe_state.setpoint
+    return named
+
+
+def completed(values: Values, holders: Mapping[str, Mapping[str, str]], given: Collection[str]) -> Values:
+    """`values` with every rule stated, and stated in names of signals. `given` are the keys in the files."""
+    command, status = (
+        _completed_channel(channel, values.zws.channel(channel), holders[channel], given)
+        for channel in CHANNELS
+    )
+    return replace(
+        values,
+        zws=replace(values.zws, command=command, status=status),
+        uic558=values.uic558 and _completed_cable(values.uic558, holders["uic558"]),
+        uic541=values.uic541 and _completed_cable(values.uic541, holders["uic541"]),
+        cables={name: _completed_cable(cable, {}) for name, cable in values.cables.items()},
+    )
+
+
+def _completed_channel(
+    name: Channel, channel: ZwsChannel, holders: Mapping[str, str], given: Collection[str]
+) -> ZwsChannel:
+    def signal(written: str) -> str:
+        """A rule may name a role in place of its signal, so the rules of `km` follow a renamed signal."""
+        return holders.get(written, written)
+
+    def pairs(key: str) -> tuple[Pair, ...]:
+        if f"zws.{name}.plausibility.{key}" in given:
+            return tuple((signal(a), signal(b)) for a, b in getattr(channel.plausibility, key))
+        by_role = getattr(_PLAUSIBILITY[name], key)
+        found = [(holders[a], holders[b]) for a, b in by_role if a in holders and b in holders]
+        return tuple(dict.fromkeys((a, b) for a, b in found if a != b))
+
+    def names(key: str, also: Iterable[str] = ()) -> tuple[str, ...]:
+        if f"zws.{name}.safe_state.{key}" in given:
+            return tuple(map(signal, getattr(channel.safe_state, key)))
+        found = [holders[role] for role in getattr(_SAFE_STATE[name], key) if role in holders]
+        return tuple(dict.fromkeys([*found, *also]))
+
+    setpoint = holders.get("drive_setpoint")
+    if f"zws.{name}.safe_state.setpoint" in given:
+        setpoint = signal(channel.safe_state.setpoint or "") or None
+    traction = names("traction")
+    # Holding a setpoint can never lessen braking, so one that is named for a brake is held, role or not.
+    named_for_a_brake = [
+        own
+        for own, one in channel.signals.items()
+        if name == "command" and one.kind == "analog" and "brake" in own and own not in (*traction, setpoint)
+    ]
+    return replace(
+        channel,
+        dynamic_bit=holders.get("dynamic_bit") or channel.dynamic_bit,
+        plausibility=Plausibility(
+            copies=pairs("copies"), exclusive=pairs("exclusive"), opposed=pairs("opposed")
+        ),
+        safe_state=SafeState(
+            keep=names("keep"),
+            brakes=names("brakes", also=named_for_a_brake),
+            releases=names("releases"),
+            raised=names("raised"),
+            traction=traction,
+            setpoint=setpoint,
+        ),
+    )
+
+
+def _completed_cable(cable: AnyCable, holders: Mapping[str, str]) -> AnyCable:
+    """A cable that lists no cores has those that its functions use."""
+
+    used = (core.lower() for one in cable.functions.values() for core in (one.plus, one.minus))
+    return replace(
+        cable,
+        cores=cable.cores or dict.fromkeys(used, Labelled()),
+        opposed=tuple((holders.get(a, a), holders.get(b, b)) for a, b in cable.opposed),
+    )
