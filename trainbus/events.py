@@ -126,6 +126,8 @@ class Finding:
     channel: Channel | None = None
     pl: str = field(default="", compare=False, repr=False)
     """The message in Polish."""
+    signals: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """The functions of a cable that broke the rule, where it is about particular ones."""
 
     def text(self, language: Language = "en") -> str:
         return self.pl if language == "pl" and self.pl else self.message

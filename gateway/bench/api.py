@@ -6,8 +6,10 @@ from typing import Any
 from gateway.bench.engine import Engine
 from gateway.bench.scenario import Start
 from gateway.bench.starts import starting_steps
-from trainbus.analysis.process_image import Value, observable_names, resolve
+from gateway.bench.steps import Action, Clear, Expect, Hold, Inject, Set, Step, Wait
+from trainbus.analysis.process_image import Value
 from trainbus.errors import SignalError
+from trainbus.text import spaced_hex
 
 
 class Bench:
@@ -18,7 +20,8 @@ class Bench:
     """
 
     def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+        self._engine, self._language = engine, engine.language
+        self._vocabulary = engine.language.vocabulary
 
     @property
     def now(self) -> float:
@@ -32,48 +35,58 @@ class Bench:
 
     def step(self, line: str) -> None:
         """Any line of a scenario file, or several."""
-        for step in filter(None, map(self._engine.language.step, line.split("\n"))):
+        for step in filter(None, map(self._language.step, line.split("\n"))):
             self._engine.do(step)
 
     def set(self, values: Mapping[str, bool | float | str]) -> None:
         """Works controls such as `desk.drive`, or makes our end send signals such as `command.fan_off`."""
-        self.step("set " + ", ".join(f"{name} = {_written(value)}" for name, value in values.items()))
+        if not values:
+            raise SignalError("set needs at least one name and its value")
+        action = Set(dict(self._vocabulary.assignment(name, value) for name, value in values.items()))
+        self._do(action, "set " + ", ".join(f"{name} = {_quoted(value)}" for name, value in values.items()))
 
     def wait(self, seconds: float | str) -> None:
-        self.step(f"wait {_written(seconds, quote=False)}")
+        self._do(Wait(self._vocabulary.seconds(seconds)), f"wait {_shown(seconds)}")
 
     def expect(self, condition: str, *, within: float | str) -> None:
-        self.step(f"expect {condition} within {_written(within, quote=False)}")
+        action = Expect(self._language.condition(condition.strip()), self._vocabulary.seconds(within))
+        self._do(action, f"expect {condition} within {_shown(within)}")
 
     def never(self, condition: str, *, during: float | str) -> None:
         """The signals must also be known for the whole time."""
-        self.step(f"expect never {condition} for {_written(during, quote=False)}")
+        seconds = self._vocabulary.seconds(during)
+        action = Hold(self._language.condition(condition.strip()), seconds, wanted=False)
+        self._do(action, f"expect never {condition} for {_shown(during)}")
 
     def inject(self, kind: str, **settings: Any) -> None:
-        words = (
-            f"{k}={','.join(map(str, v)) if isinstance(v, tuple | list) else _written(v, quote=False)}"
-            for k, v in settings.items()
-        )
-        self.step(f"inject {kind} {' '.join(words)}")
+        words = [f"{name}={_shown(value)}" for name, value in settings.items()]
+        self._do(Inject(self._vocabulary.injection(kind, settings)), " ".join(["inject", kind, *words]))
 
     def clear(self, kind: str = "") -> None:
-        self.step(f"clear {kind}")
+        self._do(Clear(self._vocabulary.injection_kind(kind) if kind else None), f"clear {kind}".strip())
 
     def send(self, frame: bytes) -> None:
         """Any bytes on our ZWS channel. To send them in place of the cyclic telegrams, inject `silence`."""
-        self.step(f"send {frame.hex(' ').upper()}")
+        if not frame:
+            raise SignalError("send needs at least one byte")
+        self._do(self._vocabulary.zws_bytes(bytes(frame)), f"send {spaced_hex(frame)}")
 
     def value(self, name: str) -> Value:
         """A signal's present raw value. `None` is unknown."""
         self._engine.catch_up()
-        return self._engine.image.value(resolve(name, observable_names(self._engine.profile)))
+        return self._engine.image.value(self._vocabulary.observed(name).signal)
+
+    def _do(self, action: Action, text: str) -> None:
+        """`text` only labels the step in the capture and the report."""
+        self._engine.do(Step(text, action))
 
 
-def _written(value: bool | float | str, quote: bool = True) -> str:
-    if not isinstance(value, str):
-        return str(value) if isinstance(value, int) else f"{value:.9f}".rstrip("0").rstrip(".")
-    if not quote or value.replace("%", "").replace(".", "").isalnum():
-        return value
-    if "\n" in value or ('"' in value and "'" in value):
-        raise SignalError(f"a text cannot hold a line break, or both kinds of quote: {value!r}")
-    return f"'{value}'" if '"' in value else f'"{value}"'
+def _shown(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return ",".join(map(str, value))
+    return f"{value:.9f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)
+
+
+def _quoted(value: object) -> str:
+    is_one_word = not isinstance(value, str) or value.replace("%", "").replace(".", "").isalnum()
+    return _shown(value) if is_one_word else f'"{value}"'

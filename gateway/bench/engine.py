@@ -1,16 +1,16 @@
 """The one engine behind scenario files, the pytest fixture and the fuzzer."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import NoReturn
 
 from gateway.bench.expected_findings import ExpectedFindings
-from gateway.bench.language import Language, is_control
+from gateway.bench.language import Language
 from gateway.bench.rigs import VirtualRig
-from gateway.bench.skip_reasons import belongs_to_device, obstacle
+from gateway.bench.skip_reasons import belongs_to_device, skip_reason
 from gateway.bench.steps import Allow, Clear, Condition, Expect, Hold, Inject, Press, Send, Set, Step, Wait
 from gateway.bench.verdicts import MeasurementLost, NotRun, ScenarioFailed, Unjudged
+from gateway.bench.vocabulary import is_control
 from trainbus.analysis.describe import one_line, signal_text, state_text, summary
 from trainbus.analysis.process_image import ProcessImage
 from trainbus.can.layout import Frame
@@ -31,6 +31,8 @@ from trainbus.sim.base import Setting
 from trainbus.sim.train import Train
 
 PRESS_SECONDS = 0.3
+ON_TIME_SECONDS = 0.05
+"""A step that begins this soon after the last one was due to end is timed from that end."""
 EVENTS_AROUND = 10
 MOST_UNJUDGED_SHARE = 0.1
 """A scenario does not pass if more of its time than this was unjudged."""
@@ -39,6 +41,8 @@ STALL_REACH_SECONDS = 2.0
 
 
 class Engine:
+    """Carries out steps on a rig, and judges the device by their expectations and by the checks."""
+
     def __init__(
         self,
         rig: VirtualRig,
@@ -55,6 +59,7 @@ class Engine:
         self.expected = ExpectedFindings(profile, dut)
         self.sinks: list[Callable[[Event], None]] = []
         self.provoked: deque[Finding] = deque(maxlen=200)
+        self.failure_marker: Marker | None = None
         self._operator = operator
         self._recent: deque[Event] = deque(maxlen=EVENTS_AROUND)
         self._unread: deque[Event] = deque()
@@ -63,11 +68,13 @@ class Engine:
         self._by_hand = False
         self._reported: set[str] = set()
         self._step_began = 0.0
-        self._last_stall = Notice(-math.inf, "info", "")
+        self._last_stall: Notice | None = None
 
     def refuse_impossible(self, steps: Iterable[Step]) -> None:
         for step in steps:
-            if reason := obstacle(step.action, self.rig.port, self.dut, self._operator is not None):
+            if reason := skip_reason(
+                step.action, self.rig.port, self.profile, self.dut, bool(self._operator)
+            ):
                 raise NotRun(reason)
 
     def do(self, step: Step) -> None:
@@ -76,7 +83,9 @@ class Engine:
         # What a person did took a while, and its effect may be over by now. So that time still counts.
         if not (self._by_hand and isinstance(action, Expect)):
             self.catch_up()
-        now = self._cursor = self._cursor if 0 <= rig.now() - self._cursor < 0.05 else rig.now()
+        if not 0 <= rig.now() - self._cursor < ON_TIME_SECONDS:
+            self._cursor = rig.now()
+        now = self._cursor
         self._step_began, self._by_hand = now, False
         self._pass_on(Marker(self.image.t, step.text))
         match action:
@@ -104,7 +113,7 @@ class Engine:
                 self.expected.sent(now, "zws")
                 rig.send_can(role, Frame(identifier, data, fd=len(data) > 8))
             case Send(data, bus):
-                self.expected.sent(now + len(data) * self.profile.zws.byte_time, bus)
+                self.expected.sent(now, bus, len(data))
                 rig.act(lambda train: train.send_bytes(role, data, bus))
             case Allow():
                 self.expected.allowed.update(action.checks)
@@ -160,6 +169,7 @@ class Engine:
                     self._fail(summary(self.profile, finding), finding)
                 else:
                     aftermath.append(finding)
+            self.expected.heard(event)
             yield event.t
             if event.t >= until and isinstance(event, Tick):
                 return
@@ -178,17 +188,20 @@ class Engine:
             sink(event)
 
     def _set(self, values: dict[str, Setting | None], how: str = "set") -> None:
-        theirs = {n: values.pop(n) for n in list(values) if self.rig.port and belongs_to_device(n, self.dut)}
+        theirs = {
+            name: values[name] for name in values if self.rig.port and belongs_to_device(name, self.dut)
+        }
+        ours = {name: value for name, value in values.items() if name not in theirs}
 
         def apply(train: Train) -> None:
-            for name, value in values.items():
+            for name, value in ours.items():
                 if is_control(name) and value is not None:
                     train.set(name, value)
                 elif not isinstance(value, str):
                     train.force(self.role, name, value)
 
-        for bus in {name.partition(".")[0] for name in values} & {*self.profile.buses}:
-            self.expected.sent(self._cursor, bus)
+        for name, value in ours.items():
+            self.expected.forced(self._cursor, name, is_on=bool(value))
         self.rig.act(apply)
         if theirs and self._operator:
             words = (
@@ -199,30 +212,35 @@ class Engine:
             self._by_hand = True
 
     def _expect(self, expect: Expect, began: float) -> None:
-        condition = expect.condition
-        moments = self._moments(began + expect.within)
-        t: float | None = began
-        while t is not None and not condition.holds(self.image):
-            t = next(moments, None)
+        condition, within = expect.condition, expect.within + expect.condition.lag
+        t = self._first_moment(lambda: condition.holds(self.image) is True, began, within)
         if t is None:
-            self._missed(condition, f"expected {condition.text} within {expect.within:g} s")
-        if t - began < expect.not_before - 1e-6 and expect.not_before:
-            early = max(t - began, 0.0)
+            self._missed(condition, f"expected {condition.text} within {within:g} s")
+        if expect.not_before and t - began < expect.not_before - 1e-6:
             expected = f"expected {condition.text} no sooner than {expect.not_before:g} s"
-            self._fail(f"{expected}; it came after {early:.3f} s")
+            self._fail(f"{expected}; it came after {max(t - began, 0.0):.3f} s", missed=condition.names)
 
     def _hold(self, hold: Hold, began: float) -> None:
         condition = hold.condition
-        moments = self._moments(began + hold.seconds)
-        t: float | None = began
-        while t is not None and condition.holds(self.image) is hold.wanted:
-            t = next(moments, None)
+
+        def is_kept() -> bool:
+            return condition.holds(self.image) is hold.wanted
+
+        if condition.lag:
+            settled = self._first_moment(is_kept, began, condition.lag)
+            began = began + condition.lag if settled is None else max(began, settled)
+        t = self._first_moment(lambda: not is_kept(), began, hold.seconds)
         if t is not None:
             wanted = condition.text if hold.wanted else f"never {condition.text}"
-            self._missed(
-                condition, f"expected {wanted} for {hold.seconds:g} s", f" after {max(t - began, 0):.3f} s"
-            )
+            when = f" after {max(t - began, 0):.3f} s"
+            self._missed(condition, f"expected {wanted} for {hold.seconds:g} s", when)
         self._cursor = began + hold.seconds
+
+    def _first_moment(self, is_true: Callable[[], bool], began: float, seconds: float) -> float | None:
+        """Takes in events until `is_true`, and returns their time. `None` if `seconds` pass first."""
+        if is_true():
+            return began
+        return next((t for t in self._moments(began + seconds) if is_true()), None)
 
     def _missed(self, condition: Condition, expected: str, when: str = "") -> NoReturn:
         for name in condition.names:
@@ -230,7 +248,7 @@ class Engine:
             if self.rig.port and name.partition(".")[0] in self.profile.buses and name not in self._reported:
                 raise NotRun(f"nothing on {self.rig.port.name} reports {name}")
         seen = ", ".join(f"{name} = {self._shown(name)}" for name in condition.names)
-        self._fail(f"{expected}; saw {seen}{when}")
+        self._fail(f"{expected}; saw {seen}{when}", missed=condition.names)
 
     def _shown(self, name: str) -> str:
         bus, _, own = name.partition(".")
@@ -244,10 +262,13 @@ class Engine:
         if bus in CHANNELS and isinstance(value, int):
             text = signal_text(self.profile, bus, own, value)
             return text if isinstance(value, bool) or text == str(value) else f"{value} ({text})"
-        return repr(value) if bus == "ibis" else value if isinstance(value, str) else state_text(value)
+        if bus == "ibis":
+            return repr(value)
+        return value if isinstance(value, str) else state_text(value)
 
-    def _fail(self, reason: str, finding: Finding | None = None) -> NoReturn:
-        self._pass_on(Marker(self.image.t, f"FAILED: {reason}"))
+    def _fail(self, reason: str, finding: Finding | None = None, missed: Iterable[str] = ()) -> NoReturn:
+        self.failure_marker = Marker(self.image.t, f"FAILED: {reason}")
+        self._pass_on(self.failure_marker)
         before = [one_line(self.profile, event) for event in self._recent][:-1]
         at, self._recent = f"{self.image.t:10.3f}  <<< failed here", deque(maxlen=EVENTS_AROUND)
         aftermath: list[Finding] = []
@@ -255,14 +276,13 @@ class Engine:
             pass
         # The checks allow for stalls themselves, so what they find stands. A step's own limit does not.
         stall = self._last_stall
-        was_late = stall.t + stall.unjudged > self._step_began - STALL_REACH_SECONDS
-        if was_late and not (finding or aftermath):
+        was_late = stall and stall.t + stall.unjudged > self._step_began - STALL_REACH_SECONDS
+        if stall and was_late and not (finding or aftermath):
             raise Unjudged(f"{_stall_text(stall)}, and then: {reason}", worth_repeating=True)
         if aftermath and not finding:
             reason += f"; then {summary(self.profile, aftermath[0])}"
-        raise ScenarioFailed(
-            reason, [*before, at, *(one_line(self.profile, e) for e in self._recent)], finding
-        )
+        after = [one_line(self.profile, event) for event in self._recent]
+        raise ScenarioFailed(reason, [*before, at, *after], finding, missed)
 
 
 def _stall_text(notice: Notice) -> str:

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 
-from gateway.bench.language import is_control
 from gateway.bench.run import Result
 from gateway.bench.steps import Expect, Hold, Set
 from gateway.bench.timeline_svg import escaped, timeline_svg
+from gateway.bench.vocabulary import is_control
 from trainbus.analysis.describe import summary
 from trainbus.analysis.process_image import observable_names
 from trainbus.events import Marker
@@ -16,7 +16,6 @@ from trainbus.profile.model import Profile
 MAX_ROWS = 16
 MAX_STEPS_LISTED = 300
 
-_ALWAYS = ("link.command", "link.status", "command.drive_setpoint", "status.tractive_effort_demanded")
 _MARKS = {"passed": "✓", "failed": "✗", "not run": "–"}
 _HATCH = (
     '<svg width="0" height="0" aria-hidden="true"><pattern id="hatch" width="6" height="6" '
@@ -54,8 +53,8 @@ def html_page(
 <p>{totals}</p>
 <div class="facts">{table(facts.items())}</div>
 <p class="note">trainbus is a test tool and is not certified. An <b>assumed</b> expectation rests on
-no source, so a sound vehicle may fail it. “Not run” is not a pass. In a timeline, hatching means unknown,
-and the numbers along the top are the steps.</p>
+no source, so a fault-free vehicle may fail it. “Not run” is not a pass. In a timeline, hatching means
+unknown, and the numbers along the top are the steps.</p>
 <h2>Results</h2>
 {"".join(_result(result, profile) for result in ordered)}
 {more}
@@ -80,7 +79,7 @@ def _result(result: Result, profile: Profile) -> str:
         f'<p class="reason">{escaped(result.reason)}</p>' if result.reason else "",
     ]
     if result.events:
-        parts.append(timeline_svg(profile, result.events, _signals(result, profile)))
+        parts.append(timeline_svg(profile, result.events, _signals(result, profile), result.failure_marker))
         markers = [event for event in result.events if isinstance(event, Marker)]
         rows = [(n, f"{m.t:.3f} s", m.note) for n, m in enumerate(markers, 1)][-MAX_STEPS_LISTED:]
         parts.append(f'<div class="steps">{table(rows)}</div>')
@@ -99,7 +98,15 @@ def _result(result: Result, profile: Profile) -> str:
 
 
 def _signals(result: Result, profile: Profile) -> list[str]:
-    names = list(_ALWAYS)
+    roles = profile.roles
+    effort = roles.full_name("status.tractive_effort_demanded") or roles.full_name(
+        "status.tractive_effort_actual"
+    )
+    names = [
+        "link.command",
+        "link.status",
+        *filter(None, [roles.full_name("command.drive_setpoint"), effort]),
+    ]
     for step in result.scenario.steps:
         if isinstance(step.action, Set):
             names += [name for name in step.action.values if not is_control(name)]

@@ -75,13 +75,7 @@ class ModelRig(VirtualRig):
             sent = bytes(self._model.step(t, received) or b"")
         except Exception as error:
             self._crashed = True
-            return [
-                Finding(
-                    t,
-                    "model",
-                    "model-crashed",
-                    f"the model raised {type(error).__name__}: {error}",
-                    "measured",
-                )
-            ]
+            raised = f"{type(error).__name__}: {error}"
+            en, pl = f"the model raised {raised}", f"model zgłosił wyjątek {raised}"
+            return [Finding(t, "model", "model-crashed", en, "measured", pl=pl)]
         return [*self._decoder.feed(sent, t), *self._decoder.idle(t)]

@@ -14,6 +14,8 @@ from trainbus.zws.frame import frame_codec
 
 
 class VirtualRig:
+    """Gives the engine a simulated train to work on, in virtual time. The other rigs put a device in it."""
+
     port: Port | None = None
     """Where the device is, unless it is simulated."""
     real_time = False
@@ -34,7 +36,7 @@ class VirtualRig:
         action(self._train)
 
     def send_can(self, role: Role, frame: Frame) -> None:
-        """The simulator gets what a sound receiver would make of the frame."""
+        """The simulator gets what a correct receiver would make of the frame."""
         for event in self._read_back(self.now(), frame):
             if isinstance(event, Telegram):
                 self._train.send_bytes(
@@ -90,7 +92,7 @@ class LiveRig(VirtualRig):
         self._restbus.call(action)
 
     def send_can(self, role: Role, frame: Frame) -> None:
-        """The checks get what a sound receiver would make of the frame."""
+        """The checks get what a correct receiver would make of the frame."""
 
         def send(t: float, frame: Frame) -> None:
             events = [e for e in self._read_back(t, frame) if isinstance(e, Telegram | Rejected)]

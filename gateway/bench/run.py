@@ -12,7 +12,7 @@ from gateway.bench import model
 from gateway.bench.engine import Engine
 from gateway.bench.rigs import LiveRig, VirtualRig
 from gateway.bench.scenario import Scenario
-from gateway.bench.skip_reasons import obstacle
+from gateway.bench.skip_reasons import skip_reason
 from gateway.bench.starts import starting_steps
 from gateway.bench.steps import Set
 from gateway.bench.verdicts import NotRun, ScenarioFailed, Unjudged
@@ -23,7 +23,7 @@ from gateway.ports.base import Port
 from gateway.ports.opening import is_hardware, is_live, open_port
 from gateway.runtime import endings
 from trainbus.errors import UsageError
-from trainbus.events import HEARD_BY, OTHER_END, Event, Finding, Notice, Role
+from trainbus.events import HEARD_BY, OTHER_END, Event, Finding, Marker, Notice, Role
 from trainbus.sim.faults import planted
 from trainbus.sim.train import Train
 from trainbus.zws.safe_state import is_restrictive
@@ -36,7 +36,7 @@ ATTEMPTS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """The device, and how it is reached."""
+    """Says which device is under test, and how it is reached."""
 
     source: str = "sim"
     role: Role | None = None
@@ -106,11 +106,15 @@ class Setup:
 
 @dataclass(slots=True)
 class Result:
+    """The verdict on one scenario, with its evidence."""
+
     scenario: Scenario
     verdict: Literal["passed", "failed", "not run"] = "not run"
     reason: str = ""
     around: list[str] = field(default_factory=list)
     finding: Finding | None = None
+    failure_marker: Marker | None = None
+    """Among `events`, the one that marks where it failed."""
     provoked: list[Finding] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     seconds: float = 0.0
@@ -171,7 +175,7 @@ def open_engine(
 def run_scenario(
     scenario: Scenario, setup: Setup, capture: Path | None = None, force: bool = False
 ) -> Result:
-    if reason := scenario.obstacle or setup.wrong_end(scenario.dut):
+    if reason := scenario.skip_reason or setup.wrong_end(scenario.dut):
         return Result(scenario, reason=reason)
     for attempt in range(1, ATTEMPTS + 1):
         result = Result(scenario)
@@ -225,12 +229,9 @@ def _opening_brakes(scenario: Scenario, setup: Setup) -> dict[str, int]:
 
 def _refuse_impossible(scenario: Scenario, setup: Setup) -> None:
     """Before the port is opened, so that a device is never moved for a scenario that cannot finish."""
-    port = setup.unopened_port(scenario.dut)
-    for step in (
-        *starting_steps(scenario.start, scenario.dut, setup.options.active_profile, setup.real_time),
-        *scenario.steps,
-    ):
-        if reason := obstacle(step.action, port, scenario.dut, setup.operator is not None):
+    port, profile = setup.unopened_port(scenario.dut), setup.options.active_profile
+    for step in (*starting_steps(scenario.start, scenario.dut, profile, setup.real_time), *scenario.steps):
+        if reason := skip_reason(step.action, port, profile, scenario.dut, bool(setup.operator)):
             raise NotRun(reason)
 
 
@@ -253,6 +254,7 @@ def _run(scenario: Scenario, setup: Setup, engine: Engine, result: Result) -> No
         result.verdict = "passed"
     except ScenarioFailed as failure:
         result.verdict, result.around, result.finding = "failed", failure.around, failure.finding
+        result.failure_marker = engine.failure_marker
         result.reason = failure.reason if failure.finding else stage + failure.reason
     finally:
         result.seconds, result.provoked = engine.image.t, list(engine.provoked)

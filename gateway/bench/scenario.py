@@ -1,5 +1,6 @@
 """Scenario files, and the acceptance suite that comes with the package."""
 
+import difflib
 import fnmatch
 import re
 from collections.abc import Sequence
@@ -16,7 +17,10 @@ from gateway.formats.reading import read_document
 from trainbus.document import MAX_BYTES, DocumentError, convert, fold_keys, parse_toml
 from trainbus.errors import InputError, SignalError, UsageError, suggest
 from trainbus.events import Role
+from trainbus.profile.buses import STANDARD_BUSES
 from trainbus.profile.model import Profile
+from trainbus.profile.needs import Needs
+from trainbus.profile.roles import ROLES
 from trainbus.sim.train import DEFAULT_COACHES, MAX_COACHES
 from trainbus.text import shorten
 
@@ -30,17 +34,22 @@ _SUITE = ("link", "locomotive", "cab_car", "coaches", "supervision")
 
 
 class _Written(Struct, kw_only=True):
+    """A scenario as its file has it."""
+
     name: Annotated[str, Meta(min_length=1, max_length=100)] | None = None
     about: Annotated[str, Meta(max_length=2000)] = ""
     dut: Role
     standing: Literal["specified", "assumed"] = "assumed"
     start: Start = "off"
     coaches: Annotated[int, Meta(ge=0, le=MAX_COACHES)] | None = None
+    needs: tuple[str, ...] = ()
     steps: str | list[str]
 
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
+    """One test: where it starts, and its steps, fitted to a profile."""
+
     name: str
     about: str
     dut: Role
@@ -50,8 +59,8 @@ class Scenario:
     coaches: int
     steps: tuple[Step, ...]
     group: str = ""
-    obstacle: str = ""
-    """Why it cannot run under this profile, for one of ours that names a signal which the profile lacks."""
+    skip_reason: str = ""
+    """Why it cannot run under this profile, which lacks a role or a bus that it needs."""
 
 
 def parse_scenarios(
@@ -80,39 +89,72 @@ def parse_scenarios(
     for number, one in enumerate(written, 1):
         name = one.name or (stem if len(written) == 1 else f"{stem}-{number}")
         size = coaches if one.coaches is None else one.coaches
-        steps, obstacle = tuple[Step, ...](), ""
+        steps: tuple[Step, ...] = ()
+        skip_reason = _needs(one.needs, profile, file).lacking(profile) or ""
+        language = Language(profile, one.dut, size, by_role=built_in)
         try:
-            steps = _steps(one.steps, Language(profile, one.dut, size), text)
-        except SignalError as error:
+            if not skip_reason:
+                steps = _steps(one.steps, language, text, file)
+        except _StepError as error:
+            # Our own scenarios are free of mistakes, so there it is the profile that does not fit.
             if not built_in:
-                raise InputError(f"{file}{error}") from None
-            obstacle = str(error).split(": ", 1)[-1]
+                raise InputError(str(error)) from None
+            skip_reason = str(error.cause)
         about = " ".join(one.about.split())
-        scenarios.append(Scenario(name, about, one.dut, one.standing, one.start, size, steps, stem, obstacle))
+        scenarios.append(
+            Scenario(name, about, one.dut, one.standing, one.start, size, steps, stem, skip_reason)
+        )
     return scenarios
 
 
-def _steps(written: str | list[str], language: Language, file_text: str) -> tuple[Step, ...]:
+class _StepError(Exception):
+    """A line of a scenario cannot be made into a step."""
+
+    def __init__(self, where: str, line: str, cause: SignalError) -> None:
+        super().__init__(f"{where}: {shorten(line.strip(), 60)!r}: {cause}")
+        self.cause = cause
+
+
+def _needs(names: Sequence[str], profile: Profile, file: str) -> Needs:
+    """Each name is a role, or a bus."""
+    roles = [f"{bus}.{role}" for bus, listed in ROLES.items() for role in listed]
+    buses = ["ibis", *STANDARD_BUSES, *profile.buses]
+    wanted = [name.strip().lower() for name in names]
+    for name in wanted:
+        if name not in roles and name not in buses:
+            near = suggest(name, [*buses, *roles] if "." in name else buses)
+            raise InputError(f"{file}: needs: {shorten(name)!r} is no role and no bus; {near}")
+    return Needs(
+        buses=tuple(name for name in wanted if name in buses),
+        roles=tuple(name for name in wanted if name in roles),
+    )
+
+
+def _place_of(line: str, file: str, file_text: str) -> str:
+    """The file, and the number of the line in it if that can be found."""
+    beginning = line.strip()[:200]
+    found = re.search(rf"(?m)^\W*({re.escape(beginning)})\W*$", file_text)
+    if found is None:
+        return file
+    number = file_text.count("\n", 0, found.start(1)) + 1
+    return f"{file}, line {number}"
+
+
+def _steps(written: str | list[str], language: Language, file_text: str, file: str) -> tuple[Step, ...]:
     lines = written.split("\n") if isinstance(written, str) else written
     if len(lines) > MAX_STEPS:
-        raise SignalError(f": has more than the limit of {MAX_STEPS} lines of steps")
+        raise InputError(f"{file}: has more than the limit of {MAX_STEPS} lines of steps")
     steps = []
     for line in lines:
         try:
             steps.append(language.step(line))
         except SignalError as error:
-            at = re.search(rf"(?m)^\W*{re.escape(line.strip()[:200])}\W*$", file_text)
-            where = (
-                f", line {file_text.count(chr(10), 0, at.start() + at[0].index(line.strip()[:200])) + 1}"
-                if at
-                else ""
-            )
-            raise SignalError(f"{where}: {shorten(line.strip(), 60)!r}: {error}") from None
+            raise _StepError(_place_of(line, file, file_text), line, error) from None
     found = tuple(step for step in steps if step)
     if not found:
-        raise SignalError(": steps: there are none, so nothing would be tested")
+        raise InputError(f"{file}: steps: there are none, so nothing would be tested")
     if sum(seconds_of(step.action) for step in found) > MAX_TOTAL_SECONDS:
-        raise SignalError(f": steps: take longer than the limit of {MAX_TOTAL_SECONDS / 3600:g} hours")
+        raise InputError(f"{file}: steps: take longer than the limit of {MAX_TOTAL_SECONDS / 3600:g} hours")
     return found
 
 
@@ -141,10 +183,9 @@ def find_scenarios(names: Sequence[str], profile: Profile, coaches: int = DEFAUL
             suite = acceptance_suite(profile)
             matching = [s for s in suite if fnmatch.fnmatch(s.name, name.lower()) or s.group == name.lower()]
             if not matching:
-                hint = suggest(name, [*_SUITE, *(s.name for s in suite)]).split("choose")[0]
-                raise UsageError(
-                    f"{name} is no file, and not in the suite; {hint or 'trainbus test --list shows it'}"
-                )
+                near = difflib.get_close_matches(name[:100], [*_SUITE, *(s.name for s in suite)], n=1)
+                hint = f"did you mean {near[0]}?" if near else "trainbus test --list shows it"
+                raise UsageError(f"{name} is no file, and not in the suite; {hint}")
             found += matching
             continue
         for file in files:

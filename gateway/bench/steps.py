@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from trainbus.analysis.process_image import ProcessImage
+from trainbus.errors import SignalError
 from trainbus.sim.base import Setting
 from trainbus.sim.injection import Injection, InjectionKind
 
@@ -20,6 +21,8 @@ OPERATORS: Mapping[str, Callable[[Any, Any], bool]] = {
 
 
 class Comparison(NamedTuple):
+    """One signal, by its full name, compared with a raw value."""
+
     name: str
     operator: str
     value: Setting
@@ -27,8 +30,12 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Condition:
+    """Comparisons that must all be true."""
+
     text: str
     comparisons: tuple[Comparison, ...]
+    lag: float = 0.0
+    """It names a slower signal in place of one that the profile lacks, which may take this much longer."""
 
     @property
     def names(self) -> list[str]:
@@ -54,16 +61,22 @@ class Set:
 
 @dataclass(frozen=True, slots=True)
 class Press:
+    """Switches a control on for a moment, as a finger does."""
+
     name: str
 
 
 @dataclass(frozen=True, slots=True)
 class Wait:
+    """Lets time pass, while the checks go on watching."""
+
     seconds: float
 
 
 @dataclass(frozen=True, slots=True)
 class Expect:
+    """The condition must come true in time, and not sooner than `not_before`."""
+
     condition: Condition
     within: float
     not_before: float = 0.0
@@ -77,28 +90,40 @@ class Hold:
     seconds: float
     wanted: bool
 
+    def __post_init__(self) -> None:
+        if not self.seconds:
+            raise SignalError("watching for no time at all would show nothing")
+
 
 @dataclass(frozen=True, slots=True)
 class Inject:
+    """Starts a disturbance."""
+
     injection: Injection
 
 
 @dataclass(frozen=True, slots=True)
 class Clear:
+    """Ends the disturbances of one kind, or all."""
+
     kind: InjectionKind | None
 
 
 @dataclass(frozen=True, slots=True)
 class Send:
+    """Puts any bytes on our ZWS channel or on IBIS, or sends them as one CAN frame."""
+
     data: bytes
     bus: Literal["zws", "ibis", "can"] = "zws"
     identifier: int = 0
-    sound: bool = False
+    is_valid_frame: bool = False
     """It is one valid ZWS frame, which even a connection that carries only data can send."""
 
 
 @dataclass(frozen=True, slots=True)
 class Allow:
+    """From here on, the findings of these checks do not fail the scenario."""
+
     checks: tuple[str, ...]
 
 
@@ -106,6 +131,8 @@ Action: TypeAlias = Set | Press | Wait | Expect | Hold | Inject | Clear | Send |
 
 
 class Step(NamedTuple):
+    """An action, and the words for it in captures and reports."""
+
     text: str
     action: Action
 

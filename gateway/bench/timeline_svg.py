@@ -18,7 +18,9 @@ def escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
-def timeline_svg(profile: Profile, events: Sequence[Event], names: Sequence[str]) -> str:
+def timeline_svg(
+    profile: Profile, events: Sequence[Event], names: Sequence[str], failure: Marker | None
+) -> str:
     timeline = Timeline(profile, names)
     for event in events:
         timeline.feed(event)
@@ -50,7 +52,7 @@ def timeline_svg(profile: Profile, events: Sequence[Event], names: Sequence[str]
     last_label = -math.inf
     markers = [event for event in events if isinstance(event, Marker)]
     for number, marker in enumerate(markers, 1):
-        failed = marker.note.startswith("FAILED")
+        failed = marker is failure
         if failed or len(markers) <= MAX_STEPS_DRAWN:
             title = f"<title>{escaped(marker.note)}</title>"
             kind = "failure" if failed else "step"
@@ -62,8 +64,11 @@ def timeline_svg(profile: Profile, events: Sequence[Event], names: Sequence[str]
 
 
 def _row(spans: Sequence[tuple[float, float, Value]], y: int, unit: str) -> Iterator[str]:
-    highest = max([value for _, _, value in spans if isinstance(value, int | float)], default=0) or 1
-    base, area, line = y + _ROW - 3, "", ""
+    numbers = [value for _, _, value in spans if isinstance(value, int | float)]
+    lowest, highest = min([0, *numbers]), max([0, *numbers])
+    per_unit = (_ROW - 7) / (highest - lowest or 1)
+    base = round(y + _ROW - 3 + lowest * per_unit, 1) if lowest else y + _ROW - 3
+    area = line = ""
     labels = []
     for left, right, value in spans:
         box = f'x="{left}" y="{y + 4}" width="{right - left:.1f}" height="{_ROW - 7}"'
@@ -74,10 +79,10 @@ def _row(spans: Sequence[tuple[float, float, Value]], y: int, unit: str) -> Iter
         elif isinstance(value, str):
             yield f'<rect class="{"bad" if value in ("lost", "hung") else "word"}" {box}/>'
         else:
-            top = round(base - (_ROW - 7) * value / highest, 1)
+            top = round(base - value * per_unit, 1)
             area, line = f"{area}M{left} {base}V{top}H{right}V{base}z", f"{line}M{left} {top}H{right}"
-        label = "?" if value is None else value if isinstance(value, str) else f"{value:.4g}{unit}"
-        if value is not False and value is not True and value != 0 and right - left > 7 * len(label) + 6:
+        label = f"{value:.4g}{unit}" if isinstance(value, int | float) else value or "?"
+        if not isinstance(value, bool) and value != 0 and right - left > 7 * len(label) + 6:
             labels.append(f'<text class="value" x="{left + 4}" y="{y + 18}">{escaped(label)}</text>')
     yield f'<path class="area" d="{area}"/><path class="line" d="{line}"/>'
     yield from labels

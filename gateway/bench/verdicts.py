@@ -10,8 +10,16 @@ from trainbus.text import printable
 class ScenarioFailed(TrainbusError, AssertionError):  # noqa: N818
     """An expectation was missed, or an always-on check found something."""
 
-    def __init__(self, reason: str, around: Iterable[str] = (), finding: Finding | None = None) -> None:
+    def __init__(
+        self,
+        reason: str,
+        around: Iterable[str] = (),
+        finding: Finding | None = None,
+        missed: Iterable[str] = (),
+    ) -> None:
         self.reason, self.finding = printable(reason), finding
+        self.missed = tuple(missed)
+        """The names in the condition that was missed, such as `link.status`. Empty for a finding."""
         self.around = [printable(line) for line in around]
         super().__init__("\n".join([self.reason, *self.around]))
 

@@ -91,4 +91,4 @@ def test_the_suite_follows_a_users_profile(cli, tmp_path):
     )
     result = cli("test", "link", "brake-test", "--profile", "p.toml")
     assert (result.code, result.out.splitlines()[-1]) == (0, "14 passed, 0 failed, 1 not run")
-    assert "no signal 'status.brake_test'" in result.out
+    assert "no signal of the profile has the role status.brake_test" in result.out

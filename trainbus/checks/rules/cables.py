@@ -1,6 +1,7 @@
 """Checks on the functions of every cable, wherever their states come from."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TypeAlias
 
 from trainbus.checks.check import Check, Context
@@ -51,7 +52,8 @@ class _TimeLimit(Check):
         if self._deadlines:
             for key in [key for key, deadline in self._deadlines.items() if event.t >= deadline - 1e-9]:
                 del self._deadlines[key]
-                findings.append(self.overdue(event.t, *key))
+                bus, functions = key
+                findings.append(replace(self.overdue(event.t, bus, functions), signals=functions))
         if isinstance(event, States):
             for functions, seconds in self._limits.get(event.bus, {}).items():
                 key = (event.bus, functions)
