@@ -1,8 +1,17 @@
 """Small jobs on text, above all keeping that of a bus or a user from acting on whatever displays it."""
 
+from typing import NamedTuple
+
 from trainbus.errors import SignalError
 
 _ON, _OFF = ("on", "true", "yes", "1"), ("off", "false", "no", "0")
+
+
+class Wording(NamedTuple):
+    """The same words in English and in Polish, on their way into a notice."""
+
+    en: str
+    pl: str
 
 
 def printable(text: str) -> str:

@@ -14,6 +14,7 @@ from trainbus.checks.suite import Checks
 from trainbus.errors import UsageError
 from trainbus.events import (
     CHANNELS,
+    CHANNELS_IN_POLISH,
     TELEGRAMS,
     Event,
     IbisTelegram,
@@ -26,6 +27,7 @@ from trainbus.events import (
 from trainbus.ibis.records import ibis_codec
 from trainbus.lines.merging import StateMerger
 from trainbus.profile.roles import DOOR_LOOP
+from trainbus.text import Wording
 from trainbus.zws.link import LinkSupervisor
 
 COMPLAINT_SECONDS = 5.0
@@ -33,7 +35,10 @@ FORWARDED = (*TELEGRAMS, Rejected, States)
 
 
 class Bridge:
-    """Puts all that the lines carry on CAN. With a role, it also feeds the Transmitter from CAN."""
+    """The gateway itself: it puts all that the train's lines carry on CAN, with a heartbeat.
+
+    When it plays one end of the train, it also feeds the Transmitter with the telegrams that come from CAN.
+    """
 
     def __init__(
         self,
@@ -121,14 +126,16 @@ class Bridge:
                 if self._transmitter and event.channel == self._transmitter.channel:
                     self._transmitter.offer(event)
                 else:
-                    self._not_sent(event.t, f"{event.channel} telegrams")
+                    pl = f"telegramy {CHANNELS_IN_POLISH[event.channel]}"
+                    self._not_sent(event.t, Wording(f"{event.channel} telegrams", pl))
             elif isinstance(event, States):
                 self._states_from_can(event)
             elif isinstance(event, IbisTelegram):
                 self._ibis_from_can(event)
             elif isinstance(event, Rejected):
                 self.can_rejected += 1
-                self._complain(event.t, "rejected", f"rejected from CAN: {event.error}")
+                en, pl = f"rejected from CAN: {event.error}", f"odrzucono z CAN: {event.error}"
+                self._complain("rejected", Notice(event.t, "warning", en, code="rejected-from-can", pl=pl))
             else:
                 self.session.publish([event])
 
@@ -153,18 +160,22 @@ class Bridge:
             self._transmitter.send(sent)
             self._from_train([sent])
         else:
-            self._not_sent(telegram.t, "IBIS texts")
+            self._not_sent(telegram.t, Wording("IBIS texts", "teksty IBIS"))
 
-    def _not_sent(self, t: float, what: str) -> None:
-        why = "has no --transmit-as"
+    def _not_sent(self, t: float, what: Wording) -> None:
+        why = Wording("has no --transmit-as", "nie ma opcji --transmit-as")
         if self._transmitter:
-            why = f"does not send them as the {self._transmitter.role} on these lines"
-        self._complain(t, what, f"{what} are coming from CAN, but the gateway {why}")
+            end = self._transmitter.role
+            why = Wording(f"does not send them as the {end} on these lines", f"jako {end} ich tu nie nadaje")
+        en = f"{what.en} are coming from CAN, but the gateway {why.en}"
+        pl = f"z CAN przychodzą {what.pl}, ale bramka {why.pl}"
+        self._complain(what.en, Notice(t, "warning", en, code="not-forwarded", pl=pl))
 
-    def _complain(self, t: float, subject: str, message: str) -> None:
-        if t >= self._complained.get(subject, 0.0):
-            self._complained[subject] = t + COMPLAINT_SECONDS
-            self.session.publish([Notice(t, "warning", message)])
+    def _complain(self, subject: str, notice: Notice) -> None:
+        """Publishes the notice, unless one on the same subject has just been."""
+        if notice.t >= self._complained.get(subject, 0.0):
+            self._complained[subject] = notice.t + COMPLAINT_SECONDS
+            self.session.publish([notice])
 
     def _heartbeat(self, t: float) -> None:
         if t < self._next_heartbeat:

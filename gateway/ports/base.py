@@ -7,6 +7,7 @@ from trainbus.can.layout import Frame
 from trainbus.errors import UsageError
 from trainbus.events import BusEvent, Event
 from trainbus.profile.model import Profile
+from trainbus.text import Wording
 
 T = TypeVar("T")
 Receiver: TypeAlias = Callable[[Sequence[Event]], None]
@@ -57,7 +58,7 @@ class Port:
         self.ended = False
         self.dropped = self.dropped_telegrams = 0
         """What it was given to send and did not: messages of every kind, and telegrams among them."""
-        self.drop_reason = ""
+        self.drop_reason = Wording("", "")
         self.undelivered: str | None = None
         """After `drain`: why the last things that it accepted have not left."""
 
@@ -120,7 +121,7 @@ class Port:
     def _send(self, event: BusEvent) -> None:
         raise NotImplementedError
 
-    def drop(self, reason: str, telegram: bool = False) -> None:
+    def drop(self, reason: Wording, telegram: bool = False) -> None:
         self.dropped += 1
         self.dropped_telegrams += telegram
         self.drop_reason = reason

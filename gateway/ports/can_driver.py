@@ -10,6 +10,7 @@ import can
 from gateway.ports.can_settings import BusSettings
 from trainbus.can.layout import Frame
 from trainbus.errors import PortError
+from trainbus.text import Wording
 
 SEND_SECONDS = 0.1
 RETRY_SECONDS = 0.002
@@ -45,7 +46,7 @@ class CanDriver:
             # slcan lets a garbled line out as one of these. The adapter is still there.
             return can.Message(is_error_frame=True)
 
-    def check(self) -> str | None:
+    def check(self) -> Wording | None:
         """While the bus is quiet: raises if it is lost, and returns a warning that is due."""
         with contextlib.suppress(NotImplementedError):
             if self.bus.state is can.BusState.ERROR:
@@ -69,7 +70,7 @@ class CanDriver:
                     raise
             time.sleep(RETRY_SECONDS)
 
-    def wait_until_sent(self) -> str | None:
+    def wait_until_sent(self) -> Wording | None:
         """Waits briefly for what was sent to leave. If it is known not to have, this says why."""
         time.sleep(LEAVE_SECONDS)
         return None
@@ -109,5 +110,5 @@ class VirtualDriver(CanDriver):
             self.bus.send(self.message(frame), 0)
         return ()
 
-    def wait_until_sent(self) -> str | None:
+    def wait_until_sent(self) -> Wording | None:
         return None

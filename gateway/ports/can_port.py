@@ -25,12 +25,11 @@ from trainbus.events import (
     BusEvent,
     Event,
     IbisTelegram,
-    Notice,
     States,
     Telegram,
 )
 from trainbus.profile.model import Profile
-from trainbus.text import counted
+from trainbus.text import Wording, counted
 
 LATELY_SECONDS = 1.0
 ERROR_REMEDY = "check the bit rate and the termination, and that every node takes CAN FD if any sends it"
@@ -77,7 +76,7 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         self.toward_vehicle = toward_vehicle
         self._settings = bus_settings(self._interface, channel, options, fd, self.transmit)
         self._refuse_to_send_while_listening_only()
-        self.remedy = "; ".join([self.remedy, *self._settings.warnings])
+        self.remedy = "; ".join([self.remedy, *(warning.en for warning in self._settings.warnings)])
         self._profile, self._fd, self._yields = profile, fd, yields
         self._other_kind = {
             identifier
@@ -109,9 +108,16 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         if not (self.transmit and self._settings.listens_only):
             return
         if self.toward_vehicle:
-            causes = "; ".join(self._settings.warnings) or "leave out that --can-option"
+            causes = (
+                "; ".join(warning.en for warning in self._settings.warnings) or "leave out that --can-option"
+            )
             raise UsageError(f"{self.name} is set to listen only, so it cannot transmit; {causes}")
-        self._settings.warnings.append("it is set to listen only, so the gateway's frames will not go out")
+        self._settings.warnings.append(
+            Wording(
+                "it is set to listen only, so the gateway's frames will not go out",
+                "jest w trybie nasłuchu, więc ramki bramki nie zostaną wysłane",
+            )
+        )
 
     def _face(self, sends: Direction | None) -> None:
         self.decoder = CanDecoder(
@@ -136,7 +142,7 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
             pass
 
     def start(self) -> None:
-        self.deliver([Notice(0.0, "warning", f"{self.name}: {text}") for text in self._settings.warnings])
+        self.deliver([self.warning(0.0, "can-settings", text) for text in self._settings.warnings])
         super().start()
 
     def read(self, device: CanDriver) -> Received | None:
@@ -145,7 +151,7 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         if message is None:
             self._empty_at = looked_at
             if warning := device.check():
-                self.warn(warning)
+                self.warn("can-frames-wait", warning)
             message = device.receive(0.1)
         if message is None:
             return None
@@ -170,21 +176,28 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         if device.confirms_sending:
             problem = device.wait_until_sent()
             if problem and not self.toward_vehicle:
-                self.warn(problem)
-            return problem
+                self.warn("can-frames-wait", problem)
+            return problem.en if problem else None
         with self.device_lock:
             problem, flushed = device.wait_until_sent(), device.flush()
-        leftovers = (
-            "" if flushed else f"; {self._interface} cannot flush frames that wait, so they may leave late"
-        )
-        lately = self.loop.now() - LATELY_SECONDS
-        if not problem and self._last_fault > max(self._last_frame, lately):
-            problem = f"the bus gives only error frames; {ERROR_REMEDY}"
-        if not problem and self.toward_vehicle and self._last_frame < lately:
-            self.warn(
-                f"nothing is heard, and the driver does not say if our frames were acknowledged{leftovers}"
+        leftovers = Wording("", "")
+        if not flushed:
+            leftovers = Wording(
+                f"; {self._interface} cannot flush frames that wait, so they may leave late",
+                f"; {self._interface} nie umie usunąć czekających ramek, więc mogą wyjść z opóźnieniem",
             )
-        return problem and problem + leftovers
+        lately = self.loop.now() - LATELY_SECONDS
+        if problem:
+            return problem.en + leftovers.en
+        if self._last_fault > max(self._last_frame, lately):
+            return f"the bus gives only error frames; {ERROR_REMEDY}{leftovers.en}"
+        if self.toward_vehicle and self._last_frame < lately:
+            en = (
+                f"nothing is heard, and the driver does not say if our frames were acknowledged{leftovers.en}"
+            )
+            pl = f"nic nie słychać, a sterownik nie podaje, czy nasze ramki potwierdzono{leftovers.pl}"
+            self.warn("can-unconfirmed", Wording(en, pl))
+        return None
 
     def disconnect(self, device: CanDriver) -> None:
         device.close()
@@ -223,9 +236,12 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         if not self.transmit:
             return  # A listener understands both kinds.
         if self._fd:
-            self.warn("the other node sends classic CAN telegrams, and may not take our FD; leave out --fd")
+            en = "the other node sends classic CAN telegrams, and may not take our FD; leave out --fd"
+            pl = "drugi węzeł wysyła klasyczne ramki CAN i może nie przyjąć naszych FD; pomiń --fd"
         else:
-            self.warn("the other node sends CAN FD telegrams, and may not take our classic ones; add --fd")
+            en = "the other node sends CAN FD telegrams, and may not take our classic ones; add --fd"
+            pl = "drugi węzeł wysyła ramki CAN FD i może nie przyjąć naszych klasycznych; dodaj --fd"
+        self.warn("can-fd-mismatch", Wording(en, pl))
 
     def tick(self, t: float) -> None:
         super().tick(t)
@@ -233,9 +249,11 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
         was_listening = self.up and self.loop.backdated(t, t - LATELY_SECONDS) == t
         events: list[Event] = [*self._gateway.advance(t, was_listening), *self.decoder.advance(t)]
         if self.faulty > self._faults_reported and t - self._faults_reported_at >= REPORT_SECONDS:
-            faults = counted(self.faulty - self._faults_reported, "error frame")
+            count = self.faulty - self._faults_reported
+            en = f"{counted(count, 'error frame')}; {ERROR_REMEDY}"
+            pl = f"ramki błędu: {count}; sprawdź prędkość, terminację i to, czy każdy węzeł obsługuje CAN FD"
             self._faults_reported, self._faults_reported_at = self.faulty, t
-            events.append(Notice(t, "warning", f"{self.name}: {faults}; {ERROR_REMEDY}"))
+            events.append(self.warning(t, "can-error-frames", Wording(en, pl)))
         self.deliver(events)
         if self._states and t >= self._next_repeat:
             self._next_repeat = following(t, self._profile.can.period)

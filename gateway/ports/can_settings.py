@@ -15,6 +15,7 @@ import can.util
 
 from gateway.ports.can_option_names import options_of
 from trainbus.errors import UsageError, suggest
+from trainbus.text import Wording
 
 VIRTUAL_QUEUE = 16384
 SAMPLE_POINT = 87.5
@@ -37,7 +38,7 @@ class BusSettings(NamedTuple):
     """The arguments for `can.Bus`, and the warnings that go with them."""
 
     arguments: dict[str, Any]
-    warnings: list[str]
+    warnings: list[Wording]
 
     @property
     def switches_bitrate(self) -> bool:
@@ -71,7 +72,14 @@ def bus_settings(
     if stored:
         listed = ", ".join(f"{name}={value}" for name, value in stored.items())
         remedy = "give the option yourself to override one, or --can-option ignore_config=true"
-        warnings.append(f"python-can takes {listed} from {_places_of_configuration()}; {remedy}")
+        places = _places_of_configuration()
+        warnings.append(
+            Wording(
+                f"python-can takes {listed} from {places}; {remedy}",
+                f"python-can bierze {listed} z {places}; "
+                "podaj tę opcję jawnie albo --can-option ignore_config=true",
+            )
+        )
 
     has_fd = interface in _FD_WITHOUT_OPTION or "fd" in options_of(interface)
     if fd and sends and _is_built_in(interface) and not has_fd:
@@ -84,12 +92,20 @@ def bus_settings(
             rates = arguments["bitrate"], arguments["data_bitrate"]
             arguments["timing"] = _fd_timing("slcan", SLCAN_FD_CLOCK, *rates)
         else:
-            warnings.append("slcan sets both bit rates together, so without --bitrate it keeps its own")
+            warnings.append(
+                Wording(
+                    "slcan sets both bit rates together, so without --bitrate it keeps its own",
+                    "slcan ustawia obie prędkości naraz, więc bez --bitrate zachowa własne",
+                )
+            )
     elif interface == "nixnet" and "data_bitrate" in arguments:
         arguments.setdefault("fd_bitrate", arguments["data_bitrate"])
     elif interface == "socketcan" and "bitrate" in options:
         warnings.append(
-            f"SocketCAN ignores a bit rate given here; it is set with: ip link set {channel} type can"
+            Wording(
+                f"SocketCAN ignores a bit rate given here; it is set with: ip link set {channel} type can",
+                f"SocketCAN pomija tę prędkość; ustawia ją polecenie: ip link set {channel} type can",
+            )
         )
     return BusSettings(arguments | {"ignore_config": True}, warnings)
 
@@ -167,7 +183,7 @@ def _fd_timing(adapter: str, clock: int, bitrate: int, data_bitrate: int) -> can
         ) from None
 
 
-def _unused_options(interface: str, options: Mapping[str, Any]) -> Iterator[str]:
+def _unused_options(interface: str, options: Mapping[str, Any]) -> Iterator[Wording]:
     """An option of another interface is only warned of, so that one command line can serve several rigs."""
     for name in options:
         if name in _ALWAYS_KNOWN or name in options_of(interface):
@@ -176,4 +192,7 @@ def _unused_options(interface: str, options: Mapping[str, Any]) -> Iterator[str]
         if _is_built_in(interface) and not exists_elsewhere:
             known = sorted({*options_of(interface), "bitrate", "data_bitrate"} - {"channel"})
             raise UsageError(f"python-can's {interface} has no option {name!r}; {suggest(name, known)}")
-        yield f"python-can's {interface} has no option {name}, so that has no effect"
+        yield Wording(
+            f"python-can's {interface} has no option {name}, so that has no effect",
+            f"interfejs {interface} w python-can nie ma opcji {name}, więc ta nie działa",
+        )

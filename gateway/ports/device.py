@@ -17,7 +17,7 @@ from typing import Generic, NamedTuple, TypeVar
 from gateway.ports.base import Port
 from trainbus.errors import PortError, TrainbusError
 from trainbus.events import Event, Notice
-from trainbus.text import counted
+from trainbus.text import Wording, counted
 
 Device = TypeVar("Device")
 Read = TypeVar("Read")
@@ -34,11 +34,17 @@ REPORT_SECONDS = 5.0
 REOPEN_SECONDS = 5.0
 """A device that has neither taken nor given anything for this long, in spite of attempts, is reopened."""
 
+_DISCONNECTED = Wording("it is disconnected", "port jest odłączony")
+
 log = logging.getLogger("gateway.ports")
 
 
 class NotSentError(Exception):
     """The device did not take an item, for a reason that reopening it would not mend."""
+
+    def __init__(self, en: str, pl: str) -> None:
+        super().__init__(en)
+        self.reason = Wording(en, pl)
 
 
 class _Waiting(NamedTuple, Generic[Written]):
@@ -158,7 +164,7 @@ class DevicePort(Port, Generic[Device, Read, Written]):
         self._closing.set()
         with contextlib.suppress(queue.Empty):
             while unsent := self._outbox.get_nowait():
-                self.drop("the run ended", unsent.is_telegram)
+                self.drop(Wording("the run ended", "praca się zakończyła"), unsent.is_telegram)
         self._outbox.put(None)
         if self._reader:
             self._reader.join()
@@ -172,24 +178,27 @@ class DevicePort(Port, Generic[Device, Read, Written]):
     def enqueue(self, item: Written, deadline: float, telegram: bool = True) -> None:
         """On the loop: has `item` written by the time `deadline`, or dropped."""
         if not self.up:
-            self.drop("it is disconnected", telegram)
+            self.drop(_DISCONNECTED, telegram)
         elif self.loop.now() > deadline:
-            self.drop("they were too old to send", telegram)
+            self.drop(Wording("they were too old to send", "były za stare, by je wysłać"), telegram)
         elif self._queued - self._finished >= OUTBOX:
-            self.drop("the send queue is full", telegram)
+            self.drop(Wording("the send queue is full", "kolejka nadawcza jest pełna"), telegram)
         elif (rest := self._try_at_once(item, telegram)) is not None:
             self._queued += 1
             self._outbox.put(_Waiting(rest, deadline, telegram))
 
-    def drop(self, reason: str, telegram: bool = False) -> None:
+    def drop(self, reason: Wording, telegram: bool = False) -> None:
         """From any thread."""
-        log.debug("%s: dropped a %s (%s)", self.name, "telegram" if telegram else "message", reason)
+        log.debug("%s: dropped a %s (%s)", self.name, "telegram" if telegram else "message", reason.en)
         with self._drop_lock:
             super().drop(reason, telegram)
 
-    def warn(self, message: str) -> None:
+    def warning(self, t: float, code: str, text: Wording) -> Notice:
+        return Notice(t, "warning", f"{self.name}: {text.en}", code=code, pl=f"{self.name}: {text.pl}")
+
+    def warn(self, code: str, text: Wording) -> None:
         """From any thread."""
-        self.loop.post(lambda t, text: self.deliver([Notice(t, "warning", text)]), f"{self.name}: {message}")
+        self.loop.post(lambda t, wording: self.deliver([self.warning(t, code, wording)]), text)
 
     def _try_at_once(self, item: Written, telegram: bool) -> Written | None:
         if self._finished < self._queued or not self.device_lock.acquire(blocking=False):
@@ -208,8 +217,9 @@ class DevicePort(Port, Generic[Device, Read, Written]):
     def _report_drops(self, t: float) -> None:
         if count := self.dropped - self._drops_reported:
             self._drops_reported, self._drops_reported_at = self._drops_reported + count, t
-            message = f"{self.name}: dropped {counted(count, 'message')} ({self.drop_reason})"
-            self.deliver([Notice(t, "dropped", message)])
+            en = f"{self.name}: dropped {counted(count, 'message')} ({self.drop_reason.en})"
+            pl = f"{self.name}: porzucono wiadomości: {count} ({self.drop_reason.pl})"
+            self.deliver([Notice(t, "dropped", en, code="messages-dropped", pl=pl)])
 
     def _let_go(self) -> None:
         device, self._device = self._device, None
@@ -247,9 +257,10 @@ class DevicePort(Port, Generic[Device, Read, Written]):
     def _write(self, waiting: _Waiting[Written]) -> None:
         device = self._device
         if device is None:
-            self.drop("it is disconnected", waiting.is_telegram)
+            self.drop(_DISCONNECTED, waiting.is_telegram)
         elif self.loop.now() > waiting.deadline:
-            self.drop("they went stale in the send queue", waiting.is_telegram)
+            reason = Wording("they went stale in the send queue", "zdezaktualizowały się w kolejce nadawczej")
+            self.drop(reason, waiting.is_telegram)
         else:
             try:
                 self.write(device, waiting.item, waiting.deadline)
@@ -259,23 +270,32 @@ class DevicePort(Port, Generic[Device, Read, Written]):
 
     def _write_failed(self, error: Exception, telegram: bool) -> None:
         if isinstance(error, NotSentError):
-            self.drop(str(error), telegram)
+            self.drop(error.reason, telegram)
         else:
             self.failing_since = self.failing_since or time.monotonic()
-            self.drop(f"sending failed: {describe(error)}", telegram)
+            self.drop(sending_failed(error), telegram)
 
     def _changed(self, t: float, loss: str | None) -> None:
         self.up = loss is None
         log.debug("%s: %s", self.name, "back" if self.up else "lost")
         if loss is None:
-            self.deliver([Notice(t, "restored", f"{self.name} is back")])
+            en, pl = f"{self.name} is back", f"{self.name} znów działa"
+            self.deliver([Notice(t, "restored", en, code="port-restored", pl=pl)])
         else:
-            self.deliver([*self.broken_off(t), Notice(t, "lost", f"{self.name} is lost ({loss}); retrying")])
+            en, pl = (
+                f"{self.name} is lost ({loss}); retrying",
+                f"utracono {self.name} ({loss}); trwa ponawianie",
+            )
+            self.deliver([*self.broken_off(t), Notice(t, "lost", en, code="port-lost", pl=pl)])
+
+
+def sending_failed(error: Exception) -> Wording:
+    return Wording(f"sending failed: {describe(error)}", f"wysyłanie nie powiodło się: {describe(error)}")
 
 
 def describe(error: BaseException) -> str:
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
     cause = error.__cause__
-    return " ".join(
-        f"{text}: {describe(cause)}".split() if cause and str(cause) not in text else text.split()
-    )
+    if cause and str(cause) not in text:
+        text += f": {describe(cause)}"
+    return " ".join(text.split())

@@ -40,9 +40,9 @@ class PlaybackPort(Port):
             unknown = [
                 States(t, states.bus, dict.fromkeys(states.signals)) for states in self._states.values()
             ]
-            self.deliver(
-                [*unknown, Notice(t, "warning", f"{self.name} gives nothing, so its states are unknown")]
-            )
+            en = f"{self.name} gives nothing, so its states are unknown"
+            pl = f"{self.name} nic nie podaje, więc jego stany są nieznane"
+            self.deliver([*unknown, Notice(t, "warning", en, code="source-silent", pl=pl)])
 
     def close(self) -> None:
         self._closing.set()

@@ -148,7 +148,9 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
         for event in events:
             if isinstance(event, Rejected) and event.t < self._echo.doubtful_until:
                 message = f"{self.name}: damage that may be our own echo is unjudged ({event.error})"
-                kept.append(Notice(event.t, "info", message, unjudged=1.5 * self._link.cycle))
+                pl = f"{self.name}: uszkodzenie, które może być naszym echem, nie jest oceniane"
+                unjudged = 1.5 * self._link.cycle
+                kept.append(Notice(event.t, "info", message, unjudged, code="possible-echo", pl=pl))
             elif not (isinstance(event, TELEGRAMS) and self._echo.is_echo(event.t, event.raw)):
                 kept.append(event)
         return kept

@@ -16,6 +16,7 @@ from gateway.ports.can_settings import BusSettings
 from gateway.ports.serial_device import has_descriptor
 from trainbus.can.layout import Frame
 from trainbus.errors import PortError
+from trainbus.text import Wording
 
 DRAIN_SECONDS = 0.5
 
@@ -68,12 +69,12 @@ class SlcanDriver(CanDriver):
                 raise PortError("the adapter takes no frames")
             time.sleep(RETRY_SECONDS)
 
-    def wait_until_sent(self) -> str | None:
+    def wait_until_sent(self) -> Wording | None:
         deadline = time.monotonic() + DRAIN_SECONDS
         while self._writes_directly and not self._is_ready():
             if time.monotonic() > deadline:
                 self._discard_output()
-                return "the adapter takes no frames"
+                return Wording("the adapter takes no frames", "adapter nie przyjmuje ramek")
             time.sleep(RETRY_SECONDS)
         return super().wait_until_sent()
 

@@ -20,6 +20,7 @@ from gateway.ports.can_settings import BusSettings
 from gateway.ports.device import NotSentError
 from trainbus.can.layout import Frame
 from trainbus.errors import PortError
+from trainbus.text import Wording
 
 INTERFACES = Path("/sys/class/net")
 ACKNOWLEDGE_SECONDS = 0.5
@@ -75,7 +76,7 @@ class SocketCanDriver(CanDriver):
                 return message
             seconds = 0.0
 
-    def check(self) -> str | None:
+    def check(self) -> Wording | None:
         with self._acknowledged:
             self._is_jammed |= self._is_overdue(self._quiet_since)
             is_news, self._jam_reported = self._is_jammed and not self._jam_reported, self._is_jammed
@@ -94,13 +95,15 @@ class SocketCanDriver(CanDriver):
         with self._acknowledged:
             while not self._try_to_send(frame):
                 if self._is_jammed:
-                    raise NotSentError("nobody acknowledges them")
+                    raise NotSentError("nobody acknowledges them", "nikt ich nie potwierdza")
                 if time.monotonic() > deadline:
-                    raise NotSentError("the bus did not take them in time")
+                    raise NotSentError(
+                        "the bus did not take them in time", "magistrala nie przyjęła ich na czas"
+                    )
                 # An echo ends this wait at once. Room that other programs make in the queue does not.
                 self._acknowledged.wait(0.002)
 
-    def wait_until_sent(self) -> str | None:
+    def wait_until_sent(self) -> Wording | None:
         with self._acknowledged:
             self._acknowledged.wait_for(lambda: not self._in_flight, ACKNOWLEDGE_SECONDS)
             return self._nobody_acknowledges() if self._in_flight or self._is_jammed else None
@@ -143,11 +146,14 @@ class SocketCanDriver(CanDriver):
     def _is_overdue(self, at: float) -> bool:
         return bool(self._in_flight) and at - self._in_flight[0][0] > ACKNOWLEDGE_SECONDS
 
-    def _nobody_acknowledges(self) -> str:
-        return (
+    def _nobody_acknowledges(self) -> Wording:
+        return Wording(
             "nobody acknowledges our frames; check that another node is on the bus, the bit rate, and that "
             "the interface is not listen-only. SocketCAN cannot flush the frame that is waiting, so it "
-            f"leaves late unless you run: ip link set {self._channel} down"
+            f"leaves late unless you run: ip link set {self._channel} down",
+            "nikt nie potwierdza naszych ramek; sprawdź, czy na magistrali jest drugi węzeł, czy zgadza się "
+            "prędkość i czy interfejs nie jest w trybie nasłuchu. SocketCAN nie usuwa czekającej ramki, "
+            f"więc wyjdzie ona z opóźnieniem, chyba że wykonasz: ip link set {self._channel} down",
         )
 
 

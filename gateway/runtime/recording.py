@@ -27,7 +27,8 @@ def record_session(
         before = recorder.failure
         recorder.write(event)
         if (failure := recorder.failure) and not before:
-            session.publish_from_outside(lambda t: Notice(t, "warning", f"recording has stopped: {failure}"))
+            en, pl = f"recording has stopped: {failure}", f"nagrywanie zostało przerwane: {failure}"
+            session.publish_from_outside(lambda t: Notice(t, "warning", en, code="recording-stopped", pl=pl))
 
     session.before_start.append(begin)
     write = recorder.write_or_raise if essential else write_or_warn

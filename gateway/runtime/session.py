@@ -259,7 +259,9 @@ class Session:
             step(t)
         if lost := self.loop.overruns - self._reported_overruns:
             self._reported_overruns += lost
-            self.publish([Notice(t, "dropped", f"{lost} reads were dropped: the computer is too slow")])
+            en = f"{lost} reads were dropped: the computer is too slow"
+            pl = f"porzucono odczyty: {lost}; komputer jest za wolny"
+            self.publish([Notice(t, "dropped", en, code="reads-dropped", pl=pl)])
         self.publish([Tick(t)])
 
     def _stalled(self, stall: Stall) -> None:
@@ -271,7 +273,8 @@ class Session:
             CATCH_UP_SECONDS + TICK_SECONDS if stall.is_absence else STALL_AFTERMATH_SECONDS
         )
         kind: NoticeKind = "warning" if seconds >= NOTABLE_STALL_SECONDS else "info"
-        self._report_stall(Notice(stall.start, kind, message, unjudged))
+        pl = f"ten komputer zatrzymał się na {seconds:.2f} s; ten odcinek nie jest oceniany"
+        self._report_stall(Notice(stall.start, kind, message, unjudged, code="stall", pl=pl))
         if stall.is_absence:
             # The backlog gets earlier times than now, so the stream's time waits until it has been read.
             self._ticks_resume_at = stall.end + CATCH_UP_SECONDS
@@ -287,7 +290,8 @@ class Session:
         self._ticks_resume_at = now + CATCH_UP_SECONDS
         message = "the backlog of that stall is still being read; this stretch is unjudged too"
         unjudged = self._ticks_resume_at + TICK_SECONDS - absence.start
-        self._report_stall(Notice(absence.start, "info", message, unjudged))
+        pl = "zaległe dane z tego przestoju są wciąż czytane; ten odcinek też nie jest oceniany"
+        self._report_stall(Notice(absence.start, "info", message, unjudged, code="stall-backlog", pl=pl))
         return True
 
     def _report_stall(self, notice: Notice) -> None:

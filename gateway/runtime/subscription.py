@@ -83,7 +83,10 @@ class EventQueue:
     def _report_skipped(self) -> None:
         start, end = self._skipped_from, self._skipped_until
         message = f"{self._skipped} events were dropped: {self.name} is too slow"
-        self._events.append(Notice(start, "dropped", message, unjudged=end - start))
+        pl = f"porzucono zdarzenia: {self._skipped}; odbiorca nie nadąża ({self.name})"
+        self._events.append(
+            Notice(start, "dropped", message, unjudged=end - start, code="events-dropped", pl=pl)
+        )
         # States hold until the next of their bus, so a change that was skipped must still arrive.
         self._events += [replace(states, t=end) for states in self._skipped_states.values()]
         self._skipped, self._skipped_states = 0, {}

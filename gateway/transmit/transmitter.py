@@ -8,10 +8,25 @@ from gateway.ports.base import Port
 from gateway.runtime.session import Session
 from trainbus.can.layout import Frame
 from trainbus.errors import PortError, UsageError
-from trainbus.events import SENT_BY, Event, IbisTelegram, Notice, Rejected, Role, States, Telegram
+from trainbus.events import (
+    CHANNELS_IN_POLISH,
+    SENT_BY,
+    Event,
+    IbisTelegram,
+    Notice,
+    Rejected,
+    Role,
+    States,
+    Telegram,
+)
+from trainbus.text import Wording
 from trainbus.zws.guarded_sender import GuardedSender
 
 CLASH_REPORT_SECONDS = 10.0
+
+_ABSENCE = Wording("this computer was away", "ten komputer był nieobecny")
+_STOPPING = Wording("stopping", "koniec pracy")
+_TOO_SLOW = Wording("the line is too slow for them", "linia jest dla nich za wolna")
 
 log = logging.getLogger("gateway.transmit")
 
@@ -50,7 +65,7 @@ class Transmitter:
         self._states: dict[str, States] = {}
         self._wakes_at = math.inf
         self._announced = (self.sender.state, False)
-        self._cause = ""
+        self._cause: Wording | None = None
         """Why the safe state is going out, unless it is that the supplier fell silent."""
         self._dropped_before_safe_state: int | None = None
         self._clash_reported = -math.inf
@@ -78,7 +93,7 @@ class Transmitter:
     def send_unless_late(self, frame: Telegram | Rejected) -> None:
         """For frames that may come faster than the line can take them."""
         if self.sender.is_congested(frame.t):
-            self.port.drop("the line is too slow for them", telegram=True)
+            self.port.drop(_TOO_SLOW, telegram=True)
         else:
             self.send(frame)
 
@@ -95,7 +110,8 @@ class Transmitter:
         if heard.channel == self.channel and not heard.sent and is_due:
             self._clash_reported = heard.t
             message = f"another station is sending {self.channel} telegrams; is --transmit-as right?"
-            self._report([Notice(heard.t, "warning", message)])
+            pl = f"inna stacja nadaje telegramy {CHANNELS_IN_POLISH[self.channel]}; sprawdź --transmit-as"
+            self._report([Notice(heard.t, "warning", message, code="second-sender", pl=pl)])
 
     def start(self) -> None:
         if self.channel == "command" and not self._session.profile.zws.command.safe_state.brakes:
@@ -103,11 +119,15 @@ class Transmitter:
                 "the profile names no brake, so the safe state would release any; "
                 "list them as zws.command.safe_state.brakes"
             )
-            self._report([Notice(0.0, "warning", message)])
+            pl = (
+                "profil nie wskazuje żadnego hamulca, więc stan bezpieczny każdy by zluzował; "
+                "wymień je w zws.command.safe_state.brakes"
+            )
+            self._report([Notice(0.0, "warning", message, code="no-brake-in-profile", pl=pl)])
 
     def after_absence(self, t: float) -> None:
         if self.sender.state == "sending":
-            self._cause = "this computer was away"
+            self._cause = _ABSENCE
         self.sender.interrupt(t)
         self._poll(t)
 
@@ -121,7 +141,7 @@ class Transmitter:
         return self.sender.state == "silent"
 
     def begin_ending(self, t: float) -> None:
-        self._cause = "stopping"
+        self._cause = _STOPPING
         if self.has_ended and self._safe_state_was_dropped():
             self.sender.repeat_safe_state(t)
         self.sender.stop(t)
@@ -136,7 +156,7 @@ class Transmitter:
             return  # Nothing was ever sent.
         problem = self.port.undelivered
         if self._safe_state_was_dropped():
-            problem = problem or self.port.drop_reason
+            problem = problem or self.port.drop_reason.en
         elif not self.has_ended:
             problem = "the time for it ran out"
         if problem:
@@ -164,7 +184,8 @@ class Transmitter:
             sent += meaning if self.port.up else []
             if safe_number == link.safe_telegrams and not self._loop.stopping:
                 message = "our cycle begins anew after the safe state; this stretch is unjudged"
-                sent.append(Notice(t, "info", message, unjudged=1.5 * link.cycle))
+                pl = "po stanie bezpiecznym nasz cykl zaczyna się od nowa; ten odcinek nie jest oceniany"
+                sent.append(Notice(t, "info", message, 1.5 * link.cycle, code="cycle-restarted", pl=pl))
         self._wake_when_due()
         self._report([*self._news(t), *sent])
 
@@ -186,14 +207,28 @@ class Transmitter:
             return []
         self._announced = (state, held)
         log.debug("%s on %s: %s%s", self.channel, self.port.name, state, ", traction held" if held else "")
-        cause, self._cause = self._cause, "stopping" if self._loop.stopping else ""
+        cause, self._cause = self._cause, _STOPPING if self._loop.stopping else None
+        sending = Wording(f"transmitting {self.channel}", f"nadawanie {CHANNELS_IN_POLISH[self.channel]}")
         if held:
-            message = f"transmitting {self.channel}, without traction until the setpoint is 0"
-            return [Notice(t, "warning", message)]
-        if self._supplier is None:
-            unexpected = state == "safe" and not self._loop.stopping
-            return [Notice(t, "warning", f"{cause}: sending the safe state")] if unexpected else []
+            en = f"{sending.en}, without traction until the setpoint is 0"
+            pl = f"{sending.pl} bez siły pociągowej, dopóki wartość zadana nie wróci do 0"
+            return [Notice(t, "warning", en, code="traction-held", pl=pl)]
         if state == "safe":
-            cause = cause or f"no fresh {self.channel} from {self._supplier}"
-            return [Notice(t, "warning", f"{cause}: sending the safe state, then nothing")]
-        return [Notice(t, "info", f"transmitting {self.channel}" if state == "sending" else "silent")]
+            return self._safe_state_notices(t, cause)
+        if self._supplier is None:
+            return []
+        if state == "sending":
+            return [Notice(t, "info", sending.en, code="transmitting", pl=sending.pl)]
+        return [Notice(t, "info", "silent", code="silent", pl="nadawanie wstrzymane")]
+
+    def _safe_state_notices(self, t: float, cause: Wording | None) -> list[Notice]:
+        if self._supplier is None and self._loop.stopping:
+            return []
+        cause = cause or Wording(
+            f"no fresh {self.channel} from {self._supplier}",
+            f"brak świeżych {CHANNELS_IN_POLISH[self.channel]} z {self._supplier}",
+        )
+        en, pl = f"{cause.en}: sending the safe state", f"{cause.pl}: nadawany jest stan bezpieczny"
+        if self._supplier is not None:
+            en, pl = f"{en}, then nothing", f"{pl}, a potem już nic"
+        return [Notice(t, "warning", en, code="safe-state", pl=pl)]

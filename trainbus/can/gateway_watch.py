@@ -24,7 +24,9 @@ class GatewayWatch:
     def heartbeat(self, t: float) -> list[Notice]:
         notices = self.advance(t, may_be_lost=False)
         if self._is_lost:
-            notices.append(Notice(t, "restored", "the gateway is back"))
+            notices.append(
+                Notice(t, "restored", "the gateway is back", code="gateway-back", pl="bramka znów działa")
+            )
         self._due, self._is_lost = t + self._period, False
         return notices
 
@@ -46,8 +48,13 @@ class GatewayWatch:
             self._unjudged_until = t + (self._timeout if self._is_lost else margin)
             start = t if self._is_lost else self._due
             message = "the gateway's heartbeat is late; this stretch is unjudged"
-            notices.append(Notice(start, "info", message, self._unjudged_until - start))
+            pl = "sygnał życia bramki się spóźnia; ten odcinek nie jest oceniany"
+            notices.append(
+                Notice(start, "info", message, self._unjudged_until - start, code="heartbeat-late", pl=pl)
+            )
         if may_be_lost and overdue > 2 * self._timeout and not self._is_lost:
             self._is_lost = True
-            notices.append(Notice(t, "lost", "the gateway has gone, so the train cannot be observed"))
+            en = "the gateway has gone, so the train cannot be observed"
+            pl = "bramka zniknęła, więc pociągu nie da się obserwować"
+            notices.append(Notice(t, "lost", en, code="gateway-gone", pl=pl))
         return notices
