@@ -26,6 +26,7 @@ lint: .venv/installed-for-tests
 
 docs: .venv/installed
 	$(BIN)/trainbus profile manual > docs/protocol.md
+	$(BIN)/trainbus profile keys > docs/profile-keys.md
 	$(BIN)/python docs/screenshot.py
 
 # The property tests, unseeded and thirty times as long, with 5 s for a case and 4 GiB for a process.

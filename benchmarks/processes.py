@@ -15,6 +15,8 @@ TRAINBUS = [sys.executable, "-m", "tui"]
 
 
 class Cost(NamedTuple):
+    """What one run of a program took, and what it printed."""
+
     wall: float
     cpu: float
     megabytes: float

@@ -23,6 +23,8 @@ OUTAGE_SECONDS = 2.0
 
 
 class Rig:
+    """Feeds the gateway numbered telegrams, and accounts for each of them."""
+
     def __init__(self, folder: Path, rate: int) -> None:
         self.folder, self.rate, self.log = folder, rate, folder / "log"
         self.ports: dict[str, Port] = {}

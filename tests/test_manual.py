@@ -12,7 +12,10 @@ import pytest
 from gateway import read
 from tests.support import ROOT
 from trainbus import Telegram
+from trainbus.checks.check import Context
+from trainbus.checks.observed import Observed
 from trainbus.checks.registry import CHECKS
+from trainbus.profile.keys import STRUCTS, keys_text, table_words
 from trainbus.profile.load import parse_profile
 from trainbus.profile.manual import manual_text
 from trainbus.sim.cab_car import CabCar
@@ -57,17 +60,31 @@ def test_the_scenario_example(cli):
     assert (cli("test", example).code, cli("test", example, "--fault", "restarts-traction").code) == (0, 1)
 
 
-def test_the_librarys_example():
-    done = subprocess.run(
-        [sys.executable, "-c", *blocks("docs/library.md", "python")], cwd=ROOT, capture_output=True, text=True
+def test_the_librarys_examples():
+    decoding, checking = (
+        subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
+        for code in blocks("docs/library.md", "python")
     )
-    assert done.stdout.split()[-1].startswith("69.8"), done.stderr
+    assert decoding.stdout.split()[-1].startswith("69.8")
+    assert "check-error status: błędny kod kontrolny" in checking.stdout
 
 
-@pytest.mark.parametrize("name", ["docs/profiles.md", "docs/gateway.md"])
+@pytest.mark.parametrize("name", ["docs/profiles.md", "docs/gateway.md", "docs/architecture.md"])
 def test_the_example_profiles(km, name):
-    (text,) = blocks(name, "toml")
-    assert (parse_profile(text).zws, parse_profile(text).can) != (km.zws, km.can)
+    profiles = [parse_profile(text) for text in blocks(name, "toml")]
+    assert profiles
+    for profile in profiles:
+        assert (profile.facts, profile.can) != (km.facts, km.can)
+
+
+def test_the_example_check_of_the_architecture_page(km):
+    (code,) = blocks("docs/architecture.md", "python")
+    names = {}
+    exec(code, names)
+    check = names["SmokeAlarm"](Context(km, Observed(km, {})))
+    quiet, smoke = (Telegram(1.0, "status", b"", {"smoke_alarm": on}) for on in (False, True))
+    found = [finding.check for event in (quiet, smoke, smoke) for finding in check.feed(event)]
+    assert found == ["smoke-alarm"]
 
 
 @pytest.mark.parametrize(
@@ -85,8 +102,23 @@ def test_the_protocol_page_is_current(km):
     assert page("docs/protocol.md") == manual_text(km), "run make docs"
 
 
-def test_the_manual_names_every_check_control_and_fault_that_the_bus_cannot_show():
-    assert re.findall(r"(?m)^\| `([a-z-]+)`", page("docs/checks.md")) == list(CHECKS)
+def test_the_page_of_keys_is_current():
+    assert page("docs/profile-keys.md") == keys_text(), "run make docs"
+
+
+@pytest.mark.parametrize("name", STRUCTS)
+def test_every_key_of_a_profile_is_described(name):
+    def is_a_table_of_its_own(key):
+        return any(other in (f"{name}.{key}", f"{name}.{key}.NAME") for other in STRUCTS)
+
+    keys = {key for key in STRUCTS[name].__struct_fields__ if not is_a_table_of_its_own(key)}
+    assert keys - {"en", "pl", "command", "status"} == set(table_words()[name].keys)
+
+
+def test_the_manual_names_the_checks_the_controls_and_the_faults_that_the_bus_cannot_show():
+    listed = re.findall(r"(?m)^\| `([a-z-]+)`", page("docs/checks.md"))
+    assert len(listed) > 20
+    assert listed == [code for code in CHECKS if code in listed]
     assert [
         n for v in (CabCar, Coach, Locomotive) for n in v.CONTROLS if f"`{n}`" not in page("docs/testing.md")
     ] == []

@@ -39,6 +39,8 @@ def conclude(statistics: Statistics, synthetic: bool = False) -> None:
 
 
 class _Table:
+    """Writes each event as one line for a person."""
+
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
 
@@ -47,6 +49,8 @@ class _Table:
 
 
 class Printer:
+    """Prints the events that were asked for in one style, and counts them all."""
+
     def __init__(
         self,
         profile: Profile,

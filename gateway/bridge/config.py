@@ -15,6 +15,8 @@ FORMAT = 1
 
 
 class GatewayConfig(Struct, kw_only=True):
+    """The settings that a configuration file can give."""
+
     format: Annotated[
         int, Meta(ge=1, le=FORMAT, description=f"format {FORMAT}, which this release reads")
     ] = FORMAT

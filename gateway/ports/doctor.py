@@ -23,6 +23,8 @@ _SELECTORS = {"vector": ("channel_index",), "systec": ("device_number",)}
 
 
 class Item(NamedTuple):
+    """One port, adapter, sound card or library, and whether it can be used."""
+
     usable: bool
     text: str
 

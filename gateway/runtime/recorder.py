@@ -14,6 +14,8 @@ from trainbus.profile.model import Profile
 
 @dataclass(frozen=True, slots=True)
 class Destination:
+    """Where a capture goes, and when a new file is begun."""
+
     path: Path
     force: bool = False
     rotate_megabytes: float | None = None

@@ -6,7 +6,7 @@ trip, and sets apart what only one of the recordings could show.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from trainbus.checks.registry import CHECKS
@@ -16,9 +16,14 @@ from trainbus.profile.model import Profile
 from trainbus.zws.signals import signal_codec
 
 NOT_OBSERVABLE = "not observable"
+MOST_CODES_LISTED = 256
+
+_SECTIONS = ("buses", "identifiers", "signals used", "timing", "levels", "findings")
 
 
 class Difference(NamedTuple):
+    """One thing in which two recordings differ, as each of them shows it."""
+
     section: str
     subject: str
     first: str
@@ -26,12 +31,16 @@ class Difference(NamedTuple):
 
 
 class _Measure(NamedTuple):
+    """A number that counts as the same in two recordings if it is within the tolerance."""
+
     value: float
     text: str
     tolerance: float
 
 
 class Summary:
+    """Collects, from the events of one recording, all that is compared."""
+
     def __init__(self, profile: Profile) -> None:
         self.profile, self.checks = profile, Checks(profile)
         self.records: set[str] = set()
@@ -80,10 +89,11 @@ class Summary:
             codec = signal_codec(self.profile, channel)
             for name, signal in codec.signals.items():
                 values = sorted(map(int, self._values[f"{channel}.{name}"]))
-                if signal.kind == "code" or (signal.kind == "raw" and len(values) < 4):
+                is_listed = len(values) <= {"code": MOST_CODES_LISTED, "raw": 3}.get(signal.kind, 0)
+                if is_listed:
                     facts["identifiers", f"{channel}.{name}"] = ", ".join(map(str, values))
                 else:
-                    facts["signals used", f"{channel}.{name}"] = _use(values)
+                    facts["signals used", f"{channel}.{name}"] = _use(values, signal.zero)
             free = codec.unassigned(self._bits[channel].to_bytes(codec.size))
             facts["signals used", f"{channel}: unassigned bits"] = (
                 " ".join(f"{w}.{b}" for w, b in free) or "none"
@@ -93,7 +103,7 @@ class Summary:
             f"{bus}.{name}" for bus in self.profile.buses for name in self.profile.state_signals(bus)
         ):
             if states := self._values.get(name):
-                facts["signals used", name] = _use(sorted(states))
+                facts["signals used", name] = _use(states)
         if self.records:
             facts["signals used", "IBIS records"] = ", ".join(sorted(self.records))
         tolerances = {"baud": self.profile.zws.baud / 300, "Hz off the carrier": 50.0, "dB SNR": 6.0}
@@ -124,36 +134,44 @@ class Summary:
         return facts
 
 
-def _use(values: list[int] | list[float]) -> str:
-    return "never set" if not any(values) else "changes" if len(values) > 1 else "always set"
+def _use(values: Collection[float], zero: int = 0) -> str:
+    if all(value == zero for value in values):
+        return "never set"
+    return "changes" if len(values) > 1 else "always set"
 
 
-def differences(first: Summary, second: Summary) -> Iterator[Difference]:
+def differences(first: Summary, second: Summary) -> list[Difference]:
     """What one could not show is named once for each bus, not for each of its signals."""
-    facts, named = (first.facts(), second.facts()), set()
-    order = ("buses", "identifiers", "signals used", "timing", "levels", "findings")
-    found = []
-    for key in {**facts[0], **facts[1]}:
-        a, b = (known.get(key) for known in facts)
-        if a is None or b is None:
-            bus = key[1].replace(":", ".").partition(".")[0]
-            whole_bus = not any(k[1].replace(":", ".").partition(".")[0] == bus for k in facts[a is not None])
-            if whole_bus and key[0] != "findings":
-                if bus not in named:
-                    found.append(
-                        Difference("buses", bus, *(NOT_OBSERVABLE if v is None else "heard" for v in (a, b)))
-                    )
-                named.add(bus)
-                continue
-            if key[0] == "levels" or (key[0] == "findings" and _text(a or b) == "none"):
-                continue
-        if not (
-            a == b
-            or (isinstance(a, _Measure) and isinstance(b, _Measure) and abs(a.value - b.value) <= a.tolerance)
-        ):
-            found.append(Difference(*key, _text(a), _text(b)))
-    yield from sorted(found, key=lambda difference: order.index(difference.section))
+    facts_a, facts_b = first.facts(), second.facts()
+    buses_a, buses_b = ({_bus_of(subject) for _, subject in facts} for facts in (facts_a, facts_b))
+    found: dict[tuple[str, str], Difference] = {}
+    for section, subject in {**facts_a, **facts_b}:
+        a, b = facts_a.get((section, subject)), facts_b.get((section, subject))
+        bus = _bus_of(subject)
+        if section != "findings" and (bus in buses_a) != (bus in buses_b):
+            heard = ("heard" if bus in buses else NOT_OBSERVABLE for buses in (buses_a, buses_b))
+            found["buses", bus] = Difference("buses", bus, *heard)
+        elif _differ(section, a, b):
+            found[section, subject] = Difference(section, subject, _text(a), _text(b))
+    return sorted(found.values(), key=lambda difference: _SECTIONS.index(difference.section))
+
+
+def _bus_of(subject: str) -> str:
+    """Subjects are named as `status.overcurrent` or `status: mean cycle`."""
+    return subject.replace(":", ".").partition(".")[0]
+
+
+def _differ(section: str, a: str | _Measure | None, b: str | _Measure | None) -> bool:
+    if isinstance(a, _Measure) and isinstance(b, _Measure):
+        return abs(a.value - b.value) > a.tolerance
+    measure = a or b
+    if isinstance(measure, _Measure) and section in ("levels", "findings"):
+        # Only one has it. A level then has nothing to be held against, and no finding is no news.
+        return section == "findings" and measure.value > 0
+    return a != b
 
 
 def _text(fact: str | _Measure | None) -> str:
-    return NOT_OBSERVABLE if fact is None else fact if isinstance(fact, str) else fact.text
+    if fact is None:
+        return NOT_OBSERVABLE
+    return fact if isinstance(fact, str) else fact.text

@@ -15,6 +15,8 @@ MAX_TEXT = 255
 
 
 class IbisCodec:
+    """Builds and parses the texts of IBIS records, and puts them into frames."""
+
     def __init__(self, profile: Profile) -> None:
         self._ibis = ibis = profile.ibis
         self._shown = str.maketrans(*ibis.national)

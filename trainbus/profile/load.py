@@ -229,8 +229,10 @@ def _flatten(table: Mapping[str, Any], key: Key, around: _Entry) -> Iterator[tup
     rest = {name: item for name, item in table.items() if name not in about}
 
     if key and "value" in rest and not isinstance(rest["value"], Mapping):
-        for stray in rest.keys() - {"value"}:
-            raise DocumentError((*key, stray), "unknown key; beside value go only standing, source and note")
+        for unknown in rest.keys() - {"value"}:
+            raise DocumentError(
+                (*key, unknown), "unknown key; beside value go only standing, source and note"
+            )
         yield key, replace(around, value=rest["value"])
         return
     if key and not rest:

@@ -33,6 +33,8 @@ Identifier: TypeAlias = Annotated[int, Meta(ge=0, le=0x1FFFFFFF)]
 
 
 class Character(Section, frozen=True, kw_only=True):
+    """How one byte is sent on a serial line."""
+
     framing: Literal["start-stop", "synchronous"]
     data_bits: Annotated[int, Meta(ge=5, le=8)]
     parity: Literal["none", "even", "odd"]
@@ -46,6 +48,8 @@ class Character(Section, frozen=True, kw_only=True):
 
 
 class Plausibility(Section, frozen=True, kw_only=True):
+    """The pairs of flags in a telegram that can contradict each other."""
+
     copies: tuple[Pair, ...] = ()
     """Flags that must agree. If they do not, neither counts."""
     exclusive: tuple[Pair, ...] = ()
@@ -69,6 +73,8 @@ class SafeState(Section, frozen=True, kw_only=True):
 
 
 class ZwsChannel(Labelled, frozen=True, kw_only=True):
+    """One direction of ZWS: its carrier, its start pattern and its signals."""
+
     carrier: Positive
     start: Hex
     data_bytes: DataBytes | None = None
@@ -80,6 +86,8 @@ class ZwsChannel(Labelled, frozen=True, kw_only=True):
 
 
 class Frame(Section, frozen=True, kw_only=True):
+    """The orders and the constant bytes with which a telegram becomes a frame."""
+
     bit_order: Literal["lsb-first", "msb-first"]
     word_order: Literal["first-to-last", "last-to-first"]
     bit_one: Literal["lsb", "msb"]
@@ -118,6 +126,8 @@ class Check(Section, frozen=True, kw_only=True):
 
 
 class Modulation(Section, frozen=True, kw_only=True):
+    """How the bits change the carrier."""
+
     kind: Keying
     shift: Positive
     """From the carrier to either tone. Only `fsk` has one."""
@@ -134,6 +144,8 @@ class Modulation(Section, frozen=True, kw_only=True):
 
 
 class Line(Section, frozen=True, kw_only=True):
+    """The electrical values of the pair of cores that carries ZWS."""
+
     level_rms: Positive
     level_tolerance_db: Positive = 6.0
     load_ohms: Positive
@@ -145,6 +157,8 @@ class Line(Section, frozen=True, kw_only=True):
 
 
 class Link(Section, frozen=True, kw_only=True):
+    """The cycle of a ZWS channel, and the times by which its receiver supervises it."""
+
     cycle: Annotated[float, Meta(ge=0.001, le=60)]
     cycle_tolerance: Annotated[float, Meta(gt=0, lt=0.5)]
     timeout: Positive
@@ -154,6 +168,8 @@ class Link(Section, frozen=True, kw_only=True):
 
 
 class Zws(Section, frozen=True, kw_only=True):
+    """The serial link between the cab car and the locomotive, with both of its channels."""
+
     baud: Annotated[int, Meta(ge=10, le=10_000_000)]
     data_bytes: DataBytes
     """Of each channel that does not give its own. `data_size` takes both into account."""
@@ -205,6 +221,8 @@ class Zws(Section, frozen=True, kw_only=True):
 
 
 class Tone(Labelled, frozen=True, kw_only=True):
+    """One FMZ signal, which is on while its frequency is heard."""
+
     frequency: Positive
     be: Count | None = None
     """The input that sends this tone."""
@@ -213,12 +231,16 @@ class Tone(Labelled, frozen=True, kw_only=True):
 
 
 class DoorLoop(Labelled, frozen=True, kw_only=True):
+    """The tone that passes through the train only while every door is shut."""
+
     signal: Name
     frequency: Positive
     level_rms: Positive = 0.1
 
 
 class Fmz(Section, frozen=True, kw_only=True):
+    """The tones that share their cores with ZWS, and how they are told from noise and distortion."""
+
     carrier: NonNegative
     """0 for plain tones."""
     carrier_modulation: Literal["am"]
@@ -283,12 +305,16 @@ class OwnCable(Cable, frozen=True, kw_only=True):
 
 
 class Band(Labelled, frozen=True, kw_only=True):
+    """A range of supply voltages that is allowed for a limited time."""
+
     volts: Positive
     """The far edge of the band, seen from the continuous range."""
     seconds: Positive
 
 
 class Supply(Labelled, frozen=True, kw_only=True):
+    """The voltages and the power of the train supply."""
+
     nominal_volts: Positive
     continuous_volts: tuple[Positive, Positive]
     off_volts: Positive
@@ -308,12 +334,16 @@ class IbisField(Section, frozen=True, kw_only=True):
 
 
 class IbisRecord(Labelled, frozen=True, kw_only=True):
+    """One kind of IBIS telegram: the letters with which it begins, and its fields."""
+
     code: Text
     prefix: Text
     fields: tuple[IbisField, ...] = ()
 
 
 class Ibis(Section, frozen=True, kw_only=True):
+    """The serial line of the passenger information system, and its records."""
+
     functions: tuple[Text, ...]
     baud: Annotated[int, Meta(ge=10, le=10_000_000)]
     character: Character
@@ -337,6 +367,8 @@ class Reactions(Section, frozen=True, kw_only=True):
 
 
 class Supervision(Section, frozen=True, kw_only=True):
+    """The times of SHP, CA and Radiostop, which supervise the driver."""
+
     buzzer: Positive
     brake: Positive
     etcs_brake: Positive
@@ -349,6 +381,8 @@ class Supervision(Section, frozen=True, kw_only=True):
 
 
 class ToTrain(Section, frozen=True, kw_only=True):
+    """The CAN identifier of each message that a rig sends toward the train."""
+
     command_a: Identifier
     command_b: Identifier
     command_fd: Identifier
@@ -363,12 +397,16 @@ class ToTrain(Section, frozen=True, kw_only=True):
 
 
 class FromTrain(ToTrain, frozen=True, kw_only=True):
+    """The CAN identifier of each message that the gateway sends."""
+
     rejected: Identifier
     heartbeat: Identifier
     counters: Identifier
 
 
 class Can(Section, frozen=True, kw_only=True):
+    """The settings of the gateway's CAN layout."""
+
     extended: bool
     period: Annotated[float, Meta(ge=0.01, le=60)]
     timeout: Positive

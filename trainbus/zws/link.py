@@ -16,10 +16,9 @@ LinkState: TypeAlias = Literal["unknown", "alive", "lost", "hung"]
 
 Trigger: TypeAlias = Literal["recovery", "timeout", "frozen bit", "not watched"]
 """
-recovery      `recovery_telegrams` valid telegrams have come, each with the dynamic bit moved. A rejected
-              frame, a timeout or a frozen bit restarts that count. A telegram that repeats the bit does
-              not, since a vehicle may move it more slowly than it sends. Without a dynamic bit, every valid
-              telegram counts.
+recovery      `recovery_telegrams` valid telegrams have come in a row, and the dynamic bit has moved, if
+              there is one. It need not move in every telegram. A rejected frame, a timeout or a frozen bit
+              restarts the count.
 timeout       No valid telegram has come for `timeout`.
 frozen bit    Telegrams come, but the dynamic bit has not moved for `dynamic_timeout`.
 not watched   The timeout has passed, but for part of it this computer was not watching.
@@ -87,6 +86,8 @@ class LinkSupervisor:
         self._link, self._doubt = profile.zws.link, doubt
         self._dynamic_bit = profile.zws.channel(channel).dynamic_bit
         self._heard = self._moved = 0.0
+        self._has_moved = False
+        """The dynamic bit has moved since the last gap, and since it last froze."""
         self._in_a_row = 0
         self._timed = True
         self._unwatched = 0.0
@@ -152,17 +153,20 @@ class LinkSupervisor:
         after_gap = t - self._heard > self._link.timeout - self._doubt
         self._heard, self._unwatched = t, max(self.unjudged_until - t, 0.0)
 
+        self._in_a_row += 1
         bit = self._dynamic_bit
-        if last is None or after_gap or bit is None or last.signals[bit] != telegram.signals[bit]:
-            self._moved, self.bit_is_frozen = t, False
-            self._in_a_row += 1
-            if self._in_a_row >= self._link.recovery_telegrams:
-                self._move("recovery")
-        else:
-            self.bit_is_frozen = t - self._moved >= self._link.dynamic_timeout + self._doubt - 1e-9
-            self._in_a_row = 1 if self.bit_is_frozen else max(self._in_a_row, 1)
-            if self.bit_is_frozen:
-                self._move("frozen bit")
+        if last is None or after_gap:
+            self._moved, self._has_moved = t, False
+        if bit is None or (last is not None and last.signals[bit] != telegram.signals[bit]):
+            self._moved, self._has_moved = t, True
+        self.bit_is_frozen = t - self._moved >= self._link.dynamic_timeout + self._doubt - 1e-9
+        # A single telegram cannot show a move, so none is asked for where one telegram is to be enough.
+        bit_is_alive = self._has_moved or self._link.recovery_telegrams == 1
+        if self.bit_is_frozen:
+            self._in_a_row, self._has_moved = 1, False
+            self._move("frozen bit")
+        elif self._in_a_row >= self._link.recovery_telegrams and bit_is_alive:
+            self._move("recovery")
 
     def _move(self, trigger: Trigger) -> None:
         before = self.state

@@ -7,6 +7,8 @@ from trainbus.profile.schema import Plausibility
 
 
 class Contradiction(NamedTuple):
+    """Two flags of one telegram that break a rule of plausibility."""
+
     kind: Literal["copies", "exclusive", "opposed"]
     first: str
     second: str

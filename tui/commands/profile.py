@@ -62,9 +62,8 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
     for channel in CHANNELS[:1] if same_length else CHANNELS:
         timing = f"{zws.frame_time(channel) * 1e3:.1f} ms every {zws.link.cycle * 1e3:g} ms"
         print(f"{'frame' if same_length else f'{channel} frame'}: {zws.frame_bytes(channel)} bytes, {timing}")
-    for code, check in CHECKS.items():
-        if reason := check.needs_under(loaded).lacking(loaded):
-            say(f"note: the check {code} cannot run, as {reason}")
+    if idle := [code for code, one in CHECKS.items() if one.needs_under(loaded).lacking(loaded)]:
+        say(f"note: these checks cannot run, and trainbus profile checks says why: {', '.join(idle)}")
     if zws.check.kind == "unsolved":
         print("Hamming distance: unknown, since the check code is unsolved")
         return 0
@@ -73,6 +72,25 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
     if distance < min(wanted, DISTANCE_SEARCHED + 1):
         say(f"warning: Hamming distance {distance} is below the specified {wanted}")
     return 0
+
+
+@command.command()
+def keys() -> None:
+    """Print every key that a profile can have, in Markdown."""
+    from trainbus.profile.keys import keys_text
+
+    sys.stdout.buffer.write(keys_text().encode())
+
+
+@command.command()
+def checks(name: Named = None, profile: ProfileName = None) -> None:
+    """List every check, and what this profile lacks for it."""
+    from trainbus.checks.registry import CHECKS
+
+    loaded = profile_from(name or profile)
+    for code, one in CHECKS.items():
+        lacking = one.needs_under(loaded).lacking(loaded)
+        print(f"{code:<24}{one.about}" + (f" (cannot run, as {lacking})" if lacking else ""))
 
 
 @command.command()

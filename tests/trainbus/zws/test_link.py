@@ -26,7 +26,9 @@ def play(profile, script):
     [
         ("tttt", "uuaa"),
         ("ttxttt", "uuuuua"),
-        ("tffttt", "uuuuaa"),
+        ("tffttt", "uuuaaa"),
+        ("tffftffftfff", "uuuuaaaaaaaa"),
+        ("tftftf", "uuaaaa"),
         ("------", "uuuuul"),
         ("ttt-----ttt", "uuaaaaallla"),
         ("tttxxxxxttxttt", "uuaaaaalllllla"),
