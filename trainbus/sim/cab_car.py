@@ -4,18 +4,42 @@ Traction is interlocked with the status link, the door loop, the door release, t
 and any emergency braking. After an interlock has acted, the controller must go back to 0.
 """
 
+import contextlib
 import math
 from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
+from trainbus.errors import SignalError
 from trainbus.ibis.records import ibis_codec
 from trainbus.profile.model import Profile
+from trainbus.profile.roles import DOOR_LOOP
 from trainbus.sim.base import Control, Motion, Setting, switched_on
 from trainbus.sim.station import Station
 from trainbus.sim.supervision import DriverSupervision
 
 PULSE_SECONDS = 1.0
 EP_RELEASE_SECONDS = 2.0
+SIDES = ("left", "right")
+
+_FORWARD = ("command.forward_1", "command.forward_2")
+_REVERSE = ("command.reverse_1", "command.reverse_2")
+
+
+def _pulse_seconds(profile: Profile) -> float:
+    """How long a pulse for the lights lasts: `PULSE_SECONDS`, or half of what the profile allows."""
+    seconds = PULSE_SECONDS
+    for name in filter(None, map(profile.roles.signal, ("uic558.lights_on", "uic558.lights_off"))):
+        if limit := profile.cables["uic558"].functions[name].max_pulse:
+            seconds = min(seconds, limit / 2)
+    return seconds
+
+
+def has_record(profile: Profile, code: str, fields: Iterable[str]) -> bool:
+    """Whether the profile lists an IBIS record with this code and just these fields."""
+    return any(
+        record.code.lower() == code.lower() and {field.name for field in record.fields} == set(fields)
+        for record in profile.ibis.records.values()
+    )
 
 
 class CabCar(Station):
@@ -67,11 +91,39 @@ class CabCar(Station):
         """Why the driver gets no traction, if so."""
         self.ibis: list[bytes] = []
         """Frames waiting to go out."""
-        self._door_loop = f"fmz.{profile.fmz.door_loop.signal}"
+        roles = profile.roles
+        self._has_door_loop = roles.has(DOOR_LOOP)
+        self._releasable = {side for side in SIDES if roles.has(f"fmz.door_release_{side}")}
+        self._has_reverser = any(map(roles.has, (*_FORWARD, *_REVERSE)))
+        self._has_reverse = any(map(roles.has, _REVERSE))
+        self._pulse_seconds = _pulse_seconds(profile)
         self._armed = self._loop_bridged = False
         self._lights = self._advancing = False
         self._stop = 0
         self._lights_until = self._release_until = self._loop_heard = -math.inf
+
+    @property
+    def direction(self) -> str:
+        """Where the reverser stands, as far as the profile can carry that. With no such bits, forward."""
+        if not self._has_reverser:
+            return "forward"
+        chosen = str(self.controls["direction"])
+        return "neutral" if chosen == "reverse" and not self._has_reverse else chosen
+
+    @property
+    def reported_effort(self) -> float:
+        """The share of its full effort that the locomotive reports over a live link."""
+        status = self.link.current
+        if status is None:
+            return 0.0
+        return self.heard_shares.share(
+            self.profile.roles.read("status", status.signals), "tractive_effort_actual"
+        )
+
+    def released_sides(self) -> list[str]:
+        """The sides on which the driver releases the doors, as far as the profile has a tone for that."""
+        chosen = self.controls["door_release"]
+        return [side for side in self._releasable if chosen in (side, "both")]
 
     def set(self, name: str, value: Setting) -> None:
         if name in self._RECORDS:
@@ -81,8 +133,9 @@ class CabCar(Station):
         super().set(name, value)
 
     def act(self, signals: Mapping[str, int]) -> None:
-        if "hangs-on-all-ones" in self.faults and self.to_fraction(signals, "tractive_effort_actual") == 1:
-            self.crashed |= any(map(signals.get, ("overcurrent", "overspeed", "motor_overtemperature")))
+        if "hangs-on-all-ones" in self.faults and self.reported_effort == 1:
+            status = self.profile.roles.read("status", signals)
+            self.crashed |= any(map(status.get, ("overcurrent", "overspeed", "motor_overtemperature")))
 
     def step(self, t: float, dt: float, motion: Motion) -> None:
         desk = self.controls
@@ -100,17 +153,18 @@ class CabCar(Station):
             self._release_until = t + EP_RELEASE_SECONDS
         if desk["lights"] != self._lights:
             self._lights = bool(desk["lights"])
-            self._lights_until = t + (3.0 if "long-light-pulse" in self.faults else PULSE_SECONDS)
+            self._lights_until = t + (3.0 if "long-light-pulse" in self.faults else self._pulse_seconds)
         if desk["advance"] and not self._advancing:
             self._stop = self._stop % 9999 + 1
-            self._send_ibis("DS010", {"stop": self._stop})
+            with contextlib.suppress(SignalError):  # The profile's record may have too few digits.
+                self._send_ibis("DS010", {"stop": self._stop})
         self._advancing = bool(desk["advance"])
         self.sends = self._desk_lines(t, alarm, motion) if desk["active"] else frozenset()
         if desk["hand_brake"]:
             self.sends |= {"fmz.hand_brake"}
 
     def _interlock(self, t: float, emergency: str | None) -> str | None:
-        doors_closed = self._door_loop in self.hears
+        doors_closed = DOOR_LOOP in self.hears or not self._has_door_loop
         if doors_closed:
             self._loop_bridged |= "door-glitch-latches" in self.faults and 0.07 < t - self._loop_heard < 0.4
             self._loop_heard = t
@@ -120,7 +174,7 @@ class CabCar(Station):
             return emergency or "cab not active"
         if not (doors_closed or self._loop_bridged or "ignores-door-loop" in self.faults):
             return "doors open"
-        if self.controls["door_release"] != "none":
+        if self.released_sides():
             return "doors released"
         if "fmz.hand_brake" in self.hears and "ignores-hand-brake" not in self.faults:
             return "hand brake"
@@ -156,12 +210,12 @@ class CabCar(Station):
 
     def signals(self) -> Mapping[str, int]:
         desk = self.controls
-        brake = self.to_raw("brake_setpoint", self.braking)
+        brake = self.sent_shares.number("brake_setpoint", self.braking)
         if not desk["active"]:
             return {"control_off_a": True, "control_off_b": True, "brake_setpoint": brake}
-        forward, reverse = desk["direction"] == "forward", desk["direction"] == "reverse"
+        forward, reverse = self.direction == "forward", self.direction == "reverse"
         drives = self._armed and (forward or reverse)
-        drive = self.to_raw("drive_setpoint", float(desk["drive"]) / 100) if drives else 0
+        drive = self.sent_shares.number("drive_setpoint", float(desk["drive"]) / 100) if drives else 0
         return {
             "brake_release": not self.braking,
             "electric_brake": bool(desk["electric_brake"] and 0 < self.braking < 1),
@@ -184,6 +238,8 @@ class CabCar(Station):
         }
 
     def _send_ibis(self, code: str, fields: Mapping[str, int | str]) -> None:
+        if not has_record(self.profile, code, fields):
+            return
         codec = ibis_codec(self.profile)
         frame = codec.frame(codec.build(code, fields))
         if "bad-ibis-checksum" in self.faults:

@@ -1,6 +1,5 @@
 """The train as one mass on level track: just enough for speed and effort to make sense."""
 
-import math
 from collections.abc import Sequence
 
 from trainbus.sim.base import Motion, towards
@@ -20,10 +19,9 @@ def move(
     tonnes = CabCar.TONNES + len(coaches) * Coach.TONNES + Locomotive.TONNES
     if loco:
         effort = loco.effort * (-loco.reverser if loco.controls["turned"] else loco.reverser)
-    elif cab and (status := cab.link.current):
+    elif cab and cab.link.current:
         # An external locomotive pulls as hard as it says.
-        effort = cab.to_fraction(status.signals, "tractive_effort_actual")
-        effort = math.copysign(effort, -1 if cab.controls["direction"] == "reverse" else 1)
+        effort = -cab.reported_effort if cab.direction == "reverse" else cab.reported_effort
     else:
         effort = 0.0
     braking = max([vehicle.braking for vehicle in (cab, *coaches, loco) if vehicle])

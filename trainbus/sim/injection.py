@@ -4,23 +4,33 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from trainbus.errors import SignalError
+from trainbus.errors import SignalError, suggest
 from trainbus.events import Channel
+from trainbus.profile.buses import title_of
 from trainbus.profile.model import Profile
+from trainbus.text import shorten
 
 InjectionKind: TypeAlias = Literal[
     "silence", "frozen-bit", "bad-check", "cut", "swap", "short", "loss", "delay", "bit-errors"
 ]
 
 OF_THE_SENDER: tuple[InjectionKind, ...] = ("silence", "frozen-bit", "bad-check")
+"""The kinds that an end commits in its own telegrams."""
+ON_THE_WAY: tuple[InjectionKind, ...] = ("loss", "delay", "bit-errors")
+"""The kinds that befall frames on their way."""
+
+MAIN_CABLE = "uic558"
+"""The cable in which the pairs of ZWS and IBIS lie. It can be cut even if the profile leaves it out."""
 
 
 class Injection(Struct, frozen=True):
+    """An injection is one disturbance, which lasts until it is cleared."""
+
     kind: InjectionKind
     coupling: Annotated[int, Meta(ge=1)] = 1
     """For `cut` and `swap`: 1 is behind the cab car."""
-    cable: Literal["uic558", "uic541"] | None = None
-    """For `cut`: both by default. For `swap` and `short`: UIC 558 by default."""
+    cable: str | None = None
+    """For `cut`: every cable by default. For `swap` and `short`: UIC 558 by default."""
     cores: tuple[str | int, ...] = ()
     rate: Annotated[float, Meta(ge=0, le=1)] = 0.0
     """For `loss`, the chance for each frame; for `bit-errors`, for each bit."""
@@ -33,11 +43,27 @@ class Injection(Struct, frozen=True):
     def pair(self) -> tuple[str, str]:
         return str(self.cores[0]).lower(), str(self.cores[1]).lower()
 
+    def acts_on(self, cable: str) -> bool:
+        """Whether a cut, a swap or a short is in `cable`."""
+        if self.cable is None:
+            return self.kind == "cut" or cable == MAIN_CABLE
+        return cable == self.cable
+
     def validate(self, profile: Profile, coaches: int) -> None:
+        """Raises `SignalError` if a train of this profile and length cannot be disturbed so."""
+        cables = dict.fromkeys([MAIN_CABLE, *profile.cables])
+        if self.cable is not None and self.cable not in cables:
+            raise SignalError(
+                f"cable: {shorten(repr(self.cable))} is not allowed; {suggest(self.cable, cables)}"
+            )
         if self.coupling > coaches + 1:
             raise SignalError(f"a train with {coaches} coaches has couplings 1 to {coaches + 1}")
         if self.kind in ("swap", "short"):
-            cable = self.cable or "uic558"
+            cable = self.cable or MAIN_CABLE
+            if cable not in profile.cables:
+                raise SignalError(
+                    f"{self.kind} needs the cores of a cable, and the profile has no {title_of(cable)}"
+                )
             cores = profile.cables[cable].cores
             if len(self.cores) != 2 or len(set(self.pair) & cores.keys()) != 2:
                 raise SignalError(f"{self.kind} needs two cores of {cable}: {', '.join(cores).upper()}")

@@ -8,6 +8,7 @@ from trainbus.events import HEARD_BY, SENT_BY, Rejected, Role, Telegram
 from trainbus.profile.model import Profile
 from trainbus.sim.base import Vehicle
 from trainbus.sim.faults import planted
+from trainbus.sim.shares import Shares
 from trainbus.zws.frame import frame_codec
 from trainbus.zws.link import LinkSupervisor
 from trainbus.zws.safe_state import safe_data
@@ -34,23 +35,27 @@ class Station(Vehicle):
         self._frames = frame_codec(profile, self.sender.channel)
         self._out = signal_codec(profile, self.sender.channel)
         self._in = signal_codec(profile, self.link.channel)
+        self._heard_frames = frame_codec(profile, self.link.channel)
+        self.sent_shares = Shares(profile, self.sender.channel)
+        self.heard_shares = Shares(profile, self.link.channel)
         self._sent = 0
-        self._encoded: tuple[Mapping[str, int], bytes] = ({}, bytes(self._out.size))
+        self._encoded: tuple[object, bytes] = (None, b"")
         self._lost_at = self._last_frame = -math.inf
         self._back_to_back = 0
 
     def signals(self) -> Mapping[str, int]:
-        """What it has to say. A signal that the profile lacks is left out of the telegram."""
+        """What it has to say, by role. A role that no signal has is left out of the telegram."""
         raise NotImplementedError
 
     def act(self, signals: Mapping[str, int]) -> None:
         """Takes in a telegram that came over a live link."""
 
     def data(self) -> bytes:
-        values = {**self.signals(), **self.forced}
-        if values != self._encoded[0]:
-            known = {name: value for name, value in values.items() if name in self._out.signals}
-            self._encoded = (values, self._out.encode(known))
+        values = self.signals()
+        if (values, self.forced) != self._encoded[0]:
+            raw = self.profile.roles.write(self.sender.channel, values)
+            raw |= {name: value for name, value in self.forced.items() if name in self._out.signals}
+            self._encoded = ((values, dict(self.forced)), self._out.encode(raw, self._out.neutral))
         data = self._encoded[1]
         return safe_data(self.profile, self.sender.channel, data) if self.held_safe else data
 
@@ -84,14 +89,6 @@ class Station(Vehicle):
             self._lost_at = t
         return alive
 
-    def to_raw(self, name: str, fraction: float) -> int:
-        signal = self._out.signals.get(name)
-        return round(min(fraction, 1.0) * signal.maximum) if signal else 0
-
-    def to_fraction(self, signals: Mapping[str, int], name: str) -> float:
-        raw = signals.get(name, 0)
-        return raw / self._in.signals[name].maximum if raw else 0.0
-
     def _overlooks_silence(self, t: float, silence: float) -> bool:
         return (
             not self.faults.isdisjoint(("no-link-timeout", "ignores-status-loss"))
@@ -109,17 +106,16 @@ class Station(Vehicle):
         if isinstance(event, Rejected):
             if event.reason != "noise" and "damage-feeds-watchdog" in faults and link.state == "alive":
                 link.excuse_silence(event.t)
-            if event.reason != "check" or len(event.raw) != self._frames.size:
+            if event.reason != "check" or len(event.raw) != self._heard_frames.size:
                 return event
-            data, expected, received = self._frames.split(event.raw)
+            data, expected, received = self._heard_frames.split(event.raw)
             half_fits = "half-check-code" in faults and not (expected ^ received) & 0xFF
             if not (half_fits or "ignores-crc" in faults):
                 return event
             event = Telegram(event.t, link.channel, data, self._in.decode(data))
         if "hangs-on-start-in-data" in faults:
             self.crashed |= bytes.fromhex(self.profile.zws.channel(link.channel).start) in event.data
-        if "ignores-dynamic-bit" in faults and link.last:
-            bit = self.profile.zws.channel(link.channel).dynamic_bit
+        if "ignores-dynamic-bit" in faults and link.last and (bit := self._in.dynamic_bit):
             moved = {**event.signals, bit: not link.last.signals[bit]}
             event = Telegram(event.t, link.channel, event.data, moved)
         return event

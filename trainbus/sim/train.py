@@ -29,12 +29,12 @@ from trainbus.sim.base import Control, Motion, Setting, Vehicle
 from trainbus.sim.cab_car import CabCar
 from trainbus.sim.coach import Coach
 from trainbus.sim.dynamics import move
-from trainbus.sim.injection import OF_THE_SENDER, Injection, InjectionKind
+from trainbus.sim.injection import OF_THE_SENDER, ON_THE_WAY, Injection, InjectionKind
 from trainbus.sim.locomotive import Locomotive
 from trainbus.sim.station import Station
 from trainbus.sim.train_lines import TrainLines
 from trainbus.sim.transit import Transit
-from trainbus.sim.wiring import Wiring
+from trainbus.sim.wiring import IBIS_PAIR, ZWS_PAIR, Wiring
 from trainbus.zws.deframer import ZwsDecoder
 from trainbus.zws.frame import frame_codec
 from trainbus.zws.line_load import LineLoad
@@ -206,13 +206,13 @@ class Train:
 
     def _rewire(self) -> None:
         self._wiring.rewire(self.injections)
-        self.lines.disturb()
+        self.lines.note_rewiring()
         for channel, transit in self._zws.items():
-            transit.broken = not self._wiring.joined("zws_fmz", 0, len(self._places) - 1)
+            transit.broken = not self._wiring.carries_data(ZWS_PAIR, 0, len(self._places) - 1)
             transit.disturbances = [
                 injection
                 for injection in self.injections
-                if injection.kind in ("loss", "delay", "bit-errors") and injection.channel in (None, channel)
+                if injection.kind in ON_THE_WAY and injection.channel in (None, channel)
             ]
 
     def _arrive(self, transit: Transit, t: float) -> None:
@@ -234,7 +234,7 @@ class Train:
         self._events.append(event)
         if isinstance(event, IbisTelegram):
             for at, coach in enumerate(self.coaches, 1):
-                if self._wiring.joined("ibis", 0, at):
+                if self._wiring.carries_data(IBIS_PAIR, 0, at):
                     coach.hear_ibis(event)
         elif isinstance(event, Telegram | Rejected):
             for station in self._stations:

@@ -1,8 +1,10 @@
 """A driver and some passengers who make the same short trip from stop to stop, again and again."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator, Mapping
 
+from trainbus.errors import SignalError
 from trainbus.events import Event
 from trainbus.sim.base import Setting
 from trainbus.sim.train import Train
@@ -43,6 +45,8 @@ def _timetable() -> Iterator[tuple[float, Mapping[str, Setting]]]:
 
 
 class Trip:
+    """Works the controls of a train by a timetable, while the train advances."""
+
     def __init__(self, train: Train) -> None:
         self.train = train
         self.driving = True
@@ -56,8 +60,15 @@ class Trip:
             t, settings = self._next
             if not self.train.external:
                 events += self.train.advance(t)
-            for name, value in settings.items():
-                if self.driving and self.train.cab and (name.startswith("desk") or self.train.coaches):
-                    self.train.set(name, value)
+            if self.driving and self.train.cab:
+                self._work(settings)
             self._next = next(self._timetable)
         return events + self.train.advance(until)
+
+    def _work(self, settings: Mapping[str, Setting]) -> None:
+        for name, value in settings.items():
+            if name.startswith("coach") and not self.train.coaches:
+                continue
+            # The IBIS records of a profile may be too short for the names of our stops.
+            with contextlib.suppress(SignalError):
+                self.train.set(name, value)
