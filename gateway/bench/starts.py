@@ -14,6 +14,7 @@ from trainbus.profile.needs import Needs
 
 _EFFORT = Needs(roles=(("status.tractive_effort_demanded", "status.tractive_effort_actual"),))
 _DRIVE = Needs(roles=("command.drive_setpoint",))
+_DIRECTION = Needs(roles=("command.forward_1",))
 _BRAKE = Needs(roles=("command.brake_setpoint",))
 _PANTOGRAPH = Needs(roles=("command.pantograph_raise", "status.line_voltage"))
 _MAIN_BREAKER = Needs(roles=("command.main_breaker_on", "status.main_breaker_off"))
@@ -59,6 +60,8 @@ def _to_driving(profile: Profile, dut: Role) -> Iterator[str]:
         yield "expect command.drive_setpoint > 0 within 3 s"
     else:
         _require("driving", _EFFORT, profile)
+        if dut == "locomotive":
+            _require("driving", _DIRECTION, profile)
         yield "expect status.tractive_effort_demanded > 0 within 3 s"
 
 

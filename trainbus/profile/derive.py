@@ -66,9 +66,25 @@ def _named_elsewhere(values: Values, bus: str) -> dict[str, str | bool]:
     elif bus in CHANNELS:
         channel = values.zws.channel(bus)
         named["dynamic_bit"] = channel.dynamic_bit or False
-        if bus == "command" and channel.safe_state.setpoint and "drive_setpoint" not in channel.signals:
-            named["drive_setpoint"] = channel.safe_state.setpoint
+        if bus == "command":
+            named |= _named_by_rules(channel)
     return named
+
+
+def _named_by_rules(command: ZwsChannel) -> dict[str, str | bool]:
+    """A profile that renames a signal must name it in its rules, and these then show which role it has."""
+    safe, signals = command.safe_state, command.signals
+    named: dict[str, str | bool] = {}
+    if safe.setpoint:
+        named["drive_setpoint"] = safe.setpoint
+    demands = [name for name in safe.traction if name in signals and signals[name].kind == "flag"]
+    if len(demands) == 1 and demands[0] != safe.setpoint:
+        named["traction_demand"] = demands[0]
+    for first, second in command.plausibility.copies:
+        for direction in ("forward", "reverse"):
+            if first == f"{direction}_1" or second == f"{direction}_2":
+                named |= {f"{direction}_1": first, f"{direction}_2": second}
+    return {role: name for role, name in named.items() if role not in signals}
 
 
 def completed(values: Values, holders: Mapping[str, Mapping[str, str]], given: Collection[str]) -> Values:

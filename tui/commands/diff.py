@@ -45,7 +45,7 @@ def command(
             "neither recording has a valid telegram or a known state, so there is nothing to compare"
         )
 
-    found = list(differences(*summaries))
+    found = differences(*summaries)
     if style == "json":
         print(
             json.dumps(

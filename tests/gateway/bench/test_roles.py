@@ -92,7 +92,10 @@ def test_the_diesels_faults_are_found(cli, fault, scenario):
 def test_no_missing_role_fails_a_fault_free_vehicle(role):
     own = role.partition(".")[2]
     other_key = {"doors_closed": "fmz.door_loop", "dynamic_bit": f"zws.{role}"}.get(own)
-    profile = parse_profile(f"{other_key or f'roles.{role}'} = false")
+    text = f"{other_key or f'roles.{role}'} = false"
+    if own.startswith(("forward", "reverse")):
+        text += "\nzws.command.plausibility.copies = []"
+    profile = parse_profile(text)
     setup = Setup(options=SourceOptions(profile=profile))
     results = [run_scenario(scenario, setup) for scenario in acceptance_suite(profile)]
     assert {result.scenario.name: result.reason for result in results if result.verdict == "failed"} == {}

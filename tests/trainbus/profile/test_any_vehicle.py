@@ -166,6 +166,23 @@ def test_the_rules_of_km_follow_renamed_signals():
     assert "my_spring_brake" in command.safe_state.brakes
 
 
+def test_a_profile_with_no_roles_table_gets_the_roles_that_its_rules_show():
+    roles = parse_profile("""
+        [zws.command]
+        signals.drive_setpoint = false
+        signals.traction_demand = false
+        signals.forward_2 = false
+        signals.soll = { word = 9, bits = "1-8", kind = "analog" }
+        signals.zug = { word = 3, bits = 3 }
+        signals.vor = { word = 4, bits = 1 }
+        safe_state = { traction = ["zug", "soll"], setpoint = "soll" }
+        plausibility = { copies = [["forward_1", "vor"]], exclusive = [] }
+    """).roles
+    assert roles.signal("command.drive_setpoint") == "soll"
+    assert roles.signal("command.traction_demand") == "zug"
+    assert roles.signal("command.forward_2") == "vor"
+
+
 @pytest.mark.parametrize(
     ("text", "buses"),
     [
