@@ -94,7 +94,8 @@ def test_no_missing_role_fails_a_fault_free_vehicle(role):
     other_key = {"doors_closed": "fmz.door_loop", "dynamic_bit": f"zws.{role}"}.get(own)
     text = f"{other_key or f'roles.{role}'} = false"
     if own.startswith(("forward", "reverse")):
-        text += "\nzws.command.plausibility.copies = []"
+        copies = [[f"{way}_1", f"{way}_2"] for way in ("forward", "reverse") if not own.startswith(way)]
+        text += f"\nzws.command.plausibility.copies = {copies}"
     profile = parse_profile(text)
     setup = Setup(options=SourceOptions(profile=profile))
     results = [run_scenario(scenario, setup) for scenario in acceptance_suite(profile)]
