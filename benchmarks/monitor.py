@@ -38,6 +38,8 @@ VIEWS = {
 
 
 class Screen(Port):
+    """Stands in for the terminal, and times how long a text takes to appear on it."""
+
     def __init__(self) -> None:
         super().__init__()
         fcntl.ioctl(self.fd, termios.TIOCSWINSZ, struct.pack("HHHH", 50, 160, 0, 0))
@@ -51,13 +53,17 @@ class Screen(Port):
                     return time.perf_counter() - began
         return None
 
+    def discard_output(self, seconds: float) -> None:
+        """Goes on reading, so that the monitor never waits for its terminal."""
+        self.seconds_until(b"\0", seconds)
+
 
 @contextlib.contextmanager
-def monitor(*words: str) -> Iterator[tuple[Screen, "subprocess.Popen[bytes]"]]:
+def monitor(*arguments: str) -> Iterator[tuple[Screen, "subprocess.Popen[bytes]"]]:
     screen = Screen()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), screen.far_fd)
     with running(
-        [*TRAINBUS, "monitor", *words], env={**os.environ, "TERM": "xterm-256color"}, **streams
+        [*TRAINBUS, "monitor", *arguments], env={**os.environ, "TERM": "xterm-256color"}, **streams
     ) as process:
         yield screen, process
 
@@ -74,29 +80,32 @@ def flood(folder: Path, events: int, rate: int) -> None:
             sent += count
             time.sleep(0.005)
 
-    answers, memory = [], []
+    latencies, memory = [], []
     with monitor(f"serial:{line.path}", "--record", str(folder / "c.jsonl")) as (screen, process):
         screen.seconds_until(b"Release left")
         sender, began = threading.Thread(target=send), time.monotonic()
         sender.start()
-        for key, text in itertools.takewhile(lambda _: sender.is_alive(), itertools.cycle(VIEWS.items())):
-            screen.seconds_until(b"\0", 0.33)
+        for key, text in itertools.cycle(VIEWS.items()):
+            if not sender.is_alive():
+                break
+            screen.discard_output(0.33)
             screen.write(key)
-            answers.append(1000 * (screen.seconds_until(text) or 20.0))
+            latencies.append(1000 * (screen.seconds_until(text) or 20.0))
             memory.append(resident_megabytes(process.pid))
         took = time.monotonic() - began
-        screen.seconds_until(b"\0", 1.0)
+        screen.discard_output(1.0)
         screen.write(b"q")
-        screen.seconds_until(b"\0", 3.0)
+        screen.discard_output(3.0)
         process.wait(20)
     recorded = sum(isinstance(event, Telegram) for event in read(folder / "c.jsonl"))
     print(f"{events} telegrams at {events / took:.0f} a second; the capture has {recorded}")
-    late, p99 = sum(ms > 100 for ms in answers), statistics.quantiles(answers, n=100, method="inclusive")[98]
+    late = len([ms for ms in latencies if ms > 100])
+    p99 = statistics.quantiles(latencies, n=100, method="inclusive")[98]
     print(
-        f"{len(answers)} changes of view: median {statistics.median(answers):.0f} ms, p99 {p99:.0f} ms, ",
+        f"{len(latencies)} changes of view: median {statistics.median(latencies):.0f} ms, p99 {p99:.0f} ms, ",
         end="",
     )
-    print(f"worst {max(answers):.0f} ms; {late} over 100 ms")
+    print(f"worst {max(latencies):.0f} ms; {late} over 100 ms")
     print(
         f"memory: {memory[len(memory) // 5]:.0f} MB after a fifth of the run, {memory[-1]:.0f} MB at its end"
     )

@@ -15,11 +15,15 @@ pytestmark = [needs("tmux"), pytest.mark.real_time]
 
 
 class Terminal:
+    """Runs a command in a tmux server of its own, and reads its screen."""
+
     def __init__(self, socket):
         self._tmux = ["tmux", "-u", "-f", os.devnull, "-S", str(socket)]
 
-    def __call__(self, *words):
-        return subprocess.run([*self._tmux, *words], capture_output=True, encoding="utf-8", check=True).stdout
+    def __call__(self, *arguments):
+        return subprocess.run(
+            [*self._tmux, *arguments], capture_output=True, encoding="utf-8", check=True
+        ).stdout
 
     def run(self, command):
         command = command.replace("trainbus ", shlex.join(TRAINBUS) + " ")
@@ -27,12 +31,19 @@ class Terminal:
         self("new-session", "-d", "-x", "160", "-y", "50", "-c", str(ROOT), "sh", "-c", script)
 
     def shows(self, text):
-        return wait_for(lambda: text in (screen := self("capture-pane", "-p", "-J")) and screen, repr(text))
+        """Waits for `text`, and gives the screen that has it."""
 
-    def is_restored(self):
-        lines = self.shows("done").split()
-        flags = self("display-message", "-p", "#{alternate_on}#{cursor_flag}#{mouse_any_flag}").strip()
-        return flags == "010" and lines[0] == lines[-2]
+        def screen_with_text():
+            screen = self("capture-pane", "-p", "-J")
+            return screen if text in screen else None
+
+        return wait_for(screen_with_text, repr(text))
+
+    def assert_restored(self):
+        settings_before, *_, settings_after, _ = self.shows("done").split()
+        assert settings_after == settings_before
+        modes = "alternate #{alternate_on}, cursor #{cursor_flag}, mouse #{mouse_any_flag}"
+        assert self("display-message", "-p", modes).strip() == "alternate 0, cursor 1, mouse 0"
 
 
 @pytest.fixture
@@ -50,14 +61,14 @@ def test_the_demo_runs_and_quitting_restores_the_terminal(terminal, key):
     terminal.shows("forward_1 [specified]")
     terminal("send-keys", key)
     terminal.shows("exit 0")
-    assert terminal.is_restored()
+    terminal.assert_restored()
 
 
 def test_an_error_restores_the_terminal_and_is_shown(terminal, tmp_path):
     (tmp_path / "shot.csv").write_text("CH1 (V)\n" + "0.25\n-0.25\n" * 50)
     terminal.run(f"trainbus monitor {tmp_path / 'shot.csv'}")
     assert "give --sample-rate" in terminal.shows("exit 2")
-    assert terminal.is_restored()
+    terminal.assert_restored()
 
 
 def test_samples_may_come_through_a_pipe_while_keys_come_from_the_terminal(terminal, cli, tmp_path):
@@ -90,8 +101,8 @@ def test_a_kill_or_a_closed_terminal_sends_the_safe_state(terminal, rig, tmp_pat
 def test_a_terminal_that_takes_no_more_does_not_hold_up_the_safe_state(rig):
     termios = pytest.importorskip("termios")
     line, (near, far) = rig.pty(), os.openpty()
-    words = [sys.executable, "-m", "tui", "monitor", f"serial:{line.path}", "--transmit-as", "cab-car"]
-    process = subprocess.Popen(words, stdin=far, stdout=far, stderr=far, env=os.environ | {"TERM": "xterm"})
+    command = [sys.executable, "-m", "tui", "monitor", f"serial:{line.path}", "--transmit-as", "cab-car"]
+    process = subprocess.Popen(command, stdin=far, stdout=far, stderr=far, env=os.environ | {"TERM": "xterm"})
     shown = bytearray()
 
     def screen():

@@ -24,7 +24,7 @@ def command(
 
     options = SourceOptions(profile=profile_from(profile), faults=fault or (), fd=fd)
     if not plain and all(stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
-        from tui.monitor.app import run_monitor
+        from tui.monitor.running import run_monitor
 
         return run_monitor(lambda: open_demo(options), language, duration)
 

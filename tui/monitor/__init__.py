@@ -1,1 +1,1 @@
-"""The Textual monitor. Inputs fill a model; views only draw it."""
+"""The Textual monitor. An input fills a `History`, and the views draw that through a `Presenter`."""

@@ -1,14 +1,11 @@
-"""The monitor's frame: it moves events from the input to the model, and has the visible widgets redraw."""
+"""The monitor's application, with the keys that work in every view."""
 
-import contextlib
 import gc
-import os
 import re
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 from textual.app import App, ComposeResult
@@ -16,38 +13,37 @@ from textual.binding import Binding, BindingType
 from textual.containers import Container
 from textual.widgets import ContentSwitcher
 
-from gateway.runtime import endings
 from trainbus.errors import TrainbusError
 from trainbus.events import Finding, Language
-from tui.monitor.bars import VIEWS, Banner, KeyBar, TopBar
+from tui.monitor.bars import VIEWS, WIDE, Banner, KeyBar, TopBar
 from tui.monitor.desk import hold_safe
 from tui.monitor.inputs import Input
-from tui.monitor.look import Context
-from tui.monitor.model import Model
 from tui.monitor.playback import Playback
-from tui.monitor.prompt import Help, Prompt
+from tui.monitor.presenter import Presenter
+from tui.monitor.prompt import Help
+from tui.monitor.translations import HELP
+from tui.monitor.views.bit_grids import BitGrids
 from tui.monitor.views.cables import CablesView
 from tui.monitor.views.desk import DeskView, Instruments
 from tui.monitor.views.health import HealthView
-from tui.monitor.views.plots import DEFAULT_SIGNALS, PlotsView
-from tui.monitor.views.telegrams import BitGrids, SignalTable
+from tui.monitor.views.plots import PlotsView
+from tui.monitor.views.signal_table import SignalTable
 from tui.monitor.views.trace import TraceView
 from tui.monitor.views.train import TrainView
 from tui.monitor.widgets import Lines
-from tui.monitor.words import HELP
 
 TAKE_SECONDS = 0.025
 DRAW_SECONDS = 0.1
-SCREEN_SECONDS = 0.5
-"""How long the screen may take to close once the run is over, before the source is closed without it."""
 PAINT_SECONDS = 0.05
 """Events wait this long after a change of view, so that the new one reaches the terminal first."""
 
 
 class Monitor(App[object]):
+    """Moves events from the input to the history, and has the widgets that are visible redraw."""
+
     CSS_PATH = "monitor.tcss"
     ENABLE_COMMAND_PALETTE = False
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (150, "-wide")]  # noqa: RUF012
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (WIDE, "-wide")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
         *(Binding(str(number), f"show('{name}')") for number, name in enumerate(VIEWS, 1)),
         Binding("q", "quit"),
@@ -71,33 +67,34 @@ class Monitor(App[object]):
 
     def __init__(self, source: Input, language: Language = "en", duration: float | None = None) -> None:
         super().__init__()
-        model = Model(source.profile)
-        self.context = Context(model, source, language, [n for n in DEFAULT_SIGNALS if n in model.signals])
+        presenter = Presenter(source, language)
+        self.presenter = presenter
         self.failure: BaseException | None = None
         self.ends_at = time.monotonic() + duration if duration else float("inf")
         self._playback = source if isinstance(source, Playback) else None
-        self._top, self._trace = TopBar(self.context), TraceView(self.context)
+        self._top, self._trace = TopBar(presenter), TraceView(presenter)
         self._switcher = ContentSwitcher(initial=VIEWS[0])
-        self._bars: list[Lines] = [self._top, Banner(self.context), KeyBar(self.context)]
+        self._bars: list[Lines] = [self._top, Banner(presenter), KeyBar(presenter)]
         self._views: dict[str, list[Lines]] = {
-            "Train": [TrainView(self.context)],
-            "Telegrams": [BitGrids(self.context), SignalTable(self.context)],
+            "Train": [TrainView(presenter)],
+            "Telegrams": [BitGrids(presenter), SignalTable(presenter)],
             "Trace": [self._trace],
-            "Cables": [CablesView(self.context)],
-            "Plots": [PlotsView(self.context)],
-            "Health": [HealthView(self.context)],
-            "Desk": [DeskView(self.context), Instruments(self.context)],
+            "Cables": [CablesView(presenter)],
+            "Plots": [PlotsView(presenter)],
+            "Health": [HealthView(presenter)],
+            "Desk": [DeskView(presenter), Instruments(presenter)],
         }
         self._sought: Finding | None = None
-        self._drawn = self._painted = 0.0
+        """The finding that the trace is to show once the playback has got there."""
+        self._drawn_at = self._events_wait_until = 0.0
 
     def ask_to_end(self) -> None:
         self.ends_at = 0.0
-        self.context.input.stop()
+        self.presenter.input.stop()
 
     def exit(self, *arguments: Any, **keywords: Any) -> None:
-        self.context.input.stop()
-        _leave_job_control_alone()
+        self.presenter.input.stop()
+        leave_job_control_alone()
         super().exit(*arguments, **keywords)
 
     def compose(self) -> ComposeResult:
@@ -114,15 +111,15 @@ class Monitor(App[object]):
         self.set_interval(TAKE_SECONDS, self._take)
 
     def _take(self) -> None:
-        if time.monotonic() < self._painted:
+        if time.monotonic() < self._events_wait_until:
             return
-        model = self.context.model
+        history = self.presenter.history
         try:
-            for event in self.context.input.take():
+            for event in self.presenter.input.take():
                 if event is None:
-                    model.reset()
+                    history.reset()
                 else:
-                    model.feed(event)
+                    history.feed(event)
         except (TrainbusError, OSError) as error:
             self.failure = error
         if self.failure or time.monotonic() >= self.ends_at:
@@ -130,46 +127,50 @@ class Monitor(App[object]):
         elif self._sought and self._playback and not self._playback.seeking:
             finding, self._sought = self._sought, None
             self._trace.jump_to(finding)
-        if time.monotonic() - self._drawn >= DRAW_SECONDS:
+        if time.monotonic() - self._drawn_at >= DRAW_SECONDS:
             self.redraw()
 
     def redraw(self) -> None:
-        self._drawn = time.monotonic()
+        self._drawn_at = time.monotonic()
         for widget in (*self._bars, *self._views[self._top.view]):
             if widget.is_attached:  # The timer can fire once more while the screen is being taken down.
                 widget.redraw()
 
     def on_key(self) -> None:
-        self._drawn = 0.0
+        """Makes the next turn redraw, so that the effect of a key shows at once."""
+        self._drawn_at = 0.0
 
     def action_show(self, name: str) -> None:
         changed = name != self._top.view
-        self._switcher.current = self._top.view = name
+        self._top.view = name
+        self._switcher.current = name
         self._views[name][0].focus()
         self.redraw()
         if changed:
-            self._painted = time.monotonic() + PAINT_SECONDS
+            self._events_wait_until = time.monotonic() + PAINT_SECONDS
 
     def action_safe(self) -> None:
-        if desk := self.context.input.desk:
+        if desk := self.presenter.input.desk:
             desk.call(lambda _: hold_safe(desk.trip))
 
     def action_help(self) -> None:
-        self.push_screen(Help(HELP[self.context.language]))
+        self.push_screen(Help(HELP[self.presenter.language]))
 
     def action_language(self) -> None:
-        self.context.language = "en" if self.context.language == "pl" else "pl"
+        self.presenter.language = "en" if self.presenter.language == "pl" else "pl"
 
     def action_record(self) -> None:
-        self.context.input.toggle_recording()
+        self.presenter.input.toggle_recording()
 
     def action_marker(self) -> None:
         def mark(note: str) -> None:
-            self.context.input.mark(note)
-            if not self.context.input.tape.path:
-                self.notify(self.context("The marker is not saved, as nothing is being recorded."))
+            self.presenter.input.mark(note)
+            if not self.presenter.input.recorder.path:
+                self.notify(
+                    self.presenter.translate("The marker is not saved, as nothing is being recorded.")
+                )
 
-        Prompt.ask(self._top, "Note for the marker", mark)
+        self._top.ask("Note for the marker", mark)
 
     def action_play(self) -> None:
         if self._playback:
@@ -189,66 +190,37 @@ class Monitor(App[object]):
 
     def action_go_to(self) -> None:
         def go(text: str) -> None:
-            if not re.fullmatch(r"(\d{1,6}:){0,2}\d{1,9}([.,]\d*)?", text.strip()):
-                self.notify(self.context("Go to (seconds, or h:mm:ss)"), severity="error")
+            seconds = _seconds_of(text)
+            if seconds is None:
+                self.notify(self.presenter.translate("Go to (seconds, or h:mm:ss)"), severity="error")
             elif self._playback:
-                parts = reversed(text.replace(",", ".").split(":"))
-                self._playback.seek(sum(float(part) * 60**place for place, part in enumerate(parts)))
+                self._playback.seek(seconds)
 
         if self._playback:
-            Prompt.ask(self._top, "Go to (seconds, or h:mm:ss)", go)
+            self._top.ask("Go to (seconds, or h:mm:ss)", go)
 
     def on_health_view_chosen(self, message: HealthView.Chosen) -> None:
         if self._playback:
             self._playback.playing, self._sought = False, message.finding
             self._playback.seek(message.finding.t + 1.0)
         elif not self._trace.jump_to(message.finding):
-            self.notify(self.context("That is no longer in the trace."))
+            self.notify(self.presenter.translate("That is no longer in the trace."))
             return
         self.action_show("Trace")
 
 
-def run_monitor(open_source: Callable[[], Input], language: Language, duration: float | None) -> int:
-    """However it ends, the terminal is restored, and a transmitting source then sends the safe state."""
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(endings.as_interrupts())
-        source = open_source()
-        try:
-            app = Monitor(source, language, duration)
-            stack.enter_context(endings.handled_by(app.ask_to_end))
-            _show(app, source)
-        finally:
-            source.close()
-    if failure := app.failure or source.tape.failure:
-        raise failure
-    return 2 if app.return_code else 0
+def _seconds_of(text: str) -> float | None:
+    """The time that a person typed as seconds, m:ss or h:mm:ss. `None` if it is none of these."""
+    if not re.fullmatch(r"(\d{1,6}:){0,2}\d{1,9}([.,]\d*)?", text.strip()):
+        return None
+    seconds = 0.0
+    for part in text.replace(",", ".").split(":"):
+        seconds = 60 * seconds + float(part)
+    return seconds
 
 
-def _show(app: Monitor, source: Input) -> None:
-    sys.setswitchinterval(0.001)  # Keys, and the transmit cycle, then wait less for the drawing.
-    screen_closed = threading.Event()
-
-    def end_without_the_screen() -> None:
-        """Textual waits for ever on a terminal that is gone or takes no more, and the safe state must not."""
-        while time.monotonic() < app.ends_at and not source.has_failed:
-            if screen_closed.wait(0.1):
-                return
-        if not screen_closed.wait(SCREEN_SECONDS):
-            with contextlib.suppress(Exception):  # If the screen does close, the main thread reports it.
-                source.close()
-            if not screen_closed.wait(10 * SCREEN_SECONDS):
-                os._exit(2)
-
-    threading.Thread(target=end_without_the_screen, daemon=True).start()
-    try:
-        app.run()
-    finally:
-        _leave_job_control_alone()
-        screen_closed.set()
-
-
-def _leave_job_control_alone() -> None:
-    """Textual takes the screen again whenever a suspended program goes on, even after it has closed."""
+def leave_job_control_alone() -> None:
+    """Keeps Textual from taking the screen again after it has closed, when a suspended program goes on."""
     if sys.platform != "win32" and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTSTP, signal.SIG_DFL)
         signal.signal(signal.SIGCONT, signal.SIG_DFL)

@@ -1,19 +1,21 @@
 """The things that a person can work on a simulated train, and what working each one does."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
-from trainbus.events import Role
-from trainbus.sim.base import Control, Setting
-from trainbus.sim.cab_car import CabCar
-from trainbus.sim.coach import Coach
-from trainbus.sim.injection import Injection
-from trainbus.sim.locomotive import Locomotive
+from trainbus.events import SENT_BY, Role
+from trainbus.profile.needs import Needs
+from trainbus.sim.base import Control, Setting, Vehicle
+from trainbus.sim.injection import MAIN_CABLE, Injection
 from trainbus.sim.train import Train
 from trainbus.sim.trip import Trip
+from trainbus.sim.wiring import ZWS_PAIR
+from tui.monitor import desk_needs
+from tui.monitor.equipment import Equipment
+from tui.monitor.notches import moved_in
 
-_BUTTONS = ("button", "restart", "advance", "close_doors", "shp_magnet", "door_left", "door_right")
-_FIRST = (
+_PUSH_BUTTONS = ("button", "restart", "advance", "close_doors", "shp_magnet", "door_left", "door_right")
+_MAIN_CONTROLS = (
     "pantograph",
     "main_breaker",
     "direction",
@@ -23,37 +25,42 @@ _FIRST = (
     "close_doors",
     "button",
 )
+"""The controls of the cab car that come first on the desk."""
 _AT_REST: dict[str, Setting] = {"drive": 0, "direction": "neutral", "door_release": "none"}
-_DISTURBANCES = {
-    "Cut the cable": Injection("cut"),
-    "Short cores 10/11": Injection("short", cores=("10", "11")),
-    "Bit errors": Injection("bit-errors", rate=0.002),
-    "Fall silent": Injection("silence"),
-    "Freeze the dynamic bit": Injection("frozen-bit"),
-}
+_SWITCH = Control(False, "")
 
 
 @dataclass(frozen=True, slots=True)
 class Lever:
+    """Stands for one row of the desk: a vehicle's control, a disturbance, or a switch of the simulation."""
+
     group: str
     label: str
     control: Control
     get: Callable[[], Setting]
     set: Callable[[Setting], object]
-    """To be called in the train's own thread."""
+    """It must be called in the train's own thread."""
     springs_back: bool = False
+    suffix: str = ""
+    """It follows the label, and is not translated."""
 
     def moved(self, notches: int, wrap: bool) -> Setting:
-        value, control = self.get(), self.control
+        """Its setting after so many notches. With `wrap`, the first position follows the last."""
+        value, choices = self.get(), self.control.choices
         if isinstance(value, bool):
             return not value if wrap else notches > 0
         if isinstance(value, str):
-            at = control.choices.index(value) + notches
-            return control.choices[
-                at % len(control.choices) if wrap else max(0, min(at, len(control.choices) - 1))
-            ]
-        notch = 1 if control.highest < 10 else 10 if control.highest <= 100 else 200
-        return max(0, min(value + notches * notch, control.highest))
+            # The simulated driver may have left it in a position that the desk does not offer.
+            if value not in choices or (wrap and value == choices[-1]):
+                return choices[0]
+            return moved_in(choices, value, notches)
+        return min(max(value + notches * self._notch, 0), self.control.highest)
+
+    @property
+    def _notch(self) -> int:
+        if self.control.highest < 10:
+            return 1
+        return 10 if self.control.highest <= 100 else 200
 
 
 def our_end(train: Train) -> Role:
@@ -61,53 +68,110 @@ def our_end(train: Train) -> Role:
 
 
 def hold_safe(trip: Trip, on: bool = True) -> None:
-    """Also clears whatever could keep the safe state from getting through, or undo it afterwards."""
+    """Begins or ends the safe state.
+
+    As it begins, this clears whatever could keep it from getting through, or would undo it afterwards.
+    """
     train = trip.train
     train.station(our_end(train)).held_safe = on
-    if on:
-        trip.driving = False
-        train.clear()
-        for name, value in _AT_REST.items() if train.cab else ():
+    if not on:
+        return
+    trip.driving = False
+    train.clear()
+    if train.cab:
+        for name, value in _AT_REST.items():
             train.set(f"desk.{name}", value)
 
 
-def levers(trip: Trip) -> list[Lever]:
-    train, switch = trip.train, Control(False, "")
+def levers(trip: Trip, equipment: Equipment) -> list[Lever]:
+    """The rows of the desk in their order, without those that the profile cannot carry."""
+    train = trip.train
+    cab, coach, locomotive = {}, {}, {}
+    if train.cab:
+        cab = _controls(trip, equipment, "Cab car", "desk", train.cab, desk_needs.CAB_CAR)
+    if train.coaches:
+        coach = _controls(trip, equipment, "Coach", "coach1", train.coaches[0], desk_needs.COACH)
+    if train.locomotive:
+        locomotive = _controls(
+            trip, equipment, "Locomotive", "locomotive", train.locomotive, desk_needs.LOCOMOTIVE
+        )
+    return [
+        *_switches(trip),
+        *(cab[name] for name in _MAIN_CONTROLS if name in cab),
+        *coach.values(),
+        *_disturbances(train, equipment),
+        *(lever for name, lever in cab.items() if name not in _MAIN_CONTROLS),
+        *locomotive.values(),
+    ]
+
+
+def _switches(trip: Trip) -> list[Lever]:
+    train = trip.train
     station = train.station(our_end(train))
 
-    def control(group: str, owner: str, vehicle: CabCar | Coach | Locomotive, name: str) -> Lever:
-        def work(value: Setting) -> None:
-            trip.driving &= owner != "desk"
-            train.set(f"{owner}.{name}", value)
+    def let_drive(on: Setting) -> None:
+        trip.driving = bool(on)
 
-        label = name.replace("_", " ")
+    switches = [
+        Lever("", "Safe state", _SWITCH, lambda: station.held_safe, lambda on: hold_safe(trip, bool(on)))
+    ]
+    if train.cab and not train.external:
+        switches.append(Lever("", "Simulated driver", _SWITCH, lambda: trip.driving, let_drive))
+    return switches
+
+
+def _controls(
+    trip: Trip,
+    equipment: Equipment,
+    group: str,
+    owner: str,
+    vehicle: Vehicle,
+    needs: Mapping[str, Needs | tuple[Needs, ...]],
+) -> dict[str, Lever]:
+    """A lever for each control of `vehicle` whose needs are met. `owner` is its name for `Train.set`."""
+
+    def is_offered(name: str) -> bool:
+        needed = needs[name]
+        return equipment.meets(needed) if isinstance(needed, Needs) else any(map(equipment.meets, needed))
+
+    def lever(name: str) -> Lever:
+        def work(value: Setting) -> None:
+            if owner == "desk":
+                trip.driving = False
+            trip.train.set(f"{owner}.{name}", value)
+
+        control = vehicle.CONTROLS[name]
+        choices = [c for c in control.choices if equipment.meets(desk_needs.CHOICES.get((name, c), Needs()))]
         return Lever(
-            group, label, vehicle.CONTROLS[name], lambda: vehicle.controls[name], work, name in _BUTTONS
+            group,
+            name.replace("_", " "),
+            replace(control, choices=tuple(choices)),
+            get=lambda: vehicle.controls[name],
+            set=work,
+            springs_back=name in _PUSH_BUTTONS,
         )
 
-    def disturbance(label: str, injection: Injection) -> Lever:
+    return {name: lever(name) for name in needs if is_offered(name)}
+
+
+def _disturbances(train: Train, equipment: Equipment) -> list[Lever]:
+    profile, end = train.profile, our_end(train)
+
+    def lever(label: str, injection: Injection, suffix: str = "") -> Lever:
         def work(on: Setting) -> None:
             train.clear(injection.kind)
             if on:
-                train.inject(injection, station.ROLE)
+                train.inject(injection, end)
 
-        return Lever("Cable", label, switch, lambda: injection in train.injections, work)
+        return Lever("Cable", label, _SWITCH, lambda: injection in train.injections, work, suffix=suffix)
 
-    found = [Lever("", "Safe state", switch, lambda: station.held_safe, lambda on: hold_safe(trip, bool(on)))]
-    if train.cab and not train.external:
-        found.append(
-            Lever(
-                "", "Simulated driver", switch, lambda: trip.driving, lambda on: setattr(trip, "driving", on)
-            )
-        )
-    if train.cab:
-        found += [control("Cab car", "desk", train.cab, name) for name in _FIRST]
-    if train.coaches:
-        found += [control("Coach", "coach1", train.coaches[0], name) for name in Coach.CONTROLS]
-    found += [disturbance(label, injection) for label, injection in _DISTURBANCES.items()]
-    if train.cab:
-        rest = [name for name in CabCar.CONTROLS if name not in (*_FIRST, "line", "destination", "next_stop")]
-        found += [control("Cab car", "desk", train.cab, name) for name in rest]
-    if train.locomotive:
-        found += [control("Locomotive", "locomotive", train.locomotive, name) for name in Locomotive.CONTROLS]
+    found = [lever("Cut the cable", Injection("cut"))]
+    if name := profile.roles.signal(ZWS_PAIR):
+        pair = profile.cables[MAIN_CABLE].functions[name]
+        short = Injection("short", cores=(pair.plus, pair.minus))
+        found.append(lever("Short cores", short, suffix=f" {pair.plus}/{pair.minus}"))
+    found.append(lever("Bit errors", Injection("bit-errors", rate=0.002)))
+    found.append(lever("Fall silent", Injection("silence")))
+    if equipment.has_role(f"{SENT_BY[end]}.dynamic_bit"):
+        found.append(lever("Freeze the dynamic bit", Injection("frozen-bit")))
     return found

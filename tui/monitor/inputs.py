@@ -15,33 +15,40 @@ from trainbus.sim.train import Train
 from trainbus.sim.trip import Trip
 
 BACKLOG = 20_000
+"""If the screen falls this many events behind, it skips some."""
 BATCH = 600
 """The most events for one turn of the screen, so that a key never waits long."""
 
 
 class Desk(Protocol):
+    """Gives access to a simulated train, or to the end of a real one that we simulate."""
+
     trip: Trip
 
-    def call(self, action: Callable[[Train], object]) -> None: ...
+    def call(self, action: Callable[[Train], object]) -> None:
+        """Runs `action` in the train's own thread."""
 
 
 class Input:
+    """Hands the monitor the events of a source, and records them on request."""
+
     name: str
     profile: Profile
     synthetic: bool
-    tape: Recorder
+    recorder: Recorder
     desk: Desk | None = None
-    role: Role | None = None
-    """The end as which we transmit toward hardware."""
+    transmits_as: Role | None = None
+    """The end of the train that we stand in for, if we transmit toward hardware."""
     ended = False
 
     @property
     def levels(self) -> Mapping[str, float]:
+        """The present level of each tone in dB, where the source measures it."""
         return {}
 
     @property
     def remarks(self) -> list[str]:
-        """What it sees that makes no event."""
+        """Says what the source sees that makes no event, such as CAN frames of other devices."""
         return []
 
     @property
@@ -57,26 +64,28 @@ class Input:
 
     def toggle_recording(self) -> None:
         try:
-            if self.tape.path:
-                self.tape.stop()
+            if self.recorder.path:
+                self.recorder.stop()
             else:
-                self.tape.start(Destination(Path(datetime.now().strftime("trainbus-%Y%m%d-%H%M%S.jsonl"))))
+                self.recorder.start(
+                    Destination(Path(datetime.now().strftime("trainbus-%Y%m%d-%H%M%S.jsonl")))
+                )
         except OutputError as error:
-            self.tape.failure = error
+            self.recorder.failure = error
 
     def stop(self) -> None:
         """Begins to send the safe state, if there is one to send, and does not wait for it."""
 
     def close(self) -> None:
-        self.tape.stop()
+        self.recorder.stop()
 
 
 class LiveInput(Input):
-    """The events of a running session."""
+    """Hands the monitor the events of a running session."""
 
     def __init__(self, session: Session, name: str, destination: Destination | None = None) -> None:
         self.name, self.profile, self.synthetic = name, session.profile, session.synthetic
-        self.tape = record_session(session, name, destination)
+        self.recorder = record_session(session, name, destination)
         self._session = session
         self._waiting = session.listen("the screen", BACKLOG)
 
@@ -114,7 +123,7 @@ class LiveInput(Input):
     def toggle_recording(self) -> None:
         if self._session.running:
             self._session.stay_awake.hold()
-            with self.tape.lock:
+            with self.recorder.lock:
                 super().toggle_recording()
 
     def stop(self) -> None:

@@ -26,7 +26,7 @@ def open_input(
     if not is_live(source) and source != "-" and not Path(source).is_fifo():
         playback = Playback(open_at_full_speed(source, options), lambda: open_at_full_speed(source, options))
         if destination:
-            playback.tape.start(destination)
+            playback.recorder.start(destination)
         return playback
 
     piped = source == "-" or source.lower().startswith("pcm:")
@@ -46,12 +46,12 @@ def open_input(
     else:
         session.add(port)
     live = LiveInput(session, source, destination)
-    live.role, live.desk = role, desk
+    live.transmits_as, live.desk = role, desk
     return live.start()
 
 
 def demo_session(options: SourceOptions) -> tuple[Session, SimulatedPort]:
-    """Its stream is what a listener hears on a virtual CAN bus, which a gateway feeds from the simulator."""
+    """A session that listens to a virtual CAN bus, and the simulated train that a gateway puts on it."""
     from gateway.bridge.bridge import Bridge, open_can_side
 
     bus, session = f"virtual:demo-{uuid.uuid4().hex}", Session(options.active_profile)
@@ -69,5 +69,6 @@ def open_demo(options: SourceOptions) -> Input:
 
 
 def _take_keys_from_the_terminal() -> None:
+    """Textual reads keys from standard input, which a pipe has taken."""
     if sys.platform != "win32":
         os.dup2(os.open(os.ttyname(2), os.O_RDWR), 0)

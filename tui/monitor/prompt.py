@@ -1,26 +1,19 @@
 """The two things that cover the views for a moment: a question, and the help."""
 
-from collections.abc import Callable, Sequence
-from typing import ClassVar, Protocol
+from collections.abc import Sequence
+from typing import ClassVar
 
 from rich.text import Text
-from textual.app import App, ComposeResult
+from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.screen import ModalScreen
 from textual.suggester import SuggestFromList
 from textual.widgets import Input, Static
 
-from tui.monitor.look import Context
-
-
-class Asker(Protocol):
-    context: Context
-
-    @property
-    def app(self) -> App[object]: ...
-
 
 class Prompt(ModalScreen[str | None]):
+    """Asks for one line of text. Escape closes it with no answer."""
+
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
 
     def __init__(self, question: str, value: str, suggestions: Sequence[str]) -> None:
@@ -30,18 +23,6 @@ class Prompt(ModalScreen[str | None]):
         )
         self._field.border_title = Text(question)
 
-    @classmethod
-    def ask(
-        cls,
-        asker: Asker,
-        question: str,
-        then: Callable[[str], None],
-        value: str = "",
-        suggestions: Sequence[str] = (),
-    ) -> None:
-        prompt = cls(asker.context(question), value, suggestions)
-        asker.app.push_screen(prompt, lambda answer: None if answer is None else then(answer))
-
     def compose(self) -> ComposeResult:
         yield self._field
 
@@ -50,6 +31,8 @@ class Prompt(ModalScreen[str | None]):
 
 
 class Help(ModalScreen[None]):
+    """Shows the list of keys until a key is pressed."""
+
     def __init__(self, text: str) -> None:
         super().__init__()
         self._text = text

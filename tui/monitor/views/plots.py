@@ -1,4 +1,4 @@
-"""Chosen signals over time."""
+"""The Plots view."""
 
 from collections.abc import Sequence
 from typing import ClassVar
@@ -10,20 +10,18 @@ from trainbus.analysis.process_image import resolve
 from trainbus.errors import SignalError
 from trainbus.text import printable
 from tui.monitor.chart import chart, time_axis
-from tui.monitor.look import side_by_side
-from tui.monitor.prompt import Prompt
+from tui.monitor.drawing import QUIET
+from tui.monitor.layout import stacked
+from tui.monitor.notches import moved_in
 from tui.monitor.widgets import Page
 
 WINDOWS = (5, 10, 30, 60, 120, 300, 600, 1800)
-DEFAULT_SIGNALS = (
-    "command.drive_setpoint",
-    "status.tractive_effort_actual",
-    "command.brake_setpoint",
-    "status.line_voltage",
-)
+"""The seconds that a plot can cover."""
 
 
 class PlotsView(Page):
+    """Shows the chosen signals over time. A flag takes one line, and the numbers share the rest."""
+
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("a", "add"),
         Binding("d", "remove"),
@@ -34,31 +32,37 @@ class PlotsView(Page):
     _seconds = 60
 
     def action_add(self) -> None:
+        signals, plotted = self.presenter.history.signals, self.presenter.plotted
+
         def add(text: str) -> None:
             try:
-                name = resolve(text, self.context.model.signals)
+                name = resolve(text, signals)
             except SignalError as error:
                 self.notify(printable(str(error))[:200], severity="error", markup=False)
-            else:
-                self.context.plotted[:] = dict.fromkeys([*self.context.plotted, name])
+                return
+            if name not in plotted:
+                plotted.append(name)
 
-        Prompt.ask(self, "Signal to plot", add, suggestions=list(self.context.model.signals))
+        if signals:
+            self.ask("Signal to plot", add, suggestions=list(signals))
 
     def action_remove(self) -> None:
-        del self.context.plotted[-1:]
+        if self.presenter.plotted:
+            self.presenter.plotted.pop()
 
     def action_zoom(self, notches: int) -> None:
-        self._seconds = WINDOWS[max(0, min(WINDOWS.index(self._seconds) + notches, len(WINDOWS) - 1))]
+        self._seconds = moved_in(WINDOWS, self._seconds, notches)
 
     def page(self, width: int, height: int) -> Sequence[Text]:
-        names, signals = self.context.plotted, self.context.model.signals
-        flags = [
-            n
-            for n in names
-            if getattr(signals[n], "kind", "flag") not in ("analog", "code", "raw") and n != "uic550.voltage"
-        ]
-        tall = max((height - 1 - 2 * len(flags)) // max(len(names) - len(flags), 1) - 1, 1)
+        presenter, names = self.presenter, self.presenter.plotted
+        if not presenter.scales:
+            return [Text(presenter.translate("The profile has no signals."), QUIET)]
+        flags = [name for name in names if presenter.scales[name].is_flag]
+        # The time axis takes one line, and each plot has one for its title.
+        room_for_numbers = height - 1 - len(names) - len(flags)
+        number_height = max(room_for_numbers // max(len(names) - len(flags), 1), 1)
         charts = [
-            chart(self.context, name, self._seconds, width, 1 if name in flags else tall) for name in names
+            chart(presenter, name, self._seconds, width, 1 if name in flags else number_height)
+            for name in names
         ]
-        return [*side_by_side([charts], width), time_axis(self._seconds, width)]
+        return [*stacked(charts, width), time_axis(self._seconds, width)]

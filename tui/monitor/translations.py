@@ -1,4 +1,4 @@
-"""The monitor's own words in Polish. Signals have their labels in the profile; findings stay in English."""
+"""The monitor's own texts in Polish. Signals, findings and notices bring their own."""
 
 from collections.abc import Mapping
 
@@ -42,6 +42,10 @@ POLISH: Mapping[str, str] = {
     "reverse": "do tyłu",
     "neutral": "zero",
     "contradictory": "sprzeczny",
+    "not forward": "nie do przodu",
+    "not reverse": "nie do tyłu",
+    "Other commands": "Inne polecenia",
+    "Other status signals": "Inne meldunki",
     "Setpoint": "Zadana",
     "Demanded": "Żądana",
     "Actual": "Rzeczywista",
@@ -87,13 +91,15 @@ POLISH: Mapping[str, str] = {
     "Findings": "Nieprawidłowości",
     "no findings": "brak nieprawidłowości",
     "checks could not run": "kontroli nie wykonano",
+    "Checks that could not run": "Kontrole, których nie wykonano",
+    "not shown": "nie pokazano",
     "drops": "utraty danych",
     "ports lost": "utraty portu",
     "surveying the file": "przeglądanie pliku",
     "Simulated driver": "Symulowany maszynista",
     "Safe state": "Stan bezpieczny",
     "Cut the cable": "Przetnij przewód",
-    "Short cores 10/11": "Zwarcie żył 10/11",
+    "Short cores": "Zwarcie żył",
     "Bit errors": "Błędy bitów",
     "Fall silent": "Zamilknij",
     "Freeze the dynamic bit": "Zamroź bit dynamiczny",
@@ -107,6 +113,9 @@ POLISH: Mapping[str, str] = {
     "Locomotive": "Lokomotywa",
     "Cable": "Przewód",
     "The desk needs the source sim, or --transmit-as.": "Pulpit wymaga źródła sim albo opcji --transmit-as.",
+    "The profile has no signals.": "Profil nie ma sygnałów.",
+    "The profile has no ZWS signals.": "Profil nie ma sygnałów ZWS.",
+    "The profile has no bus besides ZWS.": "Profil nie ma magistral poza ZWS.",
     "TRANSMITTING as the": "NADAWANIE jako",
     "cab-car": "wagon sterowniczy",
     "locomotive": "lokomotywa",
