@@ -34,7 +34,7 @@ def command(
         raise UsageError("the monitor needs a terminal; without one, use trainbus decode --changes")
     destination = destination_of(record, force, [source])
 
-    from tui.monitor.running import run_monitor
     from tui.monitor.opening import open_input
+    from tui.monitor.running import run_monitor
 
     return run_monitor(lambda: open_input(source, options, transmit_as, destination), language, duration)

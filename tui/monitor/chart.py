@@ -82,17 +82,20 @@ def _rows(spans: Sequence[Span], zero: int, limit: float, count: int, blocks: st
     def eighths(value: float) -> int:
         return math.ceil(min((value - zero) / (limit - zero), 1) * 8 * count)
 
+    def column(span: Span) -> list[Cell]:
+        least, most = sorted(map(eighths, span)) if span else (0, 0)
+        cells = []
+        for floor in range(0, 8 * count, 8):
+            always = min(max(least - floor, 0), 8)
+            ever = min(max(most - floor, 0), 8)
+            cells.append((blocks[ever], ACCENT if always == ever else _PARTLY))
+        return cells
+
     if not count:
         return []
-    extents = [sorted(map(eighths, span)) if span else [0, 0] for span in spans]
-    rows = []
-    for floor in range(0, 8 * count, 8):
-        cells = []
-        for least, most in extents:
-            always, ever = min(max(least - floor, 0), 8), min(max(most - floor, 0), 8)
-            cells.append((blocks[ever], ACCENT if always == ever else _PARTLY))
-        rows.append(cells)
-    return rows
+    # A signal is mostly steady, so each column that differs is worked out only once.
+    columns = {span: column(span) for span in set(spans)}
+    return [[columns[span][row] for span in spans] for row in range(count)]
 
 
 def _draw_baseline(cells: list[Cell], spans: Sequence[Span], zero: int, first_column: float) -> None:

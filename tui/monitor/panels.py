@@ -175,7 +175,7 @@ POWER = Panel(
     "Power",
     [
         role_row("command.pantograph_raise", Presenter.flag),
-        role_row("status.line_voltage", Presenter.number),
+        role_row("status.line_voltage", Presenter.value),
         role_row("status.main_breaker_off", _inverted, "Main breaker"),
         Row(Needs(buses=(SUPPLY,)), _supply),
     ],
