@@ -81,7 +81,7 @@ def test_the_example_check_of_the_architecture_page(km):
     (code,) = blocks("docs/architecture.md", "python")
     names = {}
     exec(code, names)
-    check = names["SmokeAlarm"](Context(km, Observed(km, {})))
+    check = names["SmokeAlarm"](Context(km, Observed(km, {}), lambda _: False))
     quiet, smoke = (Telegram(1.0, "status", b"", {"smoke_alarm": on}) for on in (False, True))
     found = [finding.check for event in (quiet, smoke, smoke) for finding in check.feed(event)]
     assert found == ["smoke-alarm"]

@@ -1,6 +1,7 @@
 """What a check is. Each one is a subclass of `Check` in a file of the folder `rules`, where it is found."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, Protocol, TypeVar
 
 from trainbus.checks.observed import Observed
@@ -13,7 +14,9 @@ class Watch(Protocol):
     """Follows the events on behalf of several checks, which then read its conclusions."""
 
     def __init__(self, context: "Context") -> None: ...
-    def feed(self, event: Telegram | Rejected) -> None: ...
+
+    def feed(self, event: Telegram | Rejected) -> bool:
+        """Returns whether the event has brought news."""
 
 
 AnyWatch = TypeVar("AnyWatch", bound=Watch)
@@ -22,9 +25,15 @@ AnyWatch = TypeVar("AnyWatch", bound=Watch)
 class Context:
     """What the checks share. The links and the watches have each event before any check gets it."""
 
-    def __init__(self, profile: Profile, observed: Observed) -> None:
+    def __init__(
+        self, profile: Profile, observed: Observed, is_our_own_damage: Callable[[Rejected], bool]
+    ) -> None:
         self.profile, self.observed, self.links = profile, observed, observed.links
+        self.is_our_own_damage = is_our_own_damage
+        """Says whether a stall of this computer may be why some bytes were rejected."""
         self.watches: dict[type, Any] = {}
+        self.alarm_clock = math.inf
+        """The earliest time for which a check has asked to be woken."""
 
     def watch(self, kind: type[AnyWatch]) -> AnyWatch:
         """The one watch of this kind. It is fed every `Telegram` and `Rejected`."""
@@ -44,7 +53,11 @@ class Check:
     needs: ClassVar[Needs] = Needs()
     """If the profile lacks one of these, or the source never shows it, the check is reported as not run."""
     takes: ClassVar[tuple[type, ...]] = (Telegram,)
-    """The kinds of event that `feed` gets. A check that waits for a deadline takes `object`, which is all."""
+    """The kinds of event that `feed` gets."""
+    channel: ClassVar[Channel | None] = None
+    """If it is set, `feed` gets no telegram of the other channel."""
+    reports: ClassVar[type[Watch] | None] = None
+    """For a check that only puts a watch's conclusions into words: it is fed only when that has news."""
     needs_clock: ClassVar[bool] = False
     """It gets no events of a source that has no times."""
     times_reactions: ClassVar[bool] = False
@@ -79,6 +92,14 @@ class Check:
 
     def feed(self, event: Any, /) -> Iterable[Finding]:
         """What `event` brings to light."""
+        return ()
+
+    def wake_at(self, t: float) -> None:
+        """Has `wake` called for the first event, of any kind, at `t` or later."""
+        self.context.alarm_clock = min(self.context.alarm_clock, t)
+
+    def wake(self, t: float) -> Iterable[Finding]:
+        """What the passing of time brings to light. It may also be called early, and must then ask again."""
         return ()
 
     def finding(

@@ -3,30 +3,56 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 from trainbus.checks.check import Check, Context
-from trainbus.events import Event, Finding, Rejected, States, Telegram
+from trainbus.events import Channel, Event, Finding, Rejected, States, Telegram
+
+Feeds: TypeAlias = list[Callable[[Event], Iterable[Finding]]]
+
+_WATCHED = (Telegram, Rejected)
 
 
 class CheckGroup:
-    """Makes some checks, and gives each event to those that take its kind."""
+    """Makes some checks, and gives each event to those that take it."""
 
     def __init__(self, kinds: Iterable[type[Check]], context: Context) -> None:
+        self._context = context
         self._checks = [kind(context) for kind in kinds]
-        self._watches = list(context.watches.values())
-        self._takers: dict[type, list[Callable[[Event], Iterable[Finding]]]] = {}
+        self._reporters = [
+            (watch.feed, [check.feed for check in self._checks if check.reports is kind])
+            for kind, watch in context.watches.items()
+        ]
+        self._takers: dict[type | Channel, Feeds] = {}
+        """By the channel of a telegram, or the class of any other event. It fills as they come."""
 
-    def feed(self, event: Event) -> list[Finding]:
-        kind = type(event)
-        if kind not in self._takers:
-            self._takers[kind] = [check.feed for check in self._checks if isinstance(event, check.takes)]
-        if kind is Telegram or kind is Rejected:
-            for watch in self._watches:
-                watch.feed(event)
-        findings: list[Finding] = []
-        for feed in self._takers[kind]:
-            findings += feed(event)
-        return findings
+    def feed(self, event: Event, findings: list[Finding]) -> None:
+        """Adds to `findings` what the event brings to light."""
+        if event.t >= self._context.alarm_clock:
+            self._context.alarm_clock = math.inf
+            for check in self._checks:
+                findings += check.wake(event.t)
+        key = event.channel if type(event) is Telegram else type(event)
+        takers = self._takers.get(key)
+        if takers is None:
+            takers = self._takers[key] = self._takers_of(event)
+        if self._reporters and isinstance(event, _WATCHED):
+            for watch, reporters in self._reporters:
+                if watch(event):
+                    takers = [*takers, *reporters]
+        for feed in takers:
+            if found := feed(event):
+                findings += found
+
+    def _takers_of(self, event: Event) -> Feeds:
+        channel = event.channel if isinstance(event, Telegram) else None
+        return [
+            check.feed
+            for check in self._checks
+            if isinstance(event, check.takes)
+            and check.reports is None
+            and (channel is None or check.channel in (None, channel))
+        ]
 
 
 class ReactionGroup:
@@ -55,17 +81,21 @@ class ReactionGroup:
     def may_have_missed_events(self, t: float) -> bool:
         return self._must_restart and t <= self.unjudged_until
 
-    def feed(self, event: Event) -> list[Finding]:
-        if isinstance(event, States):
+    def feed(self, event: Event, findings: list[Finding]) -> None:
+        if type(event) is States:
             self._states[event.bus] = event
         if not self.unjudged_seconds:
-            return self._group.feed(event)
-        if self.may_have_missed_events(event.t):
-            return []
+            self._group.feed(event, findings)
+        elif not self.may_have_missed_events(event.t):
+            findings += self._feed_on_judged_clock(event)
+
+    def _feed_on_judged_clock(self, event: Event) -> list[Finding]:
         events = [event]
         if self._must_restart:
             self._must_restart, self._group = False, CheckGroup(self._kinds, self._new_context())
             events = [*self._states.values(), event]
         judged_time = max(event.t, self.unjudged_until) - self.unjudged_seconds
-        findings = [finding for one in events for finding in self._group.feed(replace(one, t=judged_time))]
+        findings: list[Finding] = []
+        for one in events:
+            self._group.feed(replace(one, t=judged_time), findings)
         return [replace(finding, t=event.t) for finding in findings]

@@ -165,7 +165,7 @@ class ObedienceWatch:
             "no command", f"with no {' or no '.join(names)}", f"bez {' lub '.join(names)}"
         )
 
-    def feed(self, event: Telegram | Rejected) -> None:
+    def feed(self, event: Telegram | Rejected) -> bool:
         self.breaches = []
         if isinstance(event, Rejected):
             if event.channel == "command" and event.reason == "check":
@@ -176,6 +176,7 @@ class ObedienceWatch:
             status = self._roles.read("status", event.signals)
             for effect in self._effects:
                 self._judge(effect, event.t, status, self._own_view.last)
+        return bool(self.breaches)
 
     def _extra_time(self, part: Switched) -> float:
         return self._profile.reactions.pantograph if part.allow == "pantograph_raise" else 0.0

@@ -20,11 +20,10 @@ class Checks:
         self.observed = Observed(profile, self.links)
         self.counts: Counter[str] = Counter()
         """How many findings each check has made."""
-        self._profile = profile
+        self._profile, self._links = profile, tuple(self.links.values())
         usable = [c for c in CHECKS.values() if c.runs_in_part or not c.needs_under(profile).lacking(profile)]
-        plain = [check for check in usable if not check.times_reactions]
-        self._with_clock = CheckGroup([c for c in plain if c.needs_clock], self._new_context())
-        self._always = CheckGroup([c for c in plain if not c.needs_clock], self._new_context())
+        self._plain = [check for check in usable if not check.times_reactions]
+        self._group = CheckGroup(self._plain, self._new_context())
         self._reactions = ReactionGroup([c for c in usable if c.times_reactions], self._new_context)
 
     @property
@@ -34,18 +33,17 @@ class Checks:
 
     def feed(self, event: Event) -> list[Finding]:
         """What `event` brings to light. A finding that a source made itself comes back as it is."""
-        findings = [event] if isinstance(event, Finding) else []
-        if isinstance(event, Notice) and event.unjudged:
-            self._reactions.leave_unjudged(event.t, event.t + event.unjudged)
+        findings: list[Finding] = []
+        if isinstance(event, Notice):
+            self._notice(event)
+        elif isinstance(event, Finding):
+            findings.append(event)
         self.observed.feed(event)
-        for link in self.links.values():
+        for link in self._links:
             link.feed(event)
+        self._group.feed(event, findings)
         if self.observed.clock:
-            findings += self._with_clock.feed(event)
-        if not (isinstance(event, Rejected) and self._is_our_own_damage(event)):
-            findings += self._always.feed(event)
-        if self.observed.clock:
-            findings += self._reactions.feed(event)
+            self._reactions.feed(event, findings)
         for finding in findings:
             self.counts[finding.check] += 1
         return findings
@@ -82,8 +80,14 @@ class Checks:
             )
         return None
 
+    def _notice(self, notice: Notice) -> None:
+        if notice.unjudged:
+            self._reactions.leave_unjudged(notice.t, notice.t + notice.unjudged)
+        if notice.kind == "untimed" and self.observed.clock:
+            self._group = CheckGroup([c for c in self._plain if not c.needs_clock], self._new_context())
+
     def _new_context(self) -> Context:
-        return Context(self._profile, self.observed)
+        return Context(self._profile, self.observed, self._is_our_own_damage)
 
     def _is_our_own_damage(self, rejected: Rejected) -> bool:
         """A stall of this computer can part the halves of a CAN telegram, and a long one can lose bytes."""

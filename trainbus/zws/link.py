@@ -64,8 +64,10 @@ class LinkStatistics:
     def add_cycle(self, interval: float) -> None:
         self.cycles += 1
         self.cycle_sum += interval
-        self.cycle_min = min(self.cycle_min, interval)
-        self.cycle_max = max(self.cycle_max, interval)
+        if interval < self.cycle_min:
+            self.cycle_min = interval
+        if interval > self.cycle_max:
+            self.cycle_max = interval
 
 
 class LinkSupervisor:
@@ -84,6 +86,7 @@ class LinkSupervisor:
         self.unjudged_until = -math.inf
         """The end of the last stretch in which this computer may have delayed or missed telegrams."""
         self._link, self._doubt = profile.zws.link, doubt
+        self._longest_silence = self._link.timeout + doubt
         self._dynamic_bit = profile.zws.channel(channel).dynamic_bit
         self._heard = self._moved = 0.0
         self._has_moved = False
@@ -108,11 +111,12 @@ class LinkSupervisor:
         return None if self.state == "hung" or t > self.stale_after else self.last
 
     def has_timed_out(self, t: float) -> bool:
-        return self._timed and t - self._heard > self._link.timeout + self._doubt
+        return self._timed and t - self._heard > self._longest_silence
 
     def feed(self, event: Event) -> LinkState:
         """Takes any event, and ignores all but the time of those that are not of this channel."""
-        self.advance(event.t)
+        if event.t - self._heard > self._longest_silence:
+            self.advance(event.t)
         if isinstance(event, Telegram):
             if event.channel == self.channel:
                 self._telegram(event)

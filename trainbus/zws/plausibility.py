@@ -15,9 +15,16 @@ class Contradiction(NamedTuple):
 
 
 def contradictions(rules: Plausibility, signals: Mapping[str, int]) -> list[Contradiction]:
-    found = [Contradiction("copies", a, b) for a, b in rules.copies if signals[a] != signals[b]]
-    found += [Contradiction("exclusive", a, b) for a, b in rules.exclusive if signals[a] and signals[b]]
-    found += [Contradiction("opposed", a, b) for a, b in rules.opposed if signals[a] and signals[b]]
+    found = []
+    for first, second in rules.copies:
+        if signals[first] != signals[second]:
+            found.append(Contradiction("copies", first, second))
+    for first, second in rules.exclusive:
+        if signals[first] and signals[second]:
+            found.append(Contradiction("exclusive", first, second))
+    for first, second in rules.opposed:
+        if signals[first] and signals[second]:
+            found.append(Contradiction("opposed", first, second))
     return found
 
 

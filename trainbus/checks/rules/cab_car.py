@@ -20,11 +20,12 @@ class TractionBan:
     def __init__(self, check: Check) -> None:
         self.since = math.inf
         self._check, self._profile = check, check.profile
+        self._reaction = check.profile.reactions.signal
         self._reported = False
 
     def judge(self, command: Telegram, en: str, pl: str) -> list[Finding]:
         """`en` and `pl` end the message with the reason for the ban."""
-        is_overdue = command.t - self.since > self._profile.reactions.signal
+        is_overdue = command.t - self.since > self._reaction
         is_broken = is_overdue and asks_for_traction(self._profile, "command", command.signals)
         is_new, self._reported = is_broken and not self._reported, is_broken
         if not is_new:
@@ -37,6 +38,7 @@ class TractionInterlock(Check):
     """Bans traction for as long as some states of one bus hold."""
 
     takes = (Telegram, States)
+    channel = "command"
     times_reactions = True
     bus: ClassVar[str]
     en: ClassVar[str]
@@ -52,7 +54,7 @@ class TractionInterlock(Check):
 
     def feed(self, event: Telegram | States) -> Iterable[Finding]:
         if isinstance(event, Telegram):
-            return self._ban.judge(event, self.en, self.pl) if event.channel == "command" else ()
+            return self._ban.judge(event, self.en, self.pl)
         if event.bus == self.bus:
             is_forbidden = self.forbids(self.roles.read(self.bus, event.signals))
             self._ban.since = min(self._ban.since, event.t) if is_forbidden else math.inf

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from trainbus.checks.check import Check, Context
 from trainbus.checks.observed import Observed
-from trainbus.events import Event, Finding, States
+from trainbus.events import Finding, States
 from trainbus.profile.buses import key_of
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs
@@ -18,7 +18,7 @@ Functions: TypeAlias = tuple[str, ...]
 class _TimeLimit(Check):
     """Reports functions of a cable that are on together for as long as their limit."""
 
-    takes = (object,)
+    takes = (States,)
     times_reactions = True
 
     def __init__(self, context: Context) -> None:
@@ -47,22 +47,26 @@ class _TimeLimit(Check):
         limited = tuple(bus for bus, cable in profile.cables.items() if cls.limits(cable))
         return Needs(buses=(limited,)) if limited else Needs()
 
-    def feed(self, event: Event) -> Iterable[Finding]:
+    def feed(self, states: States) -> Iterable[Finding]:
+        for functions, seconds in self._limits.get(states.bus, {}).items():
+            key = (states.bus, functions)
+            if not all(map(states.signals.get, functions)):
+                self._on.discard(key)
+                self._deadlines.pop(key, None)
+            elif key not in self._on:
+                self._on.add(key)
+                self._deadlines[key] = states.t + seconds - 1e-9
+                self.wake_at(self._deadlines[key])
+        return ()
+
+    def wake(self, t: float) -> Iterable[Finding]:
         findings = []
-        if self._deadlines:
-            for key in [key for key, deadline in self._deadlines.items() if event.t >= deadline - 1e-9]:
-                del self._deadlines[key]
-                bus, functions = key
-                findings.append(replace(self.overdue(event.t, bus, functions), signals=functions))
-        if isinstance(event, States):
-            for functions, seconds in self._limits.get(event.bus, {}).items():
-                key = (event.bus, functions)
-                if not all(map(event.signals.get, functions)):
-                    self._on.discard(key)
-                    self._deadlines.pop(key, None)
-                elif key not in self._on:
-                    self._on.add(key)
-                    self._deadlines[key] = event.t + seconds
+        for (bus, functions), deadline in list(self._deadlines.items()):
+            if t < deadline:
+                self.wake_at(deadline)
+            else:
+                del self._deadlines[bus, functions]
+                findings.append(replace(self.overdue(t, bus, functions), signals=functions))
         return findings
 
 

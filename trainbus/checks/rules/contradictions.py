@@ -19,16 +19,19 @@ class ContradictionWatch:
         self._rules = {channel: context.profile.zws.channel(channel).plausibility for channel in CHANNELS}
         self._before: dict[Channel, list[Contradiction]] = {channel: [] for channel in CHANNELS}
 
-    def feed(self, event: Telegram | Rejected) -> None:
-        if isinstance(event, Telegram):
-            found = contradictions(self._rules[event.channel], event.signals)
-            self.new = found and [one for one in found if one not in self._before[event.channel]]
-            self._before[event.channel] = found
+    def feed(self, event: Telegram | Rejected) -> bool:
+        if isinstance(event, Rejected):
+            return False
+        found = contradictions(self._rules[event.channel], event.signals)
+        before, self._before[event.channel] = self._before[event.channel], found
+        self.new = [one for one in found if one not in before] if found else []
+        return bool(self.new)
 
 
 class _ContradictionCheck(Check):
     """Reports the contradictions of some kinds."""
 
+    reports = ContradictionWatch
     kinds: ClassVar[tuple[str, ...]]
     en: ClassVar[str]
     pl: ClassVar[str]

@@ -38,11 +38,14 @@ class CheckError(Check):
 
     def feed(self, event: Telegram | IbisTelegram | Rejected) -> Iterable[Finding]:
         stream = (event.bus, event.port)
-        held = self._held.pop(stream, None)
         if not isinstance(event, Rejected):
+            held = self._held.pop(stream, None)
             had_begun = stream in self._begun
             self._begun.add(stream)
             return [self._finding(held, event.t)] if held and had_begun else []
+        if self.context.is_our_own_damage(event):
+            return []
+        held = self._held.pop(stream, None)
         if self._is_fragment(event) and not held:
             self._held[stream] = event
             return []

@@ -20,13 +20,14 @@ class DeadLink(Check):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        self._statistics = [(channel, link.statistics) for channel, link in context.links.items()]
         self._reported = dict.fromkeys(CHANNELS, 0)
 
     def feed(self, event: Event) -> Iterable[Finding]:
         findings = []
-        for channel, link in self.context.links.items():
-            if link.statistics.timeouts > self._reported[channel]:
-                self._reported[channel] = link.statistics.timeouts
+        for channel, statistics in self._statistics:
+            if statistics.timeouts > self._reported[channel]:
+                self._reported[channel] = statistics.timeouts
                 timeout = f"{self.profile.zws.link.timeout:g} s"
                 en = f"no valid {channel} telegram for {timeout}"
                 pl = f"brak poprawnego telegramu {CHANNELS_IN_POLISH[channel]} przez {timeout}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import ClassVar
 
-from trainbus.checks.check import Check, Context
+from trainbus.checks.check import Check, Context, Watch
 from trainbus.checks.obedience import SWITCHED, TRACTION, Cause, ObedienceWatch
 from trainbus.checks.observed import Observed
 from trainbus.events import Finding, Standing, Telegram
@@ -24,6 +24,7 @@ class Disobedience(Check):
     needs = TRACTION
     times_reactions = True
     runs_in_part = True
+    reports: ClassVar[type[Watch] | None] = ObedienceWatch
     cause: ClassVar[Cause]
 
     def __init__(self, context: Context) -> None:
@@ -36,8 +37,6 @@ class Disobedience(Check):
         return "assumed"
 
     def feed(self, telegram: Telegram) -> Iterable[Finding]:
-        if not self._watch.breaches:
-            return ()
         return [
             self.finding(telegram.t, breach.en, breach.pl, channel="status", standing=self.standing)
             for breach in self._watch.breaches

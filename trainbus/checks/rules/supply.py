@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from trainbus.checks.check import Check, Context
-from trainbus.events import Event, Finding, States
+from trainbus.events import Finding, States
 from trainbus.profile.buses import SUPPLY, VOLTAGE
 from trainbus.profile.needs import Needs
 from trainbus.profile.schema import Supply
@@ -41,7 +41,7 @@ class SupplyLimit(Check):
     about = "the train supply outstays a voltage band"
     position = 190
     needs = Needs(buses=(SUPPLY,))
-    takes = (object,)
+    takes = (States,)
     times_reactions = True
 
     def __init__(self, context: Context) -> None:
@@ -49,32 +49,32 @@ class SupplyLimit(Check):
         assert self.profile.supply is not None
         self._off_volts = self.profile.supply.off_volts
         self._limits = list(_limits(self.profile.supply))
-        self._running: list[_Limit] = []
         self._volts = 0.0
 
-    def feed(self, event: Event) -> Iterable[Finding]:
-        findings = self._overdue(event.t) if self._running else []
-        if isinstance(event, States) and event.bus == SUPPLY:
-            volts = event.signals.get(VOLTAGE)
-            self._volts = volts or 0.0
-            for limit in self._limits:
-                if volts is None or not self._is_beyond(limit, volts):
-                    limit.since, limit.reported = None, False
-                elif limit.since is None:
-                    limit.since = event.t
-            self._running = [limit for limit in self._limits if limit.since is not None]
-            findings += self._overdue(event.t)
-        return findings
+    def feed(self, states: States) -> Iterable[Finding]:
+        if states.bus != SUPPLY:
+            return ()
+        volts = states.signals.get(VOLTAGE)
+        self._volts = volts or 0.0
+        for limit in self._limits:
+            if volts is None or not self._is_beyond(limit, volts):
+                limit.since, limit.reported = None, False
+            elif limit.since is None:
+                limit.since = states.t
+        return self.wake(states.t)
 
     def _is_beyond(self, limit: _Limit, volts: float) -> bool:
         if limit.is_upper:
             return volts > limit.edge
         return volts < limit.edge and abs(volts) >= self._off_volts
 
-    def _overdue(self, t: float) -> list[Finding]:
+    def wake(self, t: float) -> Iterable[Finding]:
         findings = []
-        for limit in self._running:
-            if limit.since is None or limit.reported or (limit.seconds and t - limit.since <= limit.seconds):
+        for limit in self._limits:
+            if limit.since is None or limit.reported:
+                continue
+            if limit.seconds and t - limit.since <= limit.seconds:
+                self.wake_at(limit.since + limit.seconds)
                 continue
             limit.reported = True
             en = f"train supply at {self._volts:.0f} V: {'above' if limit.is_upper else 'below'}"

@@ -6,7 +6,6 @@ from trainbus.checks.check import Context
 from trainbus.checks.rules.cab_car import TractionBan
 from trainbus.checks.rules.locomotive import Disobedience
 from trainbus.events import Finding, Telegram
-from trainbus.zws.link import LinkSupervisor
 
 
 class TractionWithoutLink(Disobedience):
@@ -16,18 +15,18 @@ class TractionWithoutLink(Disobedience):
     about = "either end keeps traction with no live link"
     position = 100
     cause = "no link"
+    reports = None
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._cab_car = TractionBan(self)
-        self._status_link = LinkSupervisor(self.profile, "status", doubt=self.profile.reactions.jitter)
-        """As the cab car must see it, whatever the error of its clock."""
+        self._status_link, self._timeout = context.links["status"], self.profile.zws.link.timeout
         self._hung_since: float | None = None
 
     def feed(self, telegram: Telegram) -> Iterable[Finding]:
         if telegram.channel == "status":
             self._hear_status(telegram)
-            return super().feed(telegram)
+            return super().feed(telegram) if self._watch.breaches else ()
         if self._hung_since is None:
             en, pl = "while it hears no valid status", "gdy nie odbiera poprawnych meldunków"
         else:
@@ -35,10 +34,9 @@ class TractionWithoutLink(Disobedience):
         return self._cab_car.judge(telegram, en, pl)
 
     def _hear_status(self, status: Telegram) -> None:
-        link = self._status_link
-        link.feed(status)
-        if not link.bit_is_frozen:
+        if not self._status_link.bit_is_frozen:
             self._hung_since = None
         elif self._hung_since is None:
-            self._hung_since = status.t
-        self._cab_car.since = link.stale_after if self._hung_since is None else self._hung_since
+            # The cab car's clock may differ from ours on how long the bit has stood still.
+            self._hung_since = status.t + self.profile.reactions.jitter
+        self._cab_car.since = status.t + self._timeout if self._hung_since is None else self._hung_since
