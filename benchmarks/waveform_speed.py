@@ -1,4 +1,4 @@
-"""Decoding a whole recording, beside minimodem on its two ZWS channels alone.
+"""Times how long trainbus takes to decode all of a recording, and minimodem just its two ZWS channels.
 
 python -m benchmarks.waveform_speed [--minutes M] [--runs N]
 """
@@ -18,7 +18,13 @@ from trainbus.events import CHANNELS, States, Telegram
 from trainbus.profile.load import default_profile
 
 RATE = 384_000
-TIME_TARGET, MEMORY_TARGET_MB = 0.5, 300
+TIME_TARGET = 0.5
+"""trainbus may take this fraction of minimodem's wall time."""
+MEMORY_TARGET_MB = 300
+CYCLES_PER_TONE = 16
+CYCLES_PER_DOOR_OPENING = 64
+STATUS_DELAY = 1 / 3
+"""Each status telegram ends this fraction of a cycle after the command."""
 
 
 def decode_command(path: Path) -> list[str]:
@@ -26,22 +32,25 @@ def decode_command(path: Path) -> list[str]:
 
 
 def write_recording(path: Path, cycles: int) -> dict[str, list[bytes]]:
-    """Both channels with random data, changing tones and the door loop, at an Eb/N0 of 30 dB."""
+    """Writes both channels, changing tones and the door loop at an Eb/N0 of 30 dB. Returns the data sent."""
     profile = default_profile()
-    cycle, names = profile.zws.link.cycle, list(profile.state_signals("fmz"))
+    cycle = profile.zws.link.cycle
+    names = list(profile.state_signals("fmz"))
+    door_loop = names[-1]
     sent: dict[str, list[bytes]] = {
         name: signals.payloads(cycles, seed) for seed, name in enumerate(CHANNELS)
     }
     synthesizer = LineSynthesizer(profile, RATE, Impairments(ebn0_db=30))
     with soundfile.SoundFile(path, "w", RATE, 1, "PCM_16") as file:
         for number in range(cycles + 1):
-            if number % 16 == 0:
-                on = {names[number // 16 % len(names)]: True, names[-1]: number % 64 > 0}
-                synthesizer.add(States(number * cycle, "fmz", on))
-            for delay, channel in enumerate(CHANNELS if number < cycles else ()):
-                synthesizer.add(
-                    Telegram((number + 1 + delay / 3) * cycle, channel, sent[channel][number], {})
-                )
+            if number % CYCLES_PER_TONE == 0:
+                tone = names[(number // CYCLES_PER_TONE) % len(names)]
+                doors_closed = number % CYCLES_PER_DOOR_OPENING != 0
+                synthesizer.add(States(number * cycle, "fmz", {tone: True, door_loop: doors_closed}))
+            if number < cycles:  # One more cycle lets the last status telegram end.
+                command_end, status_end = (number + 1) * cycle, (number + 1 + STATUS_DELAY) * cycle
+                synthesizer.add(Telegram(command_end, "command", sent["command"][number], {}))
+                synthesizer.add(Telegram(status_end, "status", sent["status"][number], {}))
             file.write(synthesizer.render(round(cycle * RATE)) / synthesizer.peak)
     return sent
 
@@ -60,11 +69,10 @@ def main() -> int:
         runs = [[cost_of(command) for command in commands] for _ in range(max(1, options.runs))]
     ours, *theirs = (min(costs) for costs in zip(*runs, strict=True))
     total = sum(map(len, sent.values()))
-    found = sum(words.hex().encode() in ours.output for data in sent.values() for words in data)
-    pairs = zip(CHANNELS, theirs, strict=True)
-    they_found = sum(
-        signals.frame(words, name) in cost.output for name, cost in pairs for words in sent[name]
-    )
+    found = they_found = 0
+    for channel, minimodem in zip(CHANNELS, theirs, strict=True):
+        found += sum(data.hex().encode() in ours.output for data in sent[channel])
+        they_found += sum(signals.frame(data, channel) in minimodem.output for data in sent[channel])
     wall, cpu = sum(cost.wall for cost in theirs), sum(cost.cpu for cost in theirs)
     print(f"{options.minutes:g} min at {RATE} Hz, 16 bits, {total} telegrams. Start-up is included.\n")
     print("| Program | Wall | CPU | Telegrams |\n|---|---|---|---|")

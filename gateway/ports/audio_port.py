@@ -1,4 +1,4 @@
-"""A sound card, through PortAudio."""
+"""A port on a sound card, which is reached through PortAudio."""
 
 import contextlib
 import threading
@@ -11,14 +11,14 @@ from gateway.formats.waveforms.waveform import MAX_CHANNELS, Samples
 from gateway.options import SourceOptions
 from gateway.ports.device import describe
 from gateway.ports.pcm_port import column_of
-from gateway.ports.sampled import OUTPUT_LEAD, SampledPort
+from gateway.ports.sampled import DEFAULT_RATE, OUTPUT_LEAD, SampledPort
 from trainbus.errors import PortError
 from trainbus.events import Role
 
-DEFAULT_RATE = 384_000
-
 
 class Card(NamedTuple):
+    """Holds the open streams of a sound card. `output` is `None` if the port only listens."""
+
     input: Any
     output: Any
 
@@ -30,7 +30,8 @@ class AudioPort(SampledPort[Card]):
 
     def __init__(self, device: str, options: SourceOptions, role: Role | None) -> None:
         self._sounddevice = require("sounddevice", "audio")
-        self._input, self._output = _card_named(device), _card_named(options.audio_output or device)
+        self._input = _card_named(device)
+        self._output = _card_named(options.audio_output or device)
         self._column = column_of(options.channel, MAX_CHANNELS)
         self._output_lock = threading.Lock()
         super().__init__(f"audio:{device}", options.sample_rate or DEFAULT_RATE, options, role)
@@ -50,8 +51,11 @@ class AudioPort(SampledPort[Card]):
         return card
 
     def _require_output(self) -> None:
-        """Windows lists a card's input and its output as two devices. Guessing which output belongs to an
-        input could put the signal on the wrong wire, so the user must name it."""
+        """Refuses a device that has no output.
+
+        Windows lists a card's input and its output as two devices. Guessing which output belongs to an
+        input could put the signal on the wrong wire, so the user must name it.
+        """
         try:
             self._sounddevice.query_devices(self._output, "output")
         except ValueError as error:
@@ -71,11 +75,13 @@ class AudioPort(SampledPort[Card]):
     def disconnect(self, device: Card) -> None:
         # PortAudio frees a stream on closing, even under a thread that is still writing to it.
         with self._output_lock:
-            for stream in filter(None, device):
-                stream.close()
+            device.input.close()
+            if device.output is not None:
+                device.output.close()
 
 
 def _card_named(device: str) -> int | str | None:
+    """The device as sounddevice takes it: a number, a part of a name, or `None` for the default one."""
     if device == "default":
         return None
     return int(device) if device.isdecimal() else device

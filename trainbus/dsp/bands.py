@@ -1,14 +1,14 @@
-"""Where the signals of cores 10/11 lie, and which of them a sample rate can hold."""
+"""The frequency plan of cores 10/11: where each signal lies, and which sample rate it needs."""
 
 import math
 
 from trainbus.errors import UsageError
-from trainbus.events import CHANNELS
-from trainbus.fmz.tones import ToneMap
+from trainbus.events import CHANNELS, Channel
 from trainbus.profile.model import Profile
+from trainbus.text import Wording
 
 _NYQUIST_MARGIN = 1.02
-"""Right at half the sample rate, a line cannot be told from its mirror image."""
+"""A signal must stay 2 % below half the sample rate. Any closer, it cannot be told from its own alias."""
 
 
 def checked_rate(sample_rate: float) -> float:
@@ -17,48 +17,69 @@ def checked_rate(sample_rate: float) -> float:
     return float(sample_rate)
 
 
-def zws_reach(profile: Profile) -> float:
-    """From a ZWS carrier to the edge of its main lobe."""
+def zws_name(channel: Channel) -> str:
+    """The name of a ZWS channel in a list that also holds FMZ signals."""
+    return f"ZWS {channel}"
+
+
+def zws_carriers(profile: Profile) -> list[float]:
+    """The carrier frequencies of the command and the status channel."""
+    return [profile.zws.channel(channel).carrier for channel in CHANNELS]
+
+
+def zws_half_width(profile: Profile) -> float:
+    """The distance in hertz from a ZWS carrier to the edge of its main lobe."""
     return profile.zws.modulation.deviation + profile.zws.chip_rate
 
 
 def zws_deviation(profile: Profile, bit: int) -> float:
-    """From a ZWS carrier to the tone of `bit`."""
+    """The signed distance in hertz from a ZWS carrier to the tone that stands for `bit`."""
     modulation = profile.zws.modulation
-    return modulation.deviation if bool(bit) == (modulation.one == "high") else -modulation.deviation
+    high_bit = 1 if modulation.one == "high" else 0
+    return modulation.deviation if bit == high_bit else -modulation.deviation
 
 
 def rates_needed(profile: Profile) -> dict[str, float]:
-    """The lowest sample rate for each signal: `ZWS command`, `ZWS status`, and those of FMZ by name."""
+    """The lowest sample rate for each signal: the ZWS channels by `zws_name`, and FMZ signals by name."""
     fmz = profile.fmz
-    highest = {f"ZWS {name}": profile.zws.channel(name).carrier + zws_reach(profile) for name in CHANNELS}
-    for name, frequency in ToneMap(profile).frequencies.items():
-        highest[name] = (frequency + (fmz.carrier if name in fmz.tones else 0)) * (1 + fmz.tolerance)
+    highest: dict[str, float] = {}
+    for channel in CHANNELS:
+        highest[zws_name(channel)] = profile.zws.channel(channel).carrier + zws_half_width(profile)
+    for name, signal in fmz.signals.items():
+        # Tones may be modulated onto a carrier, but the door loop never is.
+        carrier = fmz.carrier if name in fmz.tones else 0
+        highest[name] = (signal.frequency + carrier) * (1 + fmz.tolerance)
     return {name: 2 * _NYQUIST_MARGIN * frequency for name, frequency in highest.items()}
 
 
-def beyond(profile: Profile, sample_rate: float) -> dict[str, float]:
-    """The part of `rates_needed` that `sample_rate` does not reach."""
+def undersampled(profile: Profile, sample_rate: float) -> dict[str, float]:
+    """The signals for which `sample_rate` is too low, each with the rate that it needs."""
     return {name: rate for name, rate in rates_needed(profile).items() if rate > sample_rate}
 
 
-def shortfall(profile: Profile, sample_rate: float) -> str:
-    """A sentence on what `sample_rate` cannot hold and which rate can. Empty if it holds everything."""
-    missing = beyond(profile, sample_rate)
+def undersampling_warning(profile: Profile, sample_rate: float) -> Wording | None:
+    """Says which signals `sample_rate` cannot show and which rate can. `None` if it shows them all."""
+    missing = undersampled(profile, sample_rate)
     if not missing:
-        return ""
-    needed = max(missing.values())
+        return None
+    kilohertz = {name: math.ceil(rate / 1000) for name, rate in missing.items()}
+    enough = max(kilohertz.values())
+    entries: list[tuple[Wording, int]] = []
     tones = profile.fmz.tones
-    if len(tones) > 1 and tones.keys() <= missing.keys():
-        for_tones = max(missing[name] for name in tones)
-        missing = {"the FMZ tones": for_tones} | {n: r for n, r in missing.items() if n not in tones}
-    listed = ", ".join(f"{name} (needs {math.ceil(rate / 1000)} kHz)" for name, rate in missing.items())
-    return (
-        f"a sample rate of {sample_rate / 1000:g} kHz cannot show {listed}; "
-        f"use at least {math.ceil(needed / 1000)} kHz"
+    if len(tones) > 1 and all(name in missing for name in tones):
+        for_all_tones = max(kilohertz.pop(name) for name in tones)
+        entries.append((Wording("the FMZ tones", "tony FMZ"), for_all_tones))
+    entries += [(Wording(name, name), needed) for name, needed in kilohertz.items()]
+    listed_en = ", ".join(f"{label.en} (needs {needed} kHz)" for label, needed in entries)
+    listed_pl = ", ".join(f"{label.pl} (potrzeba {needed} kHz)" for label, needed in entries)
+    given = f"{sample_rate / 1000:g} kHz"
+    return Wording(
+        f"a sample rate of {given} cannot show {listed_en}; use at least {enough} kHz",
+        f"częstotliwość próbkowania {given} jest za niska dla sygnałów: {listed_pl}; "
+        f"użyj co najmniej {enough} kHz",
     )
 
 
-def folded(frequency: float, sample_rate: float) -> float:
-    """Where `frequency` appears when it is sampled with no filter ahead."""
+def alias_of(frequency: float, sample_rate: float) -> float:
+    """Where `frequency` appears when it is sampled without an anti-alias filter."""
     return abs(math.remainder(frequency, sample_rate))

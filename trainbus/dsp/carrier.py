@@ -1,171 +1,163 @@
-"""One ZWS carrier, from characters to events: squelch, frames, quality, and what to warn of."""
+"""The receiver for one FSK carrier with NRZ bits: it squelches characters and decodes them into events.
+
+The squelch works on purity, which is the share of the channel's power that lies in the stronger tone. So it
+needs no absolute level. A burst is a series of characters that pass the squelch without a break.
+"""
 
 import math
 from collections import deque
 from collections.abc import Iterable
 from typing import Literal
 
-from trainbus.analysis.statistics import CARRIER_WITHOUT_TELEGRAMS, DISCOVER
 from trainbus.dsp.blocks import Baseband, Samples
+from trainbus.dsp.carrier_watch import CarrierWatch
 from trainbus.dsp.channels import ChannelFilter
-from trainbus.dsp.characters import faulty, zws_pattern
+from trainbus.dsp.characters import rejected_character
 from trainbus.dsp.demodulator import Demodulator
-from trainbus.dsp.quality import Measured, QualityMeter
-from trainbus.events import BusEvent, Channel, Event, Finding, Notice, Quality, Telegram
+from trainbus.dsp.quality import CharacterSums, QualityMeter
+from trainbus.events import BusEvent, Channel, Event, Telegram
 from trainbus.profile.model import Profile
 from trainbus.zws.deframer import ZwsDecoder
+from trainbus.zws.frame import frame_codec
 
-_SQUELCH = 0.15
-"""The purity that a carrier has at least: this part of the way from that of noise to 1."""
-_OPENING = 0.36
-"""The same, for the first character after a break."""
-_PROOF = 0.4
-"""Purity above the squelch, summed over characters in a row, that noise does not reach."""
-_LEVEL_HYSTERESIS_DB = 1.0
-_SHORTEST_CARRIER = 0.04
-"""Seconds. Less is not worth a warning, even in a short recording."""
-
-
-class CarrierWatch:
-    """The warnings about one carrier. They outlast a gap in the samples, so that none is repeated."""
-
-    def __init__(self, profile: Profile, channel: Channel) -> None:
-        self._profile, self._channel = profile, channel
-        self._patience = 2 * profile.zws.link.timeout
-        self._fruitless = 0.0
-        """Seconds of carrier since the last telegram, less those of silence."""
-        self._warned = self._heard = self._level_wrong = False
-
-    def carrier(self, t: float, seconds: float, present: bool) -> list[Event]:
-        self._fruitless = self._fruitless + seconds if present else max(0.0, self._fruitless - seconds / 4)
-        return self._warn(t) if self._fruitless > self._patience else []
-
-    def telegram(self, t: float, quality: Quality) -> list[Event]:
-        self._fruitless, self._warned, self._heard = 0.0, False, True
-        if quality.unit != "V":
-            return []
-        line = self._profile.zws.line
-        error = 20 * math.log10(quality.level / line.level_rms)
-        was_wrong = self._level_wrong
-        self._level_wrong = abs(error) > line.level_tolerance_db - _LEVEL_HYSTERESIS_DB * was_wrong
-        if was_wrong or not self._level_wrong:
-            return []
-        message = (
-            f"{self._channel} carrier at {quality.level * 1000:.4g} mV rms, {error:+.1f} dB from "
-            f"{line.level_rms * 1000:g} mV (tolerance {line.level_tolerance_db:g} dB)"
-        )
-        standing = self._profile.standing("zws.line.level_rms", "zws.line.level_tolerance_db")
-        return [Finding(t, "zws", "zws-level", message, standing, self._channel)]
-
-    def close(self, t: float) -> list[Event]:
-        return self._warn(t) if not self._heard and self._fruitless > _SHORTEST_CARRIER else []
-
-    def _warn(self, t: float) -> list[Event]:
-        if self._warned:
-            return []
-        self._warned = True
-        message = (
-            f"a carrier is present at {self._profile.zws.channel(self._channel).carrier / 1000:g} kHz "
-            f"({self._channel}), but no valid telegram; the sender may be idle, or the profile's "
-            f"modulation, baud rate or frame may differ from the train's: {DISCOVER}"
-        )
-        return [Notice(t, "warning", message, code=CARRIER_WITHOUT_TELEGRAMS)]
+_STRONGER_OF_TWO = 1.5
+"""In noise, the stronger of two tone filters has on average this many times the power of either one."""
+_MAX_NOISE_PURITY = 0.7
+"""In a very narrow channel, this cap leaves room for the thresholds above the purity of noise."""
+_SQUELCH_CLOSES = 0.15
+"""A burst ends below this purity, on a scale from that of noise (0) to that of a clean carrier (1)."""
+_SQUELCH_OPENS = 0.36
+"""A burst begins at this purity, on the same scale."""
+_MIN_CONFIDENCE = 0.4
+"""A burst is reported once its purity above the squelch adds up to this. Noise does not get that far."""
+_MAX_HELD_FRAMES = 3
+"""Bytes in which no frame ends go to the decoder once they are as long as this many frames."""
+_SYNCHRONOUS_OVERHANG = 0.5
+_START_STOP_OVERHANG = 0.25
+"""A character counts if it ends up to this many bit times after the samples, stop bits not included."""
 
 
 class CarrierReceiver:
+    """Turns the baseband of one FSK carrier into telegrams with their quality, and rejected bytes."""
+
     def __init__(
         self,
         profile: Profile,
         channel: Channel,
         source: ChannelFilter,
-        residue: float,
         unit: Literal["V", "FS"],
         start: float,
         watch: CarrierWatch,
     ) -> None:
-        zws = self._zws = profile.zws
+        """`source` is the filter that makes the baseband, and `start` the time of its first input sample."""
+        zws = profile.zws
         self._channel, self._watch = channel, watch
-        self._demodulator = Demodulator(profile, channel, source.rate, residue, start - source.delay)
+        self._demodulator = Demodulator(
+            profile, channel, source.rate, source.baseband_carriers[channel], start - source.delay
+        )
         self._decoder = ZwsDecoder(profile, port=channel, channel=channel)
-        self._meter = QualityMeter(zws.baud, self._demodulator.period, source.noise_bandwidth, unit)
-        # The stronger of two noise powers averages one and a half times either.
-        noise = min(1.5 * zws.baud / source.noise_bandwidth, 0.7)
-        self._squelch = noise + _SQUELCH * (1 - noise)
-        self._opening = noise + _OPENING * (1 - noise)
-        self._proof = 0.0
-        self._recent: deque[Measured] = deque(maxlen=zws.longest_frame)
-        self._bytes = bytearray()
-        """The last frame's worth of bytes that the decoder has had, then those that it has not."""
-        self._given = 0
-        self._starts = zws_pattern(profile, channel).starts
-        self._last = math.inf
-        """When the last character ended, while the decoder may hold any."""
+        self._meter = QualityMeter(zws.baud, self._demodulator.character_period, source.noise_bandwidth, unit)
+        codec = frame_codec(profile, channel)
+        self._start_pattern, self._frame_size = codec.start, codec.size
+        self._cycle = zws.link.cycle
         self._synchronous = zws.character.framing == "synchronous"
-        self.reach = self._demodulator.reach
+        if self._synchronous:
+            self._overhang = _SYNCHRONOUS_OVERHANG / zws.baud
+        else:
+            self._overhang = (zws.character.stop_bits + _START_STOP_OVERHANG) / zws.baud
+
+        noise_purity = min(_STRONGER_OF_TWO * zws.baud / source.noise_bandwidth, _MAX_NOISE_PURITY)
+        self._closing_purity = noise_purity + _SQUELCH_CLOSES * (1 - noise_purity)
+        self._opening_purity = noise_purity + _SQUELCH_OPENS * (1 - noise_purity)
+        self._confidence = 0.0
+        """The purity above the squelch, summed over the present burst. It is 0 between bursts."""
+        self._last_character = math.inf
+        """When the last character of the present burst ended. It is infinite between bursts."""
+
+        self._recent_sums: deque[CharacterSums] = deque(maxlen=codec.size)
+        self._bytes = bytearray()
+        """Up to one frame of bytes that the decoder has had, followed by those that it has not."""
+        self._decoded_count = 0
+        """How many of `_bytes` the decoder has had."""
+        self.latency = self._demodulator.latency
+        """A character is reported at most this many seconds after it was fed."""
         self.time = start
-        """No later event lies before this."""
+        """No event that is still to come lies before this time."""
 
     def feed(self, baseband: Baseband, line_power: Samples, end: float = math.inf) -> list[Event]:
-        """`end` is where the samples stop, if what follows is only padding."""
+        """If the baseband ends in padding, `end` is the time at which the real samples stop."""
         events: list[Event] = []
-        zws, squelch, held, starts = self._zws, self._squelch, self._bytes, self._starts
-        size = zws.longest_frame
-        latest = end + (0.5 if self._synchronous else zws.character.stop_bits + 0.25) / zws.baud
+        closing_purity, held, frame_size = self._closing_purity, self._bytes, self._frame_size
+        most_held, latest_end = _MAX_HELD_FRAMES * frame_size, end + self._overhang
         now = self.time
-        for settled, characters, presence in self._demodulator.feed(baseband, line_power):
-            before = now
-            for (t, value, fault, purity), measured in characters:
+        for settled, characters, mean_purity in self._demodulator.feed(baseband, line_power):
+            interval_start = now
+            for (t, value, fault, purity), sums in characters:
                 if t > now:
-                    if t > latest:
+                    if t > latest_end:
                         continue
-                    now = t if t < end else end
-                if purity < (squelch if self._proof else self._opening):
-                    self._break_off(now, events)
+                    now = t if t < end else end  # This is faster than `min`, and runs for every character.
+                threshold = closing_purity if self._confidence else self._opening_purity
+                if purity < threshold:
+                    self._end_burst(now, events)
                     continue
-                self._proof += purity - squelch
-                self._last = now
-                self._recent.append(measured)
+                self._confidence += purity - closing_purity
+                self._last_character = now
+                self._recent_sums.append(sums)
                 if fault:
-                    self._hand_over(now, events)
-                    rejected = faulty(now, value, fault, "zws", self._channel, self._channel)
-                    self._report([*self._decoder.close(now), rejected], events)
+                    self._reject_character(now, value, fault, events)
                     continue
                 held.append(value)
-                # The decoder gets bytes in runs, and always at once where a frame could end.
-                if (count := len(held)) > 3 * size or (count >= size and held.startswith(starts, -size)):
-                    self._hand_over(now, events)
+                # Decoding byte by byte is slow. So bytes are held back, except where a frame could end.
+                frame_may_end = held.startswith(self._start_pattern, -frame_size) and len(held) >= frame_size
+                if frame_may_end or len(held) > most_held:
+                    self._decode_held_bytes(now, events)
             if settled > now:
-                now = settled if settled < end else end
-            if now - self._last > zws.link.cycle:
-                self._break_off(now, events)
-            events += self._watch.carrier(now, now - before, presence > squelch)
+                now = min(settled, end)
+            if now - self._last_character > self._cycle:
+                self._end_burst(now, events)
+            events += self._watch.on_interval(now, now - interval_start, mean_purity > closing_purity)
         self.time = now
         return events
 
     def close(self, t: float) -> list[Event]:
         events: list[Event] = []
-        self._break_off(t, events)
+        self._end_burst(t, events)
         return events
 
-    def _hand_over(self, t: float, events: list[Event]) -> None:
-        self._report(self._decoder.feed(bytes(self._bytes[self._given :]), t), events)
-        del self._bytes[: -self._zws.longest_frame]
-        self._given = len(self._bytes)
+    def _decode_held_bytes(self, t: float, events: list[Event]) -> None:
+        new_bytes = bytes(self._bytes[self._decoded_count :])
+        self._report(self._decoder.feed(new_bytes, t), events)
+        del self._bytes[: -self._frame_size]
+        self._decoded_count = len(self._bytes)
 
-    def _break_off(self, t: float, events: list[Event]) -> None:
-        if self._last != math.inf:
-            self._hand_over(t, events)
-            self._report(self._decoder.close(t), events)
-            self._proof, self._last = 0.0, math.inf
+    def _reject_character(self, t: float, value: int, fault: str, events: list[Event]) -> None:
+        self._decode_held_bytes(t, events)
+        rejected = rejected_character(t, value, fault, "zws", self._channel, port=self._channel)
+        self._report([*self._decoder.close(t), rejected], events)
 
-    def _report(self, found: Iterable[BusEvent], events: list[Event]) -> None:
-        if self._proof < _PROOF:
+    def _end_burst(self, t: float, events: list[Event]) -> None:
+        if self._last_character == math.inf:
             return
-        for event in found:
-            if isinstance(event, Telegram):
-                # Synchronous groups straddle the frame, so the outer ones may hold no carrier.
-                quality = self._meter.of(list(self._recent)[1:-1] if self._synchronous else self._recent)
-                parts = event.t, event.channel, event.data, event.signals, event.raw, event.port
-                events += [Telegram(*parts, quality=quality), *self._watch.telegram(event.t, quality)]
-            else:
+        self._decode_held_bytes(t, events)
+        self._report(self._decoder.close(t), events)
+        self._confidence, self._last_character = 0.0, math.inf
+
+    def _report(self, decoded: Iterable[BusEvent], events: list[Event]) -> None:
+        """Appends what the decoder found to `events`, unless the burst may be mere noise."""
+        if self._confidence < _MIN_CONFIDENCE:
+            return
+        for event in decoded:
+            if not isinstance(event, Telegram):
                 events.append(event)
+                continue
+            # Synchronous bits are measured in groups that straddle the ends of the frame, so the first
+            # and the last group may hold no carrier.
+            sums = list(self._recent_sums)[1:-1] if self._synchronous else self._recent_sums
+            quality = self._meter.quality_of(sums)
+            events.append(
+                Telegram(
+                    event.t, event.channel, event.data, event.signals, event.raw, event.port, quality=quality
+                )
+            )
+            events += self._watch.on_telegram(event.t, quality)

@@ -1,69 +1,89 @@
-"""Cuts the ZWS channels out of the line: a complex band-pass for each, sampled a few times a bit."""
+"""The channel filter: a complex band-pass for each ZWS carrier, decimated to a few samples a bit."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from trainbus.dsp.bands import zws_reach
+from trainbus.dsp.bands import zws_carriers, zws_half_width
 from trainbus.dsp.blocks import Baseband, Floats, Samples
 from trainbus.dsp.decimate import Polyphase, low_pass
-from trainbus.events import CHANNELS, Channel
+from trainbus.events import Channel
 from trainbus.profile.model import Profile
 
-_SAMPLES_PER_BIT = 8
-_BAUDS = 2.8
-"""A channel reaches this many times the baud rate beyond its tones. The noise out there sets the squelch."""
-_SPAN, _STEEP_SPAN = 8, 32
-"""The filter's length in baseband samples: usually, and with another signal close by."""
-_ROWS = 160
-_EARLY = 32
-"""Baseband samples of silence before the stream, so that a start bit at its very beginning has an edge."""
-_GLIMPSE = 256
-"""Samples of each frame that show the line's power. They are too few to hold much mains hum."""
+_SAMPLES_PER_CHIP = 8
+_RATE_OVER_HALF_WIDTH = 2.4
+"""The baseband rate is at least this many times the cutoff. Twice is Nyquist; the rest is for the slope."""
+_WIDTH_IN_CHIP_RATES = 2.8
+"""A channel reaches this many chip rates beyond its tones. The squelch needs the noise out there."""
+_USUAL_SPAN = 8
+"""The length of the filter, in baseband samples."""
+_STEEP_SPAN = 32
+"""The length of the filter if another signal is close by."""
+_KAISER_BETA = 7
+"""This window attenuates the stop band by about 70 dB."""
+_OUTPUTS_PER_FRAME = 160
+"""So many baseband samples are computed at once. More would be faster, but would delay the events."""
+_LEADING_SILENCE = 32
+"""So many baseband samples precede the stream, so that a start bit at its very beginning has an edge."""
+_POWER_SAMPLES = 256
+"""The line's power is measured over so many samples of each frame: too few to hold much mains hum."""
 
 
 def band_passes(taps: Floats, carriers: Sequence[float], sample_rate: float) -> Floats:
-    """A low-pass moved to each carrier: its real filter, then its imaginary one."""
-    turns = np.outer(carriers, np.arange(len(taps))) * (-2 * np.pi / sample_rate)
-    filters: Floats = np.stack([np.cos(turns), np.sin(turns)], axis=1) * taps * math.sqrt(2)
+    """Shifts a low-pass to each carrier. Each carrier gets two rows: the real taps, then the imaginary ones.
+
+    The gain is such that the magnitude of the output is the rms of a sine in the pass band.
+    """
+    phases = np.outer(carriers, np.arange(len(taps))) * (-2 * np.pi / sample_rate)
+    filters: Floats = np.stack([np.cos(phases), np.sin(phases)], axis=1) * taps * math.sqrt(2)
     return filters.reshape(-1, len(taps))
 
 
 class ChannelFilter:
-    """Baseband sample n lies at n / `rate` - `delay`. Its magnitude is the rms of what the channel holds."""
+    """Cuts each ZWS channel out of the line, as a complex baseband whose magnitude is the channel's rms.
+
+    Baseband sample n belongs to the time n / `rate` - `delay`.
+    """
 
     def __init__(self, profile: Profile, sample_rate: float, channels: Sequence[Channel]) -> None:
-        zws, reach = profile.zws, zws_reach(profile)
-        carriers = [zws.channel(name).carrier for name in channels]
-        widest = zws.modulation.deviation + _BAUDS * zws.chip_rate
-        # What must stay out: the other carrier, and each one's mirror images at 0 and half the rate.
-        command, status = (zws.channel(name).carrier for name in CHANNELS)
-        room = min(abs(command - status), 2 * min(carriers), sample_rate - 2 * max(carriers)) - reach
-        half_width = min(widest, max(room, reach))
-        factor = self._factor = max(
-            1, int(sample_rate / max(_SAMPLES_PER_BIT * zws.chip_rate, 2.4 * half_width))
-        )
-        self.rate = sample_rate / factor
-        self.delay = _EARLY / self.rate
-        span = _SPAN if room > 2 * widest else _STEEP_SPAN
-        taps = low_pass(factor, span, min(half_width / self.rate, 0.5), 7)
+        zws, main_lobe = profile.zws, zws_half_width(profile)
+        carriers = {channel: zws.channel(channel).carrier for channel in channels}
+        # The filter must reject the other carrier, and each carrier's images about 0 and half the rate.
+        command, status = zws_carriers(profile)
+        to_lower_image = 2 * min(carriers.values())
+        to_upper_image = sample_rate - 2 * max(carriers.values())
+        room = min(abs(command - status), to_lower_image, to_upper_image) - main_lobe
+        wanted_half_width = zws.modulation.deviation + _WIDTH_IN_CHIP_RATES * zws.chip_rate
+        half_width = min(wanted_half_width, max(room, main_lobe))
+
+        lowest_rate = max(_SAMPLES_PER_CHIP * zws.chip_rate, _RATE_OVER_HALF_WIDTH * half_width)
+        self._factor = max(1, int(sample_rate / lowest_rate))
+        self.rate = sample_rate / self._factor
+        self.delay = _LEADING_SILENCE / self.rate
+        span = _USUAL_SPAN if room > 2 * wanted_half_width else _STEEP_SPAN
+        taps = low_pass(self._factor, span, min(half_width / self.rate, 0.5), _KAISER_BETA)
         self.noise_bandwidth = float(np.square(taps).sum()) * sample_rate
-        self.residues = [math.remainder(carrier, self.rate) for carrier in carriers]
-        """Where each carrier lies in its baseband, in hertz."""
-        self._filter = Polyphase(band_passes(taps, carriers, sample_rate), factor, _ROWS, _EARLY)
+        self.baseband_carriers = {name: math.remainder(hertz, self.rate) for name, hertz in carriers.items()}
+        """Where each carrier lies in its baseband, in hertz. No mixer moves it to 0: decimation folds it."""
+        filters = band_passes(taps, list(carriers.values()), sample_rate)
+        self._filter = Polyphase(filters, self._factor, _OUTPUTS_PER_FRAME, _LEADING_SILENCE)
 
     def feed(self, samples: Samples) -> tuple[list[Baseband], Samples]:
-        """The baseband of each carrier, and for each of its samples the power of the whole line."""
-        pieces = [frames for frames in self._filter.frames.borrow(samples) if len(frames)]
-        if not pieces:
+        """Returns the baseband of each channel, and for each baseband sample the power of the whole line.
+
+        The list is empty as long as the samples fill no frame of the filter.
+        """
+        batches = [frames for frames in self._filter.frames.feed_without_copy(samples) if len(frames)]
+        if not batches:
             return [], np.empty(0, np.float32)
-        parts = np.concatenate([self._filter.apply(frames) for frames in pieces])
-        basebands = np.empty((len(self.residues), len(parts), _ROWS), np.complex64)
-        basebands.real, basebands.imag = parts[:, ::2].swapaxes(0, 1), parts[:, 1::2].swapaxes(0, 1)
-        line: Samples = np.concatenate([frames[:, :_GLIMPSE].var(axis=1) for frames in pieces])
-        return list(basebands.reshape(len(basebands), -1)), line.repeat(_ROWS)
+        outputs = np.concatenate([self._filter.apply(frames) for frames in batches])
+        basebands = np.empty((len(self.baseband_carriers), len(outputs), _OUTPUTS_PER_FRAME), np.complex64)
+        basebands.real = outputs[:, ::2].swapaxes(0, 1)
+        basebands.imag = outputs[:, 1::2].swapaxes(0, 1)
+        line_power: Samples = np.concatenate([frames[:, :_POWER_SAMPLES].var(axis=1) for frames in batches])
+        return list(basebands.reshape(len(basebands), -1)), line_power.repeat(_OUTPUTS_PER_FRAME)
 
     def padding(self, seconds: float) -> Samples:
-        """Silence that pushes out all that was fed, and `seconds` more."""
+        """Enough silence to flush the filter, and `seconds` more for the stages behind it."""
         return np.zeros(self._filter.frames.size + round(seconds * self.rate) * self._factor, np.float32)

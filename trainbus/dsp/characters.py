@@ -1,129 +1,185 @@
-"""Characters to bits and back, least significant bit first, and their way into a byte decoder.
+"""Converts between characters and bits, and finds the character boundaries of a synchronous stream.
 
-The start bit is the opposite of the idle level, and stop bits are at the idle level.
+Bits go least significant first. The start bit is the opposite of the idle level, and stop bits are at the
+idle level. The body of a character is its data bits and, if there is one, its parity bit.
 """
 
 import functools
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from trainbus.events import Channel, Rejected
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Character, Zws
-from trainbus.zws.frame import channels_by_start, frame_codec
+from trainbus.zws.frame import FrameCodec, channels_by_start, frame_codec
 
 Received: TypeAlias = tuple[float, int, str, float]
-"""A character: when it ended, its value, its fault if any, and its purity, which is 1 for a logic signal."""
+"""One received character: the time of its end, its value, its fault ("" if it has none), and its purity.
+
+Purity is the share of the channel's power that lies in the stronger tone. It is 1 for a logic signal.
+This is a plain tuple, because a named one would slow the receiver down.
+"""
 
 
 @dataclass(frozen=True, slots=True)
 class SyncPattern:
-    """What shows the byte boundaries of a synchronous stream."""
+    """Describes the frames that a bit stream may carry, so that its character boundaries can be found."""
 
-    starts: tuple[bytes, ...] = ()
-    """Wire bytes, all of one length."""
-    frame_bytes: int = 0
+    codecs: tuple[FrameCodec, ...] = ()
+    """One for each channel in the stream. It gives that channel's start pattern and frame length."""
     idle: int = 1
+    """The level of the line between frames."""
     profile: Profile | None = None
-    """Given if frames must be sought among the levels of the line."""
+    """This is given only for the formats that need a `ChipFramer`."""
+
+    @property
+    def starts(self) -> tuple[bytes, ...]:
+        """The start patterns in wire bytes. They all have the same length."""
+        return tuple(codec.start for codec in self.codecs)
+
+    @property
+    def longest_frame(self) -> int:
+        """The number of bytes in the longest frame of the stream."""
+        return max((codec.size for codec in self.codecs), default=0)
 
 
 def zws_pattern(profile: Profile, channel: Channel | None = None) -> SyncPattern:
-    zws = profile.zws
-    starts = (frame_codec(profile, channel).start,) if channel else tuple(channels_by_start(profile))
-    return SyncPattern(starts, zws.longest_frame, zws.modulation.idle, profile if by_chips(zws) else None)
+    """The pattern of a stream that carries only `channel` or, if that is `None`, either channel."""
+    channels = [channel] if channel else list(channels_by_start(profile).values())
+    return SyncPattern(
+        codecs=tuple(frame_codec(profile, name) for name in channels),
+        idle=profile.zws.modulation.idle,
+        profile=profile if needs_chip_framer(profile.zws) else None,
+    )
 
 
-def by_chips(zws: Zws) -> bool:
-    """Whether frames must be sought among the levels of the line, because no character shows by itself.
+def needs_chip_framer(zws: Zws) -> bool:
+    """Whether whole frames must be searched for, because single characters cannot be found on the line.
 
-    A synchronous start pattern of one byte turns up in the data too often to set the byte boundaries.
+    That is so with a line code. It is also so with a synchronous start pattern of one byte, which turns up
+    in the data too often to mark the character boundaries.
     """
-    short = len(bytes.fromhex(zws.command.start)) == 1
-    return zws.modulation.coding != "nrz" or (zws.character.framing == "synchronous" and short)
+    if zws.modulation.coding != "nrz":
+        return True
+    start_bytes = len(bytes.fromhex(zws.command.start))  # Both start patterns have the same length.
+    return zws.character.framing == "synchronous" and start_bytes == 1
 
 
 def to_bits(data: bytes, character: Character, idle: int = 1) -> list[int]:
+    """The bits that carry `data` on the line, with parity, start and stop bits as `character` asks."""
     bits = []
     for byte in data:
-        body = [byte >> at & 1 for at in range(character.data_bits)]
-        if character.parity != "none":
-            body.append((sum(body) + (character.parity == "odd")) & 1)
-        start_stop = character.framing == "start-stop"
-        bits += [1 - idle, *body, *[idle] * character.stop_bits] if start_stop else body
+        body = [(byte >> place) & 1 for place in range(character.data_bits)]
+        if character.parity == "even":
+            body.append(sum(body) % 2)
+        elif character.parity == "odd":
+            body.append(1 - sum(body) % 2)
+        if character.framing == "start-stop":
+            bits += [1 - idle] + body + [idle] * character.stop_bits
+        else:
+            bits += body
     return bits
+
+
+def bits_to_number(bits: Sequence[int]) -> int:
+    """The number whose least significant bit is the first of `bits`."""
+    number = 0
+    for bit in reversed(bits):
+        number = 2 * number + bit
+    return number
+
+
+def body_bits(character: Character) -> int:
+    """How many bits the body of a character has."""
+    return character.data_bits if character.parity == "none" else character.data_bits + 1
 
 
 @functools.cache
 def body_table(character: Character) -> list[tuple[int, str]]:
-    """The value and the fault of each body: the data bits and the parity bit above them, as a number."""
-    mask, odd = (1 << character.data_bits) - 1, character.parity == "odd"
-    if character.parity == "none":
-        return [(body, "") for body in range(mask + 1)]
-    return [(body & mask, "" if body.bit_count() & 1 == odd else "parity") for body in range(2 * mask + 2)]
+    """The value and the fault of every possible body, indexed by the body read as a number."""
+    data_mask = (1 << character.data_bits) - 1
+    table = []
+    for body in range(1 << body_bits(character)):
+        parity = "odd" if body.bit_count() % 2 else "even"
+        fault = "" if character.parity in ("none", parity) else "parity"
+        table.append((body & data_mask, fault))
+    return table
 
 
-def body_bits(character: Character) -> int:
-    return character.data_bits + (character.parity != "none")
+def rejected_character(
+    t: float, value: int, fault: str, bus: str, channel: Channel | None, port: str
+) -> Rejected:
+    """The event for a faulty character.
 
-
-def faulty(t: float, value: int, fault: str, bus: str, channel: Channel | None, port: str) -> Rejected:
-    """Close the byte decoder before this, so that no telegram is put together around the character."""
-    return Rejected(
-        t, bus, channel, "character", f"{fault} error in character {value:02X}", bytes([value]), port
-    )
+    The caller must close its byte decoder first, so that no telegram is put together around the character.
+    """
+    error = f"{fault} error in character {value:02X}"
+    return Rejected(t, bus, channel, "character", error, bytes([value]), port)
 
 
 class ByteAligner:
     """Cuts a synchronous bit stream into characters.
 
-    A start pattern at any bit sets the boundaries for one frame. Between frames idle is dropped, and
-    any other bits are given out in the order in which they came.
+    A start pattern may begin at any bit, and fixes the boundaries for one frame of its channel. Between
+    frames, idle bits are dropped, and all other bits are returned as characters in the order of arrival.
     """
 
     def __init__(self, character: Character, pattern: SyncPattern) -> None:
-        self._length, self._table = character.length, body_table(character)
-        self._pattern = pattern
-        starts = [to_bits(start, character) for start in pattern.starts]
-        self._starts = {sum(bit << at for at, bit in enumerate(start)) for start in starts}
-        self._start_bits = len(starts[0]) if starts else 0
-        self._bits: deque[tuple[int, float, float]] = deque()
-        self._recent = 0
-        """The last `_start_bits` bits, the earliest lowest."""
-        self._owed = 0
-        """Characters that the present frame still lacks."""
-        self.memory = (pattern.frame_bytes + 2) * self._length
-        """After this many equal bits, more of them tell nothing new."""
+        self._character_bits = character.length
+        self._table = body_table(character)
+        self._idle = pattern.idle
+        self._frame_sizes = {
+            bits_to_number(to_bits(codec.start, character)): codec.size for codec in pattern.codecs
+        }
+        """For each start pattern, read as a number, the characters in a frame that begins with it."""
+        self._start_characters = max(map(len, pattern.starts), default=0)
+        self._start_bits = self._start_characters * character.length
+        self._pending: deque[tuple[int, float, float]] = deque()
+        """The bits that are in no character yet, each with the time of its end and its purity."""
+        self._shift_register = 0
+        """The last `_start_bits` bits, with the oldest as the least significant."""
+        self._characters_missing = 0
+        """How many characters the present frame still lacks. It is 0 between frames."""
+        self.longest_useful_run = (pattern.longest_frame + 2) * character.length
+        """After this many equal bits any frame has ended, and more of them tell nothing new."""
 
     def feed(self, bit: int, t: float, purity: float = 1.0) -> list[Received]:
-        """`t` is the end of the bit."""
-        bits = self._bits
-        bits.append((bit, t, purity))
-        if not self._starts:
-            return [self._take()] if len(bits) == self._length else []
-        self._recent = self._recent >> 1 | bit << self._start_bits - 1
-        if self._owed:
-            if len(bits) < self._length:
+        """Takes one bit, which ends at `t`, and returns the characters that it completes."""
+        pending = self._pending
+        pending.append((bit, t, purity))
+        if not self._frame_sizes:
+            return [self._take_character()] if len(pending) == self._character_bits else []
+        self._shift_register = (self._shift_register >> 1) | (bit << (self._start_bits - 1))
+        if self._characters_missing:
+            if len(pending) < self._character_bits:
                 return []
-            self._owed -= 1
-            return [self._take()]
-        if self._recent in self._starts and len(bits) >= self._start_bits:
-            for _ in range(len(bits) - self._start_bits):
-                bits.popleft()
-            found = [self._take() for _ in range(self._start_bits // self._length)]
-            self._owed = self._pattern.frame_bytes - len(found)
-            return found
-        if len(bits) >= self._start_bits and bits[0][0] == self._pattern.idle:
-            bits.popleft()
-        if len(bits) < self._start_bits + self._length:
+            self._characters_missing -= 1
+            return [self._take_character()]
+        if len(pending) < self._start_bits:
             return []
-        # A stray character is known to be one only now, and is only as real as the bit that began it.
-        first = bits[0][2]
-        _, value, fault, purity = self._take()
-        return [(t, value, fault, min(first, purity))]
+        if self._shift_register in self._frame_sizes:
+            return self._begin_frame(self._frame_sizes[self._shift_register])
+        oldest_bit, _, oldest_purity = pending[0]
+        if oldest_bit == self._idle:
+            pending.popleft()
+        if len(pending) < self._start_bits + self._character_bits:
+            return []
+        # Only now is it certain that the oldest bits begin no frame, so their character gets the present
+        # time. If the first of them was noise, so is the character, and its purity must show that.
+        _, value, fault, mean_purity = self._take_character()
+        return [(t, value, fault, min(oldest_purity, mean_purity))]
 
-    def _take(self) -> Received:
-        taken = [self._bits.popleft() for _ in range(self._length)]
-        value, fault = self._table[sum(bit << at for at, (bit, _, _) in enumerate(taken))]
-        return taken[-1][1], value, fault, sum(purity for _, _, purity in taken) / len(taken)
+    def _begin_frame(self, frame_size: int) -> list[Received]:
+        """Drops the bits before the start pattern, and returns the characters of the pattern itself."""
+        for _ in range(len(self._pending) - self._start_bits):
+            self._pending.popleft()
+        self._characters_missing = frame_size - self._start_characters
+        return [self._take_character() for _ in range(self._start_characters)]
+
+    def _take_character(self) -> Received:
+        taken = [self._pending.popleft() for _ in range(self._character_bits)]
+        bits, ends, purities = zip(*taken, strict=True)
+        value, fault = self._table[bits_to_number(bits)]
+        return ends[-1], value, fault, sum(purities) / len(purities)

@@ -1,9 +1,8 @@
-"""Line codes, and the clock that samples them. A chip is one level: a bit, or half a Manchester bit."""
+"""Line codes, and the clock that samples them. A chip is one level on the line: a bit, or half of one."""
 
-import itertools
 import math
-import operator
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,80 +11,110 @@ from trainbus.dsp.blocks import Floats
 from trainbus.dsp.slicer import Edges
 from trainbus.profile.types import Coding
 
-Bits = NDArray[np.uint8]
+Bits: TypeAlias = NDArray[np.uint8]
+_Run: TypeAlias = tuple[int, int, float, float]
+"""Equal chips in a row: their level, their number, the time at which they begin, and the chip time."""
 
-_GAIN = 0.3
-"""The part of its error by which an edge moves the clock, where edges are close together."""
-_JUMP = 0.3
-"""Chips. An edge further off than this begins a new character or frame, unless the code rules that out."""
-_REST = 5
-"""Chips without an edge, after which the next one sets the clock by itself."""
-_MEMORY, _RANGE, _TRUST = 2000, 0.03, 60.0
-"""The rate is averaged over so many chips, stays this near the nominal one, which counts as so many."""
-_TEACHING = 12
-"""Longer runs may be pauses, and teach no rate."""
+_LOOP_GAIN = 0.3
+"""Where edges are close together, each moves the clock by this fraction of its timing error."""
+_LOCK_RANGE = 0.3
+"""An edge that is more chips than this off the clock begins a new character or frame, and resets it."""
+_FULL_LOCK_RANGE = 0.5
+"""No edge can be further off than half a chip, so with this range none resets the clock."""
+_RESYNC_RUN = 5
+"""After this many chips without an edge the clock may have drifted, and the next edge resets it."""
+_AVERAGED_CHIPS = 2000
+"""The chip time is a running average over up to this many chips."""
+_NOMINAL_WEIGHT = 60.0
+"""In that average, the nominal chip time weighs as much as this many measured chips."""
+_RATE_TOLERANCE = 0.03
+"""The estimated chip time stays within this fraction of the nominal one."""
+_LONGEST_TIMED_RUN = 12
+"""A longer run may be a pause of any length, and so says nothing about the chip time."""
 LONGEST_RUN = 1 << 12
-"""Chips that are given out of one run."""
+"""One run yields at most this many chips. That bounds the work on an idle line."""
+
+
+def chips_per_bit(coding: Coding) -> int:
+    return 2 if coding == "manchester" else 1
 
 
 def to_chips(bits: Sequence[int], coding: Coding, level: int = 0) -> list[int]:
-    """`level` is that of the line before them."""
+    """Encodes `bits` in a line code. NRZI goes on from `level`, which the line had before them."""
     if coding == "manchester":
         return [chip for bit in bits for chip in (bit, 1 - bit)]
     if coding == "nrz":
         return list(bits)
-    changes = (bit ^ (coding == "nrzi-space") for bit in bits)
-    return list(itertools.accumulate(changes, operator.xor, initial=level))[1:]
+    toggling_bit = 0 if coding == "nrzi-space" else 1
+    chips = []
+    for bit in bits:
+        if bit == toggling_bit:
+            level = 1 - level
+        chips.append(level)
+    return chips
 
 
 class ChipClock:
-    """A phase-locked loop. It reads the level in the middle of each chip, so a glitch adds no chip."""
+    """Recovers the chip clock from edges with a phase-locked loop.
 
-    def __init__(self, chip_time: float, steady: bool = False) -> None:
-        """`steady` says that edges come at least every second chip, so that one far off is only noise."""
-        self._nominal = self.chip_time = chip_time
-        self._jump = 0.5 if steady else _JUMP
-        self._weight = _TRUST
+    It reads the level in the middle of each chip, so a glitch adds no chip.
+    """
+
+    def __init__(self, chip_time: float, self_clocking: bool = False) -> None:
+        """A `self_clocking` code has an edge at least every second chip, so an edge far off is only noise."""
+        self._nominal_chip_time = chip_time
+        self.chip_time = chip_time
+        """The present estimate."""
+        self._lock_range = _FULL_LOCK_RANGE if self_clocking else _LOCK_RANGE
+        self._weight = _NOMINAL_WEIGHT
         self._level: int | None = None
-        self._next = -math.inf
-        """When the next chip begins."""
-        self._run = 0
-        """Chips since the last edge."""
+        self._next_chip_start = -math.inf
+        self._chips_since_edge = 0
         self._locked = False
 
     def feed(self, edges: Edges) -> tuple[Bits, Floats]:
-        """The chips whose middle has passed, and when each ends."""
-        runs: list[tuple[int, int, float, float]] = []
+        """Returns the chips whose middle has passed, and the time at which each ends."""
+        runs: list[_Run] = []
         for t, level in zip(edges.times.tolist(), edges.levels.tolist(), strict=True):
             if self._level is None:
-                self._next = t
+                self._next_chip_start = t
             else:
-                self._read(t, runs)
-                self._follow(t)
+                self._sample_until(t, runs)
+                self._follow_edge(t)
             self._level = level
         if self._level is not None:
-            self._read(edges.until, runs)
-        levels, counts, begins, steps = np.array(runs, np.float64).reshape(-1, 4).T
-        each = counts.astype(np.int64)
-        number = np.arange(1, each.sum() + 1) - (each.cumsum() - each).repeat(each)
-        return levels.astype(np.uint8).repeat(each), begins.repeat(each) + number * steps.repeat(each)
+            self._sample_until(edges.until, runs)
+        return _expand(runs)
 
-    def _read(self, t: float, runs: list[tuple[int, int, float, float]]) -> None:
-        count = math.floor((t - self._next) / self.chip_time + 0.5)
+    def _sample_until(self, t: float, runs: list[_Run]) -> None:
+        """Appends to `runs` the chips whose middle lies before `t`."""
+        count = math.floor((t - self._next_chip_start) / self.chip_time + 0.5)
         if count > 0:
-            given = max(min(count, LONGEST_RUN - self._run), 0)
-            runs.append((self._level or 0, given, self._next, self.chip_time))
-            self._next += count * self.chip_time
-            self._run += count
+            kept = max(min(count, LONGEST_RUN - self._chips_since_edge), 0)
+            runs.append((self._level or 0, kept, self._next_chip_start, self.chip_time))
+            self._next_chip_start += count * self.chip_time
+            self._chips_since_edge += count
 
-    def _follow(self, t: float) -> None:
-        run, error = self._run, t - self._next
-        in_step = self._locked and abs(error) <= self._jump * self.chip_time
-        moved = error * _GAIN if in_step and run < _REST else error
-        if in_step and run <= _TEACHING:
-            self._weight = min(self._weight + run, _MEMORY)
-            learnt = self.chip_time + moved / self._weight
-            if abs(learnt / self._nominal - 1) < _RANGE:
-                self.chip_time = learnt
-        self._next += moved
-        self._run, self._locked = 0, True
+    def _follow_edge(self, t: float) -> None:
+        """Corrects the phase and the chip time by an edge at `t`."""
+        run, error = self._chips_since_edge, t - self._next_chip_start
+        in_lock = self._locked and abs(error) <= self._lock_range * self.chip_time
+        correction = error * _LOOP_GAIN if in_lock and run < _RESYNC_RUN else error
+        if in_lock and run <= _LONGEST_TIMED_RUN:
+            self._weight = min(self._weight + run, _AVERAGED_CHIPS)
+            estimate = self.chip_time + correction / self._weight
+            if abs(estimate / self._nominal_chip_time - 1) < _RATE_TOLERANCE:
+                self.chip_time = estimate
+        self._next_chip_start += correction
+        self._chips_since_edge = 0
+        self._locked = True
+
+
+def _expand(runs: list[_Run]) -> tuple[Bits, Floats]:
+    """Every chip of `runs`, and the time at which it ends."""
+    levels, lengths, starts, chip_times = np.array(runs, np.float64).reshape(-1, 4).T
+    counts = lengths.astype(np.int64)
+    chips_before_run = counts.cumsum() - counts
+    number_in_run = np.arange(1, counts.sum() + 1) - chips_before_run.repeat(counts)
+    ends = starts.repeat(counts) + number_in_run * chip_times.repeat(counts)
+    return levels.astype(np.uint8).repeat(counts), ends

@@ -1,4 +1,7 @@
-"""One ZWS channel, from its baseband to characters: joins bit detection and character framing."""
+"""Demodulates one FSK channel from its baseband to characters, by joining `fsk` and `framing`.
+
+A position is the number of a baseband sample. The position of a bit or a character is where it begins.
+"""
 
 import itertools
 import math
@@ -9,124 +12,180 @@ import numpy as np
 
 from trainbus.dsp.bands import zws_deviation
 from trainbus.dsp.bitclock import BitClock
-from trainbus.dsp.blocks import Baseband, Flags, Floats, Indices, Samples, Tape, windows
+from trainbus.dsp.blocks import Baseband, Flags, Floats, Indices, RollingBuffer, Samples, windows
 from trainbus.dsp.characters import Received, body_bits, body_table, zws_pattern
 from trainbus.dsp.framing import CharacterFinder, history_needed
 from trainbus.dsp.fsk import FskDetector
-from trainbus.dsp.quality import Measured, measure
+from trainbus.dsp.quality import CharacterSums, measure
 from trainbus.events import Channel
 from trainbus.profile.model import Profile
 
 DYNAMIC_RANGE = 1e-6
-"""Below this part of the line's power, a channel holds only spurs of the other signals."""
-_BROKEN_STOP = 0.6
+"""Below this share of the line's power (-60 dB), a channel holds only spurs of the other signals."""
+_WRONG_STOP_BIT = 0.6
 """A stop bit is wrong if its soft value is this far on the wrong side. Noise alone seldom gets there."""
-_FADED = (0.8, 0.95), (0.02, 0.2)
-"""By purity: below what part of the other bits' power a start or stop bit had no carrier."""
-_TRUST = 12.0
-"""The nominal baud rate counts as much as so many bits that were timed, since their edges are blurred."""
-_EDGE_SLOPE, _EDGE_ERROR = 1.0, 0.15
-"""Where the soft value changes this much in a bit time, it may move an edge by this part of a bit."""
+_FADING_PURITIES = (0.8, 0.95)
+_FADING_SHARES = (0.02, 0.2)
+"""A start or stop bit had no carrier if its power is below a share of that of the other bits. The share is
+interpolated between these two by the character's purity, since noise makes a bit's power vary."""
+_TYPICAL_BIT = -3
+"""Among a character's sorted bits the third highest stands for them all, since a click can spoil two."""
+_NOMINAL_WEIGHT = 12.0
+"""Demodulated edges are blurred, so the nominal baud rate weighs as much as this many measured bits."""
+_MIN_EDGE_SLOPE = 1.0
+"""An edge is timed by its zero crossing only if the soft value changes at least this much in a bit time."""
+_MAX_EDGE_CORRECTION = 0.15
+"""The zero crossing moves an edge by at most this fraction of a bit."""
+_COUNTED_PART_OF_BIT = 0.75
+"""The bit clock is run this far into a bit: past its middle, but short of the next edge."""
 
-Read: TypeAlias = tuple[Received, Measured]
-Stretch: TypeAlias = tuple[float, list[Read], float]
-"""A time before which no later character ends; the characters since the last stretch; and its purity."""
+MeasuredCharacter: TypeAlias = tuple[Received, CharacterSums]
+Interval: TypeAlias = tuple[float, list[MeasuredCharacter], float]
+"""The result for a short time of the channel: a time before which no later character ends, the characters
+that were found since the last interval, and the mean purity."""
 
 
 class Demodulator:
-    def __init__(self, profile: Profile, channel: Channel, rate: float, residue: float, start: float) -> None:
-        """The carrier lies at `residue` hertz in the baseband, whose first sample is at `start`."""
+    """Turns the baseband of one FSK channel into characters, each with the sums that show its quality."""
+
+    def __init__(self, profile: Profile, channel: Channel, rate: float, carrier: float, start: float) -> None:
+        """The baseband has the sample rate `rate`, begins at `start`, and has the carrier at `carrier` Hz."""
         zws = profile.zws
         self._character, self._idle = zws.character, zws.modulation.idle
-        self._rate, self._per_bit = rate, rate / zws.baud
-        self.period = self._per_bit * zws.character.length
-        history = history_needed(self._per_bit, zws.character)
-        self.reach = history / rate
-        """So many seconds after a character, it has certainly been given out."""
-        zero, one = ((residue + zws_deviation(profile, bit)) / rate for bit in (0, 1))
-        self._detector = FskDetector(self._per_bit, (zero, one), history)
+        self._rate = rate
+        self._samples_per_bit = rate / zws.baud
+        self.character_period = self._samples_per_bit * zws.character.length
+        """The nominal length of a character, in samples."""
+        history = history_needed(self._samples_per_bit, zws.character)
+        self.latency = history / rate
+        """A character is returned at most this many seconds after it was fed."""
+        zero_tone, one_tone = ((carrier + zws_deviation(profile, bit)) / rate for bit in (0, 1))
+        self._detector = FskDetector(self._samples_per_bit, (zero_tone, one_tone), history)
         pattern = zws_pattern(profile, channel)
-        self._finder = CharacterFinder(self._per_bit, zws.character, self._idle, pattern.starts[0])
-        self._line = Tape(np.float32, history + self._detector.width)
-        self._start = start + ((self._detector.width - 1) / 2 - self._per_bit / 2) / rate
-        synchronous = zws.character.framing == "synchronous"
-        self._clock = BitClock(1 / zws.baud, zws.character, pattern, _TRUST) if synchronous else None
+        self._finder = CharacterFinder(self._samples_per_bit, zws.character, self._idle, pattern.starts[0])
+        self._line_power = RollingBuffer(np.float32, history + self._detector.width)
+        # The detector's window is a whole number of samples, and is centred on the bit.
+        self._origin = start + ((self._detector.width - 1) / 2 - self._samples_per_bit / 2) / rate
+        """The time at which a bit at position 0 begins."""
         self._table = np.array(body_table(zws.character), object)
-        self._last_bit, self._purity = -math.inf, 0.0
+        self._clock: BitClock | None = None
+        if zws.character.framing == "synchronous":
+            self._clock = BitClock(1 / zws.baud, zws.character, pattern, _NOMINAL_WEIGHT)
+        self._last_bit_start = -math.inf
+        self._last_bit_purity = 0.0
 
-    def feed(self, baseband: Baseband, line_power: Samples) -> list[Stretch]:
-        self._line.extend(line_power)
+    def feed(self, baseband: Baseband, line_power: Samples) -> list[Interval]:
+        self._line_power.extend(line_power)
         decisions = self._finder.feed(self._detector.feed(baseband))
         if not decisions:
             return []
-        settled, groups = zip(*decisions, strict=True)
-        stride, detector = self._finder.stride, self._detector
-        firsts = np.array(settled) - stride
-        purity = windows(detector.purity.values, stride)[firsts - detector.purity.first].mean(axis=1)
-        purity *= self._audible(firsts, detector.power.at(firsts + stride // 2))
-        starts = np.fromiter(itertools.chain(*groups), np.int64)
-        read, ends = self._read(starts) if len(starts) else ([], [0])
-        cuts = [ends[count] for count in itertools.accumulate(map(len, groups), initial=0)]
-        times = self._start + (firsts + stride - (self.period if self._clock else 0)) / self._rate
-        characters = (read[first:last] for first, last in itertools.pairwise(cuts))
-        return list(zip(times.tolist(), characters, purity.tolist(), strict=True))
+        interval_ends, starts_by_interval = zip(*decisions, strict=True)
+        ends = np.array(interval_ends)
+        purities = self._mean_purities(ends - self._finder.stride)
 
-    def _audible(self, positions: Indices, power: Samples | Floats) -> Flags:
-        audible: Flags = power > DYNAMIC_RANGE * self._line.at(positions)
-        return audible
+        starts = np.fromiter(itertools.chain(*starts_by_interval), np.int64)
+        characters, running_counts = self._read_characters(starts)
+        starts_so_far = itertools.accumulate(map(len, starts_by_interval), initial=0)
+        bounds = [running_counts[count] for count in starts_so_far]
+        by_interval = (characters[first:last] for first, last in itertools.pairwise(bounds))
 
-    def _read(self, starts: Indices) -> tuple[list[Read], Sequence[int]]:
-        """The characters, and how many of them the first n of `starts` gave."""
-        positions = starts[:, None] + self._finder.offsets
+        # The bit clock may still hold up to one character of the bits that it was given.
+        settled = ends - self.character_period if self._clock else ends
+        times = self._origin + settled / self._rate
+        return list(zip(times.tolist(), by_interval, purities.tolist(), strict=True))
+
+    def _mean_purities(self, firsts: Indices) -> Samples:
+        """The mean purity of the intervals that begin at `firsts`. It is 0 where there are only spurs."""
+        stride, purity = self._finder.stride, self._detector.purity
+        means: Samples = windows(purity.values, stride)[firsts - purity.first].mean(axis=1)
+        means *= self._above_spurs(firsts, self._detector.power.at(firsts + stride // 2))
+        return means
+
+    def _above_spurs(self, positions: Indices, power: Samples | Floats) -> Flags:
+        above: Flags = power > DYNAMIC_RANGE * self._line_power.at(positions)
+        return above
+
+    def _read_characters(self, starts: Indices) -> tuple[list[MeasuredCharacter], Sequence[int]]:
+        """Returns the characters at `starts`, and for each n how many of them the first n starts gave."""
+        if not len(starts):
+            return [], [0]
+        positions = starts[:, None] + self._finder.bit_offsets
         bits = self._detector.decide(positions)
-        measured = measure(self._detector, positions, bits)
-        audible = self._audible(starts, np.array([sums[1] for sums in measured]))
-        purity = self._detector.purity.at(positions) * audible[:, None]
+        sums, mean_powers = measure(self._detector, positions, bits)
+        purity = self._detector.purity.at(positions) * self._above_spurs(starts, mean_powers)[:, None]
         if self._clock:
-            value, slope = self._detector.crossing(positions - self._detector.width)
-            late = -value / np.where(slope, slope, np.inf) * (np.abs(slope) > _EDGE_SLOPE / self._per_bit)
-            edges = positions + np.clip(late, -_EDGE_ERROR * self._per_bit, _EDGE_ERROR * self._per_bit)
-            read, ends = [], [0]
-            for *row, sums in zip(edges.tolist(), bits.tolist(), purity.tolist(), measured, strict=True):
-                for character in self._clocked(self._clock, *row):
-                    read.append((character, (character[0] * self._rate, *sums[1:])))
-                ends.append(len(read))
-            return read, ends
+            return self._read_synchronous(self._clock, positions, bits, purity, sums)
+        characters = self._read_start_stop(positions, bits, purity)
+        return list(zip(characters, sums, strict=True)), range(len(starts) + 1)
+
+    def _read_start_stop(self, positions: Indices, bits: Flags, purity: Samples) -> list[Received]:
+        """Each argument has a row for each character, and a column for each of its bits."""
         size = body_bits(self._character)
-        purity *= self._on_carrier(positions, purity)[:, None]
-        values, faults = self._table[bits[:, 1 : 1 + size] @ (1 << np.arange(size))].T
-        faults[self._detector.soft(positions[:, 1 + size]) * (-1 if self._idle else 1) > _BROKEN_STOP] = (
-            "stop-bit"
-        )
-        columns = self._start + (starts + self.period) / self._rate, values, faults, purity.mean(axis=1)
-        characters = zip(*(column.tolist() for column in columns), strict=True)
-        return list(zip(characters, measured, strict=True)), range(len(starts) + 1)
+        bodies = bits[:, 1 : 1 + size] @ (1 << np.arange(size))
+        values, faults = self._table[bodies].T
+        stop_bit = self._detector.soft(positions[:, 1 + size])
+        away_from_idle = -stop_bit if self._idle else stop_bit
+        faults[away_from_idle > _WRONG_STOP_BIT] = "stop-bit"
+        purity *= self._wholly_on_carrier(positions, purity)[:, None]
+        ends = self._origin + (positions[:, 0] + self.character_period) / self._rate
+        columns = ends, values, faults, purity.mean(axis=1)
+        return list(zip(*(column.tolist() for column in columns), strict=True))
 
-    def _on_carrier(self, positions: Indices, purity: Samples) -> Flags:
-        """False for a character that reaches into the carrier's coming or going, and so was never sent."""
-        strength = self._detector.strength(positions)
-        # The third best bit stands for the character, since a click can spoil two.
-        least = np.interp(np.sort(purity)[:, -3], *_FADED) * np.sort(strength)[:, -3]
-        whole: Flags = np.minimum(strength[:, 0], strength[:, -self._character.stop_bits]) > least
-        return whole
+    def _wholly_on_carrier(self, positions: Indices, purity: Samples) -> Flags:
+        """False for a character that begins before the carrier or ends after it, and so was never sent."""
+        power = self._detector.tone_power(positions)
+        share = np.interp(np.sort(purity)[:, _TYPICAL_BIT], _FADING_PURITIES, _FADING_SHARES)
+        threshold = share * np.sort(power)[:, _TYPICAL_BIT]
+        start_bit, stop_bit = power[:, 0], power[:, -self._character.stop_bits]
+        on_carrier: Flags = np.minimum(start_bit, stop_bit) > threshold
+        return on_carrier
 
-    def _clocked(
-        self, clock: BitClock, edges: list[float], bits: list[bool], purity: list[float]
+    def _read_synchronous(
+        self, clock: BitClock, positions: Indices, bits: Flags, purity: Samples, sums: list[CharacterSums]
+    ) -> tuple[list[MeasuredCharacter], list[int]]:
+        """Here each row is only a group of bits, and the bit clock finds the characters among them."""
+        characters: list[MeasuredCharacter] = []
+        running_counts = [0]
+        groups = zip(self._refined(positions).tolist(), bits.tolist(), purity.tolist(), sums, strict=True)
+        for group_positions, group_bits, group_purity, group_sums in groups:
+            for character in self._clock_in(clock, group_positions, group_bits, group_purity):
+                # The baud rate is measured by the spacing of the characters, not by that of the groups.
+                position = character[0] * self._rate
+                characters.append((character, (position, *group_sums[1:])))
+            running_counts.append(len(characters))
+        return characters, running_counts
+
+    def _refined(self, positions: Indices) -> Floats:
+        """Moves each bit that begins with a clear edge to the zero crossing of its soft value."""
+        value, slope = self._detector.crossing(positions - self._detector.width)
+        is_edge = np.abs(slope) > _MIN_EDGE_SLOPE / self._samples_per_bit
+        lateness = -value / np.where(is_edge, slope, np.inf)
+        limit = _MAX_EDGE_CORRECTION * self._samples_per_bit
+        return np.asarray(positions + np.clip(lateness, -limit, limit), np.float64)
+
+    def _clock_in(
+        self, clock: BitClock, positions: list[float], bits: list[bool], purities: list[float]
     ) -> list[Received]:
-        """The finder can gain or lose a bit where there are no edges, so the clock counts the runs again."""
-        found, bit_time = [], self._per_bit / self._rate
-        for edge, bit, pure in zip(edges, bits, purity, strict=True):
-            t = self._start + edge / self._rate
-            # Groups overlap or leave a hole where the best path has changed, or the clock has jumped.
-            if t < self._last_bit + bit_time / 2:
+        """Gives one group of bits to the bit clock, and returns the characters that are then complete.
+
+        Where there are no edges, the finder can gain or lose a bit. So the clock gets only the edges, and
+        counts the bits between them again.
+        """
+        characters = []
+        bit_time = self._samples_per_bit / self._rate
+        for position, bit, purity in zip(positions, bits, purities, strict=True):
+            t = self._origin + position / self._rate
+            # Where the finder has changed its best path, groups overlap or leave bits out between them.
+            if t < self._last_bit_start + bit_time / 2:
                 continue
-            hole = (t - self._last_bit) / bit_time
-            for back in range(round(min(hole, len(bits))) - 1, 0, -1):
-                level = self._detector.soft(np.array(round(edge - back * self._per_bit))) > 0
+            left_out = round(min((t - self._last_bit_start) / bit_time, len(bits))) - 1
+            for bits_back in range(left_out, 0, -1):
+                earlier = round(position - bits_back * self._samples_per_bit)
+                level = self._detector.soft(np.array(earlier)) > 0
                 if level != clock.level:
-                    found += clock.edge(t - back * bit_time, int(level), pure)
+                    characters += clock.edge(t - bits_back * bit_time, int(level), purity)
             if bit != clock.level:
-                found += clock.edge(t, bit, self._purity)
-            found += clock.run_to(t + 0.75 * bit_time, pure)
-            self._last_bit, self._purity = t, pure
-        return found
+                characters += clock.edge(t, bit, self._last_bit_purity)
+            characters += clock.run_to(t + _COUNTED_PART_OF_BIT * bit_time, purity)
+            self._last_bit_start, self._last_bit_purity = t, purity
+        return characters

@@ -1,192 +1,285 @@
-"""Finds where characters lie in a stream of soft bits, whatever the modulation.
+"""Finds where the characters lie in a stream of soft bits.
 
-A UART trusts each single edge, which noise moves. This looks for the best sequence instead (Viterbi):
-- Each position has a score for a character beginning there: a start bit, clear data bits, a stop bit.
-- A character follows the last one directly, a little early or late at a small cost; or after a pause at
-  the idle level, at a larger cost.
-- Repeated bytes can fit in two ways. A frame's start pattern then settles it, but it weighs less than one
-  wrong bit. The check code has no say.
-- A character is given out once `_LAG` more have been seen.
+A UART trusts each single edge, and noise moves edges. This module searches for the best sequence of
+character positions instead, with the Viterbi algorithm. Such a sequence is called a path.
 
-Synchronous framing has no start and stop bits, so its "characters" only carry the bit clock.
+- Each position gets a score for a character that begins there. It is high for a start bit, clear data
+  bits and a stop bit.
+- A character may follow the last one directly, and pays a small cost for being early or late. Or it may
+  follow a pause at the idle level, and pays a larger cost.
+- A series of equal bytes can fit in two alignments. The start pattern of a frame then decides, although it
+  weighs less than one wrong bit. The check code has no say.
+- A character is final once `_DECISION_LAG` more have been seen.
+
+Synchronous framing has no start and stop bits. Its "characters" are only groups of bits that give the timing.
+
+Scores and costs are in units of soft bits, so one clean bit scores 1. Inside this module, soft bits are
+positive at the idle level.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
-from trainbus.dsp.blocks import Floats, Indices, Samples, Tape, windows
+from trainbus.dsp.blocks import Flags, Floats, Indices, RollingBuffer, Samples, windows
 from trainbus.dsp.characters import to_bits
 from trainbus.profile.schema import Character
 
-_LAG = 4
-_BAUD_RANGE = 0.025
-_USUAL = 0.75
-"""The soft value of a usual bit. Scores count from it, so that paths of unequal length compare."""
+_DECISION_LAG = 4
+"""The depth of the traceback, in characters."""
+_BLOCKS_PER_DECISION = 3
+"""A traceback is made after this many blocks, each of which is almost one character long."""
+_EXTRA_HISTORY = 9
+"""Besides the lag, so many characters are kept: those that wait for a decision, and their neighbours."""
+_BAUD_TOLERANCE = 0.025
+"""A character that directly follows another may be early or late by this fraction of its length."""
+_TYPICAL_BIT = 0.75
+"""The score of a typical bit. It is taken off every bit, so that paths of unequal length can be compared."""
+_POOR_BIT, _CLEAN_BIT = 0.5, 1.0
+"""The mean score of a bit on the best path is taken to lie between these."""
 _SLIP_COST = {"start-stop": 2.0, "synchronous": 0.8}
-"""For each bit time by which a character comes early or late. With fewer edges to gain from, it is less."""
+"""The cost of being one bit time early or late. Synchronous data may have few edges to pay it with."""
 _PAUSE_COST = 1.0
-_UNSEEN_COST = 4.5
-"""Of a character that began before the stream did: about that of the silence which the filters put first."""
-_PATTERN_GAIN = 3.0
-_FAINT_START = 0.3
-_FAINT_START_COST = 3.0
-"""Keeps a character from beginning in the noise just before a carrier."""
-_FIRM, _FIRM_COST = 0.4, 6.0
-"""Noise seldom makes a bit this firmly wrong, so beyond that a wrong stop or idle bit costs much more."""
+_BEFORE_STREAM_COST = 4.5
+"""The cost of a character that began before the stream. It is about that of the filter's leading silence."""
+_START_PATTERN_BONUS = 3.0
+_START_PATTERN_BYTES = 2
+"""At most this much of the start pattern is compared: one character, and the one before it."""
+_FAINT_START_BIT, _FAINT_START_COST = 0.3, 3.0
+"""A fainter start bit costs extra. That keeps a character from beginning in the noise before a carrier."""
+_FIRMLY_WRONG, _FIRMLY_WRONG_COST = 0.4, 6.0
+"""Noise seldom makes a bit this wrong. Beyond that, a wrong stop bit or idle bit costs much more."""
 _SYNCHRONOUS_IDLE_COST = 0.1
-"""For each bit. It keeps the bit clock running through idle."""
-_SAME = 0.75
-"""Bit times. Closer than this, a character on a better path is the one that was given out already."""
-_NOWHERE = -(1 << 62)
+"""The cost of each bit of a pause. It makes groups go on through idle, which keeps the bit clock running."""
+_SAME_CHARACTER = 0.75
+"""A character within this many bit times of the last final one is that same one, on a better path."""
+_NO_POSITION = -(1 << 62)
+
+Decision: TypeAlias = tuple[int, list[int]]
+"""A position before which all characters are now final, and the positions of those that are new."""
 
 
-def history_needed(per_bit: float, character: Character) -> int:
-    """How far behind the latest soft bit a character that is given out, and the one before it, can begin."""
-    return math.ceil((_LAG + 9) * character.length * per_bit)
+def history_needed(samples_per_bit: float, character: Character) -> int:
+    """How many positions before the newest soft bit must stay readable, to read the final characters."""
+    return math.ceil((_DECISION_LAG + _EXTRA_HISTORY) * character.length * samples_per_bit)
 
 
-def _at_idle(soft: Samples) -> Samples:
-    """The score of a bit that should be at the idle level."""
-    scores: Samples = soft + _FIRM_COST * np.minimum(soft + _FIRM, 0)
+def _idle_level_scores(soft: Samples) -> Samples:
+    """The scores of bits that should be at the idle level."""
+    scores: Samples = soft + _FIRMLY_WRONG_COST * np.minimum(soft + _FIRMLY_WRONG, 0)
     return scores
 
 
 class CharacterFinder:
-    def __init__(self, per_bit: float, character: Character, idle: int, start: bytes) -> None:
-        """`start` is the pattern that begins a frame."""
-        self._per_bit, self._sign = per_bit, 1 if idle else -1
+    """Takes a soft bit for every baseband sample, and returns the positions at which characters begin."""
+
+    def __init__(self, samples_per_bit: float, character: Character, idle: int, start: bytes) -> None:
+        """`idle` is the level of the line in a pause, and `start` is the pattern that begins a frame."""
+        self._samples_per_bit = samples_per_bit
+        self._polarity = 1 if idle else -1
         self._start_stop = character.framing == "start-stop"
         self._stop_bits = character.stop_bits
-        self.offsets: Indices = np.round(np.arange(character.length) * per_bit).astype(np.int64)
-        """From the position of a character to that of each of its bits."""
-        period = character.length * per_bit
-        self._length, reach = round(period), math.ceil(_BAUD_RANGE * period)
-        self._steps = np.arange(self._length + reach, self._length - reach - 1, -1)
-        self._costs = (_SLIP_COST[character.framing] * np.abs(self._steps - period) / per_bit)[:, None]
-        self._gains = character.length * (0.5 - _USUAL), character.length * (1 - _USUAL)
-        self._block = self._length - reach
-        """So many positions cannot follow from each other, and are scored at once."""
-        self.stride = 3 * self._block
-        """Positions from one decision to the next."""
-        history = history_needed(per_bit, character)
-        bits = to_bits(start[:2], character, idle) if self._start_stop else []
-        self._pattern = [
-            (round((at - len(bits) + character.length) * per_bit), bit == idle) for at, bit in enumerate(bits)
-        ]
-        """Where each of its bits lies from its last character, and whether it is at the idle level."""
-        self._waiting = np.zeros(self._length, np.float32)
-        """Soft bits, from one character before the first position that has no score yet."""
-        self._idle = 0.0
-        """The score of a line that was idle from the beginning."""
-        self._scores = Tape(np.float64, history, -_UNSEEN_COST)
-        """Of the best path whose last character begins at each position."""
-        self._paused = Tape(np.float64, history)
-        """The best score, over that of idle, among paths whose last character begins here or earlier."""
-        self._paused_at = Tape(np.int64, history, _NOWHERE)
-        self._before = Tape(np.int64, history, _NOWHERE)
-        self._last = -math.ceil(per_bit * _SAME)
-        self.settled = -_LAG * self._length
-        """Every character that ends before this position has been given out."""
+        self.bit_offsets: Indices = np.round(np.arange(character.length) * samples_per_bit).astype(np.int64)
+        """The distance from the position of a character to that of each of its bits."""
 
-    def feed(self, soft: Samples) -> list[tuple[int, list[int]]]:
-        """For each decision that is now due: `settled` after it, and the positions of its characters."""
-        soft = np.concatenate([self._waiting, soft * self._sign])
+        period = character.length * samples_per_bit
+        self._length = round(period)
+        """The length of a character, in positions."""
+        slip = math.ceil(_BAUD_TOLERANCE * period)
+        self._spacings = np.arange(self._length + slip, self._length - slip - 1, -1)
+        """The distances at which a character may directly follow another, the longest first."""
+        slip_costs = _SLIP_COST[character.framing] * np.abs(self._spacings - period) / samples_per_bit
+        self._spacing_costs = slip_costs[:, None]
+        self._least_gain = character.length * (_POOR_BIT - _TYPICAL_BIT)
+        self._most_gain = character.length * (_CLEAN_BIT - _TYPICAL_BIT)
+        self._block = self._length - slip
+        """Within so many positions no character can follow another, so they can be scored at once."""
+        self.stride = _BLOCKS_PER_DECISION * self._block
+        """The number of positions from one decision to the next."""
+
+        pattern_bits = to_bits(start[:_START_PATTERN_BYTES], character, idle) if self._start_stop else []
+        bits_before_last_character = len(pattern_bits) - character.length
+        self._start_pattern = [
+            (round((number - bits_before_last_character) * samples_per_bit), bit == idle)
+            for number, bit in enumerate(pattern_bits)
+        ]
+        """For each bit: its distance from the pattern's last character, and whether it has the idle level."""
+
+        self._pending = np.zeros(self._length, np.float32)
+        """The soft bits from one character before the first position that has no score yet."""
+        self._idle_score = 0.0
+        """The score, up to that position, of a path that is one long pause."""
+        history = history_needed(samples_per_bit, character)
+        self._path_scores = RollingBuffer(np.float64, history, -_BEFORE_STREAM_COST)
+        """For each position, the score of the best path whose last character begins there."""
+        self._pause_scores = RollingBuffer(np.float64, history)
+        """For each position, the best score of a path that pauses after a character there or earlier. It is
+        relative to the score of one long pause, and so stays the same while the pause goes on."""
+        self._before_pause = RollingBuffer(np.int64, history, _NO_POSITION)
+        """For each position, where the last character of that pausing path begins."""
+        self._predecessors = RollingBuffer(np.int64, history, _NO_POSITION)
+        """For each position, where the character before it begins on its best path."""
+        self._last_final = -math.ceil(samples_per_bit * _SAME_CHARACTER)
+        """The position of the last character that was returned."""
+        self._settled = -_DECISION_LAG * self._length
+
+    def feed(self, soft: Samples) -> list[Decision]:
+        """Returns a decision for every `stride` positions that can now be scored."""
+        soft = np.concatenate([self._pending, soft * self._polarity])
+        # A position needs one character of soft bits before it, and one behind it.
         count = (len(soft) - 2 * self._length) // self.stride * self.stride
-        self._waiting = soft[max(count, 0) :]
         if count <= 0:
+            self._pending = soft
             return []
-        first = self._scores.end
-        level = _USUAL + (0 if self._start_stop else _SYNCHRONOUS_IDLE_COST)
+        self._pending = soft[count:]
+        first = self._path_scores.end
+        idle_scores = self._idle_scores(soft, count)
+        self._idle_score = idle_scores[count]
+        entry_scores = self._extend_paths(self._character_scores(soft, count), idle_scores)
+        self._note_predecessors(first, entry_scores)
+        return self._trace_back(first, count, idle_scores)
+
+    def _idle_scores(self, soft: Samples, count: int) -> Floats:
+        """The running score of one long pause, for `count` new positions and one character beyond."""
+        baseline = _TYPICAL_BIT if self._start_stop else _TYPICAL_BIT + _SYNCHRONOUS_IDLE_COST
         # A soft bit describes the bit time that begins at its position, so idle is read half a bit earlier.
-        steps = (
-            _at_idle(soft[self._length - round(self._per_bit / 2) :][: count + self._length]) - level
-        ) / self._per_bit
-        idle = np.cumsum(np.concatenate([[self._idle], steps]))
-        self._idle = idle[count]
-        self._advance(self._character_scores(soft, count), idle)
-        return self._decide(first, count, idle)
+        first = self._length - round(self._samples_per_bit / 2)
+        bit_scores = _idle_level_scores(soft[first : first + count + self._length]) - baseline
+        return np.cumsum(np.concatenate([[self._idle_score], bit_scores / self._samples_per_bit]))
 
     def _character_scores(self, soft: Samples, count: int) -> Floats:
-        offsets = self.offsets.tolist()
-        total = np.full(count, -_USUAL * len(offsets), np.float32)
+        """The score of a character that begins at each of `count` new positions."""
+        offsets = self.bit_offsets.tolist()
+        scores = np.full(count, -_TYPICAL_BIT * len(offsets), np.float32)
+        from_first = soft[self._length :]
+        body_offsets = offsets
         if self._start_stop:
-            sides, matches = (soft < 0, soft > 0), np.ones(count, np.bool_)
-            for offset, side in self._pattern:
-                matches &= sides[side][self._length + offset :][:count]
-            total[matches] += _PATTERN_GAIN
-        soft = soft[self._length :]
-        if self._start_stop:
-            total -= soft[:count] + _FAINT_START_COST * np.maximum(soft[:count] + _FAINT_START, 0)
-            stop = _at_idle(soft)
+            scores[self._ends_start_pattern(soft, count)] += _START_PATTERN_BONUS
+            start_bit = from_first[:count]
+            scores -= start_bit + _FAINT_START_COST * np.maximum(start_bit + _FAINT_START_BIT, 0)
+            stop_bit_scores = _idle_level_scores(from_first)
             for offset in offsets[-self._stop_bits :]:
-                total += stop[offset : offset + count]
-            offsets = offsets[1 : -self._stop_bits]
-        clear = np.abs(soft)
-        for offset in offsets:
-            total += clear[offset : offset + count]
-        return total.astype(np.float64)
+                scores += stop_bit_scores[offset : offset + count]
+            body_offsets = offsets[1 : -self._stop_bits]
+        clarity = np.abs(from_first)
+        for offset in body_offsets:
+            scores += clarity[offset : offset + count]
+        return scores.astype(np.float64)
 
-    def _advance(self, own: Floats, idle: Floats) -> None:
-        count, block, length = len(own), self._block, self._length
-        first = self._scores.end
-        for tape in (self._scores, self._paused):
-            tape.extend(np.empty(count))
-        base = first - self._scores.first
-        scores, paused = self._scores.values, self._paused.values
-        earlier = windows(scores[base - self._steps[0] :], count)[: len(self._steps)]
-        entry, options = np.empty(count), np.empty((len(self._steps) + 1, block))
-        direct, resumed, costs = options[:-1], options[-1], self._costs.repeat(block, axis=1)
-        # The loop runs for every character time, so its arrays are cut into rows beforehand.
-        straight = entry, own, idle[:count] - _PAUSE_COST, idle[length : length + count], scores[base:]
-        rows = zip(
-            earlier.reshape(len(earlier), -1, block).swapaxes(0, 1),
-            paused[base - length : base - length + count].reshape(-1, block),
-            windows(paused[base - 1 :], block + 1, block),
-            paused[base:].reshape(-1, block),
-            *(values.reshape(-1, block) for values in straight),
+    def _ends_start_pattern(self, soft: Samples, count: int) -> Flags:
+        """Whether a character at each of `count` new positions would complete the start pattern."""
+        at_idle, off_idle = soft > 0, soft < 0
+        matches = np.ones(count, np.bool_)
+        for offset, wants_idle in self._start_pattern:
+            fits = at_idle if wants_idle else off_idle
+            first = self._length + offset
+            matches &= fits[first : first + count]
+        return matches
+
+    def _predecessor_scores(self, first: int, count: int) -> Floats:
+        """A view, indexed [spacing, position], of the path scores one spacing before `count` positions."""
+        index = first - self._path_scores.first
+        return windows(self._path_scores.values[index - self._spacings[0] :], count)[: len(self._spacings)]
+
+    def _extend_paths(self, character_scores: Floats, idle_scores: Floats) -> Floats:
+        """This is the forward pass, which appends to `_path_scores` and `_pause_scores`.
+
+        It returns the entry score of each new position: that of the best path up to it, without its own
+        character.
+        """
+        count, block, length = len(character_scores), self._block, self._length
+        first = self._path_scores.end
+        self._path_scores.extend(np.empty(count))
+        self._pause_scores.extend(np.empty(count))
+        index = first - self._path_scores.first
+        path_scores, pause_scores = self._path_scores.values, self._pause_scores.values
+        entry_scores = np.empty(count)
+        # There is one way into a character for each spacing, and one more out of a pause.
+        ways_in = np.empty((len(self._spacings) + 1, block))
+        directly, after_pause = ways_in[:-1], ways_in[-1]
+        spacing_costs = self._spacing_costs.repeat(block, axis=1)
+
+        # The loop below runs once for every character time, and is the receiver's hottest. So every array
+        # is cut into views of one block beforehand, and each step writes its result into its last argument.
+        blocks = zip(
+            self._predecessor_scores(first, count).reshape(len(self._spacings), -1, block).swapaxes(0, 1),
+            pause_scores[index - length : index - length + count].reshape(-1, block),
+            (idle_scores[:count] - _PAUSE_COST).reshape(-1, block),
+            entry_scores.reshape(-1, block),
+            character_scores.reshape(-1, block),
+            path_scores[index:].reshape(-1, block),
+            idle_scores[length : length + count].reshape(-1, block),
+            pause_scores[index:].reshape(-1, block),
+            windows(pause_scores[index - 1 :], block + 1, block),
             strict=True,
         )
-        add, subtract, best_of, best_so_far = np.add, np.subtract, np.maximum.reduce, np.maximum.accumulate
-        for previous, waited, running, own_paused, enter, score, pause, end, total in rows:
-            subtract(previous, costs, direct)
-            add(waited, pause, resumed)
-            best_of(options, 0, None, enter)
-            add(enter, score, total)
-            subtract(total, end, own_paused)
-            best_so_far(running, 0, None, running)
+        add, subtract, maximum, running_maximum = (
+            np.add,
+            np.subtract,
+            np.maximum.reduce,
+            np.maximum.accumulate,
+        )
+        for previous, paused, idle_at_start, entry, own, path, idle_at_end, pause, pause_with_last in blocks:
+            subtract(previous, spacing_costs, directly)
+            add(paused, idle_at_start, after_pause)
+            maximum(ways_in, 0, None, entry)
+            add(entry, own, path)
+            subtract(path, idle_at_end, pause)
+            running_maximum(pause_with_last, 0, None, pause_with_last)
+        return entry_scores
 
+    def _note_predecessors(self, first: int, entry_scores: Floats) -> None:
+        """Works out afterwards which way into each new position won, which is faster than in the loop."""
+        count = len(entry_scores)
         positions = np.arange(first, first + count)
-        risen = np.where(paused[base:] > paused[base - 1 : -1], positions, self._paused_at.values[-1])
-        self._paused_at.extend(np.maximum.accumulate(risen))
-        choice = np.zeros(count, np.int16)
-        for number, (cost, option) in enumerate(zip(self._costs, earlier, strict=True), 1):
-            np.maximum(choice, (option - cost == entry) * np.int16(number), out=choice)
-        after_pause = self._paused_at.span(first - length, first - length + count)
-        self._before.extend(np.where(choice, positions + choice - (self._steps.item(0) + 1), after_pause))
+        pause_scores = self._pause_scores.span(first - 1, first + count)
+        is_new_best = pause_scores[1:] > pause_scores[:-1]
+        new_bests = np.where(is_new_best, positions, self._before_pause.values[-1])
+        self._before_pause.extend(np.maximum.accumulate(new_bests))
 
-    def _decide(self, first: int, count: int, idle: Floats) -> list[tuple[int, list[int]]]:
-        length, origin = self._length, self._before.first
+        # The spacings are numbered from 1, and 0 stands for the way out of a pause.
+        winner = np.zeros(count, np.int16)
+        spacings = zip(self._spacing_costs.flat, self._predecessor_scores(first, count), strict=True)
+        for number, (cost, previous) in enumerate(spacings, 1):
+            won = previous - cost == entry_scores
+            np.maximum(winner, won * np.int16(number), out=winner)
+        winning_spacing = self._spacings[0] + 1 - winner
+        before_pause = self._before_pause.span(first - self._length, first - self._length + count)
+        self._predecessors.extend(np.where(winner, positions - winning_spacing, before_pause))
+
+    def _best_path_heads(self, ends: Indices, idle_at_ends: Floats) -> Indices:
+        """For each of `ends`, the position of the last character on the best path up to there."""
+        length, scores = self._length, self._path_scores
+        two_characters = windows(scores.values, 2 * length)[ends - 2 * length - scores.first]
+        earlier, latest = two_characters[:, :length], two_characters[:, length:]
+        # These paths end at different positions, and a longer one has had more bits to gain from. So what
+        # the best path gains in one character is taken off each, in proportion to its length.
+        gain = np.clip(latest.max(axis=1) - earlier.max(axis=1), self._least_gain, self._most_gain)
+        levelled = latest - gain[:, None] * (np.arange(length) / length)
+        pause_wins = self._pause_scores.at(ends - length) + idle_at_ends > levelled.max(axis=1)
+        last_character = ends - length + levelled.argmax(axis=1)
+        return np.where(pause_wins, self._before_pause.at(ends - length), last_character)
+
+    def _trace_back(self, first: int, count: int, idle_scores: Floats) -> list[Decision]:
+        """Follows the best path backwards after every `stride` positions, and collects what is final."""
         ends = np.arange(first + self.stride, first + count + 1, self.stride)
-        two = windows(self._scores.values, 2 * length)[ends - 2 * length - origin]
-        # These paths end at different places. What the best one gains for each position evens that out.
-        gain = np.clip(two[:, length:].max(axis=1) - two[:, :length].max(axis=1), *self._gains)
-        latest = two[:, length:] - gain[:, None] * (np.arange(length) / length)
-        resting = self._paused.at(ends - length) + idle[ends - first] > latest.max(axis=1)
-        heads = np.where(resting, self._paused_at.at(ends - length), ends - length + latest.argmax(axis=1))
-        before, decisions = self._before.values.item, []
-        settled, unseen = self.settled, self._last + self._per_bit * _SAME
-        for end, position in zip((ends - _LAG * length).tolist(), heads.tolist(), strict=True):
-            oldest, settled = settled - length, end
-            found = []
+        heads = self._best_path_heads(ends, idle_scores[ends - first])
+        predecessor, origin = self._predecessors.values.item, self._predecessors.first
+        same_character = self._samples_per_bit * _SAME_CHARACTER
+        decisions = []
+        for settled, head in zip((ends - _DECISION_LAG * self._length).tolist(), heads.tolist(), strict=True):
+            position = head
             while position >= settled:
-                position = before(position - origin)
-            while position >= unseen and position >= oldest:
-                found.append(position)
-                position = before(position - origin)
-            if found:
-                self._last, unseen = found[0], found[0] + self._per_bit * _SAME
-                found.reverse()
-            decisions.append((settled, found))
-        self.settled = settled
+                position = predecessor(position - origin)
+            oldest_new = max(self._last_final + same_character, self._settled - self._length)
+            final = []
+            while position >= oldest_new:
+                final.append(position)
+                position = predecessor(position - origin)
+            if final:
+                self._last_final = final[0]
+                final.reverse()
+            self._settled = settled
+            decisions.append((settled, final))
         return decisions

@@ -1,4 +1,8 @@
-"""One ZWS carrier to events, for on-off and phase keying, line codes and short synchronous start patterns."""
+"""The general receiver for one ZWS carrier. It takes every format that `CarrierReceiver` does not.
+
+Those are on-off keying, phase keying, the line codes, and synchronous FSK with close tones or with a start
+pattern of one byte. Its stages are `keying`, `chips` and `chipframes`.
+"""
 
 import math
 import statistics
@@ -9,106 +13,124 @@ from typing import Literal
 import numpy as np
 
 from trainbus.dsp.blocks import TINY, Baseband, Samples
-from trainbus.dsp.carrier import CarrierWatch
+from trainbus.dsp.carrier_watch import CarrierWatch
 from trainbus.dsp.channels import ChannelFilter
-from trainbus.dsp.characters import Received, by_chips, faulty, zws_pattern
-from trainbus.dsp.chipframes import ChipFramer
+from trainbus.dsp.characters import Received, needs_chip_framer, rejected_character, zws_pattern
+from trainbus.dsp.chipframes import ChipFramer, values_of
+from trainbus.dsp.chips import chips_per_bit
 from trainbus.dsp.demodulator import DYNAMIC_RANGE
-from trainbus.dsp.keying import NARROW, LevelDetector, Piece
+from trainbus.dsp.keying import LevelDetector, Segment, tones_are_close
+from trainbus.dsp.quality import MAX_SNR, rounded_quality
 from trainbus.events import Channel, Event, Quality, Telegram
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Zws
 from trainbus.zws.deframer import ZwsDecoder
 
-_BEST_SNR = 1e6
-_PIECES_MEASURED = 3
+_MEASURED_SEGMENTS = 3
+"""A telegram's quality is the median over so many segments, so that one with little carrier does no harm."""
 
 
-def is_keyed(zws: Zws) -> bool:
-    """Whether a format needs this receiver. `CarrierReceiver` is more sensitive, where it applies."""
-    narrow = zws.character.framing == "synchronous" and 2 * zws.modulation.shift < NARROW * zws.baud
-    return zws.modulation.kind != "fsk" or narrow or by_chips(zws)
+def needs_keyed_receiver(zws: Zws) -> bool:
+    """Whether a format needs this receiver. Where it does not, `CarrierReceiver` is more sensitive."""
+    if zws.modulation.kind != "fsk" or needs_chip_framer(zws):
+        return True
+    return zws.character.framing == "synchronous" and tones_are_close(zws.modulation.shift, zws.baud)
 
 
 class KeyedReceiver:
+    """Turns the baseband of one carrier into telegrams with their quality, and rejected frames."""
+
     def __init__(
         self,
         profile: Profile,
         channel: Channel,
         source: ChannelFilter,
-        residue: float,
         unit: Literal["V", "FS"],
         start: float,
         watch: CarrierWatch,
     ) -> None:
-        """The same arguments as `CarrierReceiver` takes."""
-        zws = profile.zws
-        kind, self._per_bit = zws.modulation.kind, zws.chip_rate // zws.baud
+        """`source` is the filter that makes the baseband, and `start` the time of its first input sample."""
+        zws, modulation = profile.zws, profile.zws.modulation
         self._channel, self._unit, self._watch = channel, unit, watch
-        self._upside_down = zws.modulation.one == "low"
+        self._chips_per_bit = chips_per_bit(modulation.coding)
+        self._inverted = modulation.one == "low"
         self._detector = LevelDetector(
-            kind,
+            modulation.kind,
             source.rate,
             zws.chip_rate,
-            residue,
-            zws.modulation.shift,
+            source.baseband_carriers[channel],
+            modulation.shift,
             source.noise_bandwidth,
             start - source.delay,
         )
-        starts = zws_pattern(profile, channel).starts
-        self._framer = ChipFramer(profile, starts, zws.baud, zws.character, either_way=kind == "psk")
+        pattern, either_polarity = zws_pattern(profile, channel), modulation.kind == "psk"
+        self._framer = ChipFramer(profile, pattern, zws.baud, zws.character, either_polarity)
         self._decoder = ZwsDecoder(profile, port=channel, channel=channel)
-        self._recent: deque[Piece] = deque(maxlen=_PIECES_MEASURED)
-        self._slack = 1 / zws.baud
-        self._watched = start
-        self.reach = self._detector.reach
+        self._recent_segments: deque[Segment] = deque(maxlen=_MEASURED_SEGMENTS)
+        """The last segments in which the carrier was present."""
+        self._bit_time = 1 / zws.baud
+        self._watched_until = start
+        self.latency = self._detector.reach
+        """An edge is detected at most this many seconds after it was fed."""
         self.time = start
-        """No later event lies before this."""
+        """No event that is still to come lies before this time."""
 
     def feed(self, baseband: Baseband, line_power: Samples, end: float = math.inf) -> list[Event]:
-        """`end` is where the samples stop, if what follows is only padding."""
+        """If the baseband ends in padding, `end` is the time at which the real samples stop."""
         events: list[Event] = []
-        for piece in self._detector.feed(baseband, line_power * np.float32(DYNAMIC_RANGE)):
-            edges = piece.edges._replace(levels=piece.edges.levels ^ self._upside_down)
-            if piece.present:
-                self._recent.append(piece)
+        for segment in self._detector.feed(baseband, line_power * np.float32(DYNAMIC_RANGE)):
+            edges = segment.edges
+            if self._inverted:
+                edges = edges._replace(levels=~edges.levels)
+            if segment.present:
+                self._recent_segments.append(segment)
             for frame in self._framer.frames(edges):
                 events += self._report(frame, end)
             settled = self._framer.settled
-            if settled < edges.until - self._framer.delay:
+            if settled < edges.until - self._framer.latency:
+                # No chips have come for a long time, so the framer has nothing more to wait for.
                 events += self._report(self._framer.close(), end)
-                settled = edges.until - self._slack
+                settled = edges.until - self._bit_time
             self.time = max(self.time, min(settled, end))
-            events += self._watch.carrier(self.time, self.time - self._watched, piece.present)
-            self._watched = self.time
+            events += self._watch.on_interval(self.time, self.time - self._watched_until, segment.present)
+            self._watched_until = self.time
         return events
 
     def close(self, t: float) -> list[Event]:
         return self._report(self._framer.close(), t)
 
     def _report(self, frame: list[Received], end: float) -> list[Event]:
-        frame = [character for character in frame if character[0] <= end + self._slack]
-        if not frame or not self._recent:
+        """The events for one frame. Characters that lie in the padding behind `end` are left out."""
+        ends = [t for t, _, _, _ in frame if t <= end + self._bit_time]
+        if not ends or not self._recent_segments:
             return []
-        t = self.time = max(self.time, min(frame[-1][0], end))
-        sound = next((at for at, (_, _, fault, _) in enumerate(frame) if fault), len(frame))
-        raw = bytes(value for _, value, _, _ in frame)
-        found: list[Event] = [*self._decoder.feed(raw[:sound], t), *self._decoder.close(t)]
-        if sound < len(frame):
-            found.append(faulty(t, raw[sound], frame[sound][2], "zws", self._channel, self._channel))
-            found += [*self._decoder.feed(raw[sound + 1 :], t), *self._decoder.close(t)]
-        if not isinstance(found[0], Telegram):
-            return found
+        self.time = max(self.time, min(ends[-1], end))
+        events = self._decode(frame[: len(ends)], self.time)
+        if not isinstance(events[0], Telegram):
+            return events
         quality = self._quality()
-        return [replace(found[0], quality=quality), *self._watch.telegram(t, quality)]
+        return [replace(events[0], quality=quality), *self._watch.on_telegram(self.time, quality)]
+
+    def _decode(self, frame: list[Received], t: float) -> list[Event]:
+        """The first faulty character splits the frame, so that no telegram is put together around it."""
+        raw = values_of(frame)
+        for index, (_, value, fault, _) in enumerate(frame):
+            if fault:
+                rejected = rejected_character(t, value, fault, "zws", self._channel, port=self._channel)
+                return [
+                    *self._decode_bytes(raw[:index], t),
+                    rejected,
+                    *self._decode_bytes(raw[index + 1 :], t),
+                ]
+        return self._decode_bytes(raw, t)
+
+    def _decode_bytes(self, raw: bytes, t: float) -> list[Event]:
+        return [*self._decoder.feed(raw, t), *self._decoder.close(t)]
 
     def _quality(self) -> Quality:
-        _, _, *columns = zip(*self._recent, strict=True)
-        power, noise, offset = map(statistics.median, columns)
-        return Quality(
-            level=float(f"{math.sqrt(power):.4g}"),
-            unit=self._unit,
-            offset_hz=round(offset, 1) + 0.0,
-            baud=round(1 / (self._framer.clock.chip_time * self._per_bit), 1),
-            snr_db=round(10 * math.log10(min(power * self._per_bit / (noise + TINY), _BEST_SNR)), 1),
-        )
+        power = statistics.median(segment.power for segment in self._recent_segments)
+        noise = statistics.median(segment.noise for segment in self._recent_segments)
+        offset = statistics.median(segment.offset for segment in self._recent_segments)
+        baud = 1 / (self._framer.clock.chip_time * self._chips_per_bit)
+        snr = min(power * self._chips_per_bit / (noise + TINY), MAX_SNR)
+        return rounded_quality(power, self._unit, offset, baud, snr)

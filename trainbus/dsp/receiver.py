@@ -1,38 +1,45 @@
-"""The waveform of cores 10/11 in; both ZWS channels, the FMZ tones and the door loop out.
+"""Decodes the waveform of cores 10/11 into both ZWS channels, the FMZ tones and the door loop.
 
-Every stage works in pieces at fixed places in the stream, so the events do not depend on the block size.
+    samples -> ClipDetector -> Decimator -+-> FmzReceiver
+                                          +-> ChannelFilter -> CarrierReceiver or KeyedReceiver, one a channel
+
+Every stage works on pieces that have fixed places in the stream, so the events do not depend on the size
+of the blocks that are fed.
 """
 
 import math
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trainbus.dsp.bands import beyond, checked_rate, rates_needed, shortfall
+from trainbus.dsp.bands import checked_rate, rates_needed, undersampled, undersampling_warning, zws_name
 from trainbus.dsp.blocks import Samples
-from trainbus.dsp.carrier import CarrierReceiver, CarrierWatch
+from trainbus.dsp.carrier import CarrierReceiver
+from trainbus.dsp.carrier_watch import CarrierWatch
 from trainbus.dsp.channels import ChannelFilter
 from trainbus.dsp.clipping import ClipDetector
 from trainbus.dsp.decimate import Decimator
 from trainbus.dsp.fmz import FmzReceiver
-from trainbus.dsp.keyed import KeyedReceiver, is_keyed
+from trainbus.dsp.keyed import KeyedReceiver, needs_keyed_receiver
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS, Channel, Event, Notice, States
 from trainbus.profile.model import Profile
 
 CLIPPING_INTERVAL = 10.0
-"""Seconds between warnings of clipping."""
-_PIECE = 1 << 21
-"""The most samples that are worked on at once, which bounds the memory."""
+"""At least so many seconds lie between two warnings of clipping."""
+_MAX_BLOCK = 1 << 21
+"""At most so many samples are worked on at once, which bounds the memory."""
 _WORK_BYTES = 30 << 20
+"""This is more than any work array takes, and just under the most that glibc will keep for reuse."""
 
-_Ranked = tuple[float, int, Event]
-"""Time, then the stage that made the event: an order that the block size cannot change."""
+_Ranked: TypeAlias = tuple[float, int, Event]
+"""An event behind its sort key: its time, and the rank of its stage. No block size changes that order."""
+_NOTICE_RANK, _FMZ_RANK, _FIRST_CARRIER_RANK = range(3)
 
 
-class _Run:
-    """The stages, for one unbroken run of samples."""
+class _Pipeline:
+    """Holds the stages for one unbroken run of samples. After a gap, the receiver builds a new one."""
 
     def __init__(
         self,
@@ -43,47 +50,60 @@ class _Run:
         start: float,
         watches: dict[Channel, CarrierWatch],
     ) -> None:
-        missing = beyond(profile, sample_rate)
+        missing = undersampled(profile, sample_rate)
         self._clipping = ClipDetector(sample_rate, full_scale)
         self._decimator = Decimator(sample_rate, max(rates_needed(profile).values()))
         rate = self._decimator.rate
-        names = [name for name in profile.state_signals("fmz") if name not in missing]
-        self.fmz = FmzReceiver(profile, names, rate, sample_rate, start) if names else None
-        channels = [name for name in CHANNELS if f"ZWS {name}" not in missing]
-        self.carriers: list[CarrierReceiver | KeyedReceiver] = []
+        fmz_signals = [name for name in profile.state_signals("fmz") if name not in missing]
+        self.fmz = FmzReceiver(profile, fmz_signals, rate, sample_rate, start) if fmz_signals else None
+        channels = [channel for channel in CHANNELS if zws_name(channel) not in missing]
+        self._carriers: list[CarrierReceiver | KeyedReceiver] = []
         if channels:
             self._filter = ChannelFilter(profile, rate, channels)
-            receiver = KeyedReceiver if is_keyed(profile.zws) else CarrierReceiver
-            self.carriers = [
-                receiver(profile, name, self._filter, residue, unit, start, watches[name])
-                for name, residue in zip(channels, self._filter.residues, strict=True)
-            ]
+            receiver = KeyedReceiver if needs_keyed_receiver(profile.zws) else CarrierReceiver
+            for channel in channels:
+                self._carriers.append(receiver(profile, channel, self._filter, unit, start, watches[channel]))
 
     @property
     def settled(self) -> float:
-        """No later event of a stage lies before this."""
-        return min([self.fmz.time if self.fmz else math.inf, *(carrier.time for carrier in self.carriers)])
-
-    def feed(self, samples: Samples, end: float | None = None) -> tuple[list[_Ranked], list[float]]:
-        """Events, and the seconds into the run at which it clipped. `end` is given with the last samples."""
-        samples, clipped = self._clipping.feed(samples, last=end is not None)
-        samples = self._decimator.feed(samples, last=end is not None)
-        events: list[_Ranked] = []
+        """No event that a stage has still to give lies before this time."""
+        times = [carrier.time for carrier in self._carriers]
         if self.fmz:
-            events += [(event.t, 1, event) for event in self.fmz.feed(samples, self._clipping)]
-        if not self.carriers:
-            return events, clipped
-        if end is not None:
-            samples = np.concatenate([samples, self._filter.padding(self.carriers[0].reach)])
+            times.append(self.fmz.time)
+        return min(times, default=math.inf)
+
+    def feed(self, samples: Samples, end: float = math.inf) -> tuple[list[_Ranked], list[float]]:
+        """Returns the events, and the times of clipping in seconds from the start of the run.
+
+        With the last samples, the caller gives `end`, the time at which they stop. That flushes every stage.
+        """
+        last = end != math.inf
+        samples, clipped_at = self._clipping.feed(samples, last)
+        samples = self._decimator.feed(samples, last)
+        ranked: list[_Ranked] = []
+        if self.fmz:
+            ranked += [(event.t, _FMZ_RANK, event) for event in self.fmz.feed(samples, self._clipping)]
+        if not self._carriers:
+            return ranked, clipped_at
+        if last:
+            latency = max(carrier.latency for carrier in self._carriers)
+            samples = np.concatenate([samples, self._filter.padding(latency)])
         basebands, line_power = self._filter.feed(samples)
-        for rank, (carrier, baseband) in enumerate(zip(self.carriers, basebands, strict=False), 2):
-            found = carrier.feed(baseband, line_power, math.inf if end is None else end)
-            found += [] if end is None else carrier.close(end)
-            events += [(event.t, rank, event) for event in found]
-        return events, clipped
+        for number, baseband in enumerate(basebands):
+            carrier = self._carriers[number]
+            events = carrier.feed(baseband, line_power, end)
+            if last:
+                events += carrier.close(end)
+            ranked += [(event.t, _FIRST_CARRIER_RANK + number, event) for event in events]
+        return ranked, clipped_at
 
 
 class LineReceiver:
+    """Turns the samples of cores 10/11 into events, in the order of their times.
+
+    A profile that has neither tones nor a door loop gets no FMZ events, and no spectra are computed for it.
+    """
+
     def __init__(
         self,
         profile: Profile,
@@ -96,92 +116,116 @@ class LineReceiver:
         """`full_scale` is where the recorder clips, in `unit`, or `None` if that is not known."""
         self._profile, self._rate = profile, checked_rate(sample_rate)
         self._unit, self._full_scale = unit, full_scale
-        self._watches = {name: CarrierWatch(profile, name) for name in CHANNELS}
+        self._watches = {channel: CarrierWatch(profile, channel) for channel in CHANNELS}
         # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every work
-        # array goes back to the kernel and faults in again, which takes as long as the decoding.
+        # array goes back to the kernel and is paged in again, which takes as long as the decoding.
         np.empty(_WORK_BYTES, np.uint8)
-        self._run: _Run | None = None
-        self._start, self._count = start, 0
-        """When the present run began, and its samples so far."""
-        self._waiting: list[_Ranked] = []
-        self._unknown = dict.fromkeys(profile.state_signals("fmz"))
-        self._states: States | None = None
-        self._clipping_due = -math.inf
-        if warning := shortfall(profile, sample_rate):
-            self._waiting.append((start, 0, Notice(start, "warning", warning)))
-        self._deaf = self._unknown.keys() <= beyond(profile, sample_rate).keys()
-        if self._deaf:
-            self._waiting.append((start, 1, States(start, "fmz", self._unknown)))
+        self._pipeline: _Pipeline | None = None
+        self._run_start = start
+        self._run_samples = 0
+        self._pending: list[_Ranked] = []
+        """The events that wait until no stage can give an earlier one."""
+        self._fmz_unknown = dict.fromkeys(profile.state_signals("fmz"))
+        self._last_fmz: States | None = None
+        self._next_clipping_warning = -math.inf
+
+        if warning := undersampling_warning(profile, sample_rate):
+            notice = Notice(start, "warning", warning.en, code="sample-rate-too-low", pl=warning.pl)
+            self._pending.append((start, _NOTICE_RANK, notice))
+        missing = undersampled(profile, sample_rate)
+        if profile.has_bus("fmz") and all(name in missing for name in self._fmz_unknown):
+            self._pending.append((start, _FMZ_RANK, States(start, "fmz", self._fmz_unknown)))
 
     @property
     def time(self) -> float:
-        """The end of the samples fed so far."""
-        return self._start + self._count / self._rate
+        """The end of the samples that were fed so far."""
+        return self._run_start + self._run_samples / self._rate
 
     @property
     def settled(self) -> float:
-        """No event still to come lies before this. It trails `time`, and is the time for a `Tick`."""
-        return min(self._run.settled, self.time) if self._run else self.time
+        """No event that is still to come lies before this time. It trails `time`, and suits a `Tick`."""
+        return min(self._pipeline.settled, self.time) if self._pipeline else self.time
 
     @property
     def levels(self) -> dict[str, float]:
-        """The latest rms of each FMZ signal that can be shown, in dB against 1 V or full scale."""
-        return self._run.fmz.levels if self._run and self._run.fmz else {}
+        """The latest rms of each FMZ signal that the rate can show, in dB against 1 V or full scale."""
+        return self._pipeline.fmz.levels if self._pipeline and self._pipeline.fmz else {}
 
     def feed(self, samples: ArrayLike) -> list[Event]:
         with np.errstate(over="ignore"):
-            block = np.asarray(samples, np.float32)
-        if block.ndim != 1:
+            values = np.asarray(samples, np.float32)
+        if values.ndim != 1:
             raise UsageError(
-                f"the receiver takes one channel of samples, not an array of shape {block.shape}"
+                f"the receiver takes one channel of samples, not an array of shape {values.shape}"
             )
-        for at in range(0, len(block), _PIECE):
-            if self._run is None:
-                settings = self._unit, self._full_scale, self._start, self._watches
-                self._run = _Run(self._profile, self._rate, *settings)
-            piece = block[at : at + _PIECE]
-            self._count += len(piece)
-            self._collect(*self._run.feed(piece))
-        return self._release(self.settled)
+        for first in range(0, len(values), _MAX_BLOCK):
+            if self._pipeline is None:
+                self._pipeline = _Pipeline(
+                    self._profile, self._rate, self._unit, self._full_scale, self._run_start, self._watches
+                )
+            block = values[first : first + _MAX_BLOCK]
+            self._run_samples += len(block)
+            self._collect(*self._pipeline.feed(block))
+        return self._release(before=self.settled)
 
     def gap(self, seconds: float) -> list[Event]:
-        """Samples were lost. No telegram is put together across the gap, and every state becomes unknown."""
-        events = self._finish()
-        if self._states and self._states.signals != self._unknown:
-            self._states = States(self.time, "fmz", self._unknown)
-            events.append(self._states)
-        self._start += max(seconds, 0.0)
+        """Says that samples were lost. No telegram spans the gap, and every FMZ state becomes unknown."""
+        events = self._end_run()
+        if self._last_fmz and self._last_fmz.signals != self._fmz_unknown:
+            self._last_fmz = States(self.time, "fmz", self._fmz_unknown)
+            events.append(self._last_fmz)
+        self._run_start += max(seconds, 0.0)
         return events
 
     def close(self) -> list[Event]:
-        events = self._finish()
+        events = self._end_run()
         for watch in self._watches.values():
             events += watch.close(self.time)
-        if self._states is None:
-            self._states = States(self.time, "fmz", self._unknown)
-            message = f"too short to show FMZ, which needs {self._profile.fmz.pick_up:g} s without a break"
-            events += [Notice(self.time, "info", message), self._states]
+        if self._profile.has_bus("fmz") and self._last_fmz is None:
+            self._last_fmz = States(self.time, "fmz", self._fmz_unknown)
+            events += [self._too_short_notice(), self._last_fmz]
         return events
 
-    def _finish(self) -> list[Event]:
-        if self._run:
-            self._collect(*self._run.feed(np.empty(0, np.float32), self.time))
-        self._run, self._start, self._count = None, self.time, 0
-        return self._release(math.inf)
+    def _end_run(self) -> list[Event]:
+        """Flushes the pipeline and drops it. Returns every event that was pending."""
+        end = self.time
+        if self._pipeline:
+            self._collect(*self._pipeline.feed(np.empty(0, np.float32), end))
+        self._pipeline = None
+        self._run_start, self._run_samples = end, 0
+        return self._release(before=math.inf)
 
-    def _collect(self, events: list[_Ranked], clipped: list[float]) -> None:
-        self._waiting += events
-        for t in (self._start + seconds for seconds in clipped):
-            if t >= self._clipping_due:
-                self._clipping_due = t + CLIPPING_INTERVAL
-                message = "the signal is clipped, which can hide tones; lower the gain or widen the range"
-                self._waiting.append((t, 0, Notice(t, "warning", message)))
+    def _collect(self, events: list[_Ranked], clipped_at: list[float]) -> None:
+        self._pending += events
+        for seconds in clipped_at:
+            t = self._run_start + seconds
+            if t >= self._next_clipping_warning:
+                self._next_clipping_warning = t + CLIPPING_INTERVAL
+                self._pending.append((t, _NOTICE_RANK, self._clipping_notice(t)))
 
     def _release(self, before: float) -> list[Event]:
-        if not self._waiting:
+        if not self._pending:
             return []
-        self._waiting.sort(key=lambda ranked: ranked[:2])
-        events = [event for t, _, event in self._waiting if t < before]
-        del self._waiting[: len(events)]
-        self._states = next((e for e in reversed(events) if isinstance(e, States)), self._states)
+        self._pending.sort(key=lambda ranked: ranked[:2])
+        events = [event for t, _, event in self._pending if t < before]
+        del self._pending[: len(events)]
+        for event in reversed(events):
+            if isinstance(event, States):
+                self._last_fmz = event
+                break
         return events
+
+    def _clipping_notice(self, t: float) -> Notice:
+        if self._profile.has_bus("fmz"):
+            harm_en, harm_pl = "hide tones", "ukryć tony"
+        else:
+            harm_en, harm_pl = "spoil telegrams", "zniekształcić telegramy"
+        en = f"the signal is clipped, which can {harm_en}; lower the gain or widen the range"
+        pl = f"sygnał jest przesterowany, co może {harm_pl}; zmniejsz wzmocnienie lub zwiększ zakres"
+        return Notice(t, "warning", en, code="signal-clipped", pl=pl)
+
+    def _too_short_notice(self) -> Notice:
+        pick_up = f"{self._profile.fmz.pick_up:g} s"
+        en = f"too short to show FMZ, which needs {pick_up} without a break"
+        pl = f"nagranie jest za krótkie, aby odczytać FMZ; potrzeba {pick_up} bez przerwy"
+        return Notice(self.time, "info", en, code="too-short-for-fmz", pl=pl)

@@ -1,6 +1,6 @@
 """A UART for logic captures. It works on edges, so its cost does not grow with the sample rate.
 
-Like a hardware UART it samples the middle of each bit, and of two stop bits checks only the first.
+Like a hardware UART, it samples the middle of each bit, and checks only the first of two stop bits.
 """
 
 import math
@@ -9,57 +9,80 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trainbus.dsp.bitclock import BitClock
-from trainbus.dsp.characters import Received, SyncPattern, body_bits, body_table, faulty
+from trainbus.dsp.characters import Received, SyncPattern, body_bits, body_table, rejected_character
 from trainbus.dsp.chipframes import ChipFramer
-from trainbus.dsp.slicer import Edges, Slicer
+from trainbus.dsp.slicer import Edges, level_changes
 from trainbus.errors import UsageError
 from trainbus.events import Event
 from trainbus.profile.schema import Character
 from trainbus.streams.decoders import BYTES_PER_EVENT, ByteDecoder, PlainBytes
 
-__all__ = ["Edges", "Slicer", "UartReceiver"]
+_IDLE_CHARACTERS = 3
+"""The line was idle if more than this many character times lie between the ends of two characters."""
+_NO_FRAMES = SyncPattern()
 
-_PAUSE = 3
-"""Character times from the end of one to the end of the next, beyond which the line was idle."""
 
+class _StartStopFramer:
+    """Reads start-stop characters from edges. Each character is timed from the edge of its start bit."""
 
-class _StartStop:
     def __init__(self, bit_time: float, character: Character, idle: int) -> None:
         size = body_bits(character)
-        self._middles = (np.arange(size + 2) + 0.5) * bit_time
-        self._length, self._idle = character.length * bit_time, bool(idle)
-        self._weights, self._table = 1 << np.arange(size), body_table(character)
+        self._sample_times = (np.arange(size + 2) + 0.5) * bit_time
+        """The middles of the start bit, of each bit of the body, and of the first stop bit."""
+        self._character_time = character.length * bit_time
+        self._idle = bool(idle)
+        self._bit_weights, self._table = 1 << np.arange(size), body_table(character)
         self._times, self._levels = np.empty(0), np.empty(0, np.bool_)
-        """From the entry before the next possible start bit. The levels alternate."""
+        """The edges from the one before the next possible start bit on. Their levels alternate."""
 
     def feed(self, edges: Edges) -> list[Received]:
         times, levels = np.append(self._times, edges.times), np.append(self._levels, edges.levels)
-        at, found = 0, []
-        while (edge := at + 1 + (at < len(levels) and levels[at] != self._idle)) < len(times):
-            start = times.item(edge)
-            if start + self._middles[-1] > edges.until:
+        characters = []
+        current = 0  # The edge that set the level which was sampled last.
+        while current < len(times):
+            # A start bit begins with the next edge that leaves the idle level.
+            start_edge = current + 1 if levels[current] == self._idle else current + 2
+            if start_edge >= len(times):
                 break
-            entries = times.searchsorted(start + self._middles, "right") - 1
-            bits = levels[entries]
-            if bits[0] == self._idle:
-                at = entries.item(0)
+            start = times.item(start_edge)
+            if start + self._sample_times[-1] > edges.until:
+                break
+            sampled_edges = times.searchsorted(start + self._sample_times, "right") - 1
+            bits = levels[sampled_edges]
+            if bits[0] == self._idle:  # It was a glitch, and no start bit.
+                current = sampled_edges.item(0)
                 continue
-            value, fault = self._table[bits[1:-1] @ self._weights]
-            found.append((start + self._length, value, fault if bits[-1] == self._idle else "stop-bit", 1.0))
-            at = entries.item(-1)
-        self._times, self._levels = times[at:], levels[at:]
-        return found
+            value, fault = self._table[bits[1:-1] @ self._bit_weights]
+            if bits[-1] != self._idle:
+                fault = "stop-bit"
+            characters.append((start + self._character_time, value, fault, 1.0))
+            current = sampled_edges.item(-1)
+        self._times, self._levels = times[current:], levels[current:]
+        return characters
+
+    def close(self) -> list[Received]:
+        return []
 
 
-class _Synchronous(BitClock):
+class _SynchronousFramer:
+    """Reads the characters of a synchronous NRZ stream from edges, by means of a `BitClock`."""
+
+    def __init__(self, bit_time: float, character: Character, pattern: SyncPattern) -> None:
+        self._clock = BitClock(bit_time, character, pattern)
+
     def feed(self, edges: Edges) -> list[Received]:
-        pairs = zip(edges.times.tolist(), edges.levels.tolist(), strict=True)
-        return [character for t, level in pairs for character in self.edge(t, level)] + self.run_to(
-            edges.until
-        )
+        characters = []
+        for t, level in zip(edges.times.tolist(), edges.levels.tolist(), strict=True):
+            characters += self._clock.edge(t, level)
+        return characters + self._clock.run_to(edges.until)
+
+    def close(self) -> list[Received]:
+        return []
 
 
 class UartReceiver:
+    """Turns the edges of a logic signal into characters, and those into events by means of a byte decoder."""
+
     def __init__(
         self,
         baud: float,
@@ -68,73 +91,81 @@ class UartReceiver:
         bus: str,
         invert: bool = False,
         *,
-        pattern: SyncPattern = SyncPattern(),  # noqa: B008 (it is frozen)
+        pattern: SyncPattern = _NO_FRAMES,
         port: str = "",
     ) -> None:
-        """`pattern` gives the idle level, and the byte boundaries of a synchronous stream. Without its
-        start patterns, such a stream is cut into bytes from its first bit."""
+        """`pattern` gives the idle level, and the frames that mark the boundaries of synchronous characters.
+
+        Without frames, a synchronous stream is cut into characters from its first bit on.
+        """
         if not 0 < baud < math.inf:
             raise UsageError(f"the baud rate must be a number above 0, not {baud:g}")
-        self._framer: _StartStop | _Synchronous | ChipFramer
+        # A synchronous start pattern is returned only once it is whole.
+        self._latency = max(map(len, pattern.starts), default=0) * character.length / baud
+        """The framer returns a character at most this many seconds after its end."""
+        self._framer: _StartStopFramer | _SynchronousFramer | ChipFramer
         if pattern.profile:
-            self._framer = ChipFramer(pattern.profile, pattern.starts, baud, character)
+            self._framer = ChipFramer(pattern.profile, pattern, baud, character)
+            self._latency = self._framer.latency
         elif character.framing == "start-stop":
-            self._framer = _StartStop(1 / baud, character, pattern.idle)
+            self._framer = _StartStopFramer(1 / baud, character, pattern.idle)
         else:
-            self._framer = _Synchronous(1 / baud, character, pattern)
+            self._framer = _SynchronousFramer(1 / baud, character, pattern)
         self._decoder, self._bus, self._invert, self._port = decoder, bus, invert, port
-        self._pause = _PAUSE * character.length / baud
-        # A synchronous start pattern is given out only once it is whole.
-        self._delay = max(map(len, pattern.starts), default=0) * character.length / baud
-        if isinstance(self._framer, ChipFramer):
-            self._delay = self._framer.delay
+        self._idle_after = _IDLE_CHARACTERS * character.length / baud
         self._level: bool | None = None
-        self._until = self._t = -math.inf
-        self._busy = False
-        self._row = bytearray()
-        self._row_size = BYTES_PER_EVENT if isinstance(decoder, PlainBytes) else 1
-        """Plain bytes wait for a full row or a pause, so that each is not an event of its own."""
+        self._seen_until = -math.inf
+        self._time = -math.inf
+        """When the last character ended or, after that, when the line was found to be idle."""
+        self._is_idle = True
+        self._held = bytearray()
+        self._most_held = BYTES_PER_EVENT if isinstance(decoder, PlainBytes) else 1
+        """Plain bytes are held until they fill a row or the line is idle, so that not each is an event."""
 
     def feed(self, times: ArrayLike, levels: ArrayLike, until: float) -> list[Event]:
-        """The line has each of `levels` from its time on, and has been watched up to `until`."""
-        at, high = np.asarray(times, np.float64), np.asarray(levels, np.bool_) ^ self._invert
-        if len(high):
-            changes = np.diff(high, prepend=not high[0] if self._level is None else self._level)
-            self._level, at, high = bool(high[-1]), at[changes], high[changes]
-        self._until = max(self._until, until)
+        """The line has each of `levels` from its time on, and is known up to `until`. Levels may repeat."""
+        edge_times = np.asarray(times, np.float64)
+        edge_levels = np.asarray(levels, np.bool_) ^ self._invert
+        if len(edge_levels):
+            is_change = level_changes(edge_levels, self._level)
+            self._level = bool(edge_levels[-1])
+            edge_times, edge_levels = edge_times[is_change], edge_levels[is_change]
+        self._seen_until = max(self._seen_until, until)
         events: list[Event] = []
-        self._take(self._framer.feed(Edges(at, high, self._until)), events)
-        self._rest(self._until - self._delay, events)
+        self._decode(self._framer.feed(Edges(edge_times, edge_levels, self._seen_until)), events)
+        self._notice_idle(self._seen_until - self._latency, events)
         return events
-
-    def _take(self, characters: list[Received], events: list[Event]) -> None:
-        for t, value, fault, _ in characters:
-            self._rest(t, events)
-            if fault:
-                self._flush(events)
-            self._t, self._busy = max(self._t, t), True
-            if fault:
-                events += self._decoder.close(self._t)
-                events.append(faulty(self._t, value, fault, self._bus, None, self._port))
-                continue
-            self._row.append(value)
-            if len(self._row) == self._row_size:
-                self._flush(events)
 
     def close(self) -> list[Event]:
         events: list[Event] = []
-        if isinstance(self._framer, ChipFramer):
-            self._take(self._framer.close(), events)
+        self._decode(self._framer.close(), events)
         self._flush(events)
-        return [*events, *self._decoder.close(max(self._t, self._until))]
+        return [*events, *self._decoder.close(max(self._time, self._seen_until))]
 
-    def _rest(self, t: float, events: list[Event]) -> None:
-        if self._busy and t > self._t + self._pause:
+    def _decode(self, characters: list[Received], events: list[Event]) -> None:
+        for t, value, fault, _ in characters:
+            self._notice_idle(t, events)
+            if fault:
+                self._flush(events)
+            self._time = max(self._time, t)
+            self._is_idle = False
+            if fault:
+                events += self._decoder.close(self._time)
+                events.append(rejected_character(self._time, value, fault, self._bus, None, self._port))
+                continue
+            self._held.append(value)
+            if len(self._held) == self._most_held:
+                self._flush(events)
+
+    def _notice_idle(self, t: float, events: list[Event]) -> None:
+        """Tells the decoder if the line has fallen idle, given that no character has ended before `t`."""
+        if not self._is_idle and t > self._time + self._idle_after:
             self._flush(events)
-            self._t, self._busy = self._t + self._pause, False
-            events += self._decoder.idle(self._t)
+            self._time += self._idle_after
+            self._is_idle = True
+            events += self._decoder.idle(self._time)
 
     def _flush(self, events: list[Event]) -> None:
-        if self._row:
-            events += self._decoder.feed(bytes(self._row), self._t)
-            self._row.clear()
+        if self._held:
+            events += self._decoder.feed(bytes(self._held), self._time)
+            self._held.clear()

@@ -1,4 +1,4 @@
-"""Runs the receiver, and sorts what it says."""
+"""Helpers that run the line receiver over a waveform, and pick events out of its result."""
 
 import numpy as np
 

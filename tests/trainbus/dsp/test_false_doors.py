@@ -17,13 +17,13 @@ TRAFFIC = {
 }
 
 
-def random(seed=0):
+def seeded(seed=0):
     return np.random.default_rng(seed)
 
 
 @pytest.mark.parametrize("band", [None, (7000, 10_500), (7400, 8500), (160_000, 170_000), (20, 3000)])
 def test_noise(km, band):
-    wave = random().normal(0, 0.1, 4 * RATE)
+    wave = seeded().normal(0, 0.1, 4 * RATE)
     if band:
         wave = signal.sosfilt(signal.butter(4, band, "bandpass", fs=RATE, output="sos"), wave)
     assert not ever_on(listen(km, wave))
@@ -41,10 +41,10 @@ def test_regular_clicks_and_square_waves(km, per_second):
 def test_light_pulses_that_bounce_and_ring(km, ringing, full_scale):
     edges = np.zeros(2 * RATE)
     for at in range(10_000, len(edges) - 10_000, 60_000):
-        edges[at + random(at).choice(3000, 7, replace=False)] = 1
+        edges[at + seeded(at).choice(3000, 7, replace=False)] = 1
     pulses = 24.0 * (np.cumsum(edges) % 2)
     pole = np.exp((-300 + 2j * np.pi * ringing) / RATE)
-    wave = pulses + 3 * signal.lfilter([1], [1, -pole], edges).imag + random().normal(0, 1e-3, len(edges))
+    wave = pulses + 3 * signal.lfilter([1], [1, -pole], edges).imag + seeded().normal(0, 1e-3, len(edges))
     assert not ever_on(listen(km, wave.clip(-1, 1) if full_scale else wave, full_scale=full_scale))
 
 
@@ -53,7 +53,8 @@ def test_a_product_well_below_the_real_tones(km, below_db):
     wave = sines([7200, 7500], RATE, 0.3) + 10 ** (-below_db / 20) * sines([7800], RATE, 0.3)
     (states,) = of(States, listen(km, wave))
     assert states.signals["door_release_left"] is False
-    assert states.signals["lights_on"] and states.signals["lights_off"]
+    assert states.signals["lights_on"]
+    assert states.signals["lights_off"]
 
 
 @pytest.mark.parametrize("rate", [48_000, RATE])
@@ -78,7 +79,8 @@ def test_slight_clipping_is_reported_and_hides_no_tone(km):
     wave = mixed(0.8 * fsk(TRAFFIC["random"], RATE, 96_000), 0.1 * sines([7200, 7500, DOOR_LOOP], RATE, 0.37))
     events = listen(km, wave.clip(-1, 1), full_scale=1.0)
     assert ever_on(events) == {"lights_off", "lights_on", "doors_closed"}
-    assert len(warnings(events)) == 1 and "clipped" in warnings(events)[0]
+    assert len(warnings(events)) == 1
+    assert "clipped" in warnings(events)[0]
 
 
 @pytest.mark.parametrize("rate", [RATE, 500_000])
@@ -118,18 +120,18 @@ def test_quantisation_spurs_in_digital_silence(km, rate, steps):
 @pytest.mark.parametrize("rate", [RATE, 500_000, 1_000_000])
 def test_random_mixtures_through_random_distortion(km, rate):
     others = [f for name, f in TONES.items() if name not in DOORS]
-    draw = random(rate)
+    rng = seeded(rate)
     for case in range(30):
         parts = [
-            10 ** draw.uniform(-1.5, -0.5) * sines([f], rate, 0.15, case)
-            for f in draw.choice(others, case % 5 + 1)
+            10 ** rng.uniform(-1.5, -0.5) * sines([f], rate, 0.15, case)
+            for f in rng.choice(others, case % 5 + 1)
         ]
-        for carrier in draw.choice([96_000, 120_000], case % 3, replace=False):
+        for carrier in rng.choice([96_000, 120_000], case % 3, replace=False):
             parts.append(
-                10 ** draw.uniform(-1, 0) * fsk(TRAFFIC[draw.choice(list(TRAFFIC))][:180], rate, carrier)
+                10 ** rng.uniform(-1, 0) * fsk(TRAFFIC[rng.choice(list(TRAFFIC))][:180], rate, carrier)
             )
         wave = mixed(*parts)
-        driven = wave * 10 ** draw.uniform(-0.5, 1.2) / np.abs(wave).max()
+        driven = wave * 10 ** rng.uniform(-0.5, 1.2) / np.abs(wave).max()
         for bent in (np.tanh(driven), driven.clip(-1, 1), wave + 0.1 * wave**2, np.round(wave * 60) / 128):
             assert not ever_on(listen(km, bent, rate)) & DOORS, case
 

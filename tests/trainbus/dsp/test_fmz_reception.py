@@ -47,7 +47,8 @@ def test_pick_up_and_drop_out_are_in_time_wherever_they_fall(km, name):
         wave = 0.1 * sines([ALL[name]], RATE, 0.6)
         t = np.arange(len(wave)) / RATE
         _, up, down = of(States, listen(km, wave * ((t > start) & (t < start + 0.1)) + hiss(len(t))))
-        assert on(up) == {name} and set(down.signals.values()) == {False}
+        assert on(up) == {name}
+        assert set(down.signals.values()) == {False}
         assert 0.04 < up.t - start <= 0.1
         assert 0.04 < down.t - (start + 0.1) <= 0.1
 
@@ -62,7 +63,8 @@ def test_a_short_burst_does_not_pick_up_and_a_short_break_does_not_drop_out(km):
 def test_a_tone_that_fades_through_the_threshold_does_not_chatter(km):
     wave = sines([9000], 48_000, 20) * 10 ** (np.linspace(-50, -90, 960_000) / 20)
     seen = [states.signals["hand_brake"] for states in of(States, listen(km, wave + hiss(len(wave)), 48_000))]
-    assert seen[0] is True and len(seen) == 2
+    assert seen[0] is True
+    assert len(seen) == 2
 
 
 def test_a_tone_that_noise_buries_is_unknown_and_not_off(km):
@@ -79,11 +81,9 @@ def test_noise_that_would_hide_a_usual_tone_leaves_none_off(km, gain, ebn0_db, s
     noise = hiss(RATE, np.sqrt(0.8**2 / 1200 / 10 ** (ebn0_db / 10) * RATE / 2))
     wave = np.sqrt(2) * (0.8 * sines([96_600], RATE, 1) + 0.1 * sines([9000], RATE, 1)) + noise
     (states,) = of(States, listen(km, gain * wave))
-    assert [states.signals[name] for name in ("hand_brake", "air_spring", "doors_closed")] == [
-        sent,
-        other,
-        other,
-    ]
+    assert states.signals["hand_brake"] is sent
+    assert states.signals["air_spring"] is other
+    assert states.signals["doors_closed"] is other
 
 
 @pytest.mark.parametrize("frequency", [7650, 7720, 7880, 6900, 10_500, 163_500, 166_500])

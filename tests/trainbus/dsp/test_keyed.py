@@ -84,3 +84,10 @@ def test_an_unsolved_code_shows_frames_but_no_telegram():
     events = received(profile_for("psk", "nrz", "synchronous", 'zws.check.kind = "unsolved"'), samples)
     frames = [event for event in events if isinstance(event, Rejected | Telegram)]
     assert [frame.raw[2:12] for frame in frames if frame.error.startswith("unverified")] == DATA
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_noise_of_a_carrier_that_barely_opens_the_squelch_is_a_number():
+    profile = profile_for("psk", "manchester", "synchronous")
+    events = received(profile, rendered(profile, ebn0_db=9))
+    assert {event.data for event in events if isinstance(event, Telegram)} <= set(DATA)

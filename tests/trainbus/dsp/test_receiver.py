@@ -31,7 +31,9 @@ def test_the_block_size_changes_nothing(rate, text):
     wave += white_noise(len(wave), rate, 8.5, 1) * (np.arange(len(wave)) > len(wave) / 2)
     wave[rate // 3 : rate // 3 + 9] = np.nan
     whole = listen(profile, wave, rate, unit="V")
-    assert of(Rejected, whole) and len(of(States, whole)) > 2 and warnings(whole)
+    assert of(Rejected, whole)
+    assert len(of(States, whole)) > 2
+    assert warnings(whole)
     for block in (61, 1000, 7681, 100_003):
         assert listen(profile, wave, rate, block, unit="V") == whole
 
@@ -43,7 +45,8 @@ def test_events_come_within_a_tenth_of_a_second_and_never_before_settled(km):
         for event in receiver.feed(block):
             assert settled <= event.t <= receiver.settled
             delays.append(receiver.time - event.t)
-    assert len(delays) >= 20 and max(delays) < 0.1
+    assert len(delays) >= 20
+    assert max(delays) < 0.1
 
 
 def test_the_caller_may_reuse_its_buffer_and_gets_it_back_unchanged(km):
@@ -94,12 +97,14 @@ def test_what_the_rate_cannot_show_is_unknown_with_one_warning(km, rate, unknown
     events = listen(km, np.zeros(rate), rate, block=1000)
     (states,), (warning,) = of(States, events), warnings(events)
     assert list(states.signals.values()) == [False] * (12 - unknown) + [None] * unknown
-    assert named in warning and "at least 339 kHz" in warning
+    assert named in warning
+    assert "at least 339 kHz" in warning
 
 
 def test_the_rate_that_the_warning_names_is_enough(km):
     events = listen(km, 0.1 * sines([DOOR_LOOP * 1.005], 339_000, 0.2), 339_000)
-    assert not warnings(events) and ever_on(events) == {"doors_closed"}
+    assert not warnings(events)
+    assert ever_on(events) == {"doors_closed"}
 
 
 @pytest.mark.parametrize("rate", [0.01, 1, 100.5, 14_800, 21_000, 44_100, 200_000, 1e7, 1e9, 2e11])
@@ -110,7 +115,8 @@ def test_any_rate_and_a_few_samples(km, rate, count):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert [set(states.signals.values()) for states in of(States, events)] == [{None}]
-    assert not of(Telegram, events) and peak < 50e6
+    assert not of(Telegram, events)
+    assert peak < 50e6
 
 
 def test_everything_is_read_from_a_fast_oscilloscope_and_nothing_folds_down(km):
@@ -127,7 +133,8 @@ def test_over_range_counts_as_clipping_and_spoils_nothing_else(km, bad):
     wave = busy_line()
     wave[1000::50_000] = bad
     events = listen(km, wave)
-    assert data_of(events) == DATA and "doors_closed" in ever_on(events)
+    assert data_of(events) == DATA
+    assert "doors_closed" in ever_on(events)
     assert ["clipped" in warning for warning in warnings(events)] == [True]
 
 
@@ -139,7 +146,9 @@ def test_a_recorder_held_at_its_rail_cannot_say_that_a_tone_is_off(km):
     wave = 0.1 * sines([9000], 48_000, 1.5)
     wave[24_000:48_000] = 1
     before, during, after = of(States, listen(km, wave, 48_000, full_scale=1.0))
-    assert on(before) == on(after) == {"hand_brake"} and set(during.signals.values()) == {None}
+    assert on(before) == {"hand_brake"}
+    assert on(after) == {"hand_brake"}
+    assert set(during.signals.values()) == {None}
 
 
 def test_misuse_is_named(km):
@@ -159,4 +168,6 @@ def test_we_read_minimodem(km, tmp_path, channel):
     )
     events = listen(km, soundfile.read(path)[0], full_scale=1.0)
     assert data_of(events, channel) == DATA
-    assert not of(Rejected, events) and not warnings(events) and not ever_on(events)
+    assert not of(Rejected, events)
+    assert not warnings(events)
+    assert not ever_on(events)

@@ -42,9 +42,11 @@ def test_the_receiver_reads_it_all_at_the_same_times(text):
     profile = parse_profile(text)
     synthesizer = loaded(profile, TRAFFIC)
     wave = synthesizer.render(round(synthesizer.busy_until * RATE))
-    assert wave.dtype == np.float32 and synthesizer.peak / 2 < np.abs(wave).max() <= synthesizer.peak
+    assert wave.dtype == np.float32
+    assert synthesizer.peak / 2 < np.abs(wave).max() <= synthesizer.peak
     events = listen(profile, wave, unit="V")
-    assert data_of(events) == data_of(events, "status") == DATA
+    assert data_of(events) == DATA
+    assert data_of(events, "status") == DATA
     assert [e.t for e in of(Telegram, events)] == pytest.approx([e.t for e in TRAFFIC[1:-1]], abs=0.0003)
     assert [on(states) for states in of(States, events)] == [set(EVERYTHING), {"hand_brake"}]
     assert len(events) == 10
@@ -75,7 +77,8 @@ def test_impairments_are_what_they_say(km):
         RATE
     )
     quality = of(Telegram, listen(km, wave))[-1].quality
-    assert (quality.level, quality.offset_hz, quality.baud) == pytest.approx((0.08, -120, 1212), rel=0.02)
+    assert quality.level == pytest.approx(0.08, rel=0.02)
+    assert quality.offset_hz == pytest.approx(-120, rel=0.02)
     assert quality.baud == pytest.approx(1212, abs=2)
     noise = loaded(km, [], attenuation_db=20, ebn0_db=10).render(RATE)
     assert (0.08**2 / 1200) / (noise.var() / (RATE / 2)) == pytest.approx(10, rel=0.02)

@@ -5,7 +5,8 @@ from benchmarks.line_signals import payloads, run, uart_bits
 from tests.support import EXAMPLE_DATA, EXAMPLE_FRAME, frame, needs
 from tests.trainbus.dsp.listening import data_of, of
 from trainbus.dsp.characters import zws_pattern
-from trainbus.dsp.uart import Slicer, UartReceiver
+from trainbus.dsp.slicer import Slicer
+from trainbus.dsp.uart import UartReceiver
 from trainbus.events import Bytes, IbisTelegram, Rejected
 from trainbus.profile.load import parse_profile
 from trainbus.profile.schema import Character
@@ -37,7 +38,8 @@ def test_bytes_come_in_rows_whatever_the_block_size(baud):
     events = read(plain(), bits, baud)
     assert [len(event.data) for event in events] == [16, 16, 16, 4, 3]
     assert bytes_of(events) == TEXT + b"end"
-    assert read(plain(), bits, baud, 1) == read(plain(), bits, baud, 7) == events
+    assert read(plain(), bits, baud, 1) == events
+    assert read(plain(), bits, baud, 7) == events
 
 
 def test_an_inverted_line_that_begins_in_a_break():
@@ -51,7 +53,8 @@ def test_a_glitch_is_no_start_bit():
 def test_a_telegram_ends_with_its_last_stop_bit(km):
     receiver = UartReceiver(1200, km.zws.character, byte_decoder(km, "zws"), "zws")
     (telegram,) = read(receiver, [1] * 10 + uart_bits(EXAMPLE_FRAME))
-    assert (telegram.data, telegram.t) == (EXAMPLE_DATA, pytest.approx(0.125))
+    assert telegram.data == EXAMPLE_DATA
+    assert telegram.t == pytest.approx(0.125)
 
 
 @pytest.mark.parametrize(("bit", "fault"), [(8, "parity"), (9, "stop-bit")])
@@ -83,7 +86,8 @@ def test_synchronous_frames_with_long_runs(baud, idle):
         )
         for block in (10**9, 37)
     ]
-    assert data_of(results[0]) == data and len(results[0]) == len(data)
+    assert data_of(results[0]) == data
+    assert len(results[0]) == len(data)
     assert results[0] == results[1]
 
 
@@ -91,10 +95,10 @@ def test_synchronous_frames_with_long_runs(baud, idle):
 @pytest.mark.parametrize(("size", "parity", "stop"), [(8, "none", 1), (7, "even", 2), (8, "odd", 1)])
 @pytest.mark.parametrize("damaged", [False, True])
 def test_the_same_bytes_as_sigrok(tmp_path, size, parity, stop, damaged):
-    random, rate = np.random.default_rng(size), 120_000
+    rng, rate = np.random.default_rng(size), 120_000
     bits = np.array([1, 1] + [b for x in TEXT for b in uart_bits([x], parity, size, stop + x % 3)] + [1] * 20)
     if damaged:
-        bits[random.choice(len(bits) - 30, 25) + 2] ^= 1
+        bits[rng.choice(len(bits) - 30, 25) + 2] ^= 1
     samples = bits.repeat(101).astype(np.uint8)
     samples.tofile(tmp_path / "line.bin")
     options = f"uart:rx=0:baudrate=1200:data_bits={size}:parity={parity}"
@@ -102,7 +106,8 @@ def test_the_same_bytes_as_sigrok(tmp_path, size, parity, stop, damaged):
     theirs = run(["sigrok-cli", *source, "-P", options, "-B", "uart=rx"])
     receiver = plain(Character(framing="start-stop", data_bits=size, parity=parity, stop_bits=stop))
     events = receiver.feed(np.arange(len(samples)) / rate, samples, len(samples) / rate) + receiver.close()
-    assert bytes_of(events) == theirs and len(theirs) > 40
+    assert bytes_of(events) == theirs
+    assert len(theirs) > 40
     assert bool(of(Rejected, events)) == damaged
 
 
@@ -126,7 +131,8 @@ def test_a_noisy_analog_signal_with_long_idle_and_slow_edges(low, high, per_bit)
     wave += np.random.default_rng(1).normal(0, 0.05, len(wave))
     wave[[100, 20_000, 30_000]] = 9, np.nan, np.inf
     events = sliced(low + (high - low) * wave, 1200 * per_bit, 10**9)
-    assert bytes_of(events) == TEXT + b"\xfe" and not of(Rejected, events)
+    assert bytes_of(events) == TEXT + b"\xfe"
+    assert not of(Rejected, events)
     assert sliced(low + (high - low) * wave, 1200 * per_bit, 999) == events
 
 

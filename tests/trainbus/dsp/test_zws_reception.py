@@ -14,15 +14,18 @@ def test_a_telegram_has_its_time_bytes_and_quality(km):
     wave = 0.5 * fsk([1] * 24 + uart_bits(EXAMPLE_FRAME) + [1] * 24, RATE, 96_070, baud=1206)
     events = listen(km, wave + 0.5 * white_noise(len(wave), RATE, 20, 1), start=5.0)
     (telegram,) = of(Telegram, events)
-    assert (telegram.raw, telegram.port) == (EXAMPLE_FRAME, "command")
+    assert telegram.raw == EXAMPLE_FRAME
+    assert telegram.port == "command"
     assert telegram.signals["drive_setpoint"] == 128
     assert telegram.t == pytest.approx(5 + 164 / 1206, abs=0.0003)
     quality = telegram.quality
-    assert (quality.level, quality.unit) == (pytest.approx(0.5 / 2**0.5, rel=0.03), "FS")
+    assert quality.level == pytest.approx(0.5 / 2**0.5, rel=0.03)
+    assert quality.unit == "FS"
     assert quality.offset_hz == pytest.approx(70, abs=10)
     assert quality.baud == pytest.approx(1206, abs=2)
     assert quality.snr_db == pytest.approx(20, abs=1)
-    assert not of(Rejected, events) and not warnings(events)
+    assert not of(Rejected, events)
+    assert not warnings(events)
 
 
 @pytest.mark.parametrize("rate", [384_000, 500_000, 1_000_000, 312_500.5])
@@ -34,7 +37,8 @@ def test_nothing_is_lost_on_a_clean_line(km, rate, baud, offset, other_db, idle)
     command = fsk([1, 1, *telegram_bits(HARD, "command", idle)], rate, 96_000 + offset, baud)
     status = fsk([1] * 7 + telegram_bits(HARD, "status", idle), rate, 120_000 - offset, baud)
     events = listen(km, mixed(command, status * 10 ** (other_db / 20)), rate)
-    assert data_of(events) == data_of(events, "status") == HARD
+    assert data_of(events) == HARD
+    assert data_of(events, "status") == HARD
     assert not of(Rejected, events)
 
 
@@ -80,9 +84,9 @@ def test_sensitivity_is_beyond_that_of_an_ideal_bit_by_bit_receiver(km, ebn0, of
 
 
 def test_a_sender_whose_phase_jumps_is_still_read(km):
-    data, random = payloads(10, 5), np.random.default_rng(5)
+    data, rng = payloads(10, 5), np.random.default_rng(5)
     bits = np.array(telegram_bits(data))
-    cycles = (95_400 + 1200 * bits[:, None]) * np.arange(320) / RATE + random.random((len(bits), 1))
+    cycles = (95_400 + 1200 * bits[:, None]) * np.arange(320) / RATE + rng.random((len(bits), 1))
     wave = np.sin(2 * np.pi * cycles).ravel()
     assert data_of(listen(km, wave + white_noise(len(wave), RATE, 16, 5))) == data
 
@@ -103,7 +107,8 @@ def test_frames_of_another_kind_are_kept_as_bytes_with_one_warning(km):
     assert b"".join(e.raw for e in of(Rejected, events)) == b"".join(sent)
     assert {e.port for e in of(Rejected, events)} == {"status"}
     (warning,) = warnings(events)
-    assert "120 kHz" in warning and "no valid telegram" in warning
+    assert "120 kHz" in warning
+    assert "no valid telegram" in warning
 
 
 @pytest.mark.parametrize("level", [0, 1e-6, 0.1])
@@ -116,7 +121,8 @@ def test_the_spurs_of_one_channel_are_not_a_carrier_on_the_other(km):
     wave = np.round(fsk(telegram_bits(HARD * 2), RATE, 96_000) * 32767) / 32768
     events = listen(km, wave, full_scale=1.0)
     assert len(data_of(events)) == 14
-    assert not of(Rejected, events) and not warnings(events)
+    assert not of(Rejected, events)
+    assert not warnings(events)
 
 
 def test_light_pulses_between_and_during_frames_cost_no_telegram(km):

@@ -1,0 +1,91 @@
+"""Plans the frames of one ZWS channel onto its carrier, in the profile's keying and line code."""
+
+import math
+
+from trainbus.dsp.bands import zws_deviation
+from trainbus.dsp.characters import to_bits
+from trainbus.dsp.chips import chips_per_bit, to_chips
+from trainbus.dsp.oscillator import Curve, Oscillator
+from trainbus.profile.model import Profile
+
+LEAD_BITS = 12
+"""A carrier comes on this many idle bits before its first frame, if there is time for that."""
+_MIN_LEAD_BITS = 3
+"""If there is no time, the frame is delayed until the carrier has been on for this many bits."""
+_KEYING_RAMP = 0.15
+"""On-off and phase keying change their level in this fraction of a chip."""
+_MAX_CODED_IDLE = 1 << 14
+"""At most so many bits of coded idle are planned behind a frame."""
+_ROUNDING = 1e-6
+"""A time that is at most this fraction of a bit behind a bit boundary is taken to lie on it."""
+
+
+class ZwsModulator:
+    """Keys one carrier. It is on from just before a frame until the link timeout after the last frame."""
+
+    def __init__(self, profile: Profile, frequency: float, amplitude: float, bit_time: float) -> None:
+        self._profile, self._zws = profile, profile.zws
+        self._modulation = modulation = profile.zws.modulation
+        self._bit_time = bit_time
+        self._chips_per_bit = chips_per_bit(modulation.coding)
+        self.oscillator = Oscillator(frequency, amplitude, deviation=zws_deviation(profile, modulation.idle))
+        if modulation.kind != "fsk":
+            self.oscillator.keying = Curve(value=self._keying_factor(modulation.idle))
+        self.busy_until = 0.0
+        """When the last frame that was planned ends."""
+        self._idle_chips: list[int] = []
+        """With a line code, the last chip of that frame and then the chips of the idle behind it."""
+
+    def send(self, raw: bytes, end: float, now: float) -> None:
+        """Plans a frame so that it ends at `end`, or as soon after as it can. It begins after `now`."""
+        bit_time, idle, gate = self._bit_time, self._modulation.idle, self.oscillator.gate
+        bits = to_bits(raw, self._zws.character, idle)
+        earliest = max(now, self.busy_until)
+        start = max(end - len(bits) * bit_time, earliest)
+        switch_on = max(start - LEAD_BITS * bit_time, earliest)
+        was_off = gate.at(switch_on) < 1
+        if was_off:
+            start = max(start, switch_on + _MIN_LEAD_BITS * bit_time)
+        gate.ramp(switch_on, 1.0, bit_time)
+        if self._modulation.coding == "nrz":
+            self._key(start, [*bits, idle], previous=idle)
+        elif was_off:
+            self._key_coded(start, bits, lead_bits=int((start - switch_on) / bit_time), level=0)
+        else:
+            # Idle is coded too, so the frame waits for the next boundary between two idle bits.
+            idle_bits = math.ceil((start - self.busy_until) / bit_time - _ROUNDING)
+            start = self.busy_until + idle_bits * bit_time
+            level = self._idle_chips[min(idle_bits * self._chips_per_bit, len(self._idle_chips) - 1)]
+            self._key_coded(start, bits, lead_bits=0, level=level)
+        self.busy_until = start + len(bits) * bit_time
+        gate.ramp(self.busy_until + self._zws.link.timeout, 0.0, bit_time)
+
+    def _key_coded(self, start: float, bits: list[int], lead_bits: int, level: int) -> None:
+        """Keys `bits` in the line code, going on from `level`. Coded idle comes before and behind them."""
+        idle: list[int] = [self._modulation.idle]
+        tail_bits = min(math.ceil(self._zws.link.timeout / self._bit_time) + LEAD_BITS, _MAX_CODED_IDLE)
+        chips = to_chips(idle * lead_bits + bits + idle * tail_bits, self._modulation.coding, level)
+        self._idle_chips = chips[-(tail_bits * self._chips_per_bit + 1) :]
+        self._key(start - lead_bits * self._bit_time, chips, previous=None)
+
+    def _key(self, start: float, chips: list[int], previous: int | None) -> None:
+        """Plans each change of level in `chips`. `previous` is the level before them, if that is certain."""
+        chip_time = self._bit_time / self._chips_per_bit
+        swing = abs(self._keying_factor(1) - self._keying_factor(0))
+        keying = self.oscillator.keying
+        for index, chip in enumerate(chips):
+            if chip == previous:
+                continue
+            previous = chip
+            t = start + index * chip_time
+            if keying:
+                keying.ramp(t, self._keying_factor(chip), _KEYING_RAMP * chip_time / swing)
+            else:
+                self.oscillator.extra_phase.set_slope(t, zws_deviation(self._profile, chip))
+
+    def _keying_factor(self, level: int) -> float:
+        """The factor on the carrier that stands for `level` in on-off or phase keying."""
+        high_level = 1 if self._modulation.one == "high" else 0
+        if level == high_level:
+            return 1.0
+        return -1.0 if self._modulation.kind == "psk" else 0.0
