@@ -35,6 +35,8 @@ REPEAT_SECONDS = 10.0
 
 
 class Header(msgspec.Struct, kw_only=True):
+    """The header is the first line of a capture. It holds the profile in use, file by file."""
+
     format: str = FORMAT
     version: int = VERSION
     source: str = ""
@@ -44,10 +46,14 @@ class Header(msgspec.Struct, kw_only=True):
 
 
 class Line(msgspec.Struct, tag_field="event", omit_defaults=True):
+    """Each line below the header holds one event, and its `event` key says which kind."""
+
     t: Annotated[float, msgspec.Meta(ge=-1e10, le=1e10)]
 
 
 class TelegramLine(Line, tag="telegram"):
+    """Stores a ZWS telegram as its frame or, if it came over CAN, as its data."""
+
     channel: Channel
     raw: str = ""
     data: str = ""
@@ -57,6 +63,8 @@ class TelegramLine(Line, tag="telegram"):
 
 
 class IbisLine(Line, tag="ibis"):
+    """Stores an IBIS telegram."""
+
     text: str
     raw: str = ""
     port: str = ""
@@ -64,6 +72,8 @@ class IbisLine(Line, tag="ibis"):
 
 
 class RejectedLine(Line, tag="rejected"):
+    """Stores bytes that were no valid telegram."""
+
     bus: Literal["zws", "ibis", "bytes"]
     reason: Reason
     error: str
@@ -74,6 +84,8 @@ class RejectedLine(Line, tag="rejected"):
 
 
 class StatesLine(Line, tag="states"):
+    """Stores the states of a bus. `again` marks a repetition, which is no new event."""
+
     bus: str
     signals: dict[str, bool | float | None]
     levels: dict[str, float] = {}
@@ -81,30 +93,41 @@ class StatesLine(Line, tag="states"):
 
 
 class BytesLine(Line, tag="bytes"):
+    """Stores bytes that were recorded with no protocol."""
+
     raw: str
     port: str = ""
 
 
 class FindingLine(Line, tag="finding"):
+    """Stores a finding that the source made itself."""
+
     bus: str
     check: str
     message: str
     standing: Standing
     channel: Channel | None = None
+    pl: str = ""
 
 
 class NoticeLine(Line, tag="notice"):
+    """Stores a notice. Older files have no `code` and no `pl`."""
+
     kind: NoticeKind
     message: str
     unjudged: Annotated[float, msgspec.Meta(ge=0, le=1e10)] = 0.0
+    code: str = ""
+    pl: str = ""
 
 
 class MarkerLine(Line, tag="marker"):
+    """Stores a person's note, or a step of a test."""
+
     note: str
 
 
 class TickLine(Line, tag="tick"):
-    pass
+    """Says that the source was still listening."""
 
 
 ENCODER = msgspec.json.Encoder()
@@ -122,6 +145,7 @@ DECODER: msgspec.json.Decoder[Line] = msgspec.json.Decoder(
 
 
 def stored(event: Event) -> Line:
+    """The line of a capture that holds `event`."""
     t = round(event.t, 6)
     match event:
         case Telegram():
@@ -137,14 +161,22 @@ def stored(event: Event) -> Line:
                 t, bus, event.reason, event.error, event.channel, event.raw.hex(), event.port, event.sent
             )
         case States():
-            levels = {name: round(float(v), 2) for name, v in event.levels.items() if math.isfinite(v)}
+            levels = {
+                name: round(float(level), 2) for name, level in event.levels.items() if math.isfinite(level)
+            }
             return StatesLine(t, event.bus, dict(event.signals), levels)
         case Bytes():
             return BytesLine(t, event.data.hex(), event.port)
         case Finding():
-            return FindingLine(t, event.bus, event.check, event.message, event.standing, event.channel)
+            return FindingLine(
+                t, event.bus, event.check, event.message, event.standing, event.channel, event.pl
+            )
         case Notice():
-            return NoticeLine(t, event.kind, _encodable(event.message), round(event.unjudged, 6))
+            en, pl = _encodable(event.message), _encodable(event.pl)
+            notice = NoticeLine(t, event.kind, en, code=event.code, pl=pl)
+            if event.unjudged:  # msgspec leaves out its own default, but would write any other 0.0.
+                notice.unjudged = round(event.unjudged, 6)
+            return notice
         case Marker():
             return MarkerLine(t, _encodable(event.note))
     return TickLine(t)

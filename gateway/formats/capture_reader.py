@@ -24,6 +24,7 @@ from gateway.formats.capture import (
     TelegramLine,
     TickLine,
 )
+from gateway.formats.capture_migration import code_of_stored_message
 from trainbus.errors import InputError
 from trainbus.events import (
     CHANNELS,
@@ -40,25 +41,54 @@ from trainbus.events import (
 )
 from trainbus.ibis.records import ibis_codec
 from trainbus.profile.load import build_profile, default_profile
-from trainbus.profile.model import Layer
+from trainbus.profile.model import Layer, Profile
 from trainbus.text import counted
 from trainbus.zws.frame import frame_codec
 from trainbus.zws.signals import signal_codec
 
-
-def is_capture(head: str) -> bool:
-    return any(line.lstrip().startswith("{") and f'"{FORMAT}"' in line for line in head.split("\n", 20)[:20])
+_LINES_BEFORE_HEADER = 20
+_MAX_LINE = 1 << 20
+_NEAR_ENOUGH = 4096
+"""Bytes that are quicker read than searched."""
 
 
 def seek_line(file: BinaryIO, t: float) -> bool:
     """Moves an uncompressed capture to a line not later than `t`. False if only its beginning will do."""
     low, high = 0, file.seek(0, os.SEEK_END)
-    while high - low > 4096:
+    while high - low > _NEAR_ENOUGH:
         middle = file.seek((low + high) // 2)
-        file.readline(1 << 20)
-        start, stamp = file.tell(), re.match(rb'{"event":"\w+","t":(\d+\.?\d*)[,}]', file.readline(1 << 20))
-        low, high = (start, high) if stamp and float(stamp[1]) <= t and start < high else (low, middle)
+        file.readline(_MAX_LINE)  # The rest of the line that `middle` lies in.
+        start = file.tell()
+        stamp = re.match(rb'{"event":"\w+","t":(\d+\.?\d*)[,}]', file.readline(_MAX_LINE))
+        if stamp and float(stamp[1]) <= t and start < high:
+            low = start
+        else:
+            high = middle
     return file.seek(low) > 0
+
+
+def _read_header(lines: Iterator[tuple[int, str]], name: str) -> Header:
+    first_lines = itertools.islice(lines, _LINES_BEFORE_HEADER)
+    number, text = next(((number, line) for number, line in first_lines if FORMAT in line), (0, ""))
+    if not text:
+        raise InputError(f"{name} is not a trainbus capture: it does not begin with the header of one")
+    try:
+        version = msgspec.json.decode(text).get("version")
+        if not isinstance(version, int) or not 1 <= version <= VERSION:
+            raise InputError(
+                f"{name} is capture version {version}, and this release reads {VERSION}; upgrade trainbus"
+            )
+        return msgspec.json.decode(text, type=Header)
+    except (msgspec.MsgspecError, AttributeError, RecursionError) as error:
+        raise InputError(f"{name}, line {number}: the capture's header is damaged ({error})") from None
+
+
+def _stored_profile(layers: list[Layer], name: str) -> Profile:
+    if [layer.document for layer in layers] == [layer.document for layer in default_profile().layers]:
+        return default_profile()
+    # This first build is only for an error message that names the capture.
+    build_profile([Layer(f"{name}: profile {layer.file}", layer.document) for layer in layers])
+    return build_profile(layers)
 
 
 class CaptureReader:
@@ -66,28 +96,15 @@ class CaptureReader:
 
     def __init__(self, lines: Iterator[tuple[int, str]], name: str) -> None:
         self._lines, self._name = lines, name
-        number, text = next(((n, line) for n, line in itertools.islice(lines, 20) if FORMAT in line), (0, ""))
-        if not text:
-            raise InputError(f"{name} is not a trainbus capture: it does not begin with the header of one")
-        try:
-            version = msgspec.json.decode(text).get("version")
-            if not isinstance(version, int) or not 1 <= version <= VERSION:
-                raise InputError(
-                    f"{name} is capture version {version}, and this release reads {VERSION}; upgrade trainbus"
-                )
-            self.header = msgspec.json.decode(text, type=Header)
-        except (msgspec.MsgspecError, AttributeError, RecursionError) as error:
-            raise InputError(f"{name}, line {number}: the capture's header is damaged ({error})") from None
-        layers = [Layer(f"{name}: profile {layer.file}", layer.document) for layer in self.header.profile]
-        same = [layer.document for layer in layers] == [layer.document for layer in default_profile().layers]
-        if not same:
-            build_profile(layers)  # Only for an error that names the capture.
-        self.profile = default_profile() if same else build_profile(self.header.profile)
+        self.header = _read_header(lines, name)
+        self.profile = _stored_profile(self.header.profile, name)
+        self.damage: Notice | None = None
+        """Once the events have been read, this says which lines were skipped, if any were."""
         self._frames = {channel: frame_codec(self.profile, channel) for channel in CHANNELS}
         self._names = {bus: list(self.profile.state_signals(bus)) for bus in self.profile.buses}
 
     def events(self, lines: Iterable[tuple[int, str]] | None = None) -> Iterator[Event]:
-        """Those of the rest of the file, or of `lines` from anywhere in it."""
+        """The events in the rest of the file, or in `lines`, which may come from anywhere in it."""
         known: set[str] = set()
         t, damaged, first_damaged = 0.0, 0, 0
         for number, text in self._lines if lines is None else lines:
@@ -96,7 +113,8 @@ class CaptureReader:
                 event = self._event(line)
             except (msgspec.MsgspecError, ValueError, RecursionError):
                 if text.strip(" \t\r\n\0\x1a"):
-                    damaged, first_damaged = damaged + 1, first_damaged or number
+                    damaged += 1
+                    first_damaged = first_damaged or number
                 continue
             t = line.t
             if isinstance(line, StatesLine):
@@ -105,10 +123,14 @@ class CaptureReader:
                 known.add(line.bus)
             yield event
         if damaged == 1 and first_damaged == number and not text.endswith("\n"):
-            yield Notice(t, "warning", f"{self._name} ends in the middle of a line; read up to there")
+            en = f"{self._name} ends in the middle of a line; read up to there"
+            pl = f"{self._name} urywa się w środku wiersza; odczytano do tego miejsca"
+            self.damage = Notice(t, "warning", en, code="file-cut-short", pl=pl)
         elif damaged:
-            skipped = f"{counted(damaged, 'damaged line')}, the first being line {first_damaged}"
-            yield Notice(t, "dropped", f"{self._name}: skipped {skipped}")
+            skipped = counted(damaged, "damaged line")
+            en = f"{self._name}: skipped {skipped}, the first being line {first_damaged}"
+            pl = f"{self._name}: pominięto uszkodzone wiersze: {damaged}, pierwszy ma numer {first_damaged}"
+            self.damage = Notice(t, "dropped", en, code="lines-skipped", pl=pl)
 
     def _event(self, line: Line) -> Event:
         t = line.t
@@ -123,21 +145,21 @@ class CaptureReader:
             case RejectedLine():
                 raw = bytes.fromhex(line.raw)
                 return Rejected(t, line.bus, line.channel, line.reason, line.error, raw, line.port, line.sent)
-            case StatesLine():
-                return States(
-                    t, line.bus, {n: line.signals.get(n) for n in self._names[line.bus]}, line.levels
-                )
+            case StatesLine() if line.bus in self._names:
+                signals = {name: line.signals.get(name) for name in self._names[line.bus]}
+                return States(t, line.bus, signals, line.levels)
             case BytesLine():
                 return Bytes(t, bytes.fromhex(line.raw), line.port)
             case FindingLine():
-                return Finding(t, line.bus, line.check, line.message, line.standing, line.channel)
+                return Finding(t, line.bus, line.check, line.message, line.standing, line.channel, pl=line.pl)
             case NoticeLine():
-                return Notice(t, line.kind, line.message, line.unjudged)
+                code = line.code or code_of_stored_message(line.message)
+                return Notice(t, line.kind, line.message, line.unjudged, code=code, pl=line.pl)
             case MarkerLine():
                 return Marker(t, line.note)
             case TickLine():
                 return Tick(t)
-        raise ValueError
+        raise ValueError("the line does not fit the capture's profile")
 
     def _telegram(self, line: TelegramLine) -> Telegram:
         raw, data = bytes.fromhex(line.raw), bytes.fromhex(line.data)

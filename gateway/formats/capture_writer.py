@@ -9,19 +9,20 @@ import msgspec
 from gateway.formats.capture import ENCODER, REPEAT_SECONDS, Line, StatesLine, TickLine, encode_header, stored
 from gateway.formats.writing import refuse_existing, unwritable
 from trainbus.errors import OutputError
-from trainbus.events import (
-    Event,
-    Tick,
-)
+from trainbus.events import Event, Tick
 from trainbus.profile.model import Profile
 
 FLUSH_SECONDS = 0.25
 TICK_SECONDS = 0.5
 """Silence is written down this often, so that even a capture that was killed shows how long it lasted."""
+_MAX_WAITING_LINES = 2000
 
 
 class CaptureWriter:
-    """Loses nothing: a caller that outruns the disk waits. A full disk raises from the next call."""
+    """Appends events to a capture, and flushes them from a thread of its own.
+
+    It loses nothing: a caller that outruns the disk waits. A full disk raises an error from the next call.
+    """
 
     def __init__(
         self,
@@ -52,7 +53,7 @@ class CaptureWriter:
 
     @property
     def size(self) -> int:
-        """Bytes so far. Of a compressed file, those that are on the disk."""
+        """The bytes written so far. Of a compressed file, only those on the disk are counted."""
         return self._flushed + (0 if self._zlib else self._unflushed)
 
     def write(self, event: Event) -> None:
@@ -66,7 +67,8 @@ class CaptureWriter:
                 self._waiting.append(ENCODER.encode(again))
         if not isinstance(event, Tick) or event.t - self._written >= TICK_SECONDS:
             line = stored(event)
-            self.events += not isinstance(event, Tick)
+            if not isinstance(event, Tick):
+                self.events += 1
             if isinstance(line, StatesLine):
                 self._states[line.bus] = line
             self._append(line)
@@ -91,7 +93,7 @@ class CaptureWriter:
         encoded = ENCODER.encode(line)
         self._waiting.append(encoded)
         self._written, self._unflushed = line.t, self._unflushed + len(encoded)
-        if len(self._waiting) > 2000:
+        if len(self._waiting) > _MAX_WAITING_LINES:
             self._flush()
 
     def _flush_regularly(self) -> None:

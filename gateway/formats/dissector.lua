@@ -18,7 +18,9 @@ local data_field = field("bytes", "data", "Data")
 local text_field = field("string", "text", "Text")
 for kind, signals in pairs(SIGNALS) do
     for _, signal in ipairs(signals) do
-        signal.field = field("uint16", kind .. "." .. signal.name, signal.label, signal.about)
+        signal.field = field("uint16", kind .. "." .. signal.name, signal.label, signal.about) -- basic
+        local integer = (signal.signed and "int" or "uint") .. (#signal.bits > 16 and "32" or "16") -- extended
+        signal.field = field(integer, kind .. "." .. signal.name, signal.label, signal.about) -- extended
     end
 end
 proto.fields = fields
@@ -35,17 +37,25 @@ local function add_signals(tree, body, signals)
         for place, position in ipairs(signal.bits) do
             value = value + bit_of(body, position) * 2 ^ (place - 1)
         end
+        if signal.signed and value >= 2 ^ (#signal.bits - 1) then -- extended
+            value = value - 2 ^ #signal.bits -- extended
+        end -- extended
         value = math.floor(value)
         local first = math.floor(signal.bits[1] / 8)
-        local range = body(first, math.floor(signal.bits[#signal.bits] / 8) - first + 1)
+        local range = body(first, math.floor(signal.bits[#signal.bits] / 8) - first + 1) -- basic
+        local last = math.floor(signal.bits[#signal.bits] / 8) -- extended
+        local range = body(math.min(first, last), math.abs(last - first) + 1) -- extended
         if value == signal.unknown then
             tree:add(range, signal.label .. ": unknown")
         else
             local item = tree:add(signal.field, range, value)
             if signal.scale then
-                item:append_text(string.format(" (%.1f %s)", value * signal.scale, signal.unit))
+                item:append_text(string.format(" (%.1f %s)", value * signal.scale, signal.unit)) -- basic
+                local scaled = signal.offset + value * signal.scale -- extended
+                item:append_text(string.format(" (%." .. signal.decimals .. "f %s)", scaled, signal.unit)) -- extended
             end
-            if value ~= 0 and not signal.quiet then
+            if value ~= 0 and not signal.quiet then -- basic
+            if value ~= (signal.zero or 0) and not signal.quiet then -- extended
                 shown[#shown + 1] = signal.flag and signal.name or signal.name .. "=" .. value
             end
         end

@@ -9,7 +9,9 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from datetime import date
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
+
+from gateway.formats.serial_bytes import Chunk
 
 Lead: TypeAlias = Literal["bytes", "offset", "octal", "swapped", "count"]
 """What the first number of a line is. Seven digits mean `od`, whose offsets are `octal`, or plain `hexdump`,
@@ -43,14 +45,6 @@ _TOKEN = re.compile(r"(?:0x|\\x|\$)([0-9a-f]+)|((?:[0-9a-f]{2})++)h?|0([0-9a-f]{
 _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 
 
-class HexLine(NamedTuple):
-    number: int
-    stamp: float | None
-    """Seconds, from any origin."""
-    data: bytes | None
-    """`None` if the line is not hex."""
-
-
 def time_stamp(text: str) -> tuple[float | None, str]:
     """The seconds that a line begins with, if it does, and the rest of it."""
     match = _STAMP.match(text)
@@ -59,7 +53,7 @@ def time_stamp(text: str) -> tuple[float | None, str]:
     if match["clock"]:
         hours = int(match["h"])
         if match["half"]:
-            hours = hours % 12 + 12 * (match["half"].upper() == "PM")
+            hours = hours % 12 + (12 if match["half"].upper() == "PM" else 0)
         stamp = hours * 3600 + int(match["m"]) * 60 + float(re.sub("[,:]", ".", match["s"]))
         if match["year"]:
             try:
@@ -106,6 +100,7 @@ def _bytes(words: Iterable[str]) -> bytes | None:
 
 
 def _lead(rows: list[list[str]]) -> Lead:
+    """Decides what the first number of each line is, from the words of the first lines."""
     rows = [words for words in rows if words != ["*"]]
     full = [words for words in rows if len(words) > 1 and _bytes(words[1:2]) is not None]
     if not full or not all(re.fullmatch(r"[0-9a-f]+", words[0], re.I) for words in full):
@@ -113,53 +108,58 @@ def _lead(rows: list[list[str]]) -> Lead:
     first = full[0]
     if len(first[0]) >= 4 and len(first[0]) > len(first[1]):
         width = len(_bytes(itertools.takewhile(_TOKEN.fullmatch, first[1:17])) or b"")
-        steps = {int(b[0], 16) - int(a[0], 16) for a, b in itertools.pairwise(full)}
-        if (width in steps) or (not int(first[0], 16) and len(first[0]) >= 6):
-            return "offset" if len(first[0]) != 7 else "swapped" if len(first[1]) == 4 else "octal"
+        steps = {int(below[0], 16) - int(above[0], 16) for above, below in itertools.pairwise(full)}
+        begins_at_zero = int(first[0], 16) == 0 and len(first[0]) >= 6
+        if width in steps or begins_at_zero:
+            if len(first[0]) != 7:
+                return "offset"
+            return "swapped" if len(first[1]) == 4 else "octal"
     if all(words[0].isdigit() for words in full) and len(full) > 1:
         counts = [int(words[0][:30]) for words in full]
-        odd_one_out = any(len(words[0]) != len(words[1]) for words in full)
-        if odd_one_out and all(a < b for a, b in itertools.pairwise(counts)):
+        unlike_the_bytes = any(len(words[0]) != len(words[1]) for words in full)
+        if unlike_the_bytes and all(above < below for above, below in itertools.pairwise(counts)):
             return "count"
     return "bytes"
 
 
 class HexReader:
+    """Reads the lines of a hex dump, in the layout that its first lines show."""
+
     def __init__(self, head: Iterable[str]) -> None:
         """`head` is the first lines of the file."""
         rows = [_split(line) for line in itertools.islice(head, 200)]
         self.lead = _lead([words for _, offset, words in rows if words and offset is None])
 
-    def read(self, lines: Iterable[tuple[int, str]]) -> Iterator[HexLine]:
-        """Each line that is not blank or a comment."""
+    def read(self, lines: Iterable[tuple[int, str]]) -> Iterator[Chunk]:
+        """Gives each line that is not blank or a comment. A `*` line stands for repeats of the one above."""
         previous, position, repeating = b"", 0, False
         for number, line in lines:
             stamp, offset, words = _split(line)
             if words == ["*"]:
                 repeating = True
                 continue
-            if (
-                offset is None
-                and words
-                and self.lead != "bytes"
-                and re.fullmatch("[0-9a-fA-F]{1,20}", words[0])
-            ):
-                offset, words = words[0] if self.lead != "count" else None, words[1:]
+            expects_lead = offset is None and self.lead != "bytes"
+            if expects_lead and words and re.fullmatch("[0-9a-fA-F]{1,20}", words[0]):
+                lead, *words = words
+                if self.lead != "count":
+                    offset = lead
             data = _bytes(words)
             if data is None and offset is not None and self.lead in ("offset", "octal"):
                 data = _bytes(itertools.takewhile(re.compile("[0-9a-fA-F]{2}").fullmatch, words[:16])) or None
             if data and self.lead == "swapped":
                 data = b"".join(bytes.fromhex(word)[::-1] for word in words if len(word) == 4)
             if offset is not None:
-                address = int(offset, 8 if self.lead == "octal" and not set(offset) - set("01234567") else 16)
+                is_octal = self.lead == "octal" and set(offset) <= set("01234567")
+                address = int(offset, 8 if is_octal else 16)
                 missing = address - position
                 if repeating and previous and 0 < missing <= MAX_REPEATED:
-                    yield HexLine(number, None, previous * (missing // len(previous)))
+                    yield Chunk(number, None, previous * (missing // len(previous)))
                 elif repeating:
-                    yield HexLine(number, None, None)
-                previous, position, repeating = data or b"", address + len(data or b""), False
+                    yield Chunk(number, None, None)
+                previous, repeating = data or b"", False
+                position = address + len(previous)
             if data != b"":
-                yield HexLine(number, stamp, data)
+                yield Chunk(number, stamp, data)
 
 
 def looks_like_hex(head: str) -> bool:

@@ -13,10 +13,13 @@ from trainbus.dsp.spectrogram import Spectrogram
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS
 from trainbus.profile.model import Profile
+from trainbus.profile.schema import Supply
+from trainbus.profile.signal import Signal
+from trainbus.profile.types import Labelled
 from trainbus.text import printable
 
 FORMATS = ("png", "svg", "pdf", "jpg")
-DEFAULT_SIGNALS = (
+DEFAULT_ROLES = (
     "command.drive_setpoint",
     "status.tractive_effort_actual",
     "command.brake_setpoint",
@@ -28,10 +31,21 @@ DEFAULT_SIGNALS = (
 )
 MAX_SIGNALS = 40
 RANGE_DB = 80
+_BAND_HEIGHT, _NUMBER_HEIGHT, _FLAG_HEIGHT = 2.6, 0.8, 0.38
+"""The heights of the rows of a plot, in inches."""
+
+
+def default_signals(profile: Profile) -> list[str]:
+    """The signals that have the default roles. The vehicle's other signals take the rows that stay free."""
+    by_role = [name for role in DEFAULT_ROLES if (name := profile.roles.full_name(role))]
+    dynamic_bits = [f"{channel}.{profile.zws.channel(channel).dynamic_bit}" for channel in CHANNELS]
+    signals = {name: signal for name, signal in bus_signals(profile).items() if name not in dynamic_bits}
+    numbers = [name for name, signal in signals.items() if isinstance(signal, Signal) and signal.width > 1]
+    return list(dict.fromkeys([*by_role, *numbers, *signals]))[: len(DEFAULT_ROLES)]
 
 
 def format_of(path: Path) -> str:
-    """It also fails now, before any reading, if matplotlib is missing."""
+    """The picture format that the name asks for. This also fails early if matplotlib is missing."""
     require("matplotlib.figure", "plot")
     name = path.suffix.lower().removeprefix(".").replace("jpeg", "jpg")
     if name not in FORMATS:
@@ -50,16 +64,11 @@ def draw(
     profile, end = timeline.image.profile, timeline.image.t
     signals = bus_signals(profile)
     bands = _bands(profile, spectrogram) if spectrogram and spectrogram.columns else []
-    units = {
-        name: "V" if name == "uic550.voltage" else getattr(signals[name], "unit", "")
-        for name in timeline.changes
-    }
-    flags = {
-        name
-        for name, changes in timeline.changes.items()
-        if not units[name] and all(type(v) in (bool, type(None)) for _, v in changes)
-    }
-    heights = [2.6] * len(bands) + [0.38 if name in flags else 0.8 for name in timeline.changes] + [0.38]
+    units = {name: _unit(signals[name]) for name in timeline.changes}
+    flags = {name for name, changes in timeline.changes.items() if not units[name] and _is_flag(changes)}
+    heights = [_BAND_HEIGHT] * len(bands)
+    heights += [_FLAG_HEIGHT if name in flags else _NUMBER_HEIGHT for name in timeline.changes]
+    heights.append(_FLAG_HEIGHT)  # The row of rejected frames.
     figure = require("matplotlib.figure", "plot").Figure(
         figsize=(13, sum(heights) + 1.2), layout="constrained"
     )
@@ -78,6 +87,16 @@ def draw(
     figure.savefig(path, format=kind, dpi=110)
 
 
+def _unit(signal: Labelled) -> str:
+    if isinstance(signal, Signal):
+        return signal.unit
+    return "V" if isinstance(signal, Supply) else ""
+
+
+def _is_flag(changes: Sequence[tuple[float, Value]]) -> bool:
+    return all(value is None or isinstance(value, bool) for _, value in changes)
+
+
 def _bands(profile: Profile, spectrogram: Spectrogram) -> list[tuple[float, float, dict[str, float]]]:
     """The whole band, then that of the FMZ tones, each with the frequencies to name in it."""
     fmz, top = profile.fmz, spectrogram.top
@@ -86,7 +105,8 @@ def _bands(profile: Profile, spectrogram: Spectrogram) -> list[tuple[float, floa
         f"ZWS {channel} ({profile.standing(f'zws.{channel}.carrier')})": profile.zws.channel(channel).carrier
         for channel in CHANNELS
     }
-    marks["door loop"] = fmz.door_loop.frequency
+    if fmz.door_loop:
+        marks["door loop"] = fmz.door_loop.frequency
     if not tones:
         return [(0.0, top, marks)]
     low, high = min(tones.values()), max(tones.values())
@@ -128,7 +148,9 @@ def _signal(
     unknown = {"facecolor": "none", "edgecolor": "0.6", "hatch": "///", "linewidth": 0}
     axes.fill_between(x, 0, 1, where=np.isnan(y), transform=axes.get_xaxis_transform(), **unknown)
     highest = 1.0 if flag else max(float(np.nan_to_num(values).max()), 1.0)
-    axes.set_ylim(-0.1 * highest, 1.15 * highest)
+    lowest = min(float(np.nan_to_num(values).min()), 0.0)
+    span = highest - lowest
+    axes.set_ylim(lowest - 0.1 * span, lowest + 1.15 * span)
     if flag:
         axes.set_yticks([])
     label = printable(f"{name} [{unit}]" if unit else name)

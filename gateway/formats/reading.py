@@ -56,8 +56,10 @@ def decode_text(data: bytes) -> str:
 
 
 def is_text(head: bytes) -> bool:
+    """Whether at most one character in 200 is a control character."""
     text = decode_text(head)
-    return sum(map(_CONTROLS.__contains__, text)) * 200 <= len(text)
+    controls = sum(map(text.count, _CONTROLS))
+    return controls * 200 <= len(text)
 
 
 def text_stream(stream: IO[bytes], head: bytes) -> io.TextIOWrapper:
@@ -66,7 +68,7 @@ def text_stream(stream: IO[bytes], head: bytes) -> io.TextIOWrapper:
 
 
 def lines_of(text: IO[str], name: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines, in bounded memory."""
+    """Gives each line with its number, and refuses a line that would fill the memory."""
     for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
         if len(line) > MAX_LINE:
             raise InputError(f"{name}, line {number}: longer than the limit of {MAX_LINE >> 20} MiB")
@@ -74,7 +76,7 @@ def lines_of(text: IO[str], name: str) -> Iterator[tuple[int, str]]:
 
 
 def read_document(path: Path, limit: int) -> str:
-    """A whole small text file."""
+    """Reads a whole text file of at most `limit` bytes."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -90,7 +92,7 @@ def unreadable(path: Path | str, error: OSError) -> InputError:
 
 
 class _Replayed(io.RawIOBase):
-    """Gives back a head that was already read from a stream, then the rest. So pipes work like files."""
+    """Gives back a head that was already read from a stream, then the rest, so that pipes work like files."""
 
     def __init__(self, head: bytes, rest: io.BufferedIOBase) -> None:
         self._head, self._rest = head, rest
@@ -106,7 +108,7 @@ class _Replayed(io.RawIOBase):
 
 
 class _Gunzipped(io.RawIOBase):
-    """Unlike `gzip`, yields every byte of a file whose writer was killed, and only notes the damage."""
+    """Unpacks gzip data. Unlike `gzip`, it gives every byte of a damaged file, and only notes the damage."""
 
     def __init__(self, packed: Stream) -> None:
         self.damaged = False
@@ -130,6 +132,7 @@ class _Gunzipped(io.RawIOBase):
                 data = self._zlib.decompress(packed, len(buffer))
             except zlib.error:
                 self.damaged, data = True, b""
+                # Byte by byte, all that lies before the damage still comes out.
                 with contextlib.suppress(zlib.error):
                     for at in range(len(packed)):
                         data += before.decompress(packed[at : at + 1])
@@ -137,12 +140,13 @@ class _Gunzipped(io.RawIOBase):
             if data:
                 buffer[: len(data)] = data
                 return len(data)
-            self.damaged |= not packed and not self._zlib.eof
+            if not packed and not self._zlib.eof:
+                self.damaged = True
         return 0
 
 
 class Input:
-    """An open file, or standard input for `-`. `head` is the beginning of `stream`, after any gunzipping."""
+    """Holds an open file, or standard input for `-`. `head` is the start of `stream`, after gunzipping."""
 
     def __init__(self, source: str | Path) -> None:
         self.path = None if source == "-" else Path(source)

@@ -1,6 +1,7 @@
 """What every recording gives, whatever its format."""
 
 import contextlib
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Self
@@ -9,18 +10,24 @@ from gateway.formats.reading import Input, unreadable
 from trainbus.events import Event, Notice
 from trainbus.profile.model import Profile
 
+MAX_SECONDS = 1e9
+"""A reader cuts a later time down to this, since only damage can cause one."""
 
-class Recording:
-    """An open file whose events can be read once, as fast as they are taken."""
+
+class Recording(ABC):
+    """A recording is an open file whose events can be read once, as fast as they are taken."""
 
     format: str
+    """The name of its format. `open_recording` fills it in."""
     synthetic = False
-    """It says of itself that it was simulated. A file that does not say so need not be real."""
+    """Whether the file says that it was simulated. A file that does not say so need not be real."""
     started: str | None = None
 
     def __init__(self, source: Input | None, profile: Profile) -> None:
         self.name = source.name if source else self.format
         self.profile = profile
+        self.remarks: list[Notice] = []
+        """The notices so far about this very file, as opposed to those that were recorded in it."""
         self._input = source
         self._resources = contextlib.ExitStack()
         if source:
@@ -39,7 +46,7 @@ class Recording:
         return {}
 
     def counts(self) -> dict[str, object]:
-        """What it can add to that once it has been read."""
+        """What the reader has counted, once the events have been read."""
         return {}
 
     @property
@@ -59,15 +66,21 @@ class Recording:
         except OSError as error:
             raise unreadable(self.name, error) from None
         if self._input and self._input.damaged:
-            yield Notice(
-                t, "warning", f"{self.name}: the gzip data are cut short or damaged; read up to there"
-            )
+            en = f"{self.name}: the gzip data are cut short or damaged; read up to there"
+            pl = f"{self.name}: dane gzip są ucięte lub uszkodzone; odczytano do tego miejsca"
+            yield self.remark(Notice(t, "warning", en, code="gzip-damaged", pl=pl))
 
-    def skip_towards(self, t: float) -> None:
-        """Before `events`: passes over some of what lies before `t`, if the format can do that quickly."""
+    def remark(self, notice: Notice) -> Notice:
+        """Marks a notice as one about this file, which `info` shows, and gives it back to be yielded."""
+        self.remarks.append(notice)
+        return notice
 
+    def skip_towards(self, t: float) -> None:  # noqa: B027
+        """Passes over some of what lies before `t`, if that can be done quickly. Call it before `events`."""
+
+    @abstractmethod
     def _events(self) -> Iterator[Event]:
-        raise NotImplementedError
+        """Reads the file."""
 
     def close(self) -> None:
         self._resources.close()

@@ -1,58 +1,97 @@
-"""Renders events as the waveform of cores 10/11, into a WAV or FLAC file."""
+"""The bases of formats that are written as the waveform of cores 10/11."""
 
 import math
-from pathlib import Path
+from abc import abstractmethod
+from typing import TYPE_CHECKING
 
-import soundfile
-
-from gateway.formats.waveform import SYNTHETIC_MARK
-from trainbus.dsp.synthesis import Impairments, LineSynthesizer
+from gateway.formats.writer import Export, Writer
 from trainbus.errors import OutputError
 from trainbus.events import Event
-from trainbus.profile.model import Profile
 
+if TYPE_CHECKING:
+    from gateway.formats.waveforms.waveform import Samples
+
+ABOUT = "the whole line on cores 10/11"
+SYNTHETIC_MARK = "synthetic signal made by trainbus"
+"""A waveform that has these words in its first 1024 bytes is known to be synthetic."""
 MAX_SAMPLES = (1 << 31) - (1 << 20)
 """What a 16-bit WAV file can hold: 93 minutes at 384 kHz."""
 _BLOCK = 1 << 18
 _TAIL_SECONDS = 0.01
+_LAG_SECONDS = 0.5
+"""Events of a live source can lag each other a little, so rendering stays this far behind."""
 
 
-class WaveformWriter:
-    def __init__(self, path: Path, kind: str, profile: Profile, rate: int, impairments: Impairments) -> None:
-        self._synthesizer = LineSynthesizer(profile, rate, impairments)
-        self.full_scale = self._synthesizer.peak
-        """The volts that a sample of 1.0 stands for."""
-        self.omitted = self._synthesizer.omitted
-        self._rate, self._written, self._end = rate, 0, 0.0
-        try:
-            self._file = soundfile.SoundFile(path, "w", rate, 1, "PCM_16", format=kind.upper())
-            self._file.comment = f"{SYNTHETIC_MARK}; full scale is {self.full_scale:.4f} V"
-        except soundfile.LibsndfileError as error:
-            raise OutputError(
-                f"cannot write {kind.upper()} at {rate} Hz here: {error.error_string}"
-            ) from None
+class SampleWriter(Writer):
+    """Renders the events as the signal on the line, and gives a subclass the samples to write."""
+
+    def __init__(self, export: Export) -> None:
+        from trainbus.dsp.synthesis import Impairments, LineSynthesizer
+
+        self.rate = export.options.rate
+        impairments = Impairments(**export.options.impairments)
+        self._synthesizer = LineSynthesizer(export.profile, self.rate, impairments)
+        self.peak_volts = self._synthesizer.peak
+        """No sample is larger than this."""
+        self._written, self._end = 0, 0.0
+        self.open_file(export)
+        if self._synthesizer.omitted:
+            omitted = ", ".join(self._synthesizer.omitted)
+            export.tell(f"warning: {self.rate} Hz cannot carry {omitted}; left out")
+        export.tell(f"note: this is a synthetic signal; full scale is {self.peak_volts:.4f} V")
+
+    @abstractmethod
+    def open_file(self, export: Export) -> None:
+        """Opens the file and writes its header. `rate` and `peak_volts` are known by now."""
+
+    @abstractmethod
+    def write_samples(self, volts: "Samples") -> None:
+        """Writes the next block of the one channel."""
 
     def write(self, event: Event) -> None:
-        # Events of a live source can lag each other a little, so rendering stays well behind.
-        self._render(event.t - self._synthesizer.lookahead - 0.5)
+        self._render(event.t - self._synthesizer.lookahead - _LAG_SECONDS)
         self._synthesizer.add(event)
         self._end = max(self._end, event.t)
 
     def close(self) -> None:
-        with self._file:
-            self._render(max(self._end, self._synthesizer.busy_until + _TAIL_SECONDS))
+        self._render(max(self._end, self._synthesizer.busy_until + _TAIL_SECONDS))
 
     def _render(self, until: float) -> None:
-        target = math.ceil(until * self._rate)
+        target = math.ceil(until * self.rate)
         if target > MAX_SAMPLES:
-            seconds = MAX_SAMPLES // self._rate
+            seconds = MAX_SAMPLES // self.rate
             raise OutputError(
-                f"a waveform at {self._rate} Hz holds {seconds} s at most; shorten it with --duration"
+                f"a waveform at {self.rate} Hz holds {seconds} s at most; shorten it with --duration"
             )
         while self._written < target:
             count = min(target - self._written, _BLOCK)
-            try:
-                self._file.write(self._synthesizer.render(count) / self.full_scale)
-            except (soundfile.LibsndfileError, AssertionError):
-                raise OutputError("cannot write the waveform; is the disk full?") from None
+            self.write_samples(self._synthesizer.render(count))
             self._written += count
+
+
+class SoundFileWriter(SampleWriter):
+    """Writes 16-bit samples in a container that libsndfile knows, such as `WAV` or `FLAC`."""
+
+    def __init__(self, export: Export, container: str) -> None:
+        self._container = container
+        super().__init__(export)
+
+    def open_file(self, export: Export) -> None:
+        import soundfile
+
+        try:
+            file = soundfile.SoundFile(export.path, "w", self.rate, 1, "PCM_16", format=self._container)
+            self._file = export.resources.enter_context(file)
+            self._file.comment = f"{SYNTHETIC_MARK}; full scale is {self.peak_volts:.4f} V"
+        except soundfile.LibsndfileError as error:
+            raise OutputError(
+                f"cannot write {self._container} at {self.rate} Hz here: {error.error_string}"
+            ) from None
+
+    def write_samples(self, volts: "Samples") -> None:
+        import soundfile
+
+        try:
+            self._file.write(volts / self.peak_volts)
+        except (soundfile.LibsndfileError, AssertionError):
+            raise OutputError("cannot write the waveform; is the disk full?") from None

@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import json
+from collections.abc import Iterable
 from typing import IO, Any
 
 from trainbus.events import CHANNELS, BusEvent, IbisTelegram, Marker, Rejected, States, Telegram
@@ -10,7 +11,21 @@ from trainbus.profile.model import Profile
 from trainbus.text import spreadsheet_text
 from trainbus.zws.signals import signal_codec
 
+ABOUT_OTHER_PROGRAMS = "for Wireshark, PulseView or GTKWave, and DuckDB"
 _FIXED = ("t", "bus", "channel", "valid", "data", "text", "error")
+
+
+def flat_names(names: Iterable[str], taken: Iterable[str]) -> dict[str, str]:
+    """For each name such as `fmz.lights_on`, the name of its column: `fmz_lights_on`.
+
+    A name keeps its dot where that column is `taken`, or is already that of another signal.
+    """
+    used, columns = set(taken), {}
+    for name in names:
+        flat = name.replace(".", "_")
+        columns[name] = name if flat in used else flat
+        used.add(flat)
+    return columns
 
 
 def as_dict(event: BusEvent | Marker) -> dict[str, Any]:
@@ -21,11 +36,15 @@ def as_dict(event: BusEvent | Marker) -> dict[str, Any]:
         row |= {"channel": event.channel, "valid": True, "data": event.data.hex(), "signals": event.signals}
         if event.quality:
             measured = dataclasses.asdict(event.quality)
-            row["quality"] = {k: v if isinstance(v, str) else float(f"{v:.6g}") for k, v in measured.items()}
+            row["quality"] = {
+                name: value if isinstance(value, str) else float(f"{value:.6g}")
+                for name, value in measured.items()
+            }
     elif isinstance(event, IbisTelegram):
         row |= {"valid": True, "text": event.text, "record": event.record, "fields": event.fields}
     elif isinstance(event, Rejected):
-        row |= {"channel": event.channel} if event.bus == "zws" else {}
+        if event.bus == "zws":
+            row["channel"] = event.channel
         row |= {"valid": False, "error": event.error, "reason": event.reason, "raw": event.raw.hex()}
     elif isinstance(event, States):
         row["signals"] = event.signals
@@ -39,6 +58,8 @@ def as_dict(event: BusEvent | Marker) -> dict[str, Any]:
 
 
 class JsonLines:
+    """Writes each event as one line of JSON."""
+
     def __init__(self, out: IO[str]) -> None:
         self._out = out
 
@@ -47,15 +68,21 @@ class JsonLines:
 
 
 class Csv:
-    """A row for each event, a column for each signal name. An empty cell is unknown or does not apply."""
+    """Writes a row for each event, and a column for each signal name. An empty cell is unknown."""
 
     def __init__(self, out: IO[str], profile: Profile, bus: str | None = None, excel: bool = False) -> None:
         """`excel` writes what Excel expects in Poland and Germany, the mark that says UTF-8 included."""
-        names = [n for c in CHANNELS if bus in (None, "zws") for n in signal_codec(profile, c).signals]
-        names += [n for b in profile.buses if bus in (None, b) for n in profile.state_signals(b)]
+        names: list[str] = []
+        if bus in (None, "zws"):
+            for channel in CHANNELS:
+                names += signal_codec(profile, channel).signals
+        for state_bus in profile.buses:
+            if bus in (None, state_bus):
+                names += profile.state_signals(state_bus)
         self._names = list(dict.fromkeys(names))
         self._point = "," if excel else "."
-        out.write("\ufeff" if excel else "")
+        if excel:
+            out.write("\ufeff")
         self._csv = csv.writer(out, delimiter=";" if excel else ",", lineterminator="\n")
         self._csv.writerow([*_FIXED, *(f"signal.{name}" if name in _FIXED else name for name in self._names)])
 
@@ -64,17 +91,15 @@ class Csv:
         # Spaces keep a spreadsheet from taking hex for a number.
         data = bytes.fromhex(row.get("data", row.get("raw", ""))).hex(" ")
         texts = [spreadsheet_text(row.get(key, "")) for key in ("text", "error")]
-        values = [row.get("valid"), *map(row.get("signals", {}).get, self._names)]
-        valid, *signals = (int(value) if isinstance(value, bool) else value for value in values)
-        signals = [str(v).replace(".", self._point) if isinstance(v, float) else v for v in signals]
-        self._csv.writerow(
-            [
-                f"{event.t:.6f}".replace(".", self._point),
-                row["bus"],
-                row.get("channel"),
-                valid,
-                data,
-                *texts,
-                *signals,
-            ]
-        )
+        t = f"{event.t:.6f}".replace(".", self._point)
+        valid = self._cell(row.get("valid"))
+        signals = row.get("signals", {})
+        cells = [self._cell(signals.get(name)) for name in self._names]
+        self._csv.writerow([t, row["bus"], row.get("channel"), valid, data, *texts, *cells])
+
+    def _cell(self, value: object) -> object:
+        if isinstance(value, bool):
+            return int(value)
+        if isinstance(value, float):
+            return str(value).replace(".", self._point)
+        return value

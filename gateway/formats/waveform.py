@@ -1,15 +1,14 @@
 """A sampled recording as events: the line itself, a UART's logic levels, or the voltages of cores."""
 
-import functools
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from gateway.formats.reading import Input, decode_text
 from gateway.formats.recording import Recording
-from gateway.formats.waveforms.formats import open_waveform
+from gateway.formats.render import SYNTHETIC_MARK
 from gateway.formats.waveforms.waveform import Block, Samples, Times, Waveform
 from gateway.options import SourceOptions
 from trainbus.dsp.characters import SyncPattern, zws_pattern
@@ -20,19 +19,22 @@ from trainbus.dsp.uart import UartReceiver
 from trainbus.dsp.voltages import VoltageLog
 from trainbus.errors import InputError, UsageError
 from trainbus.events import Bytes, Event, Notice, Rejected, Telegram, Tick
+from trainbus.profile.buses import STANDARD_BUSES, VOLTAGE, Bus
 from trainbus.streams.decoders import byte_decoder
 
-SYNTHETIC_MARK = "synthetic signal made by trainbus"
-"""In the comment of each WAV or FLAC file that we render."""
+_CORE_NAME = re.compile(r"(?:core|żyła|ader)[ _]?(\w{1,4}(?:-\w{1,4})?)", re.I)
 
 
 class WaveformRecording(Recording):
-    def __init__(self, source: Input, name: str, options: SourceOptions) -> None:
+    """Decodes the samples of a file, whatever its format."""
+
+    def __init__(
+        self, source: Input, options: SourceOptions, open_waveform: Callable[[], Waveform], later: bool
+    ) -> None:
+        """With `later`, `open_waveform` is called only when the samples are first needed."""
         super().__init__(source, options.active_profile)
-        self.format = name.partition(":")[0]
-        self._open = functools.partial(open_waveform, source, name, options.sample_rate)
-        # A table is parsed whole as it opens. That waits for first use, when progress can be shown.
-        self._waveform = None if name == "csv" else self._resources.enter_context(self._open())
+        self._open = open_waveform
+        self._waveform = None if later else self._resources.enter_context(open_waveform())
         self.synthetic = SYNTHETIC_MARK in decode_text(source.head[:1024])
         self._options = options
         self._spectrogram: Spectrogram | None = None
@@ -48,26 +50,34 @@ class WaveformRecording(Recording):
 
     def details(self) -> dict[str, object]:
         waveform = self.waveform
-        return {
+        details: dict[str, object] = {
             "sample_rate": waveform.sample_rate,
             "samples": waveform.samples,
             "channels": len(waveform.channels),
             "duration": waveform.duration,
             "channel_names": [channel.name for channel in waveform.channels],
-            "channel_kinds": [f"{c.kind} ({c.unit})" if c.unit else c.kind for c in waveform.channels],
-            **({"synthetic": True} if self.synthetic else {}),
-            **({"missing": waveform.missing} if waveform.missing else {}),
-            "warnings": list(waveform.warnings),
+            "channel_kinds": [
+                f"{channel.kind} ({channel.unit})" if channel.unit else channel.kind
+                for channel in waveform.channels
+            ],
         }
+        if self.synthetic:
+            details["synthetic"] = True
+        if waveform.missing:
+            details["missing"] = waveform.missing
+        return details | {"warnings": waveform.warnings}
 
     def keep_spectrogram(self) -> Spectrogram | None:
-        """One that fills as the events are read, if the samples are evenly spaced."""
+        """Gives a spectrogram that fills as the events are read. Unevenly spaced samples have none."""
         if self.waveform.sample_rate and self.waveform.uniform:
             self._spectrogram = Spectrogram(self.waveform.sample_rate)
         return self._spectrogram
 
     def column(self) -> int:
-        """The chosen channel. Or else the first analog one or, for a UART, the first logic one that moves."""
+        """The column to decode, which is the one that `--channel` names.
+
+        Without that it is the first analog channel or, for a UART, the first logic channel that changes.
+        """
         if self._options.channel:
             return self.waveform.select(self._options.channel)
         wanted = "logic" if self._options.byte_bus != "zws" or self._options.waveform == "logic" else "analog"
@@ -78,36 +88,49 @@ class WaveformRecording(Recording):
         if len(columns) > 1 and kinds[columns[0]] == "logic":
             # A logic analyser records every input, wired or not.
             for block in itertools.islice(self.waveform.blocks(columns), 16):
-                for moving in np.flatnonzero((block.samples != block.samples[0]).any(axis=0)):
-                    return columns[moving]
+                changing = np.flatnonzero((block.samples != block.samples[0]).any(axis=0))
+                if len(changing):
+                    return columns[int(changing[0])]
         return columns[0]
 
     def _events(self) -> Iterator[Event]:
-        t, warned = 0.0, 0
-        bus = self._options.bus
-        events = self._voltages() if bus in ("uic558", "uic541", "uic550") else self._one_channel()
-        for event in itertools.chain(events, [None]):
-            for warning in self.waveform.warnings[warned:]:
-                yield Notice(t, "warning", f"{self.name}: {warning}")
-                warned += 1
-            if event:
-                t = event.t
-                yield event
+        bus = self.profile.buses.get(self._options.bus or "")
+        events = self._voltages(bus) if bus and bus.kind != "tones" else self._one_channel()
+        t = 0.0
+        for event in events:
+            if len(self.waveform.notices) > len(self.remarks):
+                yield from self._new_warnings(t)
+            t = event.t
+            yield event
+        yield from self._new_warnings(t)
+
+    def _new_warnings(self, t: float) -> Iterator[Notice]:
+        """The waveform's warnings that have come up since the last call. They are our only remarks."""
+        for notice in self.waveform.notices[len(self.remarks) :]:
+            en, pl = f"{self.name}: {notice.message}", f"{self.name}: {notice.pl}"
+            yield self.remark(Notice(t, "warning", en, code=notice.code, pl=pl))
 
     def _one_channel(self) -> Iterator[Event]:
         waveform, column = self.waveform, self.column()
         channel = waveform.channels[column]
         if len(waveform.channels) > 1 and not self._options.channel:
             names = ", ".join(other.name for other in waveform.channels[:16])
-            yield Notice(0.0, "info", f"reading channel {channel.name} of {names}; --channel picks another")
+            en = f"reading channel {channel.name} of {names}; --channel picks another"
+            pl = f"odczyt kanału {channel.name} spośród {names}; inny wybiera się opcją --channel"
+            yield Notice(0.0, "info", en, code="channel-chosen", pl=pl)
         if channel.kind == "logic":
             yield from self._uart(waveform.edges(column))
             return
         blocks = waveform.blocks([column])
         first = list(itertools.islice(blocks, 1))
-        kind = self._options.waveform or ("logic" if first and self._is_logic(first[0]) else "line")
-        if kind == "logic":
-            yield Notice(0.0, "info", f"reading {channel.name} as logic levels; --waveform overrides that")
+        if self._options.waveform:
+            is_logic = self._options.waveform == "logic"
+        else:
+            is_logic = bool(first) and self._is_logic(first[0])
+        if is_logic:
+            en = f"reading {channel.name} as logic levels; --waveform overrides that"
+            pl = f"kanał {channel.name} jest odczytywany jako poziomy logiczne; zmienia to opcja --waveform"
+            yield Notice(0.0, "info", en, code="read-as-logic", pl=pl)
             yield from self._uart(self._sliced(itertools.chain(first, blocks)))
         else:
             yield from self._line(itertools.chain(first, blocks), column)
@@ -122,12 +145,10 @@ class WaveformRecording(Recording):
         low, high = np.percentile(values, [0.5, 99.5])
         position = (values - low) / ((high - low) or 1.0)
         changes = np.count_nonzero(np.diff(position > 0.5))
-        baud = self._options.line_format()[0]
-        between = np.count_nonzero(np.abs(position - 0.5) < 0.25)
-        return bool(
-            10 <= changes <= 1.1 * baud * len(values) / self.waveform.sample_rate
-            and between < 0.1 * len(values)
-        )
+        baud, _ = self._options.line_format()
+        most_changes = 1.1 * baud * len(values) / self.waveform.sample_rate
+        between_levels = np.count_nonzero(np.abs(position - 0.5) < 0.25)
+        return bool(10 <= changes <= most_changes and between_levels < 0.1 * len(values))
 
     def _times(self, block: Block) -> Times:
         if block.times is not None:
@@ -160,32 +181,36 @@ class WaveformRecording(Recording):
                 f"{self.name}: the rows are not evenly spaced, so they cannot show the line's carriers"
             )
         receiver = line_receiver(options, self.waveform.sample_rate, channel.unit == "V", channel.full_scale)
-        for block in itertools.chain(blocks, [None]):
-            if block and self._spectrogram:
-                self._spectrogram.feed(block.samples[:, 0])
-            events = receiver.feed(self._scaled(block.samples[:, 0])) if block else receiver.close()
-            for event in events:
-                if options.bus == "bytes" and isinstance(event, Telegram | Rejected):
-                    yield Bytes(event.t, event.raw, event.port)
-                else:
-                    yield event
+        for block in blocks:
+            samples = block.samples[:, 0]
+            if self._spectrogram:
+                self._spectrogram.feed(samples)
+            yield from self._as_asked(receiver.feed(self._scaled(samples)))
             yield Tick(receiver.settled)
+        yield from self._as_asked(receiver.close())
+        yield Tick(receiver.settled)
+
+    def _as_asked(self, events: Iterable[Event]) -> Iterator[Event]:
+        """With `--bus bytes`, frames become the plain bytes that they were."""
+        for event in events:
+            if self._options.bus == "bytes" and isinstance(event, Telegram | Rejected):
+                yield Bytes(event.t, event.raw, event.port)
+            else:
+                yield event
 
     def _scaled(self, samples: Samples) -> Samples:
         return samples * np.float32(self._options.volts) if self._options.volts else samples
 
-    def _voltages(self) -> Iterator[Event]:
-        waveform, bus = self.waveform, self._options.bus
-        assert bus in ("uic558", "uic541", "uic550")
-        cores = {self.column(): "voltage"} if bus == "uic550" else self._cores()
+    def _voltages(self, bus: Bus) -> Iterator[Event]:
+        waveform = self.waveform
+        cores = {self.column(): VOLTAGE} if bus.kind == "supply" else self._cores(bus.name)
         for channel in (waveform.channels[column] for column in cores):
             if (channel.unit == "FS" or channel.kind == "logic") and not self._options.volts:
                 raise InputError(
                     f"{self.name}: {channel.name} has no volts; give those of a sample of 1.0 with --volts"
                 )
-        log = VoltageLog(
-            self.profile, bus, list(cores.values()), waveform.sample_rate if waveform.uniform else None
-        )
+        rate = waveform.sample_rate if waveform.uniform else None
+        log = VoltageLog(self.profile, bus.name, list(cores.values()), rate)
         end = 0.0
         for block in waveform.blocks(list(cores)):
             times = self._times(block)
@@ -194,29 +219,39 @@ class WaveformRecording(Recording):
         yield from log.close()
         yield Tick(end)
 
-    def _cores(self) -> dict[int, str]:
-        """The core that each column measures: as `--cores` says, or as the channels are named."""
+    def _cores(self, bus: str) -> dict[int, str]:
+        """The core that each column measures: as `--cores` says, or else as the channels are named."""
+        cores = self._given_cores() or self._named_cores(bus)
+        if not cores:
+            cable = self.profile.cables[bus]
+            core = "9" if bus in STANDARD_BUSES else next(iter(cable.signals.values())).plus
+            example = f"{self.waveform.channels[0].name}={core}"
+            raise UsageError(f"say which core each channel of {self.name} measures, as in --cores {example}")
+        return cores
+
+    def _given_cores(self) -> dict[int, str]:
         cores = {}
         for text in self._options.cores:
             name, equals, core = text.rpartition("=")
             if not equals:
                 raise UsageError(f"--cores takes CHANNEL=CORE, as in CH1=9 or CH2=4-3, not {text!r}")
             cores[self.waveform.select(name)] = core.strip()
-        for column, channel in enumerate(self.waveform.channels if not cores else ()):
-            if named := re.fullmatch(
-                r"(?:core|żyła|ader)[ _]?(\w{1,2}(?:-\w{1,2})?)", channel.name.strip(), re.I
-            ):
+        return cores
+
+    def _named_cores(self, bus: str) -> dict[int, str]:
+        """Finds channels named like `core 9`. A longer name, as in `core temp`, must be the cable's."""
+        cores, known = {}, self.profile.cables[bus].cores
+        for column, channel in enumerate(self.waveform.channels):
+            named = _CORE_NAME.fullmatch(channel.name.strip())
+            if named and all(len(core) <= 2 or core.lower() in known for core in named[1].split("-")):
                 cores[column] = named[1]
-        if not cores:
-            first = self.waveform.channels[0].name
-            raise UsageError(f"say which core each channel of {self.name} measures, as in --cores {first}=9")
         return cores
 
 
 def line_receiver(
     options: SourceOptions, rate: float, in_volts: bool, full_scale: float | None
 ) -> LineReceiver:
-    """For samples that have already been multiplied by `options.volts`."""
+    """The receiver for samples that have already been multiplied by `options.volts`."""
     limit = None if full_scale is None else full_scale * (options.volts or 1.0)
     return LineReceiver(
         options.active_profile, rate, unit="V" if in_volts or options.volts else "FS", full_scale=limit

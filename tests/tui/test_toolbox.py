@@ -75,7 +75,8 @@ def test_the_example_configuration_runs_with_its_ports_overridden(rig, tmp_path)
     (capture,) = tmp_path.glob("bus-*.jsonl.gz")
     size = capture.stat().st_size
     wait_for(lambda: capture.stat().st_size > size, "the capture to grow")
-    assert (gateway.stop(), "1 telegram, of which 0 dropped" in gateway.errors) == (0, True)
+    assert gateway.stop() == 0
+    assert "1 telegram, of which 0 dropped" in gateway.errors
     assert "gateway --config" in (ROOT / "examples/trainbus-gateway.service").read_text()
 
 
@@ -90,7 +91,8 @@ def test_the_example_configuration_runs_with_its_ports_overridden(rig, tmp_path)
 def test_mistakes_in_the_configuration(cli, tmp_path, text, message):
     (tmp_path / "g.toml").write_text(text)
     result = cli("gateway", "--config", "g.toml")
-    assert (result.code, message in result.err) == (2, True)
+    assert result.code == 2
+    assert message in result.err
 
 
 def test_doctor_lists_what_there_is_and_names_what_is_missing(cli, monkeypatch):
@@ -102,7 +104,8 @@ def test_doctor_lists_what_there_is_and_names_what_is_missing(cli, monkeypatch):
         "Sound cards",
         "Software",
     ]
-    assert (result.code, 'pip install ".[parquet]"' in result.out) == (0, True)
+    assert result.code == 0
+    assert 'pip install ".[parquet]"' in result.out
 
 
 @pytest.mark.parametrize(

@@ -61,10 +61,8 @@ def test_a_trip_comes_back_from_an_impaired_line(cli, name):
         r["signals"] for r in sent if r["bus"] == "fmz"
     ][1:]
     quality = next(row["quality"] for row in result.rows[5:] if row["bus"] == "zws")
-    assert (quality["offset_hz"], quality["baud"]) == (
-        pytest.approx(120, abs=15),
-        pytest.approx(1209.6, abs=2),
-    )
+    assert quality["offset_hz"] == pytest.approx(120, abs=15)
+    assert quality["baud"] == pytest.approx(1209.6, abs=2)
     assert "(synthetic)" in result.err
 
 
@@ -98,7 +96,9 @@ def test_a_channel_of_a_scope_csv(cli, tmp_path):
     ]
     assert "--channel picks another" in cli("decode", "shot.csv").err
     (facts,) = cli("info", "shot.csv", "--format", "json").rows
-    assert (facts["format"], facts["channels"], facts["samples"]) == ("csv", 2, len(samples))
+    assert facts["format"] == "csv"
+    assert facts["channels"] == 2
+    assert facts["samples"] == len(samples)
     assert (facts["sample_rate"], facts["duration"]) == pytest.approx((500_000, len(samples) / 500_000))
 
 
@@ -137,7 +137,9 @@ def test_a_voltage_log(cli, tmp_path):
     (tmp_path / "log.csv").write_text("\n".join(["Time (s),A (V),B (V),C (V)", *rows]))
     mapping = ("log.csv", "--bus", "uic558", "--cores", "A=10,B=3-4")
     last = cli("decode", *mapping, "--format", "jsonl").rows[-1]["signals"]
-    assert (last["lights_on"], last["telephone_driver"], last["close_doors"]) == (False, True, None)
+    assert last["lights_on"] is False
+    assert last["telephone_driver"] is True
+    assert last["close_doors"] is None
     assert "pulse-length" in cli("check", *mapping).out
     assert (
         "above 4300 V for more than 10 s" in cli("check", "log.csv", "--bus", "uic550", "--channel", "C").out

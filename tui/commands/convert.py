@@ -6,7 +6,27 @@ import typer
 from tui.flags import Duration, Excel, Force, option, source_options
 
 if TYPE_CHECKING:
+    from gateway.formats.format import Format
+    from gateway.formats.recording import Recording
     from gateway.options import SourceOptions
+
+
+def _show_help(context: typer.Context, wanted: bool) -> None:
+    """Adds the formats to the help only when it is shown, since loading them would slow `trainbus --help`."""
+    if not wanted or context.resilient_parsing:
+        return
+    from gateway.formats.registry import writable
+
+    suffixes: dict[str, list[str]] = {}
+    for found in writable():
+        if found.suffixes:
+            suffixes.setdefault(found.about or found.name, []).extend(found.suffixes)
+    rows = [f"{' '.join(group):<26} {about}" for about, group in suffixes.items()]
+    # The backspace keeps the rows from being wrapped into one paragraph.
+    context.command.help = "\n".join([context.command.help or "", "", "\b", *rows])
+    context.command.params.sort(key=lambda parameter: parameter.name == "show_help")
+    print(context.get_help())
+    raise typer.Exit
 
 
 @source_options()
@@ -29,17 +49,14 @@ def command(
     seed: Annotated[int, option(min=0, metavar="N", about="Fixes the noise.")] = 0,
     duration: Duration = None,
     force: Force = False,
+    show_help: Annotated[
+        bool, option("-h", "--help", callback=_show_help, is_eager=True, about="Show this message and exit.")
+    ] = False,
 ) -> None:
-    """Write a recording in another format, or as a waveform.
-
-    \b
-    .jsonl .jsonl.gz           a capture
-    .wav .flac                 the whole line on cores 10/11
-    .log .asc .blf .trc .csv   a CAN log: candump, Vector, PEAK or python-can
-    .pcapng .vcd .parquet      for Wireshark, PulseView or GTKWave, and DuckDB
-    .bin .hex                  the bytes of one serial line
-    """
-    from gateway.formats.export import DEFAULT_RATE, ExportOptions, exporter, format_for
+    """Write a recording in another format, or as a waveform."""
+    from gateway.formats.export import exporter
+    from gateway.formats.registry import writable
+    from gateway.formats.writer import DEFAULT_RATE, ExportOptions
     from gateway.formats.writing import refuse_existing
     from gateway.ports.opening import open_at_full_speed
     from gateway.runtime.source import until
@@ -55,15 +72,16 @@ def command(
         "frequency_error_hz": frequency_error,
         "clock_error": clock_error / 100,
     }
-    kind = format_for(output, to or ("table" if excel else None))
-    if excel and kind != "table":
-        raise UsageError("--excel only applies to a table")
-    if kind not in ("wav", "flac") and (rate or noise is not None or any(impairments.values())):
-        raise UsageError("--rate, --noise, --attenuation and the errors only apply to a .wav or .flac file")
+    target = _target(output, to, excel)
+    if target.holds != "samples" and (rate or noise is not None or any(impairments.values())):
+        suffixes = [suffix for found in writable() if found.holds == "samples" for suffix in found.suffixes]
+        raise UsageError(
+            f"--rate, --noise, --attenuation and the errors only apply to a {' or '.join(suffixes)} file"
+        )
     refuse_existing(output, force, source)
     with open_at_full_speed(source, options, duration) as recording:
         statistics = Statistics(recording.profile)
-        if not rate and options.sample_rate and recording.format in ("capture", "sim", "raw", "hex"):
+        if not rate and options.sample_rate and _holds_events_or_bytes(recording):
             rate = round(options.sample_rate)  # The input has no use for it.
         settings = ExportOptions(
             bus=options.bus,
@@ -74,7 +92,7 @@ def command(
             force=force,
         )
         with (
-            exporter(output, kind, recording, settings, say) as write,
+            exporter(output, target, recording, settings, say) as write,
             progress_bar(source, lambda: recording.progress),
         ):
             for event in until(recording.events(), duration):
@@ -84,3 +102,22 @@ def command(
                 if options.bus in (None, getattr(event, "bus", options.bus)):
                     write(event)
     conclude(statistics, recording.synthetic)
+
+
+def _target(output: Path, named: str | None, excel: bool) -> "Format":
+    """The format to write: the one that `--to` names, a table for `--excel`, or that of the file's ending."""
+    from gateway.formats.registry import output_format, output_format_of
+    from trainbus.errors import UsageError
+
+    if not named:
+        return output_format("table") if excel else output_format_of(output)
+    target = output_format(named)
+    if excel and target.name != "table":
+        raise UsageError("--excel only applies to a table")
+    return target
+
+
+def _holds_events_or_bytes(recording: "Recording") -> bool:
+    from gateway.formats.registry import FORMATS
+
+    return recording.format == "sim" or FORMATS[recording.format].holds in ("events", "bytes")

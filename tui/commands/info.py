@@ -5,6 +5,8 @@ from tui.flags import File, choice, source_options
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
 
+_UNITS = {"duration": " s", "sample_rate": " Hz"}
+
 
 @source_options(live=False)
 def command(
@@ -30,7 +32,7 @@ def command(
                 statistics.feed(event)
                 if isinstance(event, Notice) and event.kind == "untimed":
                     timed = False
-                elif isinstance(event, Notice) and event.message.startswith(recording.name):
+                elif isinstance(event, Notice) and event in recording.remarks:
                     report(recording.profile, event)
             facts |= {
                 "duration": round(statistics.duration, 6) if timed else None,
@@ -44,7 +46,7 @@ def command(
         return
     for key, value in facts.items():
         if value not in ([], ""):
-            unit = {"duration": " s", "sample_rate": " Hz"}.get(key, "") if value is not None else ""
+            unit = "" if value is None else _UNITS.get(key, "")
             print(printable(f"{key.replace('_', ' '):<14}{_text(value)}{unit}"))
 
 
@@ -55,4 +57,6 @@ def _text(value: object) -> str:
         return "; ".join(map(str, value))
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "unknown" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "unknown" if value is None else str(value)

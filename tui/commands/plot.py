@@ -23,6 +23,7 @@ def command(
     from pathlib import Path
 
     from gateway.formats import plot
+    from gateway.formats.detect import refuse_absent_bus
     from gateway.formats.waveform import WaveformRecording
     from gateway.formats.writing import new_file, refuse_existing
     from gateway.runtime.source import Source
@@ -48,17 +49,18 @@ def command(
         Source(source, options, duration, fast=source == "sim") as opened,
         progress_bar(source, lambda: opened.progress),
     ):
+        refuse_absent_bus(options.bus, opened.profile)
         statistics = Statistics(opened.profile)
         known = bus_signals(opened.profile)
         names = [resolve(name, known) for text in signal or () for name in text.split(",")]
-        if not names and options.bus not in (None, "zws", "ibis", "bytes"):
+        if not names and options.bus in opened.profile.buses:
             names = [name for name in known if name.startswith(f"{options.bus}.")]
         if len(names) > plot.MAX_SIGNALS:
             raise UsageError(f"a plot has room for {plot.MAX_SIGNALS} signals, not {len(names)}")
-        timeline = Timeline(opened.profile, names or [name for name in plot.DEFAULT_SIGNALS if name in known])
-        spectrogram = (
-            opened.recording.keep_spectrogram() if isinstance(opened.recording, WaveformRecording) else None
-        )
+        timeline = Timeline(opened.profile, names or plot.default_signals(opened.profile))
+        spectrogram = None
+        if isinstance(opened.recording, WaveformRecording):
+            spectrogram = opened.recording.keep_spectrogram()
         opened.subscribe(note)
         opened.run()
     if spectrogram:

@@ -1,1 +1,1 @@
-"""Reads recorded waveforms, one module for each format. Start at `formats`."""
+"""Reads the samples of recorded waveforms. Each reader is a subclass of `waveform.Waveform`."""

@@ -23,7 +23,7 @@ class _Forward(soundfile.SoundFile):  # type: ignore[misc]
 
 
 class FlacWaveform(Waveform):
-    format = "flac"
+    """Reads a FLAC file up to its first damaged frame."""
 
     def __init__(self, source: Input, sample_rate: float | None) -> None:
         super().__init__(source)
@@ -52,7 +52,9 @@ class FlacWaveform(Waveform):
 
     @property
     def samples(self) -> int:
-        return sum(len(frames) for frames, _ in self._read([])) if self._counted is None else self._counted
+        if self._counted is None:
+            return sum(len(frames) for frames, _ in self._read([]))
+        return self._counted
 
     def _read(self, columns: list[int]) -> Iterator[tuple[Samples, None]]:
         done, damaged = 0, False
@@ -71,8 +73,12 @@ class FlacWaveform(Waveform):
                 yield frames[:count].take(columns, axis=1), None
         self._counted = done
         if damaged or self._stated not in (None, done):
-            stated = f" of the {self._stated} that it states" if self._stated else ""
-            self._warn(f"the FLAC file is cut short or damaged; read {done} samples{stated}")
+            en = f"the FLAC file is cut short or damaged; read {done} samples"
+            pl = f"plik FLAC jest ucięty lub uszkodzony; odczytano próbek: {done}"
+            if self._stated:
+                en += f" of the {self._stated} that it states"
+                pl += f" z {self._stated} podanych w nagłówku"
+            self._warn(en, code="file-damaged", pl=pl)
 
 
 def _can_reach(decoder: _Forward, frame: int) -> bool:

@@ -24,7 +24,8 @@ _SPEC = re.compile(r"pcm:(\d+\.?\d*(?:e\+?\d+)?)([km]?)(?:hz)?:(\w+)(?::(\d{1,9}
 def _g711(encoding: str) -> Samples:
     """The value of each of the 256 codes."""
     code = np.arange(256) ^ (0xFF if encoding == "mulaw" else 0x55)
-    segment, step, sign = code >> 4 & 7, code & 15, np.where(code & 0x80, 1, -1)
+    segment, step = (code >> 4) & 7, code & 15
+    sign = np.where(code & 0x80, 1, -1)
     if encoding == "mulaw":
         values = -sign * (((step * 8 + 132) << segment) - 132)
     else:
@@ -34,7 +35,7 @@ def _g711(encoding: str) -> Samples:
 
 @dataclass(slots=True)
 class PcmFormat:
-    """Interleaved samples. `decode` keeps an incomplete frame until the rest of it comes."""
+    """Describes interleaved samples, and converts them. `decode` keeps an incomplete frame for later."""
 
     rate: float
     encoding: str
@@ -74,9 +75,9 @@ class PcmFormat:
     def _stored(self) -> str:
         """The numpy type of a sample. One of 24 bits is held in the top of 32."""
         order = ">" if self.encoding.endswith("be") else "<"
-        return (
-            f"{order}{self.encoding[0].replace('s', 'i')}{4 if self.sample_bytes == 3 else self.sample_bytes}"
-        )
+        kind = self.encoding[0].replace("s", "i")
+        size = 4 if self.sample_bytes == 3 else self.sample_bytes
+        return f"{order}{kind}{size}"
 
     @property
     def _top_bytes(self) -> slice:
@@ -106,7 +107,7 @@ class PcmFormat:
         return samples.reshape(-1, self.channels)
 
     def encode(self, samples: ArrayLike) -> bytes:
-        """Frames by row and channel; a flat array goes to every channel. Integers clip at full scale."""
+        """Takes frames by row and channel, or a flat array for every channel. Integers clip at full scale."""
         frames = np.asarray(samples, np.float64)
         frames = frames[:, None] if frames.ndim == 1 else frames
         values = np.broadcast_to(frames, (len(frames), self.channels)).ravel()
@@ -120,11 +121,8 @@ class PcmFormat:
         scale = 2.0 ** (int(self.encoding[1:3]) - 1)
         counts = np.minimum(np.rint(values * scale), np.floor(np.nextafter(scale, 0)))
         if self.sample_bytes == 3:
-            return (
-                (counts * 256)
-                .astype(self._stored)
-                .view(np.uint8)
-                .reshape(-1, 4)[:, self._top_bytes]
-                .tobytes()
-            )
-        return (counts + scale if self.encoding.startswith("u") else counts).astype(self._stored).tobytes()
+            padded = (counts * 256).astype(self._stored).view(np.uint8).reshape(-1, 4)
+            return padded[:, self._top_bytes].tobytes()
+        if self.encoding.startswith("u"):
+            counts += scale
+        return counts.astype(self._stored).tobytes()

@@ -17,9 +17,11 @@ from trainbus.text import counted
 
 
 class RawWaveform(Waveform):
-    """A pipe is read as it comes, once. Asking for `samples` first waits for its end, and keeps a copy."""
+    """Reads interleaved samples of a known encoding.
 
-    format = "pcm"
+    A pipe is read once, as it comes. If `samples` is asked for first, that waits for the end of the pipe
+    and keeps a copy.
+    """
 
     def __init__(self, source: Input, pcm: PcmFormat, sample_rate: float | None, offset: int = 0) -> None:
         """The frames begin `offset` bytes into the file, and that much has been read from `source`."""
@@ -44,7 +46,9 @@ class RawWaveform(Waveform):
         return self._take(body, None)
 
     def _take(self, body: Stream, limit: int | None) -> Iterator[bytes]:
-        read = body.read1 if self._source.size is None and self._spool is None else body.read
+        """Gives up to `limit` bytes in pieces. From a pipe, a piece is whatever has come so far."""
+        is_pipe = self._source.size is None and self._spool is None
+        read = body.read1 if is_pipe else body.read
         size = block_frames(self._pcm.channels) * self._pcm.frame_bytes
         done = 0
         while done != limit and (data := read(size if limit is None else min(size, limit - done))):
@@ -52,12 +56,18 @@ class RawWaveform(Waveform):
             yield data
 
     def _settle(self, length: int) -> None:
+        """Takes note of how many bytes of samples there turned out to be."""
         self._length = length
         if extra := length % self._pcm.frame_bytes:
-            self._warn(f"the last frame is incomplete; {counted(extra, 'byte')} left out")
+            self._warn(
+                f"the last frame is incomplete; {counted(extra, 'byte')} left out",
+                code="last-frame-incomplete",
+                pl=f"ostatnia ramka próbek jest niepełna; pominięto bajtów: {extra}",
+            )
 
     @contextlib.contextmanager
     def _body(self) -> Iterator[Stream]:
+        """Opens the file at its first sample."""
         source = self._source
         if source.seekable_path:
             with source.seekable_path.open("rb") as file:
@@ -91,13 +101,14 @@ class RawWaveform(Waveform):
 
     def _read(self, columns: list[int]) -> Iterator[tuple[Samples, None]]:
         pcm = dataclasses.replace(self._pcm, pending=b"")
-        every = columns == list(range(pcm.channels))
+        wants_all = columns == list(range(pcm.channels))
         done = over_range = absent = 0
         with self._body() as body:
-            for data in self._pieces(body) if self._length is None else self._take(body, self._length):
+            pieces = self._pieces(body) if self._length is None else self._take(body, self._length)
+            for data in pieces:
                 done += len(data)
                 self.progress = done / self._length if self._length else self._source.progress
-                frames = pcm.decode(data) if every else pcm.decode(data).take(columns, axis=1)
+                frames = pcm.decode(data) if wants_all else pcm.decode(data).take(columns, axis=1)
                 if pcm.is_float and not np.isfinite(frames).all():
                     over_range += int(np.isinf(frames).sum())
                     absent += int(np.isnan(frames).sum())

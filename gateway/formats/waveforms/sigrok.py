@@ -17,6 +17,7 @@ from gateway.formats.waveforms.table.metadata import quantity
 from gateway.formats.waveforms.waveform import (
     MAX_CHANNELS,
     Edges,
+    Levels,
     Samples,
     WaveChannel,
     Waveform,
@@ -45,7 +46,7 @@ _ZIP_ERRORS = (
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Track:
-    """One analog channel, or all logic channels together."""
+    """A track is the stored samples of one analog channel, or of all logic channels together."""
 
     chunks: list[zipfile.ZipInfo]
     width: int
@@ -56,7 +57,7 @@ class _Track:
 
 
 class SigrokWaveform(Waveform):
-    format = "sigrok"
+    """Reads the logic and analog channels of the first device in a sigrok file."""
 
     def __init__(self, source: Input, sample_rate: float | None) -> None:
         super().__init__(source)
@@ -73,7 +74,11 @@ class SigrokWaveform(Waveform):
         lengths = {track.samples for track, _ in self._places}
         self._samples = max(lengths)
         if len(lengths) > 1:
-            self._warn(f"the channels differ in length, from {min(lengths)} to {max(lengths)} samples")
+            self._warn(
+                f"the channels differ in length, from {min(lengths)} to {max(lengths)} samples",
+                code="channel-lengths-differ",
+                pl=f"kanały różnią się liczbą próbek: od {min(lengths)} do {max(lengths)}",
+            )
 
     @property
     def samples(self) -> int:
@@ -117,13 +122,18 @@ class SigrokWaveform(Waveform):
             key, _, value = line.partition("=")
             if (key := key.strip().lower()).startswith("["):
                 section = {}
-                devices += [section] * key.startswith("[device")
+                if key.startswith("[device"):
+                    devices.append(section)
             else:
                 section[key] = value.strip().replace("\\s", " ").replace("\\\\", "\\")
         if not devices:
             raise InputError(f"{self.name}: the sigrok metadata describe no device")
         if len(devices) > 1:
-            self._warn(f"the file holds {len(devices)} devices; read only the first")
+            self._warn(
+                f"the file holds {len(devices)} devices; read only the first",
+                code="devices-left-out",
+                pl=f"liczba urządzeń w pliku to {len(devices)}; odczytano tylko pierwsze",
+            )
         return devices[0]
 
     def _track(self, stem: str, width: int) -> _Track:
@@ -155,7 +165,12 @@ class SigrokWaveform(Waveform):
             logic = self._track(device.get("capturefile", "logic-1"), int(size))
             for number, name in probes.items():
                 if number > logic.width * 8:
-                    self._warn(f"channel {printable(shorten(name))} is named, but was not saved")
+                    shown = printable(shorten(name))
+                    self._warn(
+                        f"channel {shown} is named, but was not saved",
+                        code="channel-not-saved",
+                        pl=f"kanał {shown} ma nazwę, ale nie został zapisany",
+                    )
                 else:
                     channels.append(WaveChannel(name, "logic", ""))
                     self._places.append((logic, number - 1))
@@ -167,7 +182,7 @@ class SigrokWaveform(Waveform):
         self.channels = tuple(channels)
 
     def _pieces(self, track: _Track, rows: int) -> Iterator[bytes]:
-        """`rows` samples at a time, wherever the chunks end, and then the rest."""
+        """Gives the bytes of `rows` samples at a time, wherever the chunks end, and then the rest."""
         size, held = rows * track.width, bytearray()
         with self._unzipping():
             for chunk in track.chunks:
@@ -195,7 +210,7 @@ class SigrokWaveform(Waveform):
                 if bit is None:
                     values = np.frombuffer(pieces[track], "<f4")
                 else:
-                    values = np.frombuffer(pieces[track], np.uint8)[bit // 8 :: track.width] >> bit % 8 & 1
+                    values = (_bytes_with(bit, pieces[track], track) >> bit % 8) & 1
                 block[: len(values), at] = values
             self.progress = (start + len(block)) / self._samples
             yield block, None
@@ -205,7 +220,7 @@ class SigrokWaveform(Waveform):
         assert bit is not None
         done, level = 0, None
         for piece in self._pieces(track, _EDGE_BYTES // track.width):
-            masked = np.frombuffer(piece, np.uint8)[bit // 8 :: track.width] & np.uint8(1 << bit % 8)
+            masked = _bytes_with(bit, piece, track) & np.uint8(1 << bit % 8)
             at, level = changes(masked, level), int(masked[-1])
             times = self._times(at + done)
             done += len(masked)
@@ -213,7 +228,13 @@ class SigrokWaveform(Waveform):
             yield Edges(times, (masked[at] != 0).view(np.uint8), self._seconds(done))
 
 
+def _bytes_with(bit: int, piece: bytes, track: _Track) -> Levels:
+    """Of each logic sample in `piece`, the byte that holds `bit`."""
+    return np.frombuffer(piece, np.uint8)[bit // 8 :: track.width]
+
+
 def _numbered(device: dict[str, str], word: str) -> dict[int, str]:
+    """The names of the channels by number, from keys such as `probe1`."""
     found = {
         int(match[1]): name or match[0]
         for key, name in device.items()

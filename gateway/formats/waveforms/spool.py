@@ -26,7 +26,7 @@ def append(spool: IO[bytes], data: bytes, name: str) -> None:
 
 
 def spooled(source: Input) -> IO[bytes]:
-    """What is left of `source`, in a file that vanishes on closing."""
+    """Copies what is left of `source` to a file that vanishes on closing."""
     with contextlib.ExitStack() as on_failure:
         spool = on_failure.enter_context(new_spool())
         while data := source.stream.read(1 << 20):
@@ -37,5 +37,5 @@ def spooled(source: Input) -> IO[bytes]:
 
 
 def seekable(source: Input) -> IO[bytes]:
-    """All of `source`, from which nothing has been read yet."""
+    """Opens all of `source` as a file that can seek. Nothing may have been read from it yet."""
     return source.seekable_path.open("rb") if source.seekable_path else spooled(source)

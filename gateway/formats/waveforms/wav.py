@@ -25,6 +25,8 @@ _LOOK_AHEAD = 9
 
 @dataclass(frozen=True, slots=True)
 class _Header:
+    """Holds what a WAV header states, and the offset at which the samples begin."""
+
     pcm: PcmFormat
     order: Literal["little", "big"]
     offset: int
@@ -96,8 +98,9 @@ def _read_header(stream: Stream, name: str) -> _Header:
         body = stream.read(min(size, 40))
         skip(stream, size - len(body))
         # A chunk of odd size is followed by a zero, which some writers leave out.
-        padded = size % 2 and not stream.peek(1)[:1].isalpha()
-        offset += size + len(stream.read(padded))
+        offset += size
+        if size % 2 and not stream.peek(1)[:1].isalpha():
+            offset += len(stream.read(1))
         if chunk[:4] == b"fmt ":
             pcm, layout = _pcm_format(body, order == "big", name), body
         elif chunk[:4] == b"ds64" and len(body) >= 16:
@@ -106,28 +109,27 @@ def _read_header(stream: Stream, name: str) -> _Header:
 
 
 class WavWaveform(RawWaveform):
-    format = "wav"
+    """Reads the samples that a WAV file really has, whatever length its header states."""
 
     def __init__(self, source: Input, sample_rate: float | None) -> None:
         self._header = _read_header(source.stream, source.name)
         super().__init__(source, self._header.pcm, sample_rate, self._header.offset)
 
     def _ends_here(self, following: bytes) -> bool:
-        """Whether what follows the stated length is something else than more samples."""
+        """Whether what follows the stated length is something other than more samples."""
         header = self._header
         pad = header.data_bytes % 2
         if len(following) <= pad:
             return True
         if header.data_bytes and header.file_bytes > header.offset + header.data_bytes + pad + 8:
             return True
-        return any(
-            following.startswith((b"ID3", b"TAG"), at)
-            or (
-                _CHUNK_NAME.match(following, at)
-                and int.from_bytes(following[at + 4 : at + 8], header.order) < MAX_HEADER
-            )
-            for at in {0, pad}
-        )
+        return self._begins_a_chunk(following) or self._begins_a_chunk(following[pad:])
+
+    def _begins_a_chunk(self, data: bytes) -> bool:
+        if data.startswith((b"ID3", b"TAG")):
+            return True
+        size = int.from_bytes(data[4:8], self._header.order)
+        return _CHUNK_NAME.match(data) is not None and size < MAX_HEADER
 
     def _measure(self, body: Stream, available: int) -> int:
         stated = self._header.data_bytes
@@ -145,10 +147,17 @@ class WavWaveform(RawWaveform):
     def _settle(self, length: int) -> None:
         stated, found = (size // self._pcm.frame_bytes for size in (self._header.data_bytes, length))
         if stated != found and self._header.data_bytes in (0, _UNSTATED):
-            self._warn(f"the WAV header states no length; read the {found} samples that are there")
-        elif stated != found:
-            cause = "is cut short" if found < stated else "is longer than stated"
             self._warn(
-                f"the file {cause}: the WAV header states {stated} samples; read the {found} there are"
+                f"the WAV header states no length; read the {found} samples that are there",
+                code="length-unstated",
+                pl=f"nagłówek WAV nie podaje długości; odczytano wszystkie próbki: {found}",
+            )
+        elif stated != found:
+            en = "is cut short" if found < stated else "is longer than stated"
+            pl = "jest ucięty" if found < stated else "jest dłuższy, niż podano"
+            self._warn(
+                f"the file {en}: the WAV header states {stated} samples; read the {found} there are",
+                code="length-differs",
+                pl=f"plik {pl}: liczba próbek według nagłówka WAV to {stated}, a odczytano {found}",
             )
         super()._settle(length)

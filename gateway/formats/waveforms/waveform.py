@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gateway.formats.reading import Input, unreadable
 from trainbus.errors import InputError, SignalError
+from trainbus.events import Notice
 from trainbus.text import counted, printable, shorten
 
 Samples: TypeAlias = NDArray[np.float32]
@@ -25,6 +26,8 @@ BLOCK_VALUES = 1 << 21
 
 @dataclass(frozen=True, slots=True)
 class WaveChannel:
+    """Describes one channel of a waveform. The unit `FS` is a fraction of full scale."""
+
     name: str
     kind: Literal["analog", "logic"]
     unit: Literal["V", "FS", ""]
@@ -33,20 +36,27 @@ class WaveChannel:
 
 @dataclass(frozen=True, slots=True)
 class Block:
+    """Holds a run of consecutive samples of the channels that were asked for."""
+
     samples: Samples
-    """By row and column. Logic is 0 or 1, over-range is ±inf and a missing value is NaN."""
+    """Indexed by row and column. Logic is 0 or 1, over-range is ±inf and a missing value is NaN."""
     start: float
     """Seconds from the first sample of the file."""
     times: Times | None = None
-    """Of each row, from the first sample of the file, where the rows are not evenly spaced."""
+    """The time of each row, counted in the same way. It is given only if the rows are not evenly spaced."""
 
 
 class Edges(NamedTuple):
-    """The level became `levels[i]` at `times[i]`, and has no other change before `until`."""
+    """Says that the level became `levels[i]` at `times[i]`, and had no other change before `until`."""
 
     times: Times
     levels: Levels
     until: float
+
+
+def warning(message: str, *, code: str, pl: str) -> Notice:
+    """A warning about a waveform. The recording adds the file's name and the time."""
+    return Notice(0.0, "warning", message, code=code, pl=pl)
 
 
 def block_frames(channels: int) -> int:
@@ -59,35 +69,39 @@ def audio_channels(count: int) -> tuple[WaveChannel, ...]:
 
 
 def changes(levels: Levels, before: int | None) -> NDArray[np.intp]:
-    """Where `levels`, which is not empty and follows the level `before`, takes a new value."""
+    """The indices at which `levels` takes a new value. It is not empty, and follows the level `before`."""
     at = np.flatnonzero(levels[1:] != levels[:-1]) + 1
     return at if levels[0] == before else np.concatenate(([0], at))
 
 
 class Waveform(contextlib.AbstractContextManager["Waveform"]):
-    """An open recording. `warnings` may grow while it is read. `missing` names what decoding it lacks."""
-
-    format: str
+    """A waveform is an open file of samples, which a subclass for its format reads block by block."""
 
     def __init__(self, source: Input) -> None:
         self.name = source.name
         self.sample_rate: float | None = None
         self.channels: tuple[WaveChannel, ...] = ()
         self.uniform = True
-        self.warnings: list[str] = []
+        self.notices: list[Notice] = []
+        """What is amiss with the file. The list may grow while the file is read."""
         self.progress: float | None = None
         self._source = source
         self._why_no_rate = "no sample rate is stated"
         self._resources = contextlib.ExitStack()
 
     @property
+    def warnings(self) -> list[str]:
+        """The notices in English."""
+        return [notice.message for notice in self.notices]
+
+    @property
     @abstractmethod
     def samples(self) -> int | None:
-        """For each channel."""
+        """How many samples each channel has."""
 
     @abstractmethod
     def _read(self, columns: list[int]) -> Iterator[tuple[Samples, Times | None]]:
-        """Runs of one row or more, with their times unless `uniform`."""
+        """Gives runs of one row or more. Each comes with its times, unless the waveform is `uniform`."""
 
     @property
     def duration(self) -> float | None:
@@ -97,6 +111,7 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
 
     @property
     def missing(self) -> str | None:
+        """What the user must still supply before the samples can be decoded."""
         if self.uniform and self.sample_rate is None:
             return f"{self._why_no_rate}; give --sample-rate"
         return None
@@ -163,19 +178,32 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
                 else:
                     yield Edges(block.times[known[at]], levels[at], float(block.times[-1]))
 
-    def _warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
+    def _warn(self, message: str, *, code: str, pl: str) -> None:
+        notice = warning(message, code=code, pl=pl)
+        if notice not in self.notices:
+            self.notices.append(notice)
 
     def _warn_if_damaged(self, source: Input) -> None:
         if source.damaged:
-            self._warn("the gzip data are cut short or damaged; read up to there")
+            self._warn(
+                "the gzip data are cut short or damaged; read up to there",
+                code="gzip-damaged",
+                pl="dane gzip są ucięte lub uszkodzone; odczytano do tego miejsca",
+            )
 
     def _warn_of_gaps(self, over_range: int, absent: int) -> None:
         if over_range:
-            self._warn(f"{counted(over_range, 'value')} over range")
+            self._warn(
+                f"{counted(over_range, 'value')} over range",
+                code="values-over-range",
+                pl=f"wartości poza zakresem pomiarowym: {over_range}",
+            )
         if absent:
-            self._warn(f"{counted(absent, 'value')} missing")
+            self._warn(
+                f"{counted(absent, 'value')} missing",
+                code="values-missing",
+                pl=f"brakujących wartości: {absent}",
+            )
 
     def close(self) -> None:
         self._resources.close()

@@ -133,4 +133,5 @@ def test_a_blf_with_an_empty_object_ends_with_a_warning(cli, tmp_path):
     with (tmp_path / "x.blf").open("ab") as file:
         file.write(b"LOBJ" + struct.pack("<HHII", 16, 1, 32 + len(inner), 10) + bytes(16) + inner)
     result = cli("decode", "x.blf")
-    assert ("8 command telegrams" in result.err, "impossible size" in result.err) == (True, True)
+    assert "8 command telegrams" in result.err
+    assert "impossible size" in result.err

@@ -64,7 +64,9 @@ def test_every_kind_of_event_comes_back(km, tmp_path, name):
     assert read(tmp_path / name) == every_kind(km)
     with (gzip.open if name.endswith("gz") else open)(tmp_path / name, "rt", encoding="utf-8") as file:
         header, first, *_ = map(json.loads, file)
-    assert (header["format"], header["version"], first["raw"]) == ("trainbus-capture", 1, EXAMPLE_FRAME.hex())
+    assert header["format"] == "trainbus-capture"
+    assert header["version"] == 1
+    assert first["raw"] == EXAMPLE_FRAME.hex()
 
 
 def test_a_capture_of_version_1_opens_whole(km):
@@ -142,7 +144,8 @@ def test_a_full_disk_is_an_error_and_the_capture_still_opens(tmp_path, name):
         cwd=ROOT,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000)),
     )
-    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert result.returncode == 2
+    assert result.stderr.count("\n") == 1
     assert "cannot write" in result.stderr
     times = [
         event.t

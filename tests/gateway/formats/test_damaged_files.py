@@ -34,8 +34,8 @@ SPLICES = [
 
 
 @pytest.fixture(scope="module")
-def sound_files(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("sound")
+def valid_files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("valid")
     for ending in ENDINGS:
         rate = ["--rate", "24000"] if ending in ("wav", "flac") else []
         assert run(["convert", "sim", str(folder / f"x.{ending}"), "--duration", "0.6", *rate]) == 0
@@ -45,14 +45,14 @@ def sound_files(tmp_path_factory):
 @pytest.mark.parametrize("ending", ENDINGS)
 @settings(max_examples=settings.default.max_examples // 3)
 @given(st.data())
-def test_a_damaged_file(sound_files, ending, data):
-    content = bytearray((sound_files / f"x.{ending}").read_bytes())
+def test_a_damaged_file(valid_files, ending, data):
+    content = bytearray((valid_files / f"x.{ending}").read_bytes())
     for _ in range(data.draw(st.integers(1, 4))):
         near_an_end = st.integers(0, 200) | st.integers(max(len(content) - 2500, 0), len(content))
         at = data.draw(near_an_end | st.integers(0, len(content)))
         splice = data.draw(st.sampled_from(SPLICES) | st.binary(max_size=4))
         content[at : at + data.draw(st.sampled_from([0, 1, len(splice), 10**9]))] = splice
-    (path := sound_files / f"damaged.{ending}").write_bytes(content)
+    (path := valid_files / f"damaged.{ending}").write_bytes(content)
     checks = Checks(default_profile())
     with contextlib.suppress(TrainbusError):
         for event in itertools.islice(read(path, profile=default_profile()), 5000):

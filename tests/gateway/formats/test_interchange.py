@@ -92,11 +92,14 @@ def test_sigrok_reads_our_vcd(cli, trip):
     samples = list(
         csv.DictReader(line for line in done.stdout.splitlines() if not line.startswith((";", "META")))
     )
-    assert (len(samples), done.stderr, samples[0]["command_is_known"]) == (8000, "", "0")
+    assert len(samples) == 8000
+    assert done.stderr == ""
+    assert samples[0]["command_is_known"] == "0"
     for row in (row for row in trip if row.get("channel") == "command"):
         sample = samples[round(row["t"] * 1000)]
         setpoint = sum(int(sample[f"command_drive_setpoint[{bit}]"]) << bit for bit in range(8))
-        assert (setpoint, sample["command_is_known"]) == (row["signals"]["drive_setpoint"], "1")
+        assert setpoint == row["signals"]["drive_setpoint"]
+        assert sample["command_is_known"] == "1"
     assert [level for level, _ in itertools.groupby(sample["fmz_doors_closed"] for sample in samples)] == [
         "1",
         "0",
@@ -132,10 +135,8 @@ def test_csv_for_polish_or_german_excel(cli, trip, tmp_path):
     text = (tmp_path / "table.csv").read_text("utf-8")
     assert text == cli("decode", "trip.jsonl", "--excel").out
     rows = list(csv.DictReader(io.StringIO(text.removeprefix("\ufeff")), delimiter=";"))
-    assert (text[0], [row["t"] for row in rows]) == (
-        "\ufeff",
-        [f"{row['t']:.6f}".replace(".", ",") for row in trip],
-    )
+    assert text[0] == "\ufeff"
+    assert [row["t"] for row in rows] == [f"{row['t']:.6f}".replace(".", ",") for row in trip]
     assert {row["voltage"] for row in rows} == {"", "0,0", "3000,0"}
     assert "a table of decoded signals" in cli("decode", "table.csv").err
 

@@ -31,7 +31,8 @@ def test_cantools_reads_every_signal_and_can_send_any_telegram_back(km, channel,
     decoder, values, events = CanDecoder(km, ["to_train"]), {}, []
     for frame in CanEncoder(km, "from_train", fd).encode(telegram):
         message = database.get_message_by_frame_id(frame.identifier)
-        assert (message.is_fd, message.length) == (frame.fd, len(frame.data))
+        assert message.is_fd == frame.fd
+        assert message.length == len(frame.data)
         decoded = message.decode(frame.data, scaling=False)
         back = database.get_message_by_name(message.name.replace("from_", "to_"))
         events += decoder.feed(0, back.frame_id, back.encode(decoded, scaling=False))
@@ -49,8 +50,11 @@ def test_scaling_units_and_standing_in_the_dbc():
     full = dict.fromkeys((signal.name for signal in command.signals), 0) | {"command_drive_setpoint": 100}
     assert command.encode(full)[4] == 255
     signal = command.get_signal_by_name("command_drive_setpoint")
-    assert (signal.unit, signal.comment) == ("%", "Drive setpoint. Position specified, scale assumed")
-    assert (status.senders, command.senders, command.cycle_time) == (["Gateway"], ["Rig"], 125)
+    assert signal.unit == "%"
+    assert signal.comment == "Drive setpoint. Position specified, scale assumed"
+    assert status.senders == ["Gateway"]
+    assert command.senders == ["Rig"]
+    assert command.cycle_time == 125
 
 
 @pytest.mark.parametrize("bus", ["fmz", "uic558", "uic541", "uic550"])
@@ -156,6 +160,8 @@ def test_a_users_identifiers_signals_and_hostile_labels():
     )[1]
     message = database.get_message_by_name("from_train_command_b")
     values = message.decode(frame.data)
-    assert (frame.identifier, message.frame_id, message.is_extended_frame) == (0x18FF0001, 0x18FF0001, True)
+    assert frame.identifier == 0x18FF0001
+    assert message.frame_id == 0x18FF0001
+    assert message.is_extended_frame is True
     assert [values[f"command_{name}"] for name in ("a", "b", "c_Bit0", "c_Bit1")] == [2, 1, 1, 0]
     assert message.get_signal_by_name("command_a").unit == "'Lz€"

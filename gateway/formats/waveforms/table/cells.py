@@ -43,7 +43,7 @@ def digits(cell: str) -> str | None:
 
 
 def number(cell: str) -> float | None:
-    """With either decimal mark. Over-range is ±inf and an absent value is NaN. None is anything else."""
+    """Reads a number with either decimal mark. Over-range gives ±inf, an absent value NaN, and text None."""
     if (plain := digits(cell)) is not None:
         return float(plain.replace(",", "."))
     if match := _OVER_RANGE.fullmatch(cell.replace("\N{MINUS SIGN}", "-")):
@@ -53,4 +53,4 @@ def number(cell: str) -> float | None:
 
 def decimal_mark(cell: str) -> str | None:
     plain = digits(cell) or ""
-    return "," if "," in plain else "." if "." in plain else None
+    return next((mark for mark in ",." if mark in plain), None)

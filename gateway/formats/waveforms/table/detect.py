@@ -2,10 +2,9 @@
 
 import re
 
-from gateway.formats.reading import decode_text
 from gateway.formats.waveforms.table.cells import BLANKS
 from gateway.formats.waveforms.table.header import read_columns, volts_in
-from gateway.formats.waveforms.table.layout import SAMPLE_LINES, find_layout
+from gateway.formats.waveforms.table.layout import SAMPLE_LINES, Layout, find_layout
 from gateway.formats.waveforms.table.metadata import read_stated
 
 _BYTES = re.compile(r"(?:[0-9a-f]{2})+", re.IGNORECASE)
@@ -16,16 +15,12 @@ _MESSAGE_HEADINGS = re.compile(
 )
 
 
-def is_waveform_table(head: bytes) -> bool:
-    lines = decode_text(head).split("\n", SAMPLE_LINES)
+def is_waveform_table(head: str) -> bool:
+    lines = head.split("\n", SAMPLE_LINES)
     if len(lines) > 3:
         lines.pop()  # It may be incomplete.
-    if not (layout := find_layout(lines)) or len(layout.rows) < 2:
-        return False
-    below = [line for line in lines[layout.start :] if any(map(str.isalnum, line))]
-    if len(layout.rows) * 2 < len(below) or below[0].lstrip().startswith(("{", "[")):
-        return False
-    if layout.texts and layout.delimiter == BLANKS:
+    layout = find_layout(lines)
+    if layout is None or not _is_mostly_rows(layout, lines):
         return False
     stated = read_stated(layout)
     columns = read_columns(layout, stated)
@@ -42,12 +37,18 @@ def is_waveform_table(head: bytes) -> bool:
     texts = [cell for at in layout.texts for cell in layout.cells(at)]
     if any(map(_ONLY_HEX.fullmatch, values + texts)):
         return False
+    looks_measured = any(map(_MEASURED.search, values))
     if texts:
         headed = bool(layout.above) and len(channels) < len(columns)
-        return headed and (in_volts or any(map(_MEASURED.search, values)) or set(values) == {"0", "1"})
-    last = layout.cells(channels[-1].at)
-    return (
-        stated.rate is not None
-        or not all(map(_BYTES.fullmatch, last))
-        or (bool(columns[0].name) and columns[0].role != "channel" and any(map(_MEASURED.search, values)))
-    )
+        return headed and (in_volts or looks_measured or set(values) == {"0", "1"})
+    could_be_bytes = all(map(_BYTES.fullmatch, layout.cells(channels[-1].at)))
+    has_named_clock = bool(columns[0].name) and columns[0].role != "channel"
+    return stated.rate is not None or not could_be_bytes or (has_named_clock and looks_measured)
+
+
+def _is_mostly_rows(layout: Layout, lines: list[str]) -> bool:
+    """Whether the lines from the first row on are a table, and not JSON or words with numbers between."""
+    if len(layout.rows) < 2 or (layout.texts and layout.delimiter == BLANKS):
+        return False
+    below = [line for line in lines[layout.start :] if any(map(str.isalnum, line))]
+    return len(layout.rows) * 2 >= len(below) and not below[0].lstrip().startswith(("{", "["))

@@ -30,11 +30,13 @@ _CHANNEL = re.compile(r"(?:ch|channel|kanal|kanał|core|[acd]|ai|ain) ?\w?\d*|lo
 
 @dataclass(frozen=True, slots=True)
 class Column:
+    """Describes one column of a table. `at` is its index in a row."""
+
     at: int
     role: Role
     name: str
     unit: str
-    """As written; empty where the file gives none."""
+    """The unit as it is written. It is empty where the file gives none."""
 
 
 def seconds_in(unit: str) -> float | None:
@@ -57,7 +59,8 @@ def _is_unit(cell: str) -> bool:
 def _name_and_unit(cell: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(cell) or _SUFFIXED.fullmatch(cell):
         return match[1].strip(), match[2].strip()
-    return cell, cell if len(cell) > 1 and (seconds_in(cell) or volts_in(cell)) else ""
+    is_only_a_unit = len(cell) > 1 and (seconds_in(cell) or volts_in(cell))
+    return cell, (cell if is_only_a_unit else "")
 
 
 def _as_heading(row: Row, layout: Layout) -> Row | None:
@@ -79,7 +82,8 @@ def headings(layout: Layout) -> tuple[Row, Row]:
     """The row of names and the row of units, of empty cells where there is none."""
     blank = [""] * len(layout.columns)
     filled = [row for row in layout.above if any(cell.strip("-=") for cell in row)]
-    before, last = ([None, None] + [_as_heading(row, layout) for row in filled[-2:]])[-2:]
+    last = _as_heading(filled[-1], layout) if filled else None
+    before = _as_heading(filled[-2], layout) if len(filled) > 1 else None
     if last is None:
         return blank, blank
     if all(map(_is_unit, last)) and (before or any(len(cell) > 1 for cell in last)):
@@ -88,11 +92,12 @@ def headings(layout: Layout) -> tuple[Row, Row]:
 
 
 def _rises(cells: list[str]) -> bool:
-    """Like times do, even coarsely rounded ones, and unlike a channel that steps up once."""
+    """Whether the values rise as times do, even coarsely rounded ones. A single step up is not enough."""
     values = [value for value in map(number, cells) if value is not None]
     steps = [after - before for before, after in itertools.pairwise(values)]
     rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
-    return falls * 20 <= rises and rises >= max(min(3, len(steps)), 1) and set(cells) != {"0", "1"}
+    rises_needed = max(min(3, len(steps)), 1)
+    return falls * 20 <= rises and rises >= rises_needed and set(cells) != {"0", "1"}
 
 
 def _role(name: str, unit: str, cells: list[str], first: bool) -> Role:
@@ -127,7 +132,10 @@ def read_columns(layout: Layout, stated: Stated) -> list[Column]:
         names = stated.names
     units = stated.units if len(stated.units) == len(names) else stated.units[:1] * len(names)
     for place, (column, name) in enumerate(zip(channels, names, strict=True)):
-        name = f"{name} {place + 1}" if name and names.count(name) > 1 else name or f"CH{place + 1}"
+        if not name:
+            name = f"CH{place + 1}"
+        elif names.count(name) > 1:
+            name = f"{name} {place + 1}"
         unit = column.unit or cell_at(units, place)
         found[found.index(column)] = Column(column.at, "channel", name, unit)
     return found

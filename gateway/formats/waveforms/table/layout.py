@@ -21,6 +21,8 @@ _SPLIT_FRACTION = re.compile(r"-0,\d+|[+-]?\d+,0\d+|[+-]?\d+,\d+[eE][+-]\d+")
 
 @dataclass(frozen=True, slots=True)
 class Layout:
+    """Says where the table lies in a file, and holds its first rows."""
+
     delimiter: str
     start: int
     """How many lines lie above the first row."""
@@ -28,8 +30,9 @@ class Layout:
     rows: dict[int, Row]
     """The first rows, by line number."""
     columns: list[int]
-    """Those that hold numbers or times."""
+    """The columns that hold numbers or times."""
     texts: list[int]
+    """The columns that hold text."""
     beside: list[int]
     """Columns of settings, such as Tektronix writes to the left of the samples."""
     settings: list[Row]
@@ -50,7 +53,7 @@ def _kind(cell: str) -> Literal["absent", "value", "text"]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that makes values of the largest share of cells in the last lines."""
+    """Chooses the delimiter that turns the largest share of the last lines' cells into values."""
     filled = [line.strip(" ") for line in lines if any(map(str.isalnum, line))]
     probe = [line for line in filled if any(map(str.isdigit, line))][-_PROBE_ROWS:]
 
@@ -76,7 +79,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _settings_columns(rows: list[Row]) -> set[int]:
-    """Columns of labels that thin out before the table does, with their values."""
+    """Finds settings beside the table: a column of labels that ends before the table, and their values."""
     found = set()
     for row in [row for row in rows if any(row)][:4]:
         for at, cell in enumerate(row):
@@ -98,7 +101,7 @@ def _settings_columns(rows: list[Row]) -> set[int]:
 
 
 def _usual_columns(kinds: list[list[str]]) -> tuple[int, ...]:
-    """Where the last rows have their values. A row without text outweighs those that may be settings."""
+    """The columns in which the last rows have values. A row with text may be a setting, and counts less."""
     votes: Counter[tuple[int, ...]] = Counter()
     for row in reversed([row for row in kinds if "value" in row][-_PROBE_ROWS:]):
         shape = tuple(at for at, kind in enumerate(row) if kind == "value")
@@ -132,6 +135,9 @@ def find_layout(lines: list[str]) -> Layout | None:
     columns = [
         at for at, count in enumerate(counts) if count["value"] >= max(count["text"], 1) or at == usual[0]
     ]
+    settings = whole[:start]
+    if beside:
+        settings += [[cell_at(row, at) for at in sorted(beside)] for row in whole[start:]]
     return Layout(
         delimiter,
         start,
@@ -140,8 +146,7 @@ def find_layout(lines: list[str]) -> Layout | None:
         columns=columns,
         texts=[at for at, count in enumerate(counts) if count["text"] and at not in columns],
         beside=sorted(beside),
-        settings=whole[:start]
-        + [[cell_at(row, at) for at in sorted(beside)] for row in whole[start:] if beside],
+        settings=settings,
     )
 
 
@@ -158,4 +163,6 @@ def _with_spoilt_rows(rows: list[Row], kinds: list[list[str]], start: int, usual
 
 def _is_row(kinds: list[str], usual: tuple[int, ...]) -> bool:
     found = [cell_at(kinds, column) for column in usual]
-    return "" not in found and found.count("text") < max(len(found) - 1, 1) + (len(found) == 2)
+    # A row may have spoilt cells, but it needs two others, or one if the table has only two columns or one.
+    needed = 2 if len(found) > 2 else 1
+    return "" not in found and len(found) - found.count("text") >= needed

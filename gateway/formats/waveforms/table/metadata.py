@@ -23,6 +23,8 @@ _KEYS = re.compile(rf"\b(?:{_RATE}|{_INTERVAL}|{_LENGTH}|{_UNITS}|{_TIME_UNITS})
 
 @dataclass(frozen=True, slots=True)
 class Stated:
+    """Holds what a file states about itself. What it does not state is `None` or empty."""
+
     rate: float | None
     samples: int | None
     units: list[str]

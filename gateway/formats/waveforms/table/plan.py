@@ -10,8 +10,9 @@ from gateway.formats.waveforms.table.header import Column, headings, read_column
 from gateway.formats.waveforms.table.layout import MAX_COLUMNS, SAMPLE_LINES, Layout, cell_at, find_layout
 from gateway.formats.waveforms.table.metadata import Stated, read_stated
 from gateway.formats.waveforms.table.rows import refusal
-from gateway.formats.waveforms.waveform import MAX_CHANNELS
+from gateway.formats.waveforms.waveform import MAX_CHANNELS, warning
 from trainbus.errors import InputError
+from trainbus.events import Notice
 from trainbus.text import printable, shorten
 
 _WHOLE = re.compile(r"[+-]?\d+")
@@ -23,15 +24,17 @@ _SERIAL_DATES = (36526, 55153)
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """Says which columns of a table are read, and what their times mean."""
+
     layout: Layout
     stated: Stated
     clocks: list[Column]
-    """The first is the time or number of each row. The others must repeat it."""
+    """The first of these columns has the time or the number of each row. The others must repeat it."""
     date: Column | None
     channels: list[Column]
     seconds: float | None
-    """For one unit of the first clock. None where it counts samples, or something unknown."""
-    warnings: list[str]
+    """The seconds in one unit of the first clock. `None` if it counts samples, or something unknown."""
+    warnings: list[Notice]
 
 
 def make_plan(lines: list[str], name: str) -> Plan:
@@ -58,7 +61,14 @@ def make_plan(lines: list[str], name: str) -> Plan:
     times, stamps, indexes, dates = (
         [column for column in columns if column.role == role] for role in ("time", "stamp", "index", "date")
     )
-    warnings = [f"column {at + 1} holds text, and is left out" for at in layout.texts]
+    warnings = [
+        warning(
+            f"column {at + 1} holds text, and is left out",
+            code="text-column-left-out",
+            pl=f"kolumna {at + 1} zawiera tekst, więc została pominięta",
+        )
+        for at in layout.texts
+    ]
     if stamps:
         # Beside stamps, a time column is either the time since the start or the milliseconds of the stamp.
         clocks = times[:1] if times and _is_elapsed(times[0], layout) else stamps[:1]
@@ -93,7 +103,9 @@ def _refuse_split_numbers(layout: Layout, name: str) -> None:
             raise refusal(name, line, ",".join(row), problem)
 
 
-def _seconds(clock: Column, layout: Layout, stated: Stated, name: str, warnings: list[str]) -> float | None:
+def _seconds(
+    clock: Column, layout: Layout, stated: Stated, name: str, warnings: list[Notice]
+) -> float | None:
     if clock.role != "time":
         return 1.0 if clock.role == "stamp" else None
     cells = layout.cells(clock.at)
@@ -114,12 +126,19 @@ def _seconds(clock: Column, layout: Layout, stated: Stated, name: str, warnings:
     if whole and (stated.rate or len(clock.name) < 2):
         return None
     if whole or (clock.name and not re.search(r"(?i)time|zeit|czas|^[tx]\b", clock.name)):
-        warnings.append(f"column '{printable(shorten(clock.name))}' has no unit; read as time in seconds")
+        shown = printable(shorten(clock.name))
+        en = f"column '{shown}' has no unit; read as time in seconds"
+        pl = f"kolumna '{shown}' nie ma jednostki; odczytano ją jako czas w sekundach"
+        warnings.append(warning(en, code="time-unit-assumed", pl=pl))
     return 1.0
 
 
 def _sigrok_seconds(times: list[int], rate: float) -> float:
-    """libsigrok counts in the first of s, ms, µs... that holds a step, and 0.5 drops the step's fraction."""
+    """The seconds in one unit of sigrok's time column.
+
+    libsigrok counts in the largest of s, ms, µs and so on that is no longer than a step. Its version 0.5
+    drops the fraction of each step, so that the unit is then a little longer.
+    """
     per_second = next(1000**power for power in range(8) if 1000**power >= rate)
     step = int(per_second // rate)
     return 1 / (step * rate) if all(time % step == 0 for time in times) else 1 / per_second

@@ -25,14 +25,14 @@ _MAX_TIME = 1e30
 
 
 class TableWaveform(Waveform):
-    format = "csv"
+    """Reads a table of samples, and works out its channels and its sample rate."""
 
     def __init__(self, source: Input, sample_rate: float | None) -> None:
         super().__init__(source)
         runs = chunks(text_stream(source.stream, source.head), self.name)
         text = next(runs, (1, ""))[1]
         self._plan = plan = make_plan(text.split("\n", SAMPLE_LINES), self.name)
-        self.warnings += plan.warnings
+        self.notices += plan.warnings
         count = len(plan.channels)
         self._record = np.dtype([("time", np.float64), ("values", np.float32, (count,))])
         self._scales = np.array([volts_in(column.unit) or 1.0 for column in plan.channels])
@@ -150,7 +150,11 @@ class TableWaveform(Waveform):
             problem = "begins an uneven column without a unit; head it Sample, or as in Time (ms)"
             raise refusal(self.name, next(iter(self._plan.layout.rows)), f"{self._first:.12g}", problem)
         else:
-            self._warn("the first column has no unit, and is left out")
+            self._warn(
+                "the first column has no unit, and is left out",
+                code="first-column-left-out",
+                pl="pierwsza kolumna nie ma jednostki, więc została pominięta",
+            )
 
     def _follow_times(self, times: Survey, given: float | None) -> None:
         stated = self._plan.stated.rate
@@ -163,25 +167,49 @@ class TableWaveform(Waveform):
         elif logic and (rate is None or (transitions and rate != stated)):
             self.uniform, self.sample_rate = False, stated
             if given:
-                self._warn("the rows are transitions with times of their own; --sample-rate is not used")
+                self._warn(
+                    "the rows are transitions with times of their own; --sample-rate is not used",
+                    code="sample-rate-unused",
+                    pl="wiersze to zmiany stanu z własnymi czasami; opcja --sample-rate nie jest używana",
+                )
         elif given:
             if rate is None:
-                self._warn("the times are not evenly spaced; ignored them for --sample-rate")
+                self._warn(
+                    "the times are not evenly spaced; ignored them for --sample-rate",
+                    code="times-ignored",
+                    pl="odstępy czasu nie są równe; pominięto je na rzecz opcji --sample-rate",
+                )
         else:
             self.uniform, self.sample_rate = rate is not None, rate
             if rate and stated and abs(stated / rate - 1) > 1e-3:
-                self._warn(f"the file states {stated:.9g} Hz; used the times, which give {rate:.9g} Hz")
+                self._warn(
+                    f"the file states {stated:.9g} Hz; used the times, which give {rate:.9g} Hz",
+                    code="sample-rate-differs",
+                    pl=f"plik podaje {stated:.9g} Hz; przyjęto {rate:.9g} Hz, co wynika z kolumny czasu",
+                )
 
     def _report(self, parser: RowParser) -> None:
         if parser.skipped:
             lines = counted(parser.skipped, "line")
-            self._warn(f"skipped {lines} without samples, from line {parser.first_skipped}")
+            self._warn(
+                f"skipped {lines} without samples, from line {parser.first_skipped}",
+                code="lines-skipped",
+                pl=f"pominięto wiersze bez próbek: {parser.skipped}, od wiersza {parser.first_skipped}",
+            )
         if empty := self._stored - self._rows:
-            self._warn(f"left out {counted(empty, 'row')} without values at the end")
+            self._warn(
+                f"left out {counted(empty, 'row')} without values at the end",
+                code="empty-rows-left-out",
+                pl=f"pominięto końcowe wiersze bez wartości: {empty}",
+            )
         self._warn_of_gaps(self._over_range, self._absent - empty * len(self.channels))
         stated = self._plan.stated.samples
         if stated and self.uniform and stated not in (self._rows, self._stored):
-            self._warn(f"the file states {stated} samples; read the {self._rows} there are")
+            self._warn(
+                f"the file states {stated} samples; read the {self._rows} there are",
+                code="length-differs",
+                pl=f"liczba próbek według pliku to {stated}, a odczytano {self._rows}",
+            )
         self._warn_if_damaged(self._source)
 
     def _read(self, columns: list[int]) -> Iterator[tuple[Samples, Times | None]]:

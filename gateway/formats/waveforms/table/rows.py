@@ -27,6 +27,8 @@ _HUNDREDS = re.compile(r"[+-]?[1-9]\d\d")
 
 @dataclass(frozen=True, slots=True)
 class Rows:
+    """Holds parsed rows, each with the number of the line that it came from."""
+
     values: NDArray[np.float64]
     lines: NDArray[np.int64]
 
@@ -36,7 +38,7 @@ def refusal(name: str, line: int, value: str, problem: str) -> InputError:
 
 
 def chunks(text: IO[str], name: str) -> Iterator[tuple[int, str]]:
-    """Runs of whole lines, each with the number of its first."""
+    """Gives runs of whole lines, each with the number of its first line."""
     line = 1
     while chunk := text.read(CHUNK):
         chunk += text.readline(MAX_LINE)
@@ -50,7 +52,7 @@ def chunks(text: IO[str], name: str) -> Iterator[tuple[int, str]]:
 
 
 class RowParser:
-    """Gives one value for each of `columns`. A stamp, with its date if that stands apart, becomes seconds."""
+    """Parses lines to one value for each of `columns`. A stamp, with its date, becomes seconds."""
 
     def __init__(self, name: str, layout: Layout, columns: list[Column], date: Column | None) -> None:
         self.skipped = 0
@@ -90,6 +92,7 @@ class RowParser:
         return Rows(np.array(values, np.float64).reshape(-1, len(self._columns)), np.array(numbers, np.int64))
 
     def _in_bulk(self, first_line: int, chunk: str) -> Rows | None:
+        """Has numpy parse a whole chunk at once. `None` if its lines are not regular enough for that."""
         delimiter = self._delimiter
         if any(column.role == "stamp" for column in self._columns):
             return None
@@ -108,6 +111,7 @@ class RowParser:
             return None
         values = self._load(lines)
         if values is None and delimiter != BLANKS:
+            # numpy takes no empty cells. A run of them needs two passes, since the matches overlap.
             for gap in (delimiter * 2, delimiter * 2, delimiter + "\n"):
                 chunk = chunk.replace(gap, gap[0] + "nan" + gap[1])
             values = self._load(chunk.split("\n"))
@@ -180,6 +184,7 @@ class RowParser:
         return self._check_waste(line)
 
     def _check_waste(self, line: int) -> list[float] | None:
+        """Refuses a file that is mostly not a table. Otherwise it gives `None`, which stands for no row."""
         if max(self.skipped, self._blank // 20) > MAX_SKIPPED:
             raise InputError(f"{self._name}, line {line}: too many lines hold no samples; remove them")
         return None

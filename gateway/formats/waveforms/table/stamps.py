@@ -25,7 +25,7 @@ def is_date(cell: str) -> bool:
 
 
 def is_stamp(cell: str) -> bool:
-    """A clock time, with or without a date."""
+    """Whether the cell is a clock time, with or without a date."""
     return len(cell) <= MAX_CELL and bool(_STAMP.fullmatch(cell))
 
 
@@ -34,14 +34,21 @@ def _readings(date: str) -> dict[str, int]:
     parts = re.split(r"[-/., ]+", date.lower())
     if named := [at for at, part in enumerate(parts) if part[:3] in _MONTHS]:
         parts[named[0]] = str(_MONTHS.index(parts[named[0]][:3]) + 1)
-        orders = ["dmy" if named[0] else "mdy"]
+    if len(parts[0]) == 4:
+        orders = ["ymd"]
+    elif named:
+        orders = ["mdy"] if named[0] == 0 else ["dmy"]
+    elif "." in date:
+        orders = ["dmy"]
     else:
-        orders = ["dmy"] if "." in date else ["dmy", "mdy"] + ["ymd"] * (len(parts[2]) == 2)
+        orders = ["dmy", "mdy", "ymd"] if len(parts[2]) == 2 else ["dmy", "mdy"]
     days = {}
-    for order in ["ymd"] if len(parts[0]) == 4 else orders:
+    for order in orders:
         try:
             year, month, day = (int(parts[order.index(letter)]) for letter in "ymd")
-            days[order] = datetime.date(year + 2000 * (year < 100), month, day).toordinal()
+            if year < 100:
+                year += 2000
+            days[order] = datetime.date(year, month, day).toordinal()
         except ValueError:
             continue
     return days
@@ -58,12 +65,12 @@ class StampClock:
         self._last = 0
 
     def seconds(self, stamp: str) -> float:
-        """Raises ValueError with the end of a message about `stamp`."""
+        """The seconds since the first stamp. A `ValueError` holds the end of a message about `stamp`."""
         if not (match := _STAMP.fullmatch(stamp)):
             raise ValueError("is not a time; write times as 2024-12-31 23:59:59.5")
         hour, minute, period = int(match["hour"]), int(match["minute"]), DAY
         if match["half"]:
-            hour = hour % 12 + 12 * (match["half"].lower() == "pm")
+            hour = hour % 12 + (12 if match["half"].lower() == "pm" else 0)
         if match["fraction"] and not match["second"]:
             # A spreadsheet shows a time with a fraction as mm:ss.0.
             clock, period = hour * 60 + minute, 3600

@@ -12,9 +12,9 @@ import numpy as np
 from gateway.formats.waveforms.waveform import Times
 
 JITTER = 0.1
-"""Of a step: how far any row may lie from the grid."""
+"""How far any row may lie from the grid, as a fraction of a step."""
 SLOW_STEP = 0.01
-"""Seconds. Rows this far apart come from a logger, whose uneven stamps are real rather than rounded."""
+"""Rows this many seconds apart come from a logger, whose uneven stamps are real rather than rounded."""
 
 _FLOAT32 = 2.0**-23
 """Some oscilloscopes compute their times in single precision."""
@@ -22,7 +22,7 @@ _FLOAT32 = 2.0**-23
 
 @dataclass(frozen=True, slots=True)
 class Survey:
-    """A time column, measured in its own unit against the straight line through its ends."""
+    """Describes a time column, in its own unit, against the straight line through its ends."""
 
     rows: int
     span: float
@@ -61,13 +61,16 @@ def survey(runs: Iterable[Times], rows: int, first: float, last: float) -> Surve
         done += len(times)
     if largest < 1e3 * (last - first):
         resolution = max(resolution, largest * _FLOAT32)
-    return Survey(
-        rows, last - first, step + 12 * tilt / max(rows**3 - rows, 1), deviation, resolution, repeats
-    )
+    # This is the slope of the least-squares line through all the times.
+    fitted_step = step + 12 * tilt / max(rows**3 - rows, 1)
+    return Survey(rows, last - first, fitted_step, deviation, resolution, repeats)
 
 
 def even_rate(times: Survey, seconds: float, stated: float | None, *, exact: bool) -> float | None:
-    """None where the rows are uneven. `seconds` is the column's unit; `exact` allows nothing for rounding."""
+    """The sample rate, or `None` if the rows are uneven.
+
+    `seconds` is the length of the column's unit. With `exact`, nothing is allowed for rounding.
+    """
     if times.rows < 2:
         return stated
     steps = times.rows - 1

@@ -9,17 +9,25 @@ from unittest import mock
 
 import numpy as np
 
+from gateway.formats.detect import recognise
+from gateway.formats.format import Format, Head
 from gateway.formats.reading import Input
-from gateway.formats.waveforms.formats import detect, open_waveform
+from gateway.formats.registry import input_format
+from gateway.options import SourceOptions
+
+
+def detect(head):
+    """The name of the format, if it is one that holds samples."""
+    found = recognise(Head(head))
+    return found.name if isinstance(found, Format) and found.holds == "samples" else None
 
 
 @contextlib.contextmanager
 def opened(path, kind=None, rate=None):
-    with (
-        Input(path) as source,
-        open_waveform(source, kind or detect(source.head) or "undetected", rate) as wave,
-    ):
-        yield wave
+    with Input(path) as source:
+        reader = input_format(kind or detect(source.head) or "undetected").reader
+        with reader.open_waveform(source, SourceOptions(input_format=kind, sample_rate=rate)) as wave:
+            yield wave
 
 
 @contextlib.contextmanager

@@ -21,7 +21,8 @@ def flac(save, tmp_path):
 def test_reads_what_sox_writes(save, flac, way):
     data = {"gzip": gzip.compress(flac), "no length": flac[:22] + bytes(4) + flac[26:]}.get(way, flac)
     with piped(data) if way == "pipe" else opened(save(data)) as wave:
-        assert (wave.format, wave.sample_rate, wave.samples) == ("flac", 192000, 20_000)
+        assert wave.sample_rate == 192000
+        assert wave.samples == 20_000
         assert np.array_equal(values(wave), COUNTS / 32768)
         assert not wave.warnings
 

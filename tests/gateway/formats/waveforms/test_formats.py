@@ -1,6 +1,5 @@
 import contextlib
 import io
-import sys
 
 import numpy as np
 import pytest
@@ -8,9 +7,8 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.formats.waveforms.formats import detect
 from tests.gateway.formats.waveforms.exports import EXPORTS
-from tests.gateway.formats.waveforms.reading import opened, run, values
+from tests.gateway.formats.waveforms.reading import detect, opened, values
 from tests.gateway.formats.waveforms.test_sigrok import LOGIC, session
 from tests.gateway.formats.waveforms.test_wav import wav
 from tests.support import EXAMPLE_FRAME
@@ -62,14 +60,6 @@ def test_hex_dumps_are_not_waveforms(data):
 )
 def test_logs_are_not_waveforms(heading, row):
     assert detect((heading + "".join(row.format(t=n / 8, n=n) + "\n" for n in range(6))).encode()) is None
-
-
-def test_detecting_loads_no_numerical_library():
-    code = "import sys, gateway.formats.waveforms.formats as f\n"
-    code += "print(f.detect(b'0,1.5\\n1,2.5\\n'), *sys.modules)"
-    found, *modules = run(sys.executable, "-c", code).decode().split()
-    assert found == "csv"
-    assert not {"numpy", "scipy", "soundfile"} & set(modules)
 
 
 @pytest.mark.parametrize(

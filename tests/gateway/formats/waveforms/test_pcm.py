@@ -69,7 +69,8 @@ def test_bad_spec_is_refused(spec):
 def test_pipe_is_read_once_and_half_a_frame_is_reported():
     with piped(b"\x00\x40" * 100_000 + b"\x01", "pcm:8000:s16le") as wave:
         assert values(wave).tolist() == [[0.5]] * 100_000
-        assert (wave.samples, wave.duration) == (100_000, 12.5)
+        assert wave.samples == 100_000
+        assert wave.duration == 12.5
         assert "1 byte left out" in wave.warnings[0]
         with pytest.raises(InputError, match="only once"):
             values(wave)

@@ -34,7 +34,8 @@ def test_reads_what_sigrok_cli_writes(save, tmp_path):
         tmp_path / "a.sr",
     )
     with opened(tmp_path / "a.sr") as wave:
-        assert (wave.format, wave.sample_rate, wave.samples) == ("sigrok", 2.5e6, 3000)
+        assert wave.sample_rate == 2.5e6
+        assert wave.samples == 3000
         assert np.array_equal(values(wave), words[:, None] >> np.arange(12) & 1)
 
 
@@ -52,7 +53,8 @@ def test_version_1_without_a_rate_names_what_is_missing(save):
         session("capturefile = logic-1\nunitsize = 1\nprobe2 = SDA\n trigger2 = 0", {"logic-1": b"\0\2"}, "1")
     )
     with opened(path) as wave:
-        assert (wave.samples, wave.channels[0].name) == (2, "SDA")
+        assert wave.samples == 2
+        assert wave.channels[0].name == "SDA"
         with pytest.raises(InputError, match="give --sample-rate"):
             wave.edges(0)
     with opened(path, rate=10) as wave:
@@ -73,7 +75,9 @@ def test_edges_across_blocks(save):
     data = b"\1" * 2**20 + b"\2" * (2**20 + 5) + b"\3" * 5
     with opened(save(session(LOGIC, {"logic-1-1": data}))) as wave:
         times, levels, until = edges(wave, 0)
-    assert (times.tolist(), levels.tolist(), until) == ([0, 1048.576, 2097.157], [1, 0, 1], 2097.162)
+    assert times.tolist() == [0, 1048.576, 2097.157]
+    assert levels.tolist() == [1, 0, 1]
+    assert until == 2097.162
 
 
 def overstated():

@@ -29,7 +29,9 @@ def test_every_export_gives_the_same_signal_however_it_is_saved(save, kind):
     export = EXPORTS[kind]
     for way, encode in SAVED_AS.items():
         with opened(save(encode(export.text))) as wave:
-            assert (wave.sample_rate, wave.samples, wave.uniform) == (RATE, len(VOLTS), True), way
+            assert wave.sample_rate == RATE, way
+            assert wave.samples == len(VOLTS), way
+            assert wave.uniform is True, way
             assert wave.duration == len(VOLTS) / RATE
             channels = [(channel.name.lower(), channel.kind, channel.unit) for channel in wave.channels]
             assert channels == [(export.name.lower(), "analog", export.unit)], way
@@ -39,7 +41,8 @@ def test_every_export_gives_the_same_signal_however_it_is_saved(save, kind):
 
 def test_long_table_from_a_pipe():
     with piped(LONG.encode()) as wave:
-        assert (wave.sample_rate, wave.samples) == (1000, 60_000)
+        assert wave.sample_rate == 1000
+        assert wave.samples == 60_000
         assert np.array_equal(values(wave).ravel(), np.arange(60_000) % 7 + 0.5)
 
 
@@ -59,12 +62,14 @@ def test_digit_groups_with_a_decimal_mark_are_clear(save):
 @pytest.mark.parametrize("end", ["Total,2 rows\n", "0.3,1.5e", "0.3"])
 def test_footer_or_unfinished_row_is_skipped_with_a_warning(save, end):
     with opened(save(HEADING + "0.0,1.5\n0.1,2.5\n0.2,3.5\n" + end)) as wave:
-        assert (wave.samples, wave.warnings) == (3, ["skipped 1 line without samples, from line 5"])
+        assert wave.samples == 3
+        assert wave.warnings == ["skipped 1 line without samples, from line 5"]
 
 
 def test_spoilt_first_row_does_not_hide_the_units(save):
     with opened(save("Time (ms),U (mV)\n#DIV/0!,1.5\n1,2.5\n2,3.5\n")) as wave:
-        assert (wave.sample_rate, wave.channels[0].unit) == (1000, "V")
+        assert wave.sample_rate == 1000
+        assert wave.channels[0].unit == "V"
         assert "from line 2" in wave.warnings[0]
 
 

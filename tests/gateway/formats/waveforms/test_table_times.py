@@ -34,7 +34,9 @@ def test_times_outrank_a_stated_rate_that_they_contradict(save):
 def test_gap_is_not_smoothed_over(save):
     times = [at * 2e-6 for at in (*range(100), *range(105, 200))]
     with opened(save(table(f"{time:.9f}" for time in times))) as wave:
-        assert (wave.uniform, wave.sample_rate, wave.missing) == (False, None, None)
+        assert wave.uniform is False
+        assert wave.sample_rate is None
+        assert wave.missing is None
         assert times_of(wave) == pytest.approx(times)
 
 
@@ -43,11 +45,16 @@ def test_gap_is_not_smoothed_over(save):
 )
 def test_no_time_and_no_rate_asks_for_one(save, text):
     with opened(save(text)) as wave:
-        assert (wave.samples, len(wave.channels), wave.sample_rate, wave.duration) == (3, 1, None, None)
+        assert wave.samples == 3
+        assert len(wave.channels) == 1
+        assert wave.sample_rate is None
+        assert wave.duration is None
         with pytest.raises(InputError, match="give --sample-rate"):
             wave.blocks([0])
     with opened(save(text), rate=10) as wave:
-        assert (wave.missing, wave.duration, values(wave)[0, 0]) == (None, 0.3, 0.5)
+        assert wave.missing is None
+        assert wave.duration == 0.3
+        assert values(wave)[0, 0] == 0.5
 
 
 @pytest.mark.parametrize(
@@ -67,7 +74,9 @@ def test_no_time_and_no_rate_asks_for_one(save, text):
 def test_transitions_keep_their_times(save, text, rate):
     with opened(save(text), rate=rate) as wave:
         times, levels, until = edges(wave, 0)
-        assert (wave.uniform, wave.channels[0].kind, levels.tolist()) == (False, "logic", [1, 0, 1])
+        assert wave.uniform is False
+        assert wave.channels[0].kind == "logic"
+        assert levels.tolist() == [1, 0, 1]
         assert [*times, until, wave.duration] == pytest.approx([0, 0.001, 0.004, 0.005, 0.005])
 
 

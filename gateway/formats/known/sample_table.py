@@ -1,0 +1,36 @@
+"""Tables of samples, as oscilloscopes, logic analysers and data loggers export them."""
+
+from typing import TYPE_CHECKING
+
+from gateway.formats.format import SHAPE, Format, Head
+from gateway.formats.reading import Input
+from gateway.formats.samples import WaveformReader
+from gateway.options import SourceOptions
+
+if TYPE_CHECKING:
+    from gateway.formats.waveforms.waveform import Waveform
+
+
+def _is_sample_table(head: Head) -> bool:
+    # A zip file that is not compressed can show the table in it.
+    if not head.text or head.data.startswith(b"PK\x03\x04"):
+        return False
+    from gateway.formats.waveforms.table.detect import is_waveform_table
+
+    return is_waveform_table(head.text)
+
+
+def _waveform(source: Input, options: SourceOptions) -> "Waveform":
+    from gateway.formats.waveforms.table.reader import TableWaveform
+
+    return TableWaveform(source, options.sample_rate)
+
+
+SAMPLE_TABLE = Format(
+    name="csv",
+    holds="samples",
+    recognise=_is_sample_table,
+    priority=SHAPE,
+    reader=WaveformReader(_waveform, opens_slowly=True),
+    input_position=70,
+)

@@ -1,0 +1,55 @@
+"""The readers of formats that hold samples. They load the numerical libraries only when a file is opened."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from gateway.formats.reading import Input, unreadable
+from gateway.formats.recording import Recording
+from gateway.formats.waveforms.sample_rows import SampleRows
+from gateway.options import SourceOptions
+from trainbus.errors import UsageError
+
+if TYPE_CHECKING:
+    from gateway.formats.waveforms.waveform import Waveform
+
+
+@dataclass(frozen=True)
+class WaveformReader:
+    """Serves as the `reader` of a format whose samples a subclass of `Waveform` reads."""
+
+    make_waveform: Callable[[Input, SourceOptions], "Waveform"]
+    opens_slowly: bool = False
+    """Opening parses the whole file. It is then put off until first use, when progress can be shown."""
+
+    def open_waveform(self, source: Input, options: SourceOptions) -> "Waveform":
+        """`source` stays the caller's to close."""
+        rate = options.sample_rate
+        if rate is not None and not (math.isfinite(rate) and rate > 0):
+            raise UsageError(f"the sample rate must be a positive number of hertz, not {rate:g}")
+        try:
+            return self.make_waveform(source, options)
+        except OSError as error:
+            raise unreadable(source.name, error) from None
+
+    def __call__(self, source: Input, options: SourceOptions) -> Recording:
+        from gateway.formats.waveform import WaveformRecording
+
+        return WaveformRecording(
+            source, options, lambda: self.open_waveform(source, options), self.opens_slowly
+        )
+
+
+def row_reader(read_rows: Callable[[Input], SampleRows]) -> WaveformReader:
+    """The `reader` of a simple format, for which `read_rows` gives the samples as plain numbers.
+
+    `read_rows` and its rows may raise `ValueError` for a damaged file.
+    """
+
+    def make_waveform(source: Input, options: SourceOptions) -> "Waveform":
+        from gateway.formats.waveforms.plain import PlainWaveform
+
+        return PlainWaveform(source, read_rows, options.sample_rate)
+
+    return WaveformReader(make_waveform, opens_slowly=True)
