@@ -14,6 +14,8 @@ from trainbus.errors import UsageError
 if TYPE_CHECKING:
     from gateway.formats.waveforms.waveform import Waveform
 
+__all__ = ["SampleRows", "WaveformReader", "row_reader"]
+
 
 @dataclass(frozen=True)
 class WaveformReader:

@@ -99,7 +99,8 @@ def test_a_channel_of_a_scope_csv(cli, tmp_path):
     assert facts["format"] == "csv"
     assert facts["channels"] == 2
     assert facts["samples"] == len(samples)
-    assert (facts["sample_rate"], facts["duration"]) == pytest.approx((500_000, len(samples) / 500_000))
+    assert facts["sample_rate"] == pytest.approx(500_000)
+    assert facts["duration"] == pytest.approx(len(samples) / 500_000)
 
 
 @needs("sigrok-cli")

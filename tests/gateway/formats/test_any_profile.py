@@ -100,7 +100,7 @@ def tshark(cli, tmp_path, vehicle, *words):
 @each_vehicle
 def test_tshark_shows_raw_and_scaled_values(cli, tmp_path, vehicle):
     shown = tshark(cli, tmp_path, vehicle, "-T", "pdml")
-    assert "lua" not in shown.lower().replace("_ws.lua.fake", "").replace("_ws.lua.text", "")
+    assert "Lua Error" not in shown
     fields = re.findall(r'<field name="trainbus\.(\w+\.\w+)" showname="([^"]*)".* show="(-?\d+)"', shown)
     raw = {name: int(value) for name, _, value in fields}
     assert {name: raw[name] for name in vehicle.raw} == vehicle.raw

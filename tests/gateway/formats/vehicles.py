@@ -13,6 +13,7 @@ from trainbus.zws.frame import frame_codec
 RAILCAR_TEXT = """
 name = "railcar"
 extends = "blank"
+zws.link.cycle = 0.15
 zws.command.data_bytes = 3
 zws.status.data_bytes = 12
 
@@ -26,7 +27,7 @@ odometer = { word = 1, bits = "1-32", kind = "raw", byte_order = "high-first" }
 energy = { word = 5, bits = "1-32", kind = "analog", signed = true, scale = 2, unit = "Wh" }
 oil = { word = 9, bits = "1-8", kind = "analog", offset = -40, unit = "C" }
 slip = { word = 10, bits = "3-14", kind = "analog", signed = true, byte_order = "high-first" }
-late = { word = 11, bits = "9-12", kind = "code" }
+gear = { word = 12, bits = "1-4", kind = "code" }
 
 # The cable's name is a word of Lua.
 [cables.local]
@@ -49,8 +50,11 @@ class Vehicle(NamedTuple):
     def events(self):
         """The states, and then four cycles of the two telegrams."""
         events = [States(0.0, bus, signals) for bus, signals in self.states.items()]
-        for cycle in range(1, 5):
-            events += [frame_codec(self.profile, c).sent(cycle / 8, data) for c, data in self.data.items()]
+        for number in range(1, 5):
+            t = round(number * self.profile.zws.link.cycle, 6)
+            events += [
+                frame_codec(self.profile, channel).sent(t, data) for channel, data in self.data.items()
+            ]
         return [*events, Tick(0.75)]
 
     def record(self, path):
@@ -91,7 +95,7 @@ RAILCAR = Vehicle(
         "status.energy": -1_842_063_752,  # 0x92345678
         "status.oil": 25,
         "status.slip": -5,  # 0x3FEC without its two lowest bits is 0xFFB.
-        "status.late": 11,
+        "status.gear": 11,
     },
     scaled={
         "command.torque": -150.0,

@@ -99,7 +99,10 @@ def test_reads_what_is_there(reach, data, count, warning):
     with reach(data) as wave:
         assert np.array_equal(values(wave).ravel(), COUNTS[:count] / 32768)
         assert wave.samples == count
-        assert warning in wave.warnings[0] if warning else not wave.warnings
+        if warning:
+            assert warning in wave.warnings[0]
+        else:
+            assert not wave.warnings
 
 
 def test_rf64_takes_its_length_from_ds64(reach):
