@@ -7,6 +7,9 @@ import random
 from dataclasses import dataclass, replace
 
 WORDS = 10
+"""The data bytes of each channel in the benchmark."""
+WHOLE = 0
+"""The `block` of a code that covers all the data."""
 KNOWN_CRCS = [
     (8, 0x07, 0, False, 0),
     (8, 0x31, 0, True, 0),
@@ -24,19 +27,24 @@ KNOWN_CRCS = [
 
 @dataclass(frozen=True)
 class Code:
+    """A made-up check code, computed in the slowest and plainest way so that it can serve as a reference."""
+
     kind: str
     width: int = 8
     polynomial: int = 0
     init: int = 0
     reflect: bool = False
     xor_out: int = 0
-    block: int = WORDS
-    little: bool = True
+    block: int = WHOLE
+    """The words that each code covers."""
+    little_endian: bool = True
     covers_start: bool = False
     left_aligned: bool = False
+    """A code that does not fill its bytes lies in their high bits."""
     pad_with_ones: bool = False
 
     def of(self, data: bytes) -> bytes:
+        """The bytes of the code for `data`."""
         if self.kind == "inverted repeat":
             return bytes(255 - byte for byte in data)
         if self.kind == "xor":
@@ -45,28 +53,35 @@ class Code:
             value = (self.init + sum(data)) % (1 << self.width)
         else:
             value = self._crc(data)
+        return self._padded(value ^ self.xor_out)
+
+    def _padded(self, value: int) -> bytes:
         size = math.ceil(self.width / 8)
-        spare, value = 8 * size - self.width, value ^ self.xor_out
+        spare = 8 * size - self.width
         padding = (1 << spare) - 1 if self.pad_with_ones else 0
-        value = value << spare | padding if self.left_aligned else value | padding << self.width
-        return value.to_bytes(size, "little" if self.little else "big")
+        field = (value << spare) | padding if self.left_aligned else (padding << self.width) | value
+        return field.to_bytes(size, "little" if self.little_endian else "big")
 
     def _crc(self, data: bytes) -> int:
         register = self.init
         for byte in data:
-            for at in range(8) if self.reflect else range(7, -1, -1):
-                feedback = (register >> self.width - 1 ^ byte >> at) & 1
-                register = (register << 1) % (1 << self.width) ^ self.polynomial * feedback
+            for bit in _bits_of(byte, msb_first=not self.reflect):
+                top_bit = register >> (self.width - 1)
+                register = (register << 1) % (1 << self.width)
+                if top_bit != bit:
+                    register ^= self.polynomial
         return int(f"{register:0{self.width}b}"[::-1], 2) if self.reflect else register
 
 
 @dataclass(frozen=True)
 class Format:
+    """All that a made-up train does on the line, from its carriers to its check code."""
+
     keying: str
     carriers: tuple[float, float]
     """Command, then status."""
     baud: int
-    index: float
+    modulation_index: float
     """The distance between FSK tones over the chip rate."""
     upside_down: bool
     coding: str
@@ -86,42 +101,59 @@ class Format:
     jitter: float
     """Bits by which a frame may come late."""
     tone_carrier: float
+    """The carrier of FMZ, or 0 for plain tones."""
 
     def frame(self, channel: int, data: bytes) -> list[int]:
-        """Its bits, before the line code."""
-        words = data[::-1] if self.backwards else data
-        frame = self.starts[channel]
-        for at in range(0, WORDS, self.code.block):
-            block = words[at : at + self.code.block] + (self.filler if at + self.code.block >= WORDS else b"")
-            frame += block + self.code.of((frame if self.code.covers_start and not at else b"") + block)
-        bits = []
-        for byte in frame + self.end:
-            own = [byte >> at & 1 for at in (range(7, -1, -1) if self.msb_first else range(8))]
-            own += {"none": [], "even": [sum(own) % 2], "odd": [1 - sum(own) % 2]}[self.parity]
-            bits += own if self.synchronous else [0, *own, *[1] * self.stop_bits]
-        return bits
+        """The bits of a frame, before the line code. Channel 0 is the command."""
+        return [bit for byte in self._frame_bytes(channel, data) for bit in self._character(byte)]
 
     def kinds(self) -> list[str]:
-        code = self.code
-        blocks = "whole" if code.block == WORDS else "each word" if code.block == 1 else "each block"
+        """The labels under which the benchmark counts this format."""
+        blocks = {WHOLE: "whole", 1: "each word"}.get(self.code.block, "each block")
         framing = "synchronous" if self.synchronous else "start-stop"
-        return [
-            self.keying,
-            self.coding,
-            framing,
-            code.kind,
-            f"check over {blocks}",
-            f"start of {len(self.starts[0])}",
-        ]
+        start = f"start of {len(self.starts[0])}"
+        return [self.keying, self.coding, framing, self.code.kind, f"check over {blocks}", start]
+
+    def _frame_bytes(self, channel: int, data: bytes) -> bytes:
+        words = data[::-1] if self.backwards else data
+        size = self.code.block or len(words)
+        blocks = [words[first : first + size] for first in range(0, len(words), size)]
+        blocks[-1] += self.filler
+        frame = self.starts[channel]
+        covered_before = frame if self.code.covers_start else b""
+        for block in blocks:
+            frame += block + self.code.of(covered_before + block)
+            covered_before = b""
+        return frame + self.end
+
+    def _character(self, byte: int) -> list[int]:
+        bits = _bits_of(byte, self.msb_first)
+        if self.parity == "even":
+            bits.append(sum(bits) % 2)
+        elif self.parity == "odd":
+            bits.append(1 - sum(bits) % 2)
+        return bits if self.synchronous else [0, *bits] + [1] * self.stop_bits
 
 
-def _code(rng: random.Random) -> Code:
+def _bits_of(byte: int, msb_first: bool) -> list[int]:
+    bits = [(byte >> position) & 1 for position in range(8)]
+    return bits[::-1] if msb_first else bits
+
+
+def _widest_code(block: int) -> int:
+    """In bits. Short blocks get short codes, as a designer would give them."""
+    if block == WHOLE:
+        return 32
+    return 16 if block > 2 else 8
+
+
+def _draw_code(rng: random.Random) -> Code:
     kind = rng.choice(["known crc", "known crc", "any crc", "any crc", "sum", "xor", "inverted repeat"])
     if kind == "inverted repeat":
-        return Code(kind, block=rng.choice([1, 2, 5, WORDS]))
-    block = rng.choice([WORDS] * 7 + [1, 2, 4, 5, 8])
-    widest = 32 if block == WORDS else 16 if block > 2 else 8
-    code = Code(kind, block=block, little=rng.random() < 0.5, covers_start=rng.random() < 0.3)
+        return Code(kind, block=rng.choice([1, 2, 5, WHOLE]))
+    block = rng.choice([WHOLE] * 7 + [1, 2, 4, 5, 8])
+    widest = _widest_code(block)
+    code = Code(kind, block=block, little_endian=rng.random() < 0.5, covers_start=rng.random() < 0.3)
     if kind == "xor":
         return replace(code, xor_out=rng.choice([0, 0xFF, 0x7F]))
     if kind == "sum":
@@ -130,7 +162,8 @@ def _code(rng: random.Random) -> Code:
         init, xor_out = rng.choice([(0, 0), (0, ones), (ones, ones)])
         return replace(code, width=width, init=init, xor_out=xor_out)
     if kind == "known crc":
-        width, polynomial, init, reflect, xor_out = rng.choice([c for c in KNOWN_CRCS if c[0] <= widest])
+        narrow_enough = [crc for crc in KNOWN_CRCS if crc[0] <= widest]
+        width, polynomial, init, reflect, xor_out = rng.choice(narrow_enough)
     else:
         width, reflect = rng.randint(8, widest), rng.random() < 0.5
         polynomial = rng.getrandbits(width) | 1
@@ -139,24 +172,27 @@ def _code(rng: random.Random) -> Code:
     return replace(code, left_aligned=rng.random() < 0.5, pad_with_ones=rng.random() < 0.5)
 
 
-def _start(rng: random.Random, size: int) -> bytes:
-    """No byte of it could pass for idle."""
+def _draw_constant(rng: random.Random, size: int) -> bytes:
+    """A start pattern or an end, in which no byte could pass for idle."""
     return bytes(rng.randint(1, 254) for _ in range(size))
 
 
 def draw(seed: int) -> Format:
+    """A format at random. A value that a list holds twice is drawn twice as often."""
     rng = random.Random(seed)
     coding = rng.choice(["nrz", "nrz", "nrzi", "manchester"])
-    coding = rng.choice(["nrzi-space", "nrzi-mark"]) if coding == "nrzi" else coding
-    synchronous, size = rng.random() < 0.4, rng.choice([1, 2, 2, 3])
+    if coding == "nrzi":
+        coding = rng.choice(["nrzi-space", "nrzi-mark"])
+    synchronous = rng.random() < 0.4
+    start_size = rng.choice([1, 2, 2, 3])
     low = rng.choice([96_000.0, rng.uniform(85_000, 105_000)])
     carriers = low, low + rng.choice([24_000.0, rng.uniform(22_000, 34_000)])
-    start = _start(rng, size)
+    start = _draw_constant(rng, start_size)
     drawn = Format(
         keying=rng.choice(["fsk", "fsk", "ook", "psk"]),
         carriers=carriers if rng.random() < 0.8 else (carriers[1], carriers[0]),
         baud=rng.choice([600, 1200, 1200, 1200, 2400, rng.randint(700, 2000)]),
-        index=rng.choice([0.5, 2 / 3, 1.0, 1.0, rng.uniform(0.6, 2.0)]),
+        modulation_index=rng.choice([0.5, 2 / 3, 1.0, 1.0, rng.uniform(0.6, 2.0)]),
         upside_down=rng.random() < 0.5,
         coding=coding,
         resting=rng.random() < 0.3,
@@ -166,15 +202,16 @@ def draw(seed: int) -> Format:
         stop_bits=rng.choice([1, 1, 2]),
         msb_first=rng.random() < 0.35,
         backwards=rng.random() < 0.25,
-        starts=(start, start if rng.random() < 0.3 else _start(rng, size)),
+        starts=(start, start if rng.random() < 0.3 else _draw_constant(rng, start_size)),
         filler=rng.randbytes(1) if rng.random() < 0.08 else b"",
-        end=_start(rng, 1) if rng.random() < 0.2 else b"",
-        code=_code(rng),
+        end=_draw_constant(rng, 1) if rng.random() < 0.2 else b"",
+        code=_draw_code(rng),
         cycle=0.0,
         jitter=rng.choice([0, 0, 1, 3]),
         tone_carrier=rng.choice([0, 0, 60_000]),
     )
-    if drawn.code.block != WORDS or drawn.code.kind == "inverted repeat":
+    if drawn.code.block != WHOLE or drawn.code.kind == "inverted repeat":
         drawn = replace(drawn, filler=b"")
-    busy = (len(drawn.frame(0, bytes(WORDS))) * rng.uniform(1.0, 1.6) + 8 + drawn.jitter) / drawn.baud
-    return replace(drawn, cycle=math.ceil(busy * 200) / 200)
+    # The cycle is a multiple of 5 ms. It holds a frame, up to 60 % more, 8 idle bits and the jitter.
+    cycle_bits = len(drawn.frame(0, bytes(WORDS))) * rng.uniform(1.0, 1.6) + 8 + drawn.jitter
+    return replace(drawn, cycle=math.ceil(cycle_bits / drawn.baud * 200) / 200)

@@ -1,44 +1,102 @@
-"""The data of a made-up minute of driving: setting off, pulling, coasting and braking."""
+"""The data of a made-up minute of driving: setting off, pulling, coasting and braking.
 
+The signals lie where `km` has them. Flags seldom change, and analog values move in ramps.
+"""
+
+import itertools
 import random
+
+_PHASES = ("pull", "coast", "pull", "brake", "stand")
+_DRIVE_RATE, _BRAKE_RATE, _EFFORT_RATE = 50, 70, 30
+"""How fast each value moves, in raw steps a second."""
+
+
+def trip(seed: int, count: int, cycle: float, stationary: bool = False) -> tuple[list[bytes], list[bytes]]:
+    """`count` command telegrams, and as many status telegrams."""
+    train = _Train(random.Random(seed))
+    commands, statuses = [], []
+    for index in range(count):
+        if not stationary:
+            train.advance(index * cycle, cycle)
+        commands.append(train.command(dynamic_bit=index % 2))
+        statuses.append(train.status(dynamic_bit=index % 2))
+    return commands, statuses
+
+
+class _Train:
+    """Holds the state of a made-up train and its driver, and gives the telegrams for that state."""
+
+    def __init__(self, rng: random.Random) -> None:
+        self._rng = rng
+        self._vehicle, self._kind, self._network, self._number = map(rng.getrandbits, (3, 5, 6, 3))
+        self._word_1, self._word_6 = (rng.choice([0, rng.getrandbits(8)]) for _ in range(2))
+        self._reverse = rng.random() < 0.3
+        self._heating = rng.random() < 0.5
+        self._ready_at = rng.uniform(1, 5)
+        self._ready = False
+        """The main breaker has closed, and the driver has chosen a direction."""
+        self._phases = itertools.cycle(_PHASES)
+        self._phase = "stand"
+        self._phase_ends = self._ready_at + rng.uniform(1, 4)
+        self._target = self._drive = self._brake = self._effort = 0.0
+        self._volts = rng.uniform(150, 175)
+
+    def advance(self, t: float, cycle: float) -> None:
+        rng = self._rng
+        self._ready = t > self._ready_at
+        if t > self._phase_ends:
+            self._phase = next(self._phases)
+            self._phase_ends = t + rng.uniform(5, 13)
+            self._target = rng.uniform(60, 255)
+            if rng.random() < 0.3:
+                self._word_6 ^= 1 << rng.randrange(8)
+        pulling = self._phase == "pull" and not self._brake
+        self._drive = _towards(self._drive, self._target if pulling else 0, _DRIVE_RATE * cycle)
+        braking = self._phase == "brake" and not self._drive
+        self._brake = _towards(self._brake, self._target if braking else 0, _BRAKE_RATE * cycle)
+        self._effort = _towards(self._effort, self._drive * 0.9, _EFFORT_RATE * cycle)
+        self._volts += rng.gauss(0, 0.8) * cycle**0.5
+
+    def command(self, dynamic_bit: int) -> bytes:
+        forward, reverse = self._ready and not self._reverse, self._ready and self._reverse
+        braking = self._brake > 0
+        return bytes(
+            [
+                self._word_1,
+                _word({1: not braking, 2: braking, 3: True, 5: forward, 6: reverse, 7: not self._ready}),
+                _word({3: self._drive > 0}),
+                _word({1: forward, 2: reverse, 3: dynamic_bit, 4: self._vehicle}),
+                round(self._brake),
+                self._word_6,
+                self._kind,
+                self._network,
+                round(self._drive),
+                0,
+            ]
+        )
+
+    def status(self, dynamic_bit: int) -> bytes:
+        line_voltage = round(self._volts - self._effort / 25)
+        return bytes(
+            [
+                _word({1: self._brake > 0, 3: True, 4: not self._ready, 7: self._heating, 8: dynamic_bit}),
+                _word({2: self._number % 2, 3: not self._heating, 6: self._number // 2}),
+                _word({1: self._phase == "stand", 5: True}),
+                line_voltage,
+                round(self._effort),
+                line_voltage,
+                round(self._drive),
+                self._network,
+                _word({4: self._kind}),
+                0,
+            ]
+        )
+
+
+def _word(values: dict[int, int]) -> int:
+    """The word in which each value begins at the bit that is its key. Bits count from 1."""
+    return sum(value << (bit - 1) for bit, value in values.items())
 
 
 def _towards(value: float, target: float, step: float) -> float:
     return value + max(-step, min(step, target - value))
-
-
-def trip(seed: int, count: int, cycle: float, standing: bool = False) -> tuple[list[bytes], list[bytes]]:
-    """`count` command and status telegrams. Flags seldom change, and analog values move in ramps."""
-    rng = random.Random(seed)
-    vehicle, kind, network, number = (rng.getrandbits(bits) for bits in (3, 5, 6, 3))
-    word_1, word_6 = (rng.choice([0, rng.getrandbits(8)]) for _ in range(2))
-    reverse, heating = rng.random() < 0.3, rng.random() < 0.5
-    ready, phases = rng.uniform(1, 5), ["pull", "coast", "pull", "brake", "stand"]
-    phase, until, target = "stand", ready + rng.uniform(1, 4), 0.0
-    drive = brake = effort = 0.0
-    volts, commands, statuses = rng.uniform(150, 175), [], []
-    for index in range(count):
-        t = 0.0 if standing else index * cycle
-        if t > until:
-            phase, until, target = phases[0], t + rng.uniform(5, 13), rng.uniform(60, 255)
-            phases = [*phases[1:], phase]
-            word_6 ^= 1 << rng.randrange(8) if rng.random() < 0.3 else 0
-        drive = _towards(drive, target if phase == "pull" and not brake else 0, 50 * cycle)
-        brake = _towards(brake, target if phase == "brake" and not drive else 0, 70 * cycle)
-        effort = _towards(effort, drive * 0.9, 30 * cycle)
-        volts += 0 if standing else rng.gauss(0, 0.8) * cycle**0.5
-        direction, line = (t > ready) << reverse, round(volts - effort / 25)
-        switches = (brake == 0) | (brake > 0) << 1 | 4 | direction << 4 | (t < ready) << 6
-        commands.append(
-            bytes(
-                [word_1, switches, (drive > 0) << 2, direction | index % 2 << 2 | vehicle << 3, round(brake)]
-            )
-            + bytes([word_6, kind, network, round(drive), 0])
-        )
-        states = (brake > 0) | 4 | (t < ready) << 3 | heating << 6 | index % 2 << 7
-        identity = (number & 1) << 1 | (number >> 1) << 5 | (not heating) << 2
-        statuses.append(
-            bytes([states, identity, (phase == "stand") | 16, line, round(effort), line, round(drive)])
-            + bytes([network, kind << 3, 0])
-        )
-    return commands, statuses

@@ -1,9 +1,13 @@
-"""Polynomials and vectors over GF(2), each held in an integer."""
+"""Polynomials and vectors over GF(2). Each is held in an integer, one coefficient in each bit."""
 
 from collections.abc import Iterable, Sequence
 
+_PAIRS_TRIED = 10
+"""A pair that holds a damaged codeword leads nowhere, so `generator` starts from up to this many pairs."""
+
 
 def remainder(value: int, divisor: int) -> int:
+    """What is left when the polynomial `value` is divided by `divisor`."""
     size = divisor.bit_length()
     while (excess := value.bit_length() - size) >= 0:
         value ^= divisor << excess
@@ -11,49 +15,66 @@ def remainder(value: int, divisor: int) -> int:
 
 
 def gcd(a: int, b: int) -> int:
-    """Without its factors of x, which no CRC has."""
+    """The greatest common divisor of two polynomials, without its factors of x, which no CRC has."""
     while b:
         a, b = b, remainder(a, b)
-    return a // (a & -a) if a else 0
+    if not a:
+        return 0
+    lowest_term = a & -a
+    return a // lowest_term
+
+
+def _reduced(vector: int, basis: Iterable[int]) -> int:
+    """One step of Gaussian elimination: `vector` without the leading bit of any vector of `basis`."""
+    for other in basis:
+        vector = min(vector, vector ^ other)
+    return vector
 
 
 def rank(vectors: Iterable[int]) -> int:
+    """How many of `vectors` are linearly independent."""
     basis: list[int] = []
     for vector in vectors:
-        for other in basis:
-            vector = min(vector, vector ^ other)
-        if vector:
-            basis.append(vector)
+        if independent_part := _reduced(vector, basis):
+            basis.append(independent_part)
     return len(basis)
 
 
 def combination(vectors: Sequence[int], target: int) -> int | None:
-    """A number whose bits say which `vectors` add up to `target`."""
-    count, basis = len(vectors), list[int]()
-    for index, vector in enumerate([*vectors, target]):
-        row = vector << count | (1 << index if index < count else 0)
-        for other in basis:
-            row = min(row, row ^ other)
+    """A number whose bits say which `vectors` add up to `target`. `None` if no choice of them does."""
+    # Below its vector, each row has one bit for each of `vectors`, which records what was added into it.
+    count = len(vectors)
+    basis: list[int] = []
+    for index, vector in enumerate(vectors):
+        row = _reduced(vector << count | 1 << index, basis)
         if row >> count:
             basis.append(row)
+    row = _reduced(target << count, basis)
     return None if row >> count else row
 
 
 def generator(codewords: Sequence[int], degree: int) -> int | None:
-    """The polynomial of `degree` that divides most `codewords`, if they leave only one.
+    """The polynomial of `degree` that divides at least half of `codewords`, if they leave only one.
 
     The difference of two frames of one length is a multiple of their CRC's polynomial, whatever its initial
-    value and final XOR. A damaged one would leave too little, and is passed over.
+    value and final XOR. So the polynomial is the greatest common divisor of such differences. A damaged
+    codeword would bring the divisor below `degree`, and is skipped.
     """
     half = len(codewords) // 2
-    for a, b in list(zip(codewords[:half], codewords[half:], strict=False))[:: half // 10 + 1]:
-        common = gcd(a, b)
-        if common >> degree:
-            for other in codewords:
-                if (smaller := gcd(common, other)) >> degree:
-                    common = smaller
-            if common >> degree == 1 and 2 * sum(not remainder(c, common) for c in codewords) >= len(
-                codewords
-            ):
+    for first in range(0, half, half // _PAIRS_TRIED + 1):
+        common = gcd(codewords[first], codewords[half + first])
+        if _degree(common) < degree:
+            continue
+        for codeword in codewords:
+            smaller = gcd(common, codeword)
+            if _degree(smaller) >= degree:
+                common = smaller
+        if _degree(common) == degree:
+            multiples = sum(remainder(codeword, common) == 0 for codeword in codewords)
+            if multiples >= len(codewords) / 2:
                 return common
     return None
+
+
+def _degree(polynomial: int) -> int:
+    return polynomial.bit_length() - 1

@@ -1,11 +1,11 @@
-"""Stage 1, continued: how a band is keyed.
+"""Stage 1, continued: finds how a band is keyed, and demodulates it.
 
 An excerpt is demodulated as frequency-shift, on-off and phase keying, each with filters of several lengths.
 Only the right kind gives edges that lie a whole number of chips apart.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,150 +18,241 @@ from trainbus.dsp.channels import band_passes
 from trainbus.dsp.decimate import Polyphase, low_pass
 from trainbus.dsp.keying import LevelDetector, carrier_of, crossings, smooth, turned
 from trainbus.dsp.slicer import Edges
+from trainbus.events import Channel
+from trainbus.profile.schema import Zws
 from trainbus.profile.types import Keying
 
-_EXCERPT = 1 << 17
-"""Baseband samples."""
-_OVERSAMPLING = 6
-_WIDTHS = (2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
 _KINDS: tuple[Keying, ...] = ("fsk", "ook", "psk")
-_DIP = (0.5, 0.9)
-"""The envelope where it should have fallen, over its height: fully as it should be, and not at all."""
-_SPAN, _ROWS, _BLOCK = 24, 256, 1 << 21
+_EXCERPT = 1 << 17
+"""The length of the excerpt, in baseband samples."""
+_OVERSAMPLING = 6
+"""The excerpt's sample rate over the width of its band."""
+_EXCERPT_REACH = 0.7
+"""In widths of the band: how far the excerpt's filter reaches to either side of the centre."""
+_FILTER_LENGTHS = (2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
+"""In baseband samples. Each is about 1.5 times the last, so that one of them suits any chip time."""
+_SHORTEST_CHIP, _LONGEST_CHIP = 0.8, 5
+"""In filter lengths: the chip times for which a filter is trusted."""
+_PHASE_AVERAGE = 40
+"""In filter lengths: the time over which the phase of a carrier is averaged."""
+_LEAST_EXCERPT_FIT = 0.6 * LEAST_FIT
+"""The trial filters are cruder than the receiver that follows, so the excerpt may fit worse."""
+_FULL_DIP, _NO_DIP = 0.5, 0.9
+"""The envelope where it should fall, as a share of its height. Between these, a fit counts in part."""
+_CARRIER_OFF = 0.3
+"""An FSK carrier counts as switched off below this share of its usual power."""
+_SIDEBAND_REACH = 2.8
+"""In chip rates: how far beyond a tone the sidebands are kept."""
+_SPUR_FLOOR = 1e-4
+"""Below this share of the mean power, a baseband sample holds only spurs of other signals."""
+_FILTER_SPAN, _FILTER_BETA = 24, 7
+"""The length of the band-pass filter in baseband samples, and the beta of its Kaiser window."""
+_FILTER_ROWS, _BLOCK = 256, 1 << 21
+"""How much is filtered at a time. These bound the memory, and do not change the result."""
+_THRESHOLD_SAMPLES, _THRESHOLD_ROUNDS = 8192, 4
 
 
 @dataclass(frozen=True, slots=True)
 class Carrier:
+    """A carrier with data on it: where it lies, how it is keyed and how fast."""
+
     kind: Keying
     frequency: float
     shift: float
+    """From the carrier to either tone. 0 unless the kind is `fsk`."""
     timing: Timing
-    rival: float
+    rival_fit: float
     """The best fit of another kind of keying."""
 
     @property
     def reach(self) -> float:
-        return self.shift + 2.8 / self.timing.chip_time
+        """How far its signal extends to either side, in hertz."""
+        return self.shift + _SIDEBAND_REACH / self.timing.chip_time
+
+    def nearest_channel(self, zws: Zws, among: Iterable[Channel]) -> Channel:
+        """The channel whose carrier in the profile lies nearest to this one."""
+        return min(among, key=lambda channel: abs(zws.channel(channel).carrier - self.frequency))
 
 
 @dataclass(frozen=True, slots=True)
-class _Cut:
+class _Downconverted:
+    """One band of the waveform, moved to 0 Hz and sampled at a lower rate."""
+
     baseband: Baseband
     rate: float
     noise_bandwidth: float
 
 
-def _cut(samples: Samples, rate: float, centre: float, reach: float, lowest_rate: float) -> _Cut:
-    """With `centre` moved to 0."""
-    factor = max(int(rate / lowest_rate), 1)
-    reach = min(reach, 0.95 * centre, max(rate / 2 - centre, reach / 4), 0.45 * rate / factor)
-    taps = low_pass(factor, _SPAN, reach * factor / rate, 7)
-    bank = Polyphase(band_passes(taps, [centre], rate), factor, _ROWS)
-    blocks = [
-        *(samples[at : at + _BLOCK] for at in range(0, len(samples), _BLOCK)),
-        np.zeros(bank.frames.size, np.float32),
-    ]
-    parts = np.concatenate([bank.apply(bank.frames.feed(block)) for block in blocks])
-    baseband = (parts[:, 0] + 1j * parts[:, 1]).ravel()[: len(samples) // factor]
-    return _Cut(turned(baseband, centre * factor / rate), rate / factor, float(np.square(taps).sum()) * rate)
+@dataclass(frozen=True, slots=True, eq=False)
+class _Trial:
+    """The edges that one kind of keying and one filter give for the excerpt."""
+
+    timing: Timing
+    edges: Floats
+    """In baseband samples."""
+    rising: Flags
 
 
 def find_carrier(samples: Samples, rate: float, band: Band, fixed: Fixed) -> Carrier | None:
-    centre, width = (band.low + band.high) / 2, band.high - band.low
-    length = int(_EXCERPT * max(rate / (_OVERSAMPLING * width), 1))
-    first = max(min(band.busiest - length // 2, len(samples) - length), 0)
-    cut = _cut(samples[first : first + length], rate, centre, 0.7 * width, _OVERSAMPLING * width)
-    best: dict[Keying, tuple[Timing, Floats, Flags]] = {}
-    for kind in (kind for kind in _KINDS if fixed.allows("zws.modulation.kind", kind)):
-        for size, soft in _soft_levels(kind, cut.baseband):
-            at, rising = crossings(soft)
-            timing = find_timing(at / cut.rate)
-            if timing and 0.8 * size < timing.chip_time * cut.rate < 5 * size:
-                timing = replace(timing, fit=timing.fit * _likeness(kind, cut, timing, at, rising))
-                if kind not in best or timing.least_fit > best[kind][0].least_fit:
-                    best[kind] = timing, at, rising
-    ranked = sorted(best, key=lambda kind: -best[kind][0].least_fit)
-    if not ranked or best[ranked[0]][0].fit < 0.6 * LEAST_FIT:
+    """The keyed carrier in `band`. `None` if no kind of keying gives edges that carry data."""
+    excerpt = _excerpt(samples, rate, band)
+    trials: dict[Keying, _Trial] = {}
+    for kind in _KINDS:
+        if fixed.allows("zws.modulation.kind", kind) and (trial := _best_trial(kind, excerpt)):
+            trials[kind] = trial
+    if not trials:
         return None
-    kind, rival = ranked[0], best[ranked[1]][0].fit if len(ranked) > 1 else 0.0
-    timing, at, rising = best[kind]
+    kind, *rivals = sorted(trials, key=lambda kind: -trials[kind].timing.assured_fit)
+    best = trials[kind]
+    if best.timing.fit < _LEAST_EXCERPT_FIT:
+        return None
+    rival_fit = trials[rivals[0]].timing.fit if rivals else 0.0
     if kind != "fsk":
-        return Carrier(kind, centre + carrier_of(cut.baseband) * cut.rate, 0.0, timing, rival)
-    low, high = (_tone(cut, timing, at, rising == level) for level in (False, True))
-    return Carrier(kind, centre + (low + high) / 2, abs(high - low) / 2, timing, rival)
+        frequency = band.centre + carrier_of(excerpt.baseband) * excerpt.rate
+        return Carrier(kind, frequency, 0.0, best.timing, rival_fit)
+    low, high = _tone(excerpt, best, ~best.rising), _tone(excerpt, best, best.rising)
+    return Carrier(kind, band.centre + (low + high) / 2, abs(high - low) / 2, best.timing, rival_fit)
 
 
-def _soft_levels(kind: Keying, baseband: Baseband) -> Iterator[tuple[int, Samples]]:
-    """For each length of filter, a signal whose sign is the level."""
-    if kind == "fsk":
-        turns = baseband[1:] * baseband[:-1].conj()
-    elif kind == "psk":
-        baseband = turned(baseband, carrier_of(baseband))
-    for size in (size for size in _WIDTHS if 40 * size < len(baseband)):
-        if kind == "psk":
-            matched = smooth(baseband, size)
-            phase = np.unwrap(np.angle(smooth(np.square(matched), 40 * size))) / 2
-            yield size, matched.real * np.cos(phase) + matched.imag * np.sin(phase)
-        elif kind == "ook":
-            envelope = smooth(np.abs(baseband), size)
-            yield size, envelope - _threshold(envelope)
-        else:
-            mean = smooth(turns, size)
-            power = np.abs(mean)
-            heard = smooth(power, 4 * size) > 0.3 * np.quantile(power[::8], 0.9)
-            frequency = np.angle(mean)
-            yield size, np.where(heard, frequency - _threshold(frequency[heard]), np.float32(1))
-
-
-def _likeness(kind: Keying, cut: _Cut, timing: Timing, at: Floats, rising: Flags) -> float:
-    """A filter's slope turns FSK into amplitude, and a small shift looks like phase. But its envelope never
-    falls as on-off keying does while it is off, and as phase keying does at each edge."""
-    if kind == "fsk":
-        return 1.0
-    per_chip = timing.chip_time * cut.rate
-    envelope = np.abs(smooth(cut.baseband, per_chip / 4))
-    middles = envelope.take((at + per_chip / 2).astype(np.int64), mode="clip")
-    low, high = (
-        (middles[~rising], middles[rising]) if kind == "ook" else (envelope[at.astype(np.int64)], middles)
+def demodulate(samples: Samples, rate: float, carrier: Carrier) -> Edges:
+    """The edges of `carrier` in the whole recording. Level 1 is the high tone, or the carrier switched on."""
+    chip_rate = 1 / carrier.timing.chip_time
+    # The detector needs eight samples to a chip, and the filter some room beyond twice its reach.
+    lowest_rate = max(8 * chip_rate, 2.4 * carrier.reach)
+    band = _downconvert(samples, rate, carrier.frequency, carrier.reach, lowest_rate)
+    detector = LevelDetector(
+        carrier.kind, band.rate, chip_rate, 0.0, carrier.shift, band.noise_bandwidth, chips=256
     )
-    return float(np.interp(np.median(low) / (np.median(high) + TINY), _DIP, (1, 0)))
+    flush = np.zeros(math.ceil(detector.reach * band.rate), np.complex64)
+    baseband = np.concatenate([band.baseband, flush])
+    floor = np.full(len(baseband), _SPUR_FLOOR * power_of(band.baseband).mean(), np.float32)
+    edges = [piece.edges for piece in detector.feed(baseband, floor)]
+    times = np.concatenate([part.times for part in edges])
+    levels = np.concatenate([part.levels for part in edges])
+    return Edges(times, levels, len(samples) / rate)
+
+
+def _excerpt(samples: Samples, rate: float, band: Band) -> _Downconverted:
+    """The band, around the time at which it is busiest."""
+    width = band.high - band.low
+    lowest_rate = _OVERSAMPLING * width
+    length = int(_EXCERPT * max(rate / lowest_rate, 1))
+    first = max(min(band.busiest - length // 2, len(samples) - length), 0)
+    return _downconvert(
+        samples[first : first + length], rate, band.centre, _EXCERPT_REACH * width, lowest_rate
+    )
+
+
+def _downconvert(
+    samples: Samples, rate: float, centre: float, reach: float, lowest_rate: float
+) -> _Downconverted:
+    """What lies within `reach` of `centre`, at a sample rate of `lowest_rate` or a little more."""
+    factor = max(int(rate / lowest_rate), 1)
+    # The pass band must stay clear of 0 Hz, and of half the old and the new sample rate.
+    below_half_rate = max(rate / 2 - centre, reach / 4)
+    reach = min(reach, 0.95 * centre, below_half_rate, 0.45 * rate / factor)
+    taps = low_pass(factor, _FILTER_SPAN, reach * factor / rate, _FILTER_BETA)
+    bank = Polyphase(band_passes(taps, [centre], rate), factor, _FILTER_ROWS)
+    blocks = [samples[first : first + _BLOCK] for first in range(0, len(samples), _BLOCK)]
+    flush = np.zeros(bank.frames.size, np.float32)
+    parts = np.concatenate([bank.apply(bank.frames.feed(block)) for block in [*blocks, flush]])
+    filtered = (parts[:, 0] + 1j * parts[:, 1]).ravel()[: len(samples) // factor]
+    noise_bandwidth = float(np.square(taps).sum()) * rate
+    return _Downconverted(turned(filtered, centre * factor / rate), rate / factor, noise_bandwidth)
+
+
+def _best_trial(kind: Keying, excerpt: _Downconverted) -> _Trial | None:
+    """Demodulates the excerpt as `kind` with each length of filter, and keeps the edges that fit best."""
+    demodulator = {"fsk": _fsk_levels, "ook": _ook_levels, "psk": _psk_levels}[kind]
+    lengths = [length for length in _FILTER_LENGTHS if _PHASE_AVERAGE * length < len(excerpt.baseband)]
+    trials = []
+    for length, soft_level in zip(lengths, demodulator(excerpt.baseband, lengths), strict=True):
+        edges, rising = crossings(soft_level)
+        timing = find_timing(edges / excerpt.rate)
+        if timing and _SHORTEST_CHIP * length < timing.chip_time * excerpt.rate < _LONGEST_CHIP * length:
+            weight = _envelope_weight(kind, excerpt, _Trial(timing, edges, rising))
+            trials.append(_Trial(replace(timing, fit=timing.fit * weight), edges, rising))
+    return max(trials, key=lambda trial: trial.timing.assured_fit, default=None)
+
+
+# Each of the three demodulators gives, for each length of filter, a soft level: its sign is the line's level.
+
+
+def _fsk_levels(baseband: Baseband, lengths: list[int]) -> Iterator[Samples]:
+    phase_steps = baseband[1:] * baseband[:-1].conj()
+    for length in lengths:
+        mean_step = smooth(phase_steps, length)
+        power = np.abs(mean_step)
+        usual_power = np.quantile(power[::8], 0.9)
+        carrier_on = smooth(power, 4 * length) > _CARRIER_OFF * usual_power
+        frequency = np.angle(mean_step)
+        yield np.where(carrier_on, frequency - _threshold(frequency[carrier_on]), np.float32(1))
+
+
+def _ook_levels(baseband: Baseband, lengths: list[int]) -> Iterator[Samples]:
+    for length in lengths:
+        envelope = smooth(np.abs(baseband), length)
+        yield envelope - _threshold(envelope)
+
+
+def _psk_levels(baseband: Baseband, lengths: list[int]) -> Iterator[Samples]:
+    centred = turned(baseband, carrier_of(baseband))
+    for length in lengths:
+        filtered = smooth(centred, length)
+        # Squaring removes the keying, and leaves twice the carrier's phase.
+        phase = np.unwrap(np.angle(smooth(np.square(filtered), _PHASE_AVERAGE * length))) / 2
+        yield filtered.real * np.cos(phase) + filtered.imag * np.sin(phase)
 
 
 def _threshold(values: Samples) -> float:
-    """Halfway between two levels, of which one may be much the rarer."""
-    values = values[:: len(values) // 8192 + 1]
-    middle = float(np.quantile(values, [0.02, 0.98]).mean()) if len(values) else 0.0
-    for _ in range(4):
+    """The value halfway between two levels, of which one may be much the rarer."""
+    if not len(values):
+        return 0.0
+    values = values[:: len(values) // _THRESHOLD_SAMPLES + 1]
+    middle = float(np.quantile(values, [0.02, 0.98]).mean())
+    for _ in range(_THRESHOLD_ROUNDS):
         above = values > middle
         if above.any() and not above.all():
             middle = float(np.median(values[above]) + np.median(values[~above])) / 2
     return middle
 
 
-def _tone(cut: _Cut, timing: Timing, at: Floats, own: Flags) -> float:
-    """The frequency in the runs that begin at `at[own]`, clear of their edges."""
-    per_chip = timing.chip_time * cut.rate
-    samples = np.arange(len(cut.baseband))
-    run = (at.searchsorted(samples) - 1).clip(0, len(at) - 2)
-    inside = own[run] & (samples > at[run] + per_chip / 5) & (samples < at[run + 1] - per_chip / 5)
-    tone, cycles = cut.baseband * inside, 0.0
-    # Each longer lag is more exact, and the shorter one before it says how many whole turns it spans.
+def _envelope_weight(kind: Keying, excerpt: _Downconverted, trial: _Trial) -> float:
+    """From 0 to 1: how far the envelope behaves as `kind` demands.
+
+    FSK can pass for the other kinds, because a filter's slope turns it into amplitude and a small shift looks
+    like phase. But its envelope never dips, as that of on-off keying does while it is off, and that of phase
+    keying does at each edge.
+    """
+    if kind == "fsk":
+        return 1.0
+    per_chip = trial.timing.chip_time * excerpt.rate
+    envelope = np.abs(smooth(excerpt.baseband, per_chip / 4))
+    behind_edges = envelope.take((trial.edges + per_chip / 2).astype(np.int64), mode="clip")
+    if kind == "ook":
+        dips, heights = behind_edges[~trial.rising], behind_edges[trial.rising]
+    else:
+        dips, heights = envelope[trial.edges.astype(np.int64)], behind_edges
+    depth = np.median(dips) / (np.median(heights) + TINY)
+    return float(np.interp(depth, (_FULL_DIP, _NO_DIP), (1, 0)))
+
+
+def _tone(excerpt: _Downconverted, trial: _Trial, chosen: Flags) -> float:
+    """The frequency, relative to the band's centre, in the runs that begin at the `chosen` edges."""
+    edges = trial.edges
+    per_chip = trial.timing.chip_time * excerpt.rate
+    settling = per_chip / 5
+    positions = np.arange(len(excerpt.baseband))
+    run = (edges.searchsorted(positions) - 1).clip(0, len(edges) - 2)
+    inside = chosen[run] & (positions > edges[run] + settling) & (positions < edges[run + 1] - settling)
+    tone = excerpt.baseband * inside
+    cycles_per_sample = 0.0
+    # Each longer lag is more exact, and the shorter one before it says how many whole cycles it spans.
     for lag in (1, math.ceil(per_chip / 3), math.ceil(per_chip)):
-        pairs = run[lag:] == run[:-lag]
-        if np.count_nonzero(pairs & inside[lag:] & inside[:-lag]) > 4 * per_chip:
-            turn = np.vdot(tone[:-lag] * pairs, tone[lag:]) * np.exp(-2j * np.pi * cycles * lag)
-            cycles += float(np.angle(turn)) / (2 * np.pi * lag)
-    return cycles * cut.rate
-
-
-def demodulate(samples: Samples, rate: float, carrier: Carrier) -> Edges:
-    """The whole recording. Level 1 is the high tone, or on."""
-    chip_rate = 1 / carrier.timing.chip_time
-    cut = _cut(samples, rate, carrier.frequency, carrier.reach, max(8 * chip_rate, 2.4 * carrier.reach))
-    detector = LevelDetector(
-        carrier.kind, cut.rate, chip_rate, 0.0, carrier.shift, cut.noise_bandwidth, chips=256
-    )
-    baseband = np.concatenate([cut.baseband, np.zeros(math.ceil(detector.reach * cut.rate), np.complex64)])
-    pieces = detector.feed(baseband, np.full(len(baseband), 1e-4 * power_of(cut.baseband).mean(), np.float32))
-    times, levels, _ = zip(*(piece.edges for piece in pieces), strict=True)
-    return Edges(np.concatenate(times), np.concatenate(levels), len(samples) / rate)
+        same_run = run[lag:] == run[:-lag]
+        usable_pairs = np.count_nonzero(same_run & inside[lag:] & inside[:-lag])
+        if usable_pairs > 4 * per_chip:
+            rotation = np.vdot(tone[:-lag] * same_run, tone[lag:])
+            unexplained = rotation * np.exp(-2j * np.pi * cycles_per_sample * lag)
+            cycles_per_sample += float(np.angle(unexplained)) / (2 * np.pi * lag)
+    return cycles_per_sample * excerpt.rate

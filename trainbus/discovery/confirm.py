@@ -1,4 +1,7 @@
-"""Stage 4, continued: keeps a third of the different frames out of the search, to judge each code on."""
+"""Stage 4, continued: judges each proposed check code on frames that the proposal never saw.
+
+A third of the different frames is held out of the search for this.
+"""
 
 import random
 from collections import Counter
@@ -9,124 +12,173 @@ import numpy as np
 from msgspec.structs import replace
 
 from trainbus.discovery.algebra import rank
-from trainbus.discovery.codes import Group, candidates, used
+from trainbus.discovery.codes import propose_checks, used_keys
+from trainbus.discovery.constants import Group
 from trainbus.discovery.evidence import Fixed
-from trainbus.discovery.layouts import MIRROR, Placement
+from trainbus.discovery.layouts import MIRROR, Order, Placement
 from trainbus.dsp.blocks import Flags
 from trainbus.profile.schema import Check, Zws
 from trainbus.zws.check import byte_order, check_function
 from trainbus.zws.frame import MIRRORED
 
-FEWEST_HELD_OUT, LEAST_RANK = 6, 8
-"""Different frames that must pass though the search never saw them; and ways in which all must differ."""
-LEAST_SHARE = 0.75
-"""Of all frames, those that must pass."""
-_RECURRING = 0.01
-"""Damage does not repeat itself. So at most this part of the frames may fail and also come more than once."""
+FEWEST_HELD_OUT = 6
+"""So many different frames that were held out must pass, to confirm a code."""
+LEAST_RANK = 8
+"""The frames that pass must differ in so many independent ways, to confirm a code."""
+
+_LEAST_PASSING = 0.75
+"""The share of each channel's frames that must pass."""
+_MOST_RECURRING, _RECURRING_BY_CHANCE = 0.01, 2
+"""Damage does not repeat itself. So only this share of the frames, and so many more, may fail alike."""
+_FINGERPRINT_FRAMES = 8
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Solution:
+    """A check code that the frames do not contradict, with the evidence for it."""
+
     check: Check
     msb_first: bool
     passing: list[Flags]
-    """For each channel and frame."""
-    held_out: tuple[int, int]
-    """Of the different frames that were kept out of the search: those that pass, and all."""
+    """For each channel, which of its frames pass."""
+    held_out: int
+    """How many different frames were kept out of the search."""
+    held_out_passing: int
     rank: int
     """The independent ways in which the frames that pass differ."""
-    behaviour: tuple[bytes, ...]
-    """The codes of some random data. It is equal for solutions that are the same code."""
+    fingerprint: tuple[bytes, ...]
+    """Some frames of random data under this code. It is equal for solutions that are the same on the wire."""
 
     @property
-    def share(self) -> float:
+    def passing_share(self) -> float:
         return float(np.concatenate(self.passing).mean())
 
     @property
     def confirmed(self) -> bool:
-        passed, tried = self.held_out
-        return passed >= max(FEWEST_HELD_OUT, tried / 2) and self.rank >= LEAST_RANK
-
-
-def starts_of(placements: Sequence[Placement]) -> list[bytes]:
-    """In wire bytes, and of one length: what looked like idle before the shorter is part of it."""
-    size = max(len(placement.start) for placement in placements)
-    return [one.start.rjust(size, b"\xff" if one.format.idle else b"\0") for one in placements]
-
-
-class _Frames:
-    def __init__(self, placements: Sequence[Placement], words: int, msb_first: bool) -> None:
-        self._msb_first, self._spans = msb_first, placements[0].format.shape.spans(words)
-        self._starts = [start.translate(MIRRORED if msb_first else None) for start in starts_of(placements)]
-        self._rows = [list(map(bytes, MIRROR[one.body] if msb_first else one.body)) for one in placements]
-        self._counts = [Counter(rows) for rows in self._rows]
-        self._held = [set(list(counts)[2::3]) for counts in self._counts]
-
-    def groups(self) -> list[Group]:
-        found = []
-        for start, counts, held in zip(self._starts, self._counts, self._held, strict=True):
-            for first, code, end in self._spans:
-                found.append(Group(b"" if first else start, Counter()))
-                for row, count in counts.items():
-                    if row not in held:
-                        found[-1].samples[row[first:code], row[code:end]] += count
-        return found
-
-    def _coded(self, check: Check, start: bytes, row: bytes) -> bytes:
-        """`row` with the check codes that it should have."""
-        function, before = check_function(check), start if check.covers == "start-and-data" else b""
-        return b"".join(
-            row[first:code]
-            + function((b"" if first else before) + row[first:code]).to_bytes(end - code, byte_order(check))
-            for first, code, end in self._spans
-        )
-
-    def fits(self, check: Check) -> bool:
-        return all(check.size(code - first) == end - code for first, code, end in self._spans)
-
-    def judge(self, check: Check) -> Solution | None:
-        """`None` if the frames contradict it."""
-        passing, differences, passed, recurring = [], [], 0, 0
-        for start, rows, counts, held in zip(self._starts, self._rows, self._counts, self._held, strict=True):
-            good = {row: int.from_bytes(row) for row in counts if self._coded(check, start, row) == row}
-            passing.append(np.array([row in good for row in rows]))
-            if passing[-1].mean() < LEAST_SHARE:
-                return None
-            base = next(iter(good.values()))
-            differences += [value ^ base for value in good.values()]
-            passed += len(held & good.keys())
-            recurring += sum(count - 1 for row, count in counts.items() if row not in good)
-        if recurring > 2 + _RECURRING * sum(map(len, self._rows)):
-            return None
-        chance, table = random.Random(0), MIRRORED if self._msb_first else None
-        behaviour = tuple(
-            self._coded(check, start, chance.randbytes(self._spans[-1][2]).translate(table)).translate(table)
-            for start in self._starts * 8
-        )
-        held_out = passed, sum(map(len, self._held))
-        return Solution(check, self._msb_first, passing, held_out, rank(differences), behaviour)
+        enough_pass = self.held_out_passing >= max(FEWEST_HELD_OUT, self.held_out / 2)
+        return enough_pass and self.rank >= LEAST_RANK
 
 
 def solutions(placements: Sequence[Placement], zws: Zws, fixed: Fixed) -> list[Solution]:
-    """Every code that the frames do not contradict, the profile's own first if it is one."""
-    common, found = placements[0].format, []
-    natural = common.mirrored != (zws.frame.bit_one == "msb")
-    orders = [
+    """Every code that the frames do not contradict. The profile's own comes first, if it is one of them."""
+    common = placements[0].format
+    starts = start_patterns(placements)
+    found = []
+    for attempt, msb_first in enumerate(_bit_orders(common.order, zws, fixed)):
+        channels = [
+            _Frames(placement, start, msb_first) for placement, start in zip(placements, starts, strict=True)
+        ]
+        groups = [group for frames in channels for group in frames.groups()]
+        # In the other bit order a CRC, an XOR or a repeat is again one of its kind. Only a sum is new there.
+        checks = list(propose_checks(groups, common.shape.block, fixed, only_sums=attempt > 0))
+        own = replace(zws.check, block=common.shape.block)
+        if attempt == 0 and own.kind != "unsolved" and fixed.allows_all("zws.check", used_keys(own)):
+            checks.insert(0, own)
+        found += [solution for check in checks if (solution := _judge(check, channels, msb_first))]
+    return found
+
+
+def start_patterns(placements: Sequence[Placement]) -> list[bytes]:
+    """The start patterns in wire bytes, made equally long: a shorter one began with what looks like idle."""
+    size = max(len(placement.start) for placement in placements)
+    return [
+        placement.start.rjust(size, b"\xff" if placement.format.idle else b"\0") for placement in placements
+    ]
+
+
+def natural_msb_first(order: Order, zws: Zws) -> bool:
+    """Whether `order` means that the most significant bit goes first, if the profile's `bit_one` stays."""
+    return order.mirrored != (zws.frame.bit_one == "msb")
+
+
+def bit_keys(order: Order, msb_first: bool) -> dict[str, str]:
+    """The values of `zws.frame.bit_order` and `bit_one` that together give `order`."""
+    return {
+        "bit_order": "msb-first" if msb_first else "lsb-first",
+        "bit_one": "lsb" if msb_first == order.mirrored else "msb",
+    }
+
+
+def _bit_orders(order: Order, zws: Zws, fixed: Fixed) -> list[bool]:
+    """The values of `msb_first` to try, the one that keeps the profile's `bit_one` first."""
+    natural = natural_msb_first(order, zws)
+    return [
         msb_first
         for msb_first in (natural, not natural)
-        if fixed.allows("zws.frame.bit_order", "msb-first" if msb_first else "lsb-first")
-        and fixed.allows("zws.frame.bit_one", "lsb" if msb_first == common.mirrored else "msb")
+        if fixed.allows_all("zws.frame", bit_keys(order, msb_first))
     ]
-    for msb_first in orders:
-        frames, own = (
-            _Frames(placements, zws.data_bytes, msb_first),
-            replace(zws.check, block=common.shape.block),
-        )
-        # Mirrored, every other kind of code is again one of its kind.
-        checks = list(
-            candidates(frames.groups(), common.shape.block, fixed, only_sums=msb_first != orders[0])
-        )
-        if own.kind != "unsolved" and msb_first == orders[0] and fixed.allows_all("zws.check", used(own)):
-            checks.insert(0, own)
-        found += [one for check in checks if frames.fits(check) and (one := frames.judge(check))]
-    return found
+
+
+class _Frames:
+    """Holds the frames of one channel as a check code sees them, and knows which of them are held out."""
+
+    def __init__(self, placement: Placement, start: bytes, msb_first: bool) -> None:
+        self._mirror = MIRRORED if msb_first else None
+        self._start = start.translate(self._mirror)
+        self._spans = placement.spans
+        self.bodies = [bytes(body) for body in (MIRROR[placement.body] if msb_first else placement.body)]
+        self.counts = Counter(self.bodies)
+        self.held_out = set(list(self.counts)[2::3])
+
+    def groups(self) -> list[Group]:
+        """The samples of each block, from the frames that are not held out."""
+        groups = []
+        for begin, code, end in self._spans:
+            samples: Counter[tuple[bytes, bytes]] = Counter()
+            for body, count in self.counts.items():
+                if body not in self.held_out:
+                    samples[body[begin:code], body[code:end]] += count
+            groups.append(Group(self._start if begin == 0 else b"", samples))
+        return groups
+
+    def has_room_for(self, check: Check) -> bool:
+        return all(check.size(span.covered_size) == span.code_size for span in self._spans)
+
+    def with_codes(self, check: Check, body: bytes) -> bytes:
+        """`body` with the check codes that it should have."""
+        compute, order = check_function(check), byte_order(check)
+        before = self._start if check.covers == "start-and-data" else b""
+        coded = b""
+        for begin, code, end in self._spans:
+            coded += body[begin:code] + compute(before + body[begin:code]).to_bytes(end - code, order)
+            before = b""
+        return coded
+
+    def random_body(self, check: Check, rng: random.Random) -> bytes:
+        """Random data with their check codes, in wire bytes."""
+        body = rng.randbytes(self._spans[-1].end).translate(self._mirror)
+        return self.with_codes(check, body).translate(self._mirror)
+
+
+def _judge(check: Check, channels: Sequence[_Frames], msb_first: bool) -> Solution | None:
+    """The evidence for `check`. `None` if the frames contradict it."""
+    if not all(frames.has_room_for(check) for frames in channels):
+        return None
+    passing, differences = [], []
+    held_out_passing = recurring_failures = 0
+    for frames in channels:
+        valid = {
+            body: int.from_bytes(body) for body in frames.counts if frames.with_codes(check, body) == body
+        }
+        passing.append(np.array([body in valid for body in frames.bodies]))
+        if passing[-1].mean() < _LEAST_PASSING:
+            return None
+        reference = next(iter(valid.values()))
+        differences += [number ^ reference for number in valid.values()]
+        held_out_passing += len(frames.held_out & valid.keys())
+        recurring_failures += sum(count - 1 for body, count in frames.counts.items() if body not in valid)
+    total = sum(len(frames.bodies) for frames in channels)
+    if recurring_failures > _RECURRING_BY_CHANCE + _MOST_RECURRING * total:
+        return None
+    rng = random.Random(0)
+    return Solution(
+        check,
+        msb_first,
+        passing,
+        held_out=sum(len(frames.held_out) for frames in channels),
+        held_out_passing=held_out_passing,
+        rank=rank(differences),
+        fingerprint=tuple(
+            frames.random_body(check, rng) for _ in range(_FINGERPRINT_FRAMES) for frames in channels
+        ),
+    )

@@ -1,4 +1,4 @@
-"""What the stages have found, how sure each finding is, and what the user has fixed."""
+"""The result of discovery: the values that were learnt, how sure each one is, and what the user has fixed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,14 +6,20 @@ from typing import Any, Literal, TypeAlias
 
 Stage: TypeAlias = Literal["spectrum", "bits", "frames", "check code", "meaning"]
 Confidence: TypeAlias = Literal["confirmed", "likely", "guess", "fixed"]
-"""`confirmed`: frames kept out of the search pass their check code with it. `likely`: its own evidence is
-clear. `guess`: frames cannot be shown without some value, and this is no measurement. `fixed`: the user's."""
+"""How sure a value is.
+
+- `confirmed`: frames that were kept out of the search pass their check code under this value.
+- `likely`: its own evidence is clear, but no check code vouches for it.
+- `guess`: it is no measurement, but frames cannot be shown without some value.
+- `fixed`: the user gave it.
+"""
 
 
 class Fixed(dict[str, Any]):
-    """The values that the user gave, by profile key."""
+    """The values that the user gave, by profile key. The search tries nothing that contradicts them."""
 
     def allows(self, key: str, value: object) -> bool:
+        """Whether `key` is free, or fixed to this very `value`."""
         return bool(self.get(key, value) == value)
 
     def allows_all(self, table: str, values: Mapping[str, object]) -> bool:
@@ -22,6 +28,8 @@ class Fixed(dict[str, Any]):
 
 @dataclass(frozen=True, slots=True)
 class Value:
+    """One value for the profile, with the stage that learnt it and the evidence for it."""
+
     stage: Stage
     key: str
     value: Any
@@ -31,17 +39,22 @@ class Value:
 
 @dataclass(slots=True)
 class Report:
+    """Collects all that discovery has to say about a recording, to be printed and written as a profile."""
+
     fixed: Fixed = field(default_factory=Fixed)
     values: dict[str, Value] = field(default_factory=dict)
+    """By profile key."""
     remarks: list[tuple[Stage, str]] = field(default_factory=list)
     """What was seen, but is no value of a profile."""
     advice: list[str] = field(default_factory=list)
     """What cannot be told yet, and what to do next."""
     solved: bool = False
+    """A check code explains the frames."""
     inverted: bool = False
-    """A logic signal is upside down, which a profile cannot say: it needs `--invert`."""
+    """A logic signal is upside down. A profile cannot say that, so the user must give `--invert`."""
 
-    def found(self, stage: Stage, key: str, value: Any, confidence: Confidence, evidence: str) -> None:
+    def add(self, stage: Stage, key: str, value: Any, confidence: Confidence, evidence: str = "") -> None:
+        """Records a value. One that the user has fixed stays, and its evidence tells of any disagreement."""
         if key in self.fixed:
             agrees = confidence == "guess" or self.fixed[key] == value
             evidence = "" if agrees else f"the recording suggests {value}: {evidence}"

@@ -4,67 +4,62 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from msgspec.structs import replace as changed
 
-from trainbus.discovery import findings
-from trainbus.discovery.bits import Stream, readings
-from trainbus.discovery.carriers import demodulate, find_carrier
-from trainbus.discovery.confirm import starts_of
-from trainbus.discovery.evidence import Confidence, Fixed, Report
-from trainbus.discovery.line_findings import Line, report_bits, report_carriers
+from trainbus.discovery.bits import readings
+from trainbus.discovery.carriers import Carrier, demodulate, find_carrier
+from trainbus.discovery.evidence import Fixed, Report
+from trainbus.discovery.line import Line
+from trainbus.discovery.reporting.conclusion import report_outcome, report_without_frames
+from trainbus.discovery.reporting.tones import report_tones
 from trainbus.discovery.search import Search
-from trainbus.discovery.spectrum import report_tones, survey
-from trainbus.discovery.timing import LEAST_FIT, USUAL_BAUDS, Timing, find_timing
+from trainbus.discovery.spectrum import Band, survey
+from trainbus.discovery.stream import Stream
+from trainbus.discovery.timing import LEAST_FIT, Timing, find_timing
 from trainbus.dsp.blocks import Floats, Samples
 from trainbus.dsp.slicer import Edges
 from trainbus.events import CHANNELS, Channel, Marker
 from trainbus.profile.model import Profile
-from trainbus.profile.schema import Character
 
 _MOST_LINES = 3
+"""One for each channel, and one for something else that carries data."""
 _FEWEST_RUNS = 40
-"""Of a demodulated carrier. Fewer can fit some chip time by chance."""
+"""A demodulated carrier with fewer runs can fit some chip time by chance."""
 _SAME_CARRIER = 0.05
+"""A carrier that lies within this share of a fixed one belongs to that channel."""
+_HALF_BIT_ERROR = 0.1
+"""Chips that are half of a fixed bit time, to within this share, are those of Manchester."""
 
 
 def from_waveform(samples: Samples, rate: float, profile: Profile, fixed: Fixed) -> Report:
-    report, spectrum, lines = Report(fixed), survey(samples, rate), list[Line]()
-    steady = spectrum.lines
+    """Runs all stages on the samples of the line."""
+    report = Report(fixed)
+    spectrum = survey(samples, rate)
+    lines: list[Line] = []
     for band in spectrum.bands:
-        if len(lines) == _MOST_LINES or any(
-            line.carrier and abs((band.low + band.high) / 2 - line.carrier.frequency) < line.carrier.reach
-            for line in lines
-        ):
+        if len(lines) == _MOST_LINES or _is_near_a_carrier(band.centre, lines, reaches=1):
             continue
-        if (carrier := find_carrier(samples, rate, band, fixed)) is None:
-            continue
-        carrier = replace(
-            carrier, shift=fixed.get("zws.modulation.shift", carrier.shift) * (carrier.kind == "fsk")
-        )
-        edges = demodulate(samples, rate, carrier)
-        timing = find_timing(edges.times, _chip_time(fixed, carrier.timing))
-        if timing and timing.fit >= LEAST_FIT and timing.runs >= _FEWEST_RUNS:
-            given = [
-                c
-                for c in CHANNELS
-                if abs(fixed.get(f"zws.{c}.carrier", 0) / carrier.frequency - 1) < _SAME_CARRIER
-            ]
-            lines.append(Line(readings(edges, timing, fixed), timing, carrier, given[0] if given else None))
-            steady = [line for line in steady if abs(line[0] - carrier.frequency) > 2 * carrier.reach]
+        if line := _keyed_line(samples, rate, band, fixed):
+            lines.append(line)
     if not lines:
         report.remark("spectrum", "no carrier with data on it")
+    # Keying makes spectral lines of its own, well beyond the part of its band that is demodulated.
+    steady = [tone for tone in spectrum.lines if not _is_near_a_carrier(tone.frequency, lines, reaches=2)]
     report_tones(steady, profile.fmz, rate, report)
-    return _conclude(lines, profile, report)
+    return _search_and_report(lines, profile, report)
 
 
 def from_edges(edges: Edges, profile: Profile, fixed: Fixed) -> Report:
-    report, timing = Report(fixed), find_timing(edges.times[1:])
+    """Runs the stages from 2 on, on a logic signal."""
+    report = Report(fixed)
+    # The first entry is the level with which the recording begins, and no edge.
+    times = edges.times[1:]
+    timing = find_timing(times)
     if "zws.baud" in fixed:
-        timing = find_timing(edges.times[1:], _chip_time(fixed, timing))
+        timing = find_timing(times, _fixed_chip_time(fixed, timing))
     if timing is None or timing.fit < LEAST_FIT:
         report.remark("bits", "the edges carry no data at any one baud rate")
-        return _conclude([], profile, report)
-    return _conclude([Line(readings(edges, timing, fixed), timing)], profile, report)
+        return _search_and_report([], profile, report)
+    return _search_and_report([Line(readings(edges, timing, fixed), timing)], profile, report)
 
 
 def from_bytes(
@@ -73,102 +68,55 @@ def from_bytes(
     fixed: Fixed,
     markers: Sequence[Marker] = (),
 ) -> Report:
-    """Each port has its bytes, and if it has a clock, their times."""
+    """Runs the stages from 3 on. Each port gives its bytes, and their times if it has a clock."""
     lines = [Line([Stream(np.frombuffer(data, np.uint8), times)]) for data, times in ports[:_MOST_LINES]]
-    return _conclude(lines, profile, Report(fixed), markers)
+    return _search_and_report(lines, profile, Report(fixed), markers)
 
 
-def _chip_time(fixed: Fixed, timing: Timing | None) -> float | None:
-    if "zws.baud" not in fixed:
-        return timing.chip_time if timing else None
-    bit_time = 1 / float(fixed["zws.baud"])
-    halves = timing is not None and abs(2 * timing.chip_time / bit_time - 1) < 0.1
-    coding = fixed.get("zws.modulation.coding", "manchester" if halves else "nrz")
-    return bit_time / 2 if coding == "manchester" else bit_time
-
-
-def _conclude(lines: list[Line], profile: Profile, report: Report, markers: Sequence[Marker] = ()) -> Report:
-    zws, search = profile.zws, Search(profile, report.fixed, [line.channel for line in lines])
-    outcome = search.run([line.streams for line in lines])
-    if outcome is None:
-        _report_without_frames(lines, search, profile, report)
-        return report
-    placements = outcome.reading.placements
-    heard = {one.channel: lines[line] for one, line in zip(placements, outcome.reading.lines, strict=True)}
-    for line in lines:
-        if line.carrier and line not in heard.values():
-            report.remark("spectrum", f"data at {line.carrier.frequency:.0f} Hz too, but not in this format")
-    sure: Confidence = "confirmed" if outcome.solution and outcome.solution.confirmed else "likely"
-    report_carriers(heard, sure, findings.layout_confidence(outcome), report)
-    stream, common = placements[0].stack.stream, placements[0].format
-    character = stream.character
-    if common.parity:
-        character = Character(framing="synchronous", data_bits=8, parity=common.parity, stop_bits=1)
-    elif character and character.parity != "none" and placements[0].inverted:
-        character = changed(character, parity="odd" if character.parity == "even" else "even")
-    if stream.coding:
-        polarity = findings.layout_confidence(outcome)
-        sure = polarity if stream.synchronous and not outcome.solution else sure
-        inverted = stream.inverted != placements[0].inverted
-        report_bits(list(heard.values()), stream, character, (inverted, common.idle, polarity), sure, report)
+def _search_and_report(
+    lines: Sequence[Line], profile: Profile, report: Report, markers: Sequence[Marker] = ()
+) -> Report:
+    search = Search(lines, profile, report.fixed)
+    if outcome := search.run():
+        report_outcome(outcome, lines, profile, search.expected, markers, report)
     else:
-        report.remark(
-            "bits", "bytes show neither baud rate nor character format; set them by hand if they differ"
-        )
-    findings.report_frames(outcome, zws, report)
-    findings.report_check(outcome, zws, report)
-    cycles = [cycle for one in placements if (cycle := one.stack.cycle)]
-    size = len(starts_of(placements)[0]) + placements[0].body.shape[1] + len(common.end)
-    bits = size * (character or zws.character).length
-    if cycles and not stream.coding and bits / zws.baud > 1.01 * max(cycles)[0]:
-        baud = next((baud for baud in USUAL_BAUDS if bits / baud <= max(cycles)[0]), USUAL_BAUDS[-1])
-        report.found(
-            "bits", "zws.baud", baud, "guess", "the lowest usual rate at which a frame fits its cycle"
-        )
-    baud = report.values["zws.baud"].value if "zws.baud" in report.values else zws.baud
-    findings.report_cycle(cycles, bits / baud, zws, report)
-    findings.report_meaning(outcome, search.expected, markers, report)
+        report_without_frames(lines, search.something_repeats, profile.zws, report)
     return report
 
 
-def _report_without_frames(lines: list[Line], search: Search, profile: Profile, report: Report) -> None:
-    zws = profile.zws
-    if not (timed := [line for line in lines if line.timing]):
-        if lines:
-            report.remark("frames", f"no frame with {zws.data_bytes} data bytes repeats in these bytes")
-        report.advice.append(
-            "no ZWS was found; check the probe, the sample rate, and that a cab is switched on"
-        )
-        return
-    line = timed[0]
-    heard: dict[Channel, Line] = {}
-    for one in timed:
-        if one.carrier:
-            distances = {
-                c: abs(zws.channel(c).carrier - one.carrier.frequency) for c in CHANNELS if c not in heard
-            }
-            if distances and line.carrier and one.carrier.kind == line.carrier.kind:
-                heard[one.channel or min(distances, key=distances.__getitem__)] = one
-    report_carriers(heard, "likely", "guess", report)
-    stream = next((stream for stream in line.streams if not stream.synchronous), None)
-    sure: Confidence = "likely" if stream and stream.convincing else "guess"
-    polarity = bool(stream and stream.inverted), 1, sure
-    report_bits([line], stream, stream.character if stream else None, polarity, sure, report)
-    if stream is None:
-        report.remark("bits", "no start-stop format fits; the line may be synchronous, or damaged")
-    repeats = "something repeats, but it cannot" if search.stacks else "nothing repeats that could"
-    report.remark("frames", f"{repeats} hold a start pattern and {zws.data_bytes} data bytes")
-    report.found(
-        "check code", "zws.check.kind", "unsolved", "guess", "no frames were found, and nothing can be sent"
-    )
-    report.advice.append(
-        "the frames cannot be told yet; record ten seconds or more, or look with decode --bus bytes"
-    )
-    if "zws.baud" in report.values:
-        character = stream.character if stream and stream.character else zws.character
-        findings.report_cycle(
-            [],
-            zws.longest_frame * max(character.length, zws.character.length) / report.values["zws.baud"].value,
-            zws,
-            report,
-        )
+def _is_near_a_carrier(frequency: float, lines: Sequence[Line], reaches: int) -> bool:
+    carriers = [line.carrier for line in lines if line.carrier]
+    return any(abs(frequency - carrier.frequency) < reaches * carrier.reach for carrier in carriers)
+
+
+def _keyed_line(samples: Samples, rate: float, band: Band, fixed: Fixed) -> Line | None:
+    """The demodulated carrier in `band`. `None` if the band carries no data."""
+    carrier = find_carrier(samples, rate, band, fixed)
+    if carrier is None:
+        return None
+    if carrier.kind == "fsk" and "zws.modulation.shift" in fixed:
+        carrier = replace(carrier, shift=fixed["zws.modulation.shift"])
+    edges = demodulate(samples, rate, carrier)
+    chip_time = _fixed_chip_time(fixed, carrier.timing) if "zws.baud" in fixed else carrier.timing.chip_time
+    timing = find_timing(edges.times, chip_time)
+    if timing is None or timing.fit < LEAST_FIT or timing.runs < _FEWEST_RUNS:
+        return None
+    return Line(readings(edges, timing, fixed), timing, carrier, _fixed_channel(carrier, fixed))
+
+
+def _fixed_channel(carrier: Carrier, fixed: Fixed) -> Channel | None:
+    for channel in CHANNELS:
+        given = fixed.get(f"zws.{channel}.carrier")
+        if given is not None and abs(given / carrier.frequency - 1) < _SAME_CARRIER:
+            return channel
+    return None
+
+
+def _fixed_chip_time(fixed: Fixed, measured: Timing | None) -> float:
+    """The chip time that goes with the fixed baud rate: a bit time, or half of one for Manchester."""
+    bit_time = 1 / float(fixed["zws.baud"])
+    if "zws.modulation.coding" in fixed:
+        manchester = fixed["zws.modulation.coding"] == "manchester"
+    else:
+        manchester = measured is not None and abs(2 * measured.chip_time / bit_time - 1) < _HALF_BIT_ERROR
+    return bit_time / 2 if manchester else bit_time

@@ -1,9 +1,9 @@
-"""A report as a profile: TOML in which each value carries its standing, and its evidence as its note."""
+"""Writes a report as a profile: TOML in which each value has its standing, and its evidence as its note."""
 
 import itertools
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from trainbus.discovery.evidence import Report, Value
@@ -12,23 +12,14 @@ from trainbus.profile.model import Fact
 from trainbus.text import printable, shorten
 
 SOURCE = "trainbus discover"
-"""Begins the source of every value that was found, as opposed to given by hand."""
+"""The source of every discovered value begins with this, which tells it from a value given by hand."""
 _LONGEST_TEXT = 500
-
-
-def spelled(key: str, value: Any) -> str:
-    if isinstance(value, str):
-        return _quoted(value)
-    return Fact(key, value, "assumed", "", "", "").text
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(shorten(printable(text), _LONGEST_TEXT), ensure_ascii=False)
+"""The most characters that a profile allows in a text."""
 
 
 def profile_text(report: Report, recording: str, extends: str, by_hand: Mapping[str, Any]) -> str:
-    """`by_hand` are the fixed values that the extended profile does not hold."""
-    lines = [
+    """The TOML of the profile. `by_hand` are the fixed values that the extended profile does not hold."""
+    header = [
         "# Written by trainbus discover. To fix a value by hand, replace its braces with the bare value.",
         f"format = {FORMAT}",
         f"extends = {json.dumps(extends, ensure_ascii=False)}",
@@ -36,25 +27,50 @@ def profile_text(report: Report, recording: str, extends: str, by_hand: Mapping[
         "[sources]",
         f"discover = {_quoted(f'{SOURCE}, from {recording}')}",
     ]
-    entries = {one.key: _entry(one, report) for one in report.values.values() if one.confidence != "fixed"}
+    entries = {
+        key: _entry(value, report) for key, value in report.values.items() if value.confidence != "fixed"
+    }
     entries |= {key: spelled(key, value) for key, value in by_hand.items()}
-    paths = sorted((key.split(".") for key in entries), key=lambda path: (path[0] != "zws", path[:-1]))
-    for table, own in itertools.groupby(paths, lambda path: path[:-1]):
-        lines += ["", f"[{'.'.join(map(_bare, table))}]"]
-        lines += [f"{_bare(path[-1])} = {entries['.'.join(path)]}" for path in own]
-    return "\n".join(lines) + "\n"
+    return "\n".join([*header, *_tables(entries)]) + "\n"
 
 
-def _bare(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.A) else _quoted(name)
+def spelled(key: str, value: Any) -> str:
+    """A value as it is written in a profile."""
+    if isinstance(value, str):
+        return _quoted(value)
+    return Fact(key, value, standing="assumed", source="", note="", file="").text
 
 
-def _entry(one: Value, report: Report) -> str:
-    table = one.key.rpartition(".")[0]
-    shared = (
-        other.evidence for other in report.values.values() if other.key.startswith(table) and other.evidence
-    )
-    standing = "assumed" if one.confidence == "guess" else "measured"
-    note = _quoted(f"{one.confidence}: {one.evidence or next(shared, 'no evidence')}")
-    value = spelled(one.key, one.value)
-    return f'{{ value = {value}, standing = "{standing}", source = "discover", note = {note} }}'
+def _tables(entries: Mapping[str, str]) -> Iterator[str]:
+    """The lines of TOML for `entries` by dotted key. The tables of ZWS come first."""
+    paths = [key.split(".") for key in entries]
+    paths.sort(key=lambda path: (path[0] != "zws", path[:-1]))
+    for table, members in itertools.groupby(paths, lambda path: path[:-1]):
+        yield ""
+        yield f"[{'.'.join(map(_key, table))}]"
+        for path in members:
+            yield f"{_key(path[-1])} = {entries['.'.join(path)]}"
+
+
+def _entry(value: Value, report: Report) -> str:
+    standing = "assumed" if value.confidence == "guess" else "measured"
+    note = _quoted(f"{value.confidence}: {value.evidence or _evidence_of_table(value, report)}")
+    text = spelled(value.key, value.value)
+    return f'{{ value = {text}, standing = "{standing}", source = "discover", note = {note} }}'
+
+
+def _evidence_of_table(value: Value, report: Report) -> str:
+    """Values that were learnt together, such as those of a check code, share the evidence of the first."""
+    table = value.key.rpartition(".")[0]
+    for other in report.values.values():
+        if other.key.startswith(table) and other.evidence:
+            return other.evidence
+    return "no evidence"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _quoted(name)
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(shorten(printable(text), _LONGEST_TEXT), ensure_ascii=False)

@@ -1,146 +1,166 @@
-"""Stage 1: where the line has power. Bands may be keyed carriers, and lines FMZ or the door loop."""
+"""Stage 1: finds where a waveform has power.
+
+A band may be a keyed carrier. A spectral line is steady, and may be an FMZ tone or the door loop.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from trainbus.discovery.evidence import Report
-from trainbus.dsp.blocks import TINY, Floats, Samples, power_of
-from trainbus.profile.schema import Fmz
+from trainbus.dsp.blocks import TINY, Floats, Indices, Samples, power_of
 
-_BIN_HZ, _SPECTRA = 6.0, 160
+BIN_HZ = 6.0
+"""The resolution of the spectrum, if the recording is long enough for it."""
+
+_SHORTEST_FFT = 256
+_MOST_SPECTRA = 160
+"""So many spectra, from all over the recording, are averaged."""
+_KAISER_BETA = 9
+_LOBE = 4
+"""In bins: how far the window spreads a spectral line to either side."""
 _LOWEST_HZ = 200.0
 """Below this lie only mains hum and drift."""
 _REACH_HZ = 11_000.0
-"""From the strongest line of a signal to its far edge, at most. So two carriers must lie further apart."""
+"""From the strongest bin of a band to its far edge, at most. So two carriers must lie further apart."""
 _TAIL = 0.015
-"""The part of a band's power that is left out on either side."""
-_LOBE, _FLOOR_STEPS = 4, 8
-_LINE, _STEADY = 12.0, 0.985
-"""A line is so many times above the bins around it. A band with this much of its power in lines is steady."""
-_MOST_BANDS, _MOST_LINES = 6, 24
+"""The share of a band's power that is left out on either side."""
+_FLOOR_STEPS = 8
+"""The noise floor is estimated at so many points within `_REACH_HZ`."""
+_ABOVE_FLOOR = 1.3
+"""Power counts as a signal where it is so many times the noise floor, plus the scatter of the average."""
+_LINE_HEIGHT = 12.0
+"""A spectral line is so many times above the bins around it."""
+_STEADY_SHARE = 0.985
+"""A band that has this share of its power in spectral lines carries no data."""
+_MOST_BANDS = 6
+_MOST_LINES = 256
+_MOST_LINES_IN_A_BAND = 24
 _WEAKEST = 1e-5
-"""Of the whole line's power. Anything less may be a product of distortion."""
-_DETUNING, _ALONE_HZ = 0.015, 180.0
+"""A share of the whole power. Anything weaker may be a spur or an intermodulation product."""
 
 
 @dataclass(frozen=True, slots=True)
 class Band:
+    """A range of frequencies, in hertz, that may hold a keyed carrier."""
+
     low: float
     high: float
     power: float
     busiest: int
-    """The sample around which it has most power outside its lines."""
+    """The sample around which the band has most power outside its spectral lines."""
+
+    @property
+    def centre(self) -> float:
+        return (self.low + self.high) / 2
+
+
+class SpectralLine(NamedTuple):
+    """A steady tone in the waveform."""
+
+    frequency: float
+    power: float
 
 
 @dataclass(frozen=True, slots=True)
 class Spectrum:
+    """The bands and the spectral lines of a waveform, each with the strongest first."""
+
     bands: list[Band]
-    """Those that may be keyed, the strongest first."""
-    lines: list[tuple[float, float]]
-    """Frequency and power, the strongest first."""
+    lines: list[SpectralLine]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Spectrogram:
+    """Power spectra from all over the recording."""
+
+    spectra: Samples
+    """[spectrum, bin]"""
+    middles: Indices
+    """The sample in the middle of each spectrum's window."""
+    bin_hz: float
 
 
 def survey(samples: Samples, rate: float) -> Spectrum:
-    size = fft.next_fast_len(int(min(rate / _BIN_HZ, len(samples) / 4)), real=True)
-    if size < 256:
+    size = fft.next_fast_len(int(min(rate / BIN_HZ, len(samples) / 4)), real=True)
+    if size < _SHORTEST_FFT:
         return Spectrum([], [])
-    firsts = np.linspace(0, len(samples) - size, min(_SPECTRA, 2 * len(samples) // size)).astype(np.int64)
-    window = np.kaiser(size, 9).astype(np.float32)
+    spectrogram = _spectrogram(samples, rate, size)
+    power = spectrogram.spectra.mean(axis=0, dtype=np.float64) + TINY
+    peaks = _peaks(power, spectrogram.bin_hz)
+    excess = _above_noise(power, spectrogram)
+    weakest = _WEAKEST * excess.sum()
+    lines = [_spectral_line(power, peak, spectrogram.bin_hz) for peak in peaks[:_MOST_LINES]]
+    return Spectrum(
+        _bands(spectrogram, excess, peaks, weakest), [line for line in lines if line.power > weakest]
+    )
+
+
+def _spectrogram(samples: Samples, rate: float, size: int) -> _Spectrogram:
+    count = min(_MOST_SPECTRA, 2 * len(samples) // size)
+    firsts = np.linspace(0, len(samples) - size, count).astype(np.int64)
+    window = np.kaiser(size, _KAISER_BETA).astype(np.float32)
     window *= np.sqrt(2 / size / np.square(window).sum())
-    spectra = np.array([power_of(fft.rfft(samples[at : at + size] * window)) for at in firsts])
-    power, bin_hz = spectra.mean(axis=0, dtype=np.float64) + TINY, rate / size
-    around = ndimage.median_filter(power, 8 * _LOBE + 1)
-    peaks = np.flatnonzero(
-        (power == ndimage.maximum_filter1d(power, 2 * _LOBE + 1)) & (power > _LINE * around)
-    )
+    spectra = np.array([power_of(fft.rfft(samples[first : first + size] * window)) for first in firsts])
+    return _Spectrogram(spectra, firsts + size // 2, rate / size)
+
+
+def _peaks(power: Floats, bin_hz: float) -> Indices:
+    """The bins of the spectral lines, the strongest first."""
+    highest_nearby = ndimage.maximum_filter1d(power, 2 * _LOBE + 1)
+    surroundings = ndimage.median_filter(power, 8 * _LOBE + 1)
+    peaks = np.flatnonzero((power == highest_nearby) & (power > _LINE_HEIGHT * surroundings))
     peaks = peaks[peaks * bin_hz > _LOWEST_HZ]
-    peaks = peaks[np.argsort(-power[peaks])]
-    floor = _floor(power, bin_hz)
-    excess = np.where(
-        ndimage.uniform_filter1d(power, 8 * _LOBE) > floor * (1.3 + 2 / len(firsts) ** 0.5), power - floor, 0
-    )
-    excess[: int(_LOWEST_HZ / bin_hz) + 1] = 0
-    least, reach, bands = _WEAKEST * excess.sum(), round(_REACH_HZ / bin_hz), []
-    for _ in range(_MOST_BANDS):
-        seed = int(excess.argmax())
-        first, last = max(seed - reach, 0), min(seed + reach, len(excess))
-        own, excess[first:last] = excess[first:last].copy(), 0
-        if own.sum() <= least:
-            break
-        keyed = own.copy()
-        for peak in peaks[(first <= peaks) & (peaks < last)][:_MOST_LINES] - first:
-            keyed[max(peak - _LOBE, 0) : peak + _LOBE + 1] = 0
-        if keyed.sum() > (1 - _STEADY) * own.sum():
-            share = np.maximum.accumulate(own.cumsum()) / own.sum()
-            low, high = (first + share.searchsorted([_TAIL, 1 - _TAIL])) * bin_hz
-            busiest = firsts[(spectra[:, first:last] @ (keyed > 0).astype(np.float32)).argmax()] + size // 2
-            bands.append(Band(float(low), float(high + bin_hz), float(own.sum()), int(busiest)))
-    lines = [_line(power, peak, bin_hz) for peak in peaks[:256]]
-    return Spectrum(sorted(bands, key=lambda band: -band.power), [line for line in lines if line[1] > least])
+    return peaks[np.argsort(-power[peaks])]
 
 
-def _floor(power: Floats, bin_hz: float) -> Floats:
-    """The noise in each bin. A recorder's filters shape it, but over much more than a signal's width."""
+def _above_noise(power: Floats, spectrogram: _Spectrogram) -> Floats:
+    """The power of each bin less the noise, and 0 where there is only noise."""
+    floor = _noise_floor(power, spectrogram.bin_hz)
+    scatter = 2 / len(spectrogram.spectra) ** 0.5
+    has_signal = ndimage.uniform_filter1d(power, 8 * _LOBE) > floor * (_ABOVE_FLOOR + scatter)
+    excess = np.where(has_signal, power - floor, 0)
+    excess[: int(_LOWEST_HZ / spectrogram.bin_hz) + 1] = 0
+    return excess
+
+
+def _noise_floor(power: Floats, bin_hz: float) -> Floats:
+    """The noise in each bin. A recorder's filters shape it, but only over much more than a band's width."""
     step = max(min(round(_REACH_HZ / _FLOOR_STEPS / bin_hz), len(power)), 1)
     coarse = np.median(power[: len(power) // step * step].reshape(-1, step), axis=1)
-    low = ndimage.percentile_filter(coarse, 25, 6 * _FLOOR_STEPS + 1)
-    floor: Floats = np.interp(np.arange(len(power)), (np.arange(len(low)) + 0.5) * step, low)
+    # The lower quartile over three times the widest band lies in the noise beside that band.
+    quartiles = ndimage.percentile_filter(coarse, 25, 6 * _FLOOR_STEPS + 1)
+    floor: Floats = np.interp(np.arange(len(power)), (np.arange(len(quartiles)) + 0.5) * step, quartiles)
     return np.maximum(floor, np.median(power))
 
 
-def _line(power: Floats, peak: int, bin_hz: float) -> tuple[float, float]:
+def _bands(spectrogram: _Spectrogram, excess: Floats, peaks: Indices, weakest: float) -> list[Band]:
+    """Takes the power around the strongest bin as one band, and goes on with what is left."""
+    bin_hz = spectrogram.bin_hz
+    reach = round(_REACH_HZ / bin_hz)
+    remaining = excess.copy()
+    bands = []
+    for _ in range(_MOST_BANDS):
+        strongest = int(remaining.argmax())
+        first, last = max(strongest - reach, 0), min(strongest + reach, len(remaining))
+        power = remaining[first:last].copy()
+        remaining[first:last] = 0
+        if power.sum() <= weakest:
+            break
+        keyed = power.copy()
+        for peak in peaks[(first <= peaks) & (peaks < last)][:_MOST_LINES_IN_A_BAND] - first:
+            keyed[max(peak - _LOBE, 0) : peak + _LOBE + 1] = 0
+        if keyed.sum() <= (1 - _STEADY_SHARE) * power.sum():
+            continue
+        share_below = np.maximum.accumulate(power.cumsum()) / power.sum()
+        low, high = (first + share_below.searchsorted([_TAIL, 1 - _TAIL])) * bin_hz
+        keyed_power_over_time = spectrogram.spectra[:, first:last] @ (keyed > 0).astype(np.float32)
+        busiest = spectrogram.middles[keyed_power_over_time.argmax()]
+        bands.append(Band(float(low), float(high + bin_hz), float(power.sum()), int(busiest)))
+    return sorted(bands, key=lambda band: -band.power)
+
+
+def _spectral_line(power: Floats, peak: int, bin_hz: float) -> SpectralLine:
     bins = np.arange(max(peak - _LOBE, 0), min(peak + _LOBE + 1, len(power)))
-    return float(np.average(bins, weights=power[bins])) * bin_hz, float(power[bins].sum())
-
-
-def report_tones(lines: list[tuple[float, float]], fmz: Fmz, rate: float, report: Report) -> None:
-    """`lines` are those that belong to no keyed carrier."""
-    named: set[float] = set()
-
-    def near(frequency: float, error: float) -> float | None:
-        """The strongest line there, unless it is one of a comb, as from a rectifier."""
-        for line, power in lines:
-            if abs(line - frequency) <= error:
-                reach = max(_ALONE_HZ, error)
-                rivals = (other for other, own in lines if 0 < abs(other - line) < reach and own > power / 10)
-                return None if any(rivals) else line
-        return None
-
-    def heard(carrier: float) -> dict[str, list[float]]:
-        """The lines of each tone: itself, or both its sidebands."""
-        found = {}
-        for name, tone in fmz.tones.items():
-            upper = near(carrier + tone.frequency, _DETUNING * tone.frequency)
-            lower = near(2 * carrier - upper, 2 * _BIN_HZ) if upper and carrier else upper
-            if upper and lower:
-                found[name] = [upper, lower]
-        return found
-
-    candidates = (
-        [report.fixed["fmz.carrier"]] if "fmz.carrier" in report.fixed else [0.0, *(f for f, _ in lines[:8])]
-    )
-    carrier = max(candidates, key=lambda candidate: len(heard(candidate)))
-    if tones := heard(carrier):
-        how = "as sidebands on both sides of this line" if carrier else "as plain tones"
-        report.found("spectrum", "fmz.carrier", round(carrier), "likely", f"FMZ is heard {how}")
-        for name, own in tones.items():
-            named |= {carrier, *own}
-            evidence = f"a line near the expected {fmz.tones[name].frequency:g} Hz"
-            report.found(
-                "spectrum", f"fmz.tones.{name}.frequency", round(own[0] - carrier), "likely", evidence
-            )
-    else:
-        report.remark("spectrum", "no FMZ tone is heard, so whether they ride on a carrier cannot be told")
-    loop = fmz.door_loop.frequency
-    if line := near(loop, _DETUNING * loop):
-        named.add(line)
-        report.found("spectrum", "fmz.door_loop.frequency", round(line), "likely", f"a line near {loop:g} Hz")
-    else:
-        why = "the sample rate is too low for it" if 2 * loop >= rate else "a door may be open"
-        report.remark("spectrum", f"the door loop is not heard; {why}")
-    if others := [f"{line:.0f}" for line, _ in lines if line not in named]:
-        report.remark(
-            "spectrum", f"steady lines that carry no data, strongest first: {', '.join(others[:8])} Hz"
-        )
+    return SpectralLine(float(np.average(bins, weights=power[bins])) * bin_hz, float(power[bins].sum()))

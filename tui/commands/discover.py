@@ -1,11 +1,14 @@
+"""`trainbus discover`: learns a wire format from a recording, prints the evidence and writes a profile."""
+
 import typing
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 from tui.flags import File, Force, Output, option, source_options
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
-    from trainbus.discovery.evidence import Report
+    from trainbus.discovery.evidence import Report, Value
 
 
 @source_options(live=False)
@@ -23,14 +26,16 @@ def command(
 
     It takes a waveform, a logic capture, a byte dump or a capture. Exit 1 means that it found nothing.
     """
-    from gateway.discovery.recordings import discover
+    from gateway.discovery.result import profile_files
+    from gateway.discovery.run import discover
     from gateway.formats.writing import refuse_existing
+    from trainbus.text import printable
     from tui.console import say
 
-    refuse_existing(output, force, source, *(layer.file for layer in options.active_profile.layers[1:]))
+    refuse_existing(output, force, source, *profile_files(options.active_profile))
     discovery = discover(source, options, settings or (), say)
     report = discovery.report
-    _show(report, discovery.recording)
+    print("\n".join(map(printable, _report_lines(report, discovery.recording))), flush=True)
     if not report.values:
         say("nothing was found, so no profile was written")
         return 1
@@ -44,20 +49,26 @@ def command(
     return 0
 
 
-def _show(report: "Report", recording: str) -> None:
+def _report_lines(report: "Report", recording: str) -> Iterator[str]:
+    """A section for each stage that has something to say, and then the advice."""
     from trainbus.discovery.evidence import Stage
-    from trainbus.discovery.profile_text import spelled
-    from trainbus.text import printable
 
-    lines = [f"Read {recording}"]
+    yield f"Read {recording}"
     for number, stage in enumerate(typing.get_args(Stage), 1):
-        own = [
-            f"  {one.confidence:<10}{one.key} = {spelled(one.key, one.value)}"
-            + (one.evidence and f"  # {one.evidence}")
-            for one in report.values.values()
-            if one.stage == stage
-        ]
-        own += [f"  {text}" for where, text in report.remarks if where == stage]
-        lines += ["", f"{number}. {stage.capitalize()}", *own] if own else []
-    lines += ["", "Next", *(f"  {text}" for text in report.advice)] if report.advice else []
-    print("\n".join(map(printable, lines)), flush=True)
+        values = [_value_line(value) for value in report.values.values() if value.stage == stage]
+        remarks = [text for remark_stage, text in report.remarks if remark_stage == stage]
+        yield from _section(f"{number}. {stage.capitalize()}", [*values, *remarks])
+    yield from _section("Next", report.advice)
+
+
+def _section(heading: str, lines: list[str]) -> list[str]:
+    if not lines:
+        return []
+    return ["", heading, *(f"  {line}" for line in lines)]
+
+
+def _value_line(value: "Value") -> str:
+    from trainbus.discovery.profile_text import spelled
+
+    line = f"{value.confidence:<10}{value.key} = {spelled(value.key, value.value)}"
+    return f"{line}  # {value.evidence}" if value.evidence else line

@@ -1,7 +1,9 @@
 """Formats that differ from `km` in chosen ways, made by the benchmark's generator and not by the product."""
 
 import functools
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +20,7 @@ PLAIN = Format(
     keying="fsk",
     carriers=(96_000, 120_000),
     baud=1200,
-    index=1.0,
+    modulation_index=1.0,
     upside_down=False,
     coding="nrz",
     resting=False,
@@ -47,7 +49,7 @@ FORMATS = {
         synchronous=True,
         msb_first=True,
         starts=(b"\x7e", b"\x7e"),
-        code=Code("crc", 13, 0x1CF5, 0x0123, little=False, left_aligned=True),
+        code=Code("crc", 13, 0x1CF5, 0x0123, little_endian=False, left_aligned=True),
         tone_carrier=60_000,
     ),
     "2400 baud, parity, an inverted repeat": replace(
@@ -63,11 +65,18 @@ FORMATS = {
 
 
 def profile_of(report):
+    """The profile that `report` makes on top of `km`."""
     return parse_profile(profile_text(report, "a test", "km", {}))
+
+
+def said(report):
+    """All the remarks and advice of a report, one in each line."""
+    return "\n".join([*(text for _, text in report.remarks), *report.advice])
 
 
 @functools.cache
 def discovered(name):
+    """The report for a recording in one of `FORMATS`."""
     samples, _ = record(FORMATS[name], seed=1, seconds=12)
     return from_waveform(samples, RATE, default_profile(), Fixed())
 
@@ -78,7 +87,28 @@ def wire_bytes(form, channel, data):
     return np.packbits(characters, axis=1, bitorder="little").tobytes()
 
 
-def ports(form, seed=3, count=240, standing=False):
-    """The frames of each channel, and their data."""
-    data = trip(seed, count, 0.25, standing)
-    return [[wire_bytes(form, channel, one) for one in own] for channel, own in enumerate(data)], data
+class Ports(NamedTuple):
+    """What two serial ports would receive of a trip. Each field has the command first, then the status."""
+
+    frames: list[list[bytes]]
+    data: tuple[list[bytes], list[bytes]]
+
+
+def ports(form, seed=3, count=240, stationary=False):
+    data = trip(seed, count, 0.25, stationary)
+    frames = [[wire_bytes(form, channel, one) for one in telegrams] for channel, telegrams in enumerate(data)]
+    return Ports(frames, data)
+
+
+def diesel_trip(count=200):
+    """Command and status data in the layout of the diesel example. The effort swings through zero."""
+    commands, statuses = [], []
+    for index in range(count):
+        alive = 0x80 if index % 2 else 0
+        direction = 1 if index > 10 else 0
+        notch = min(index // 8, 15) if index < 130 else 0
+        brake = max(index - 130, 0) * 3
+        effort = round(9000 * math.sin(index / 30)).to_bytes(2, "little", signed=True)
+        commands.append(bytes([alive | direction, notch, brake, 0, 0, 0]))
+        statuses.append(bytes([alive | 1, 60 + index // 2, 70 + index // 12]) + effort + b"\0")
+    return commands, statuses

@@ -11,7 +11,7 @@ from benchmarks.discovery import builds_alike, decoded
 from benchmarks.trains.line import RATE, levels, record
 from benchmarks.trains.trip import trip
 from tests.support import needs
-from tests.trainbus.discovery.formats import FORMATS, PLAIN, discovered, profile_of
+from tests.trainbus.discovery.formats import FORMATS, PLAIN, discovered, profile_of, said
 from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.pipeline import from_edges, from_waveform
 from trainbus.dsp.characters import zws_pattern
@@ -29,24 +29,29 @@ def values(report):
 def test_the_profile_decodes_another_recording_and_sends_the_same_bits(name):
     form, profile = FORMATS[name], profile_of(discovered(name))
     samples, sent = record(form, seed=2, seconds=5)
-    assert decoded(profile, samples, sent) == (1.0, 0)
+    share_right, wrong = decoded(profile, samples, sent)
+    assert share_right == 1.0
+    assert wrong == 0
     assert builds_alike(profile, form, sent)
     assert (
         profile.standing("zws.check.kind", "zws.baud", "zws.command.carrier", "zws.link.cycle") == "measured"
     )
     assert profile.standing("zws.link.recovery_telegrams") == "assumed"
-    assert (profile.zws.baud, profile.zws.link.cycle) == (form.baud, form.cycle)
+    assert profile.zws.baud == form.baud
+    assert profile.zws.link.cycle == form.cycle
     assert profile.fmz.carrier == pytest.approx(form.tone_carrier, abs=3)
     assert profile.standing("fmz.door_loop.frequency", "fmz.tones.lights_on.frequency") == "measured"
 
 
 def test_a_standing_train_shows_its_line_but_proves_no_check_code(km):
-    samples, _ = record(PLAIN, seed=4, seconds=6, standing=True)
+    samples, _ = record(PLAIN, seed=4, seconds=6, stationary=True)
     report = from_waveform(samples, RATE, km, Fixed())
     profile = profile_of(report)
-    assert (profile.zws.check.kind, profile.zws.command.start) == ("unsolved", "68 17")
-    assert (profile.standing("zws.baud"), profile.standing("zws.frame.word_order")) == ("measured", "assumed")
-    assert any("cannot be told yet" in text and "move the controller" in text for text in report.advice)
+    assert profile.zws.check.kind == "unsolved"
+    assert profile.zws.command.start == "68 17"
+    assert profile.standing("zws.baud") == "measured"
+    assert profile.standing("zws.frame.word_order") == "assumed"
+    assert "cannot be told yet; record a minute in which much changes" in said(report)
 
 
 def test_a_carrier_that_is_off_between_frames(km):
@@ -91,12 +96,16 @@ def test_minimodem(km, tmp_path, arguments, carrier, shift, baud, stop_bits):
     command = ["minimodem", "--tx", "-f", path, *arguments.split()]
     subprocess.run(command, input=random.Random(0).randbytes(200), check=True, timeout=60)
     zws = profile_of(from_waveform(*soundfile.read(path, dtype="float32"), km, Fixed())).zws
-    assert (zws.baud, zws.character.parity, zws.character.stop_bits) == (baud, "none", stop_bits)
-    assert (zws.command.carrier, zws.modulation.shift) == pytest.approx((carrier, shift), abs=6)
+    assert zws.baud == baud
+    assert zws.character.parity == "none"
+    assert zws.character.stop_bits == stop_bits
+    assert zws.command.carrier == pytest.approx(carrier, abs=6)
+    assert zws.modulation.shift == pytest.approx(shift, abs=6)
     assert zws.check.kind == "unsolved"
 
 
 def logic(bits, baud):
+    """The edges of a logic signal that has these bits."""
     at = np.flatnonzero(np.diff(bits, prepend=2))
     return Edges(at / baud, np.array(bits, np.bool_)[at], len(bits) / baud)
 
@@ -105,20 +114,17 @@ def logic(bits, baud):
     ("name", "inverted"), [("8N1", False), ("8N2", True), ("8E1", False), ("8O2", False), ("7E2", False)]
 )
 def test_character_formats_of_a_logic_signal(km, name, inverted):
-    bits = [1] * 30
+    data_bits, parity, stop_bits = int(name[0]), name[1], int(name[2])
+    idle = [1] * 30
+    bits = list(idle)
     for byte in b"Push-pull trains: 0123456789, cab car & locomotive!\r\n":
-        own = [byte >> at & 1 for at in range(int(name[0]))]
-        bits += [
-            0,
-            *own,
-            *{"N": [], "E": [sum(own) % 2], "O": [1 - sum(own) % 2]}[name[1]],
-            *[1] * int(name[2]),
-        ]
-    report = from_edges(logic([bit ^ inverted for bit in bits + [1] * 30], 9650), km, Fixed())
-    said = " ".join(
-        [*(one.evidence for one in report.values.values()), *(text for _, text in report.remarks)]
-    )
-    assert (values(report)["zws.baud"], f"{name}: 53 characters" in said) == (9600, True)
+        data = [(byte >> position) & 1 for position in range(data_bits)]
+        parity_bits = {"N": [], "E": [sum(data) % 2], "O": [1 - sum(data) % 2]}[parity]
+        bits += [0, *data, *parity_bits] + [1] * stop_bits
+    report = from_edges(logic([bit ^ inverted for bit in bits + idle], 9650), km, Fixed())
+    evidence = " ".join(value.evidence for value in report.values.values())
+    assert values(report)["zws.baud"] == 9600
+    assert f"{name}: 53 characters" in evidence + said(report)
     assert report.inverted == inverted
 
 
@@ -133,7 +139,8 @@ def test_a_line_coded_logic_capture_is_learnt_and_decoded(km, coding):
     changes = np.diff(chips, prepend=2) != 0
     edges = Edges(times[changes], chips[changes] > 0, times[-1] + 1)
     profile = profile_of(from_edges(edges, km, Fixed()))
-    assert (profile.zws.modulation.coding, profile.zws.status.start) == (coding, "68 A2")
+    assert profile.zws.modulation.coding == coding
+    assert profile.zws.status.start == "68 A2"
     zws = profile.zws
     receiver = UartReceiver(zws.baud, zws.character, ZwsDecoder(profile), "zws", pattern=zws_pattern(profile))
     events = receiver.feed(*edges) + receiver.close()
@@ -145,8 +152,6 @@ def test_a_line_coded_logic_capture_is_learnt_and_decoded(km, coding):
 def test_a_short_shot_with_uneven_noise_still_shows_the_line(km):
     samples = signal.resample_poly(record(PLAIN, seed=1, seconds=0.3)[0], 3, 1)
     found = values(from_waveform(samples, 3 * RATE, km, Fixed()))
-    assert (found["zws.baud"], found["zws.character.parity"], found["zws.check.kind"]) == (
-        1200,
-        "none",
-        "unsolved",
-    )
+    assert found["zws.baud"] == 1200
+    assert found["zws.character.parity"] == "none"
+    assert found["zws.check.kind"] == "unsolved"

@@ -1,0 +1,61 @@
+"""Writes what discovery has learnt as a profile that extends the one it started from."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from gateway.formats.writing import write_text
+from trainbus.discovery.evidence import Fixed, Report, Value
+from trainbus.discovery.profile_text import profile_text
+from trainbus.errors import ProfileError
+from trainbus.profile.load import BUILT_IN, build_profile, built_in_profile, parse_layer
+from trainbus.profile.model import Profile
+
+
+@dataclass(frozen=True, slots=True)
+class Discovery:
+    """The result of one run of discovery, with all that is needed to write it as a profile."""
+
+    report: Report
+    recording: str
+    """The name of the recording, and how much of it was read."""
+    base: Profile
+    """The profile that the written one extends."""
+    by_hand: Fixed
+    """What the command line has fixed beyond the base."""
+
+    def write(self, path: Path, force: bool = False) -> None:
+        """Writes the profile, but only if it would load."""
+        values = {key: value for key, value in self.report.values.items() if not self._is_idle_guess(value)}
+        report = replace(self.report, values=values)
+        text = profile_text(report, self.recording, _extends(self.base, path.parent), self.by_hand)
+        try:
+            build_profile([*self.base.layers, parse_layer(text, str(path))])
+        except ProfileError as error:
+            raise ProfileError(
+                f"what was found makes no usable profile, so correct it with --set: {error}"
+            ) from None
+        write_text(path, text, force)
+
+    def _is_idle_guess(self, value: Value) -> bool:
+        """Whether it is a guess that changes nothing. Writing that would only lower the value's standing."""
+        before = self.base.facts.get(value.key)
+        return value.confidence == "guess" and before is not None and before.value == value.value
+
+
+def profile_files(profile: Profile) -> list[str]:
+    """The user's files that `profile` was loaded from. The last is the one that extends the others."""
+    *extended, last = profile.layers
+    files = [layer.file for layer in extended if layer.file not in BUILT_IN]
+    # A user's file may be named like a built-in profile, when it is given as ./km.
+    is_built_in = last.file in BUILT_IN and last == built_in_profile(last.file).layers[-1]
+    return files if is_built_in else [*files, last.file]
+
+
+def _extends(base: Profile, folder: Path) -> str:
+    """How a profile in `folder` names `base`: by its built-in name, or by the path to its file."""
+    files = profile_files(base)
+    if not files:
+        return base.layers[-1].file
+    path = Path(os.path.relpath(Path(files[-1]).resolve(), folder.resolve())).as_posix()
+    return f"./{path}" if path.lower() in BUILT_IN else path
