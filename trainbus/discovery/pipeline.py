@@ -9,7 +9,7 @@ from trainbus.discovery.bits import readings
 from trainbus.discovery.carriers import Carrier, demodulate, find_carrier
 from trainbus.discovery.evidence import Fixed, Report
 from trainbus.discovery.line import Line
-from trainbus.discovery.reporting.conclusion import report_outcome, report_without_frames
+from trainbus.discovery.reporting.conclusion import advise_on_length, report_outcome, report_without_frames
 from trainbus.discovery.reporting.tones import report_tones
 from trainbus.discovery.search import Search
 from trainbus.discovery.spectrum import Band, survey
@@ -81,6 +81,8 @@ def _search_and_report(
         report_outcome(outcome, lines, profile, search.expected, markers, report)
     else:
         report_without_frames(lines, search.something_repeats, profile.zws, report)
+    if lines:
+        advise_on_length(profile, report)
     return report
 
 

@@ -99,13 +99,28 @@ class Search:
         """`None` if no frames were found. Start-stop streams go first, since their framing is evidence."""
         unsolved = []
         for synchronous in (False, True):
-            outcome = self._best(self._candidates(synchronous))
+            candidates = self._candidates(synchronous)
+            outcome = self._best(candidates)
+            if outcome and not dynamic_bits_tell_channels_apart(self.expected):
+                outcome = self._as_one_channel(outcome.candidate, candidates) or outcome
             if outcome and outcome.solution:
                 return outcome
             if outcome:
                 unsolved.append(outcome)
         start_stop = [one for one in unsolved if one.candidate.stream.back_to_back > _REGULAR_CHARACTERS]
         return min(start_stop or unsolved, key=lambda outcome: _preference(outcome.candidate), default=None)
+
+    def _as_one_channel(self, winner: Candidate, candidates: list[Candidate]) -> Outcome | None:
+        """If the two turns of `winner` are only the even and odd frames of one channel, the outcome for that.
+
+        They are, if a check code is proven for one channel whose frames are as long as each turn.
+        """
+        turn_widths = {one.stack.bits.shape[1] for one in winner.placements if one.stack.turn}
+        if len(turn_widths) != 1:
+            return None
+        singles = [one for one in candidates if len(one.placements) == 1]
+        outcome = self._best([one for one in singles if one.placements[0].stack.bits.shape[1] in turn_widths])
+        return outcome if outcome and outcome.solution else None
 
     def _candidates(self, synchronous: bool) -> list[Candidate]:
         """The likeliest candidates with both channels, and then those with one."""
@@ -118,8 +133,21 @@ class Search:
         for choices in compatible.values():
             commands, statuses = _likeliest(choices, "command"), _likeliest(choices, "status")
             singles += [_combined(one) for one in [*commands, *statuses] if one.placement.stack.turn is None]
-            pairs += [_combined(*both) for both in itertools.product(commands, statuses) if _can_pair(*both)]
+            pairs += [
+                _combined(*both) for both in itertools.product(commands, statuses) if self._can_pair(*both)
+            ]
         return sorted(pairs, key=_preference)[:_MOST_PAIRS] + sorted(singles, key=_preference)[:_MOST_SINGLES]
+
+    def _can_pair(self, command: _Choice, status: _Choice) -> bool:
+        """The two channels lie on different lines, or take different turns on the same one."""
+        first, second = command.placement, status.placement
+        if first.stack.turn is None:
+            return command.line != status.line
+        if command.line != status.line or first.stack.turn == second.stack.turn:
+            return False
+        # The even and the odd frames of one channel take turns too. Two channels must differ in something.
+        alike = first.start == second.start and first.body.shape[1] == second.body.shape[1]
+        return not alike or dynamic_bits_tell_channels_apart(self.expected)
 
     def _choices(self, synchronous: bool) -> Iterator[_Choice]:
         for index, line in enumerate(self._lines):
@@ -215,13 +243,6 @@ def _likeliest(choices: Sequence[_Choice], channel: Channel) -> list[_Choice]:
         if choice.placement.channel == channel:
             by_source[choice.line, choice.placement.stack.turn].append(choice)
     return [choice for ranked in by_source.values() for choice in ranked[:_KEPT_OF_A_LINE]]
-
-
-def _can_pair(command: _Choice, status: _Choice) -> bool:
-    """The two channels lie on different lines, or take different turns on the same one."""
-    if command.placement.stack.turn is None:
-        return command.line != status.line
-    return command.line == status.line and command.placement.stack.turn != status.placement.stack.turn
 
 
 def _combined(*choices: _Choice) -> Candidate:

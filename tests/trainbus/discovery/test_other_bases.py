@@ -12,6 +12,7 @@ from benchmarks.trains.line import RATE, levels, record
 from tests.support import ROOT
 from tests.trainbus.discovery.formats import PLAIN, diesel_trip, ports, said, wire_bytes
 from trainbus.discovery.evidence import Fixed
+from trainbus.discovery.fixed_values import fixed_in, with_values
 from trainbus.discovery.meaning import Expectation
 from trainbus.discovery.pipeline import from_bytes, from_edges, from_waveform
 from trainbus.discovery.profile_text import profile_text
@@ -38,7 +39,7 @@ def frames_of(form, data):
 
 
 def learn(base, frames):
-    return from_bytes([(b"".join(of_port), None) for of_port in frames], base, Fixed())
+    return from_bytes([(b"".join(of_port), None) for of_port in frames], base, fixed_in(base))
 
 
 def assert_builds_alike(profile, form):
@@ -77,6 +78,24 @@ def test_without_a_dynamic_bit_both_channels_are_found_in_one_stream(code):
     assert_builds_alike(learnt(BLANK, report), form)
 
 
+def test_the_even_and_odd_frames_of_one_channel_are_not_two_channels():
+    report = learn(BLANK, ports(PLAIN).frames[:1])
+    assert "the status channel was not heard" in said(report)
+    assert "zws.frame.shared_start" not in report.values
+
+
+def test_a_code_that_may_come_from_a_wrong_default_length_is_a_guess():
+    frames = frames_of(replace(PLAIN, code=Code("crc", 8, 0xE5, block=1)), diesel_trip())
+    report = learn(BLANK, frames)
+    assert report.values["zws.check.block"].confidence == "guess"
+    assert "the profile only assumes 10 data bytes" in said(report)
+
+    report = from_bytes([(b"".join(frames[1]), None)], *with_values(BLANK, {"zws.data_bytes": 6}))
+    assert report.values["zws.check.block"].value == 1
+    assert report.values["zws.check.block"].confidence == "confirmed"
+    assert "only assumes" not in said(report)
+
+
 def test_a_channel_without_a_dynamic_bit_follows_the_order_of_the_other(km):
     base = changed(km, "zws.status.dynamic_bit = false")
     form = replace(PLAIN, code=CRC, backwards=True, msb_first=True)
@@ -86,12 +105,11 @@ def test_a_channel_without_a_dynamic_bit_follows_the_order_of_the_other(km):
 
 
 def test_without_flags_the_polarity_of_a_synchronous_line_is_a_guess():
-    base = changed(BLANK, "zws.command = { signals.dynamic_bit = { word = 4, bits = 3 } }")
-    base = changed(base, "zws.status = { signals.dynamic_bit = { word = 1, bits = 8 } }")
+    base = changed(BLANK, 'zws.status = { dynamic_bit = "alive", signals.alive = { word = 1, bits = 8 } }')
     form = replace(PLAIN, synchronous=True, parity="even")
-    times, chips, _ = levels(form, 1, ports(form).data[1], 28, random.Random(1))
+    times, chips, _ = levels(form, 1, ports(PLAIN).data[1], 28, random.Random(1))
     changes = np.diff(chips, prepend=2) != 0
-    report = from_edges(Edges(times[changes], chips[changes] > 0, times[-1] + 1), base, Fixed())
+    report = from_edges(Edges(times[changes], chips[changes] > 0, times[-1] + 1), base, fixed_in(base))
     assert report.values["zws.check.polynomial"].confidence == "confirmed"
     assert report.values["zws.character.parity"].confidence == "guess"
     assert report.values["zws.modulation.idle"].confidence == "guess"
@@ -128,7 +146,8 @@ def test_an_unsolved_code_of_two_lengths_has_no_sure_width():
 
 def test_a_guessed_cycle_holds_the_longer_channel_that_was_not_heard(km):
     base = changed(km, "zws.status.data_bytes = 14\nzws.link.cycle = 0.15")
-    report = learn(base, ports(replace(PLAIN, end=b"\x16")).frames[:1])
+    stream = b"".join(ports(replace(PLAIN, end=b"\x16")).frames[0])
+    report = from_bytes([(stream, None)], base, Fixed())
     assert learnt(base, report).zws.link.cycle == pytest.approx(19 * 10 / 1200, abs=1e-4)
 
 
@@ -136,9 +155,9 @@ def test_a_signed_signal_across_words_is_one_number():
     statuses = diesel_trip()[1]
     stream = b"".join(wire_bytes(PLAIN, 1, data) for data in statuses)
     times = np.arange(len(statuses), dtype=float).repeat(len(stream) // len(statuses))
-    report = from_bytes([(stream, times)], DIESEL, Fixed(), [Marker(94.5, "brake")])
+    report = from_bytes([(stream, times)], DIESEL, fixed_in(DIESEL), [Marker(94.5, "brake")])
     assert "analog values: 2 (rpm), 3 (coolant), 4-5 (effort)\n" in said(report)
-    assert "word 4-5 from 674 to -524" in said(report)
+    assert "word 4-5 from 674 to -525" in said(report)
 
 
 def test_a_step_through_zero_of_a_signed_signal_is_small():

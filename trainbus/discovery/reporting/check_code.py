@@ -9,7 +9,7 @@ from trainbus.discovery.catalogue import name_of
 from trainbus.discovery.codes import used_keys
 from trainbus.discovery.confirm import FEWEST_HELD_OUT, LEAST_RANK, Solution, start_patterns
 from trainbus.discovery.evidence import Confidence, Report
-from trainbus.discovery.reporting.confidence import is_lively
+from trainbus.discovery.reporting.confidence import Confidences, is_lively
 from trainbus.discovery.search import Candidate, Outcome
 from trainbus.profile.model import Profile
 from trainbus.profile.roles import Roles
@@ -20,22 +20,20 @@ from trainbus.zws.check import DISTANCE_SEARCHED, hamming_distance
 _UNCONFIRMED_LISTED = 3
 
 
-def report_check(outcome: Outcome, profile: Profile, layout: Confidence, report: Report) -> None:
-    """`layout` says how sure the place of the data is, and with it the size of an unsolved code."""
+def report_check(outcome: Outcome, profile: Profile, confidences: Confidences, report: Report) -> None:
     if outcome.solution is None:
-        _report_unsolved(outcome.candidate, layout, report)
+        _report_unsolved(outcome.candidate, confidences.layout, report)
         _explain_unsolved(outcome, profile.roles, report)
         return
     report.solved = True
-    _report_solution(outcome.solution, profile.zws, report)
+    _report_solution(outcome.solution, profile.zws, confidences.code, report)
     report.remark("check code", _distance(outcome.solution.check, outcome.candidate, profile.zws))
     for text in _equivalents(outcome.solution.check, outcome.candidate):
         report.remark("check code", f"equivalent: {text}")
 
 
-def _report_solution(solution: Solution, zws: Zws, report: Report) -> None:
+def _report_solution(solution: Solution, zws: Zws, confidence: Confidence, report: Report) -> None:
     check, passing = solution.check, np.concatenate(solution.passing)
-    confidence: Confidence = "confirmed" if solution.confirmed else "guess"
     evidence = (
         f"{_described(check)}: {passing.sum()} of {len(passing)} frames pass, and "
         f"{solution.held_out_passing} of {solution.held_out} different ones that were kept out of the search"
@@ -96,7 +94,7 @@ def _equivalents(check: Check, candidate: Candidate) -> Iterator[str]:
 
 
 def _report_unsolved(candidate: Candidate, layout: Confidence, report: Report) -> None:
-    """Reports the size of the code, so that frames can at least be shown."""
+    """Reports the size of the code, so that frames can be shown. It is as sure as the `layout` is."""
     evidence = "frames are shown unverified, and nothing can be sent"
     report.add("check code", "zws.check.kind", "unsolved", "guess", evidence)
     if not report.fixed.allows("zws.check.kind", "unsolved"):

@@ -9,7 +9,7 @@ from trainbus.discovery.evidence import Confidence, Report
 from trainbus.discovery.line import Line
 from trainbus.discovery.meaning import Expectation
 from trainbus.discovery.reporting.check_code import report_check
-from trainbus.discovery.reporting.confidence import Confidences, judge_outcome
+from trainbus.discovery.reporting.confidence import Confidences, judge_outcome, length_is_assumed
 from trainbus.discovery.reporting.data import report_data
 from trainbus.discovery.reporting.frames import frame_size, report_frames
 from trainbus.discovery.reporting.line import (
@@ -39,7 +39,7 @@ def report_outcome(
 ) -> None:
     """Reports every stage of a search that found frames."""
     candidate = outcome.candidate
-    confidences = judge_outcome(outcome, lines, expected, report.fixed)
+    confidences = judge_outcome(outcome, lines, profile, expected, report.fixed)
     heard = {
         placement.channel: lines[index]
         for placement, index in zip(candidate.placements, candidate.lines, strict=True)
@@ -55,7 +55,7 @@ def report_outcome(
     report_frames(outcome, profile.zws, expected, confidences.layout, report)
     if confidences.doubt:
         report.advice.append(confidences.doubt)
-    report_check(outcome, profile, confidences.layout, report)
+    report_check(outcome, profile, confidences, report)
     _report_link(candidate, profile.zws, report)
     report_data(outcome, expected, markers, report)
 
@@ -85,6 +85,15 @@ def report_without_frames(lines: Sequence[Line], something_repeats: bool, zws: Z
     )
     if "zws.baud" in report.values:
         report_cycle([], zws.longest_frame * max(character.length, zws.character.length), zws, report)
+
+
+def advise_on_length(profile: Profile, report: Report) -> None:
+    """Discovery does not search for the length of the data, so the user must know when it was a default."""
+    if length_is_assumed(profile, report.fixed):
+        report.advice.append(
+            f"the profile only assumes {_data_bytes(profile.zws)}, and no other length was tried; "
+            "give the train's with --set zws.data_bytes=N"
+        )
 
 
 def _data_bytes(zws: Zws) -> str:

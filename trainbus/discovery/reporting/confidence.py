@@ -9,7 +9,8 @@ from trainbus.discovery.evidence import Confidence, Fixed
 from trainbus.discovery.line import Line
 from trainbus.discovery.meaning import Expectation, dynamic_bits_tell_channels_apart
 from trainbus.discovery.search import Outcome
-from trainbus.events import Channel
+from trainbus.events import CHANNELS, Channel
+from trainbus.profile.model import Profile
 from trainbus.text import counted
 
 _LIVELY_FRAMES = 12
@@ -29,12 +30,18 @@ class Confidences:
     """Of the baud rate, the line code and the format of a character."""
     layout: Confidence
     """Of the channels, the place of the data, their orders and their polarity."""
+    code: Confidence
+    """Of a check code that was solved."""
     doubt: str | None
     """Why the layout is a guess, as advice to the user. A lack of changes is told with the check code."""
 
 
 def judge_outcome(
-    outcome: Outcome, lines: Sequence[Line], expected: Mapping[Channel, Expectation], fixed: Fixed
+    outcome: Outcome,
+    lines: Sequence[Line],
+    profile: Profile,
+    expected: Mapping[Channel, Expectation],
+    fixed: Fixed,
 ) -> Confidences:
     doubt = _doubt(outcome, lines, expected, fixed)
     layout: Confidence = "confirmed" if outcome.solution else "likely"
@@ -47,12 +54,38 @@ def judge_outcome(
     if layout == "guess" and not dynamic_bits_tell_channels_apart(expected):
         carriers = "guess"
 
-    # A synchronous stream has no stop bits to vouch for its reading. A CRC can pass under the wrong line
-    # code or polarity too, so it vouches only together with the profile's dynamic bits and flags.
-    bits = keying
-    if outcome.candidate.stream.synchronous and (not outcome.solution or _profile_gap(outcome, expected)):
-        bits = layout
-    return Confidences(keying, carriers, bits, layout, doubt)
+    # The reading of the bits has three kinds of support: stop bits, a check code, and the profile's dynamic
+    # bits and flags. Each alone can mislead; a CRC, for one, can pass under the wrong line code or polarity.
+    supports = [
+        not outcome.candidate.stream.synchronous,
+        outcome.solution is not None,
+        _profile_gap(outcome, expected) is None,
+    ]
+    bits = keying if supports.count(True) >= 2 else layout
+    return Confidences(keying, carriers, bits, layout, _code_confidence(outcome, profile, fixed), doubt)
+
+
+def length_is_assumed(profile: Profile, fixed: Fixed) -> bool:
+    """Whether a channel's number of data bytes is only a default, as in `blank`, and not the user's word."""
+    for channel in CHANNELS:
+        key = f"zws.{channel}.data_bytes" if profile.zws.channel(channel).data_bytes else "zws.data_bytes"
+        if key not in fixed and profile.standing(key) == "assumed":
+            return True
+    return False
+
+
+def _code_confidence(outcome: Outcome, profile: Profile, fixed: Fixed) -> Confidence:
+    """A code that passes is still a guess if it may be an accident of a wrong length.
+
+    Frames of another length, with a code behind each of their blocks, also satisfy longer blocks, sums over
+    several blocks, and the CRC with the polynomial 1, which is an XOR. A dynamic bit would rule that out.
+    """
+    if outcome.solution is None or not outcome.solution.confirmed:
+        return "guess"
+    check = outcome.solution.check
+    one_true_crc = check.kind == "crc" and not check.block and check.polynomial != 1
+    placed = any(placement.toggle_cycles for placement in outcome.candidate.placements)
+    return "confirmed" if one_true_crc or placed or not length_is_assumed(profile, fixed) else "guess"
 
 
 def is_lively(outcome: Outcome) -> bool:
