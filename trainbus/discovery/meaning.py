@@ -104,9 +104,9 @@ class Expectation:
 
         self._analog = _numbers(rules.signals, "analog")
         raw = _numbers(rules.signals, "raw")
-        self._weights = _weight_matrix([*self._analog, *raw], len(every_bit))
-        in_numbers = {bit for number in [*self._analog, *raw] for bit in number.bits}
-        self._quiet = [bit for bit in every_bit if bit not in in_numbers and bit != self._dynamic]
+        self._number_bits = [bit for number in [*self._analog, *raw] for bit in number.bits]
+        self._weights = _weight_matrix([*self._analog, *raw], len(every_bit))[self._number_bits]
+        self._quiet = [bit for bit in every_bit if bit not in self._number_bits and bit != self._dynamic]
         """The bits that should seldom change."""
 
         def bit_pairs(pairs: Iterable[tuple[str, str]]) -> list[tuple[int, int]]:
@@ -129,21 +129,22 @@ class Expectation:
         rows = np.flatnonzero(adjacent)[:: len(adjacent) // _TELEGRAMS_SCORED + 1]
         if not len(rows):
             return 0.0
-        before, after = _bits(data[rows]), _bits(data[rows + 1])
-        differences = after.astype(np.float64) - before
-        step_bits = np.log2(1 + np.abs(differences @ self._weights)).mean(axis=0)
-        changed_share = np.abs(differences).mean(axis=0)
-        set_share = after.mean(axis=0)
-        disagreeing = sum((after[:, a] != after[:, b]).mean() for a, b in self._copies)
-        together = sum((after[:, a] & after[:, b]).mean() for a, b in self._never_together)
+        before, after = _bits(data.take(rows, axis=0)), _bits(data.take(rows + 1, axis=0))
+        # Each bit's difference is -1, 0 or 1, and with its weight it gives the step of its number.
+        differences = after.view(np.int8) - before.view(np.int8)
+        steps = differences[:, self._number_bits].astype(np.float64) @ self._weights
+        step_bits = np.log2(1 + np.abs(steps)).mean(axis=0)
+        changed_share = (after ^ before).sum(axis=0, dtype=np.uint16) / len(rows)
+        set_share = after.sum(axis=0, dtype=np.uint16) / len(rows)
+        disagreeing = sum(np.count_nonzero(after[:, a] != after[:, b]) for a, b in self._copies)
+        together = sum(np.count_nonzero(after[:, a] & after[:, b]) for a, b in self._never_together)
         return float(
             step_bits[: len(self._analog)].sum()
             + _RAW_STEP * step_bits[len(self._analog) :].sum()
             + _QUIET_BIT_CHANGES * changed_share[self._quiet].sum()
             + _FLAG_IS_SET * set_share[self._flags].sum()
             + _UNASSIGNED_BIT_IS_SET * set_share[self._unassigned].sum()
-            + _RULE_IS_BROKEN * disagreeing
-            + _RULE_IS_BROKEN * together
+            + _RULE_IS_BROKEN * (disagreeing + together) / len(rows)
         )
 
     def remarks(self, data: Bits) -> Iterator[str]:
