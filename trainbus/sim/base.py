@@ -9,9 +9,13 @@ from trainbus.events import IbisTelegram
 
 Setting: TypeAlias = bool | float | str
 
+SIDES = ("left", "right")
+
 
 @dataclass(frozen=True, slots=True)
 class Control:
+    """A control is a switch, a lever or a text field of a vehicle, which a person or a scenario works."""
+
     default: Setting
     about: str
     choices: tuple[str, ...] = ()
@@ -40,7 +44,7 @@ class Control:
 
 @dataclass(slots=True)
 class Motion:
-    """What the vehicles share mechanically."""
+    """This is the movement that all vehicles of the train share."""
 
     speed: float = 0.0
     """Metres a second, positive with the cab car leading."""
@@ -48,20 +52,22 @@ class Motion:
     TOP_SPEED: ClassVar[float] = 160 / 3.6
 
     @property
-    def standing(self) -> bool:
+    def at_standstill(self) -> bool:
         return self.speed == 0
 
 
 class Vehicle:
+    """A vehicle has controls, and sends and hears tones and line functions at its place in the train."""
+
     CONTROLS: ClassVar[Mapping[str, Control]]
     TONNES: ClassVar[float]
 
     def __init__(self) -> None:
         self.controls = {name: control.default for name, control in self.CONTROLS.items()}
         self.sends: frozenset[str] = frozenset()
-        """The tones and line functions that it drives now, named as in `fmz.lights_on`."""
+        """The roles of the tones and line functions that it drives now, such as `fmz.lights_on`."""
         self.hears: frozenset[str] = frozenset()
-        """Those that are on at its place in the train."""
+        """The roles of those that are on at its place in the train."""
         self.braking = 0.0
         """The share of a full brake application that it makes or, over the brake pipe, commands."""
 
@@ -75,6 +81,7 @@ class Vehicle:
         self.controls[name] = self.control(name).accept(name, value)
 
     def step(self, t: float, dt: float, motion: Motion) -> None:
+        """Looks at its controls and lines once, and moves on by `dt` seconds."""
         raise NotImplementedError
 
     def hear_ibis(self, telegram: IbisTelegram) -> None:
@@ -82,8 +89,10 @@ class Vehicle:
 
 
 def switched_on(states: Mapping[str, object]) -> frozenset[str]:
+    """The names whose state is on."""
     return frozenset([name for name, on in states.items() if on])
 
 
 def towards(value: float, target: float, most: float) -> float:
+    """`value`, moved towards `target` by no more than `most`."""
     return min(value + most, target) if value < target else max(value - most, target)

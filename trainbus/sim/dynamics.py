@@ -14,16 +14,19 @@ DRAG_AT_TOP_SPEED = 0.12
 
 
 def move(
-    motion: Motion, dt: float, cab: CabCar | None, coaches: Sequence[Coach], loco: Locomotive | None
+    motion: Motion, dt: float, cab: CabCar | None, coaches: Sequence[Coach], locomotive: Locomotive | None
 ) -> None:
+    """Changes the speed by what `dt` seconds of effort and braking do. An external end is `None`."""
     tonnes = CabCar.TONNES + len(coaches) * Coach.TONNES + Locomotive.TONNES
-    if loco:
-        effort = loco.effort * (-loco.reverser if loco.controls["turned"] else loco.reverser)
-    elif cab and cab.link.current:
-        # An external locomotive pulls as hard as it says.
-        effort = -cab.reported_effort if cab.direction == "reverse" else cab.reported_effort
-    else:
-        effort = 0.0
-    braking = max([vehicle.braking for vehicle in (cab, *coaches, loco) if vehicle])
+    braking = max([vehicle.braking for vehicle in (cab, *coaches, locomotive) if vehicle])
     resistance = FULL_BRAKE * braking + ROLLING + DRAG_AT_TOP_SPEED * (motion.speed / motion.TOP_SPEED) ** 2
-    motion.speed = towards(motion.speed + effort * FULL_EFFORT_KN / tonnes * dt, 0.0, resistance * dt)
+    pulled = motion.speed + _forward_effort(cab, locomotive) * FULL_EFFORT_KN / tonnes * dt
+    motion.speed = towards(pulled, 0.0, resistance * dt)
+
+
+def _forward_effort(cab: CabCar | None, locomotive: Locomotive | None) -> float:
+    """The share of the full effort, below 0 in reverse. An external locomotive pulls as hard as it says."""
+    if locomotive:
+        return locomotive.effort * locomotive.direction
+    assert cab is not None
+    return -cab.reported_effort if cab.direction == "reverse" else cab.reported_effort

@@ -1,13 +1,11 @@
 """The ZWS station in an end vehicle: it supervises the channel that it hears and keeps the one it sends."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import ClassVar
 
 from trainbus.events import HEARD_BY, SENT_BY, Rejected, Role, Telegram
 from trainbus.profile.model import Profile
 from trainbus.sim.base import Vehicle
-from trainbus.sim.faults import planted
 from trainbus.sim.shares import Shares
 from trainbus.zws.frame import frame_codec
 from trainbus.zws.link import LinkSupervisor
@@ -17,105 +15,79 @@ from trainbus.zws.signals import signal_codec
 
 
 class Station(Vehicle):
+    """A station is a vehicle at one end of the train, which sends on one channel and hears the other."""
+
     ROLE: ClassVar[Role]
 
-    def __init__(self, profile: Profile, faults: Iterable[str] = (), first_slot: float = 0.0) -> None:
+    def __init__(self, profile: Profile, first_slot: float = 0.0) -> None:
         super().__init__()
         self.profile = profile
-        self.faults = planted(faults, self.ROLE)
         self.link = LinkSupervisor(profile, HEARD_BY[self.ROLE])
         self.sender = CyclicSender(profile, SENT_BY[self.ROLE], first_slot)
+        self.heard_shares = Shares(profile, self.link.channel)
+        self.sent_shares = Shares(profile, self.sender.channel)
         self.forced: dict[str, int] = {}
-        """Raw values that replace its own in each telegram. This is how a bench sends what it likes."""
+        """Raw values, by signal, that replace its own. This is how a bench sends what it likes."""
         self.injected: set[str] = set()
         """Of `silence`, `frozen-bit` and `bad-check`, those that a bench makes it commit."""
         self.held_safe = False
         """It sends the safe state, whatever its controls say."""
-        self.crashed = False
         self._frames = frame_codec(profile, self.sender.channel)
-        self._out = signal_codec(profile, self.sender.channel)
-        self._in = signal_codec(profile, self.link.channel)
-        self._heard_frames = frame_codec(profile, self.link.channel)
-        self.sent_shares = Shares(profile, self.sender.channel)
-        self.heard_shares = Shares(profile, self.link.channel)
-        self._sent = 0
-        self._encoded: tuple[object, bytes] = (None, b"")
-        self._lost_at = self._last_frame = -math.inf
-        self._back_to_back = 0
+        self._codec = signal_codec(profile, self.sender.channel)
+        self._data = self._codec.neutral
+        self._data_made_from: tuple[Mapping[str, int], Mapping[str, int]] = ({}, {})
+        """Its own values and the forced ones. Most telegrams repeat the last, and are not encoded again."""
 
-    def signals(self) -> Mapping[str, int]:
+    def values(self) -> Mapping[str, int]:
         """What it has to say, by role. A role that no signal has is left out of the telegram."""
         raise NotImplementedError
 
-    def act(self, signals: Mapping[str, int]) -> None:
-        """Takes in a telegram that came over a live link."""
-
     def data(self) -> bytes:
-        values = self.signals()
-        if (values, self.forced) != self._encoded[0]:
-            raw = self.profile.roles.write(self.sender.channel, values)
-            raw |= {name: value for name, value in self.forced.items() if name in self._out.signals}
-            self._encoded = ((values, dict(self.forced)), self._out.encode(raw, self._out.neutral))
-        data = self._encoded[1]
-        return safe_data(self.profile, self.sender.channel, data) if self.held_safe else data
+        """The data of its next telegram. A signal that has no role stays at its zero."""
+        values, codec = self.values(), self._codec
+        if (values, self.forced) != self._data_made_from:
+            raw = self.profile.roles.write(codec.channel, values)
+            raw |= {name: value for name, value in self.forced.items() if name in codec.signals}
+            self._data = codec.encode(raw, codec.neutral)
+            self._data_made_from = (values, dict(self.forced))
+        return safe_data(self.profile, codec.channel, self._data) if self.held_safe else self._data
 
     def transmit(self, t: float, line_is_congested: bool = False) -> bytes:
         """The wire bytes for the slot that is due. Empty if it stays silent."""
-        self._sent += 1
-        left_out = line_is_congested or ("slow-cycle" in self.faults and not self._sent % 3)
-        if self.crashed or "silence" in self.injected or left_out:
+        if line_is_congested or self.is_silent():
             self.sender.skip(t)
             return b""
-        frozen = "frozen-bit" in self.injected or "frozen-dynamic-bit" in self.faults
-        frame = self.sender.send(t, self.data(), move_dynamic_bit=not frozen).raw
-        if "bad-check" in self.injected or ("damaged-status" in self.faults and not self._sent % 16):
-            return self._frames.spoiled(frame)
-        return frame
+        frame = self.sender.send(t, self.data(), move_dynamic_bit=self.moves_dynamic_bit()).raw
+        return self._frames.spoiled(frame) if self.spoils_check_code() else frame
+
+    def is_silent(self) -> bool:
+        return "silence" in self.injected
+
+    def moves_dynamic_bit(self) -> bool:
+        return "frozen-bit" not in self.injected
+
+    def spoils_check_code(self) -> bool:
+        return "bad-check" in self.injected
 
     def hear(self, event: Telegram | Rejected) -> None:
-        if self.faults:
-            event = self._misheard(event)
-        self.supervise(event.t)
-        if self.link.feed(event) == "alive" and isinstance(event, Telegram):
-            self.act(event.signals)
+        """Takes whatever arrives on the channel that it hears."""
+        if isinstance(event, Telegram):
+            self.hear_telegram(event)
+        else:
+            self.hear_rejected(event)
+
+    def hear_telegram(self, telegram: Telegram) -> None:
+        self.supervise(telegram.t)
+        if self.link.feed(telegram) == "alive":
+            self.act(telegram.signals)
+
+    def hear_rejected(self, rejected: Rejected) -> None:
+        self.supervise(rejected.t)
+        self.link.feed(rejected)
+
+    def act(self, signals: Mapping[str, int]) -> None:
+        """Takes in the signals of a telegram that came over a live link."""
 
     def supervise(self, t: float) -> bool:
         """Whether the link is alive at `t`."""
-        was_alive, last = self.link.state == "alive", self.link.last
-        if self.faults and was_alive and last and self._overlooks_silence(t, t - last.t):
-            self.link.excuse_silence(t)
-        alive = self.link.advance(t) == "alive"
-        if was_alive and not alive:
-            self._lost_at = t
-        return alive
-
-    def _overlooks_silence(self, t: float, silence: float) -> bool:
-        return (
-            not self.faults.isdisjoint(("no-link-timeout", "ignores-status-loss"))
-            or ("slow-link-timeout" in self.faults and silence < 5 * self.profile.zws.link.timeout)
-            or ("timeout-works-once" in self.faults and t - silence - self._lost_at < 5)
-        )
-
-    def _misheard(self, event: Telegram | Rejected) -> Telegram | Rejected:
-        faults, link = self.faults, self.link
-        gap, self._last_frame = event.t - self._last_frame, event.t
-        self._back_to_back = (
-            self._back_to_back + 1 if gap < self.profile.zws.frame_time(link.channel) + 0.002 else 0
-        )
-        self.crashed |= "hangs-on-flood" in faults and self._back_to_back >= 12
-        if isinstance(event, Rejected):
-            if event.reason != "noise" and "damage-feeds-watchdog" in faults and link.state == "alive":
-                link.excuse_silence(event.t)
-            if event.reason != "check" or len(event.raw) != self._heard_frames.size:
-                return event
-            data, expected, received = self._heard_frames.split(event.raw)
-            half_fits = "half-check-code" in faults and not (expected ^ received) & 0xFF
-            if not (half_fits or "ignores-crc" in faults):
-                return event
-            event = Telegram(event.t, link.channel, data, self._in.decode(data))
-        if "hangs-on-start-in-data" in faults:
-            self.crashed |= bytes.fromhex(self.profile.zws.channel(link.channel).start) in event.data
-        if "ignores-dynamic-bit" in faults and link.last and (bit := self._in.dynamic_bit):
-            moved = {**event.signals, bit: not link.last.signals[bit]}
-            event = Telegram(event.t, link.channel, event.data, moved)
-        return event
+        return self.link.advance(t) == "alive"

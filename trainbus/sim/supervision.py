@@ -12,19 +12,22 @@ from trainbus.profile.schema import Supervision
 from trainbus.sim.base import Motion, Setting
 
 _CLEARED_FIRST = ("stuck", "ca", "shp")
-_EARLY = 1e-9
+_ROUNDING = 1e-9
+"""A time that falls short by no more than this has passed."""
 
 
 class DriverSupervision:
-    def __init__(self, timing: Supervision, faults: frozenset[str] = frozenset()) -> None:
+    """Watches that the driver is alert and heeds each warning, and brakes the train if not."""
+
+    def __init__(self, timing: Supervision) -> None:
         self.warnings: dict[str, float] = {}
         """When each pending warning began."""
         self.braking: str | None = None
         """The cause of an emergency braking."""
         self.shp_lamp = self.ca_lamp = self.buzzer = False
-        self._timing, self._faults = timing, faults
-        self._pressed: float | None = None
-        self._acknowledged = self._restart_held = self._own_alarm = self._cancelled = False
+        self._timing = timing
+        self._pressed_at: float | None = None
+        self._braking_is_acknowledged = self._restart_was_pressed = self._was_sending_alarm = False
         self._vigilant_since = 0.0
         self._own_alarm_until = -math.inf
 
@@ -32,65 +35,87 @@ class DriverSupervision:
         if not desk["active"]:
             self.warnings.clear()
             self.shp_lamp = self.ca_lamp = self.buzzer = False
-            self._vigilant_since, self._pressed = t, None
+            self._vigilant_since, self._pressed_at = t, None
             return
-        timing = self._timing
-        self._button(t, bool(desk["button"]), motion)
+        self._watch_button(t, bool(desk["button"]), motion)
+        self._raise_warnings(t, desk, motion)
+        self._decide_braking(t, desk)
+        self._show_warnings(t)
+
+    def needs_vigilance(self, motion: Motion) -> bool:
+        """Whether the train is fast enough for CA to run."""
+        return abs(motion.speed) > self._timing.vigilance_speed * motion.TOP_SPEED
+
+    def seconds_to_brake(self, warning: str, desk: Mapping[str, Setting]) -> float:
+        """How long a warning may go unheeded."""
+        return self._timing.etcs_brake if desk["etcs"] else self._timing.brake
+
+    def is_held_by_radiostop(self, t: float, desk: Mapping[str, Setting]) -> bool:
+        return bool(desk["radiostop"]) or t < self._own_alarm_until
+
+    def note_stuck_button(self, t: float, motion: Motion) -> None:
+        """Is called at each step for which the button has been held too long."""
+        self.warnings.setdefault("stuck", t)
+
+    def acknowledge(self, t: float, motion: Motion) -> None:
+        """Clears one warning or, at a standstill, allows the restart after a braking."""
+        if self.braking:
+            if motion.at_standstill:
+                self.warnings.clear()
+                self._braking_is_acknowledged = True
+            return
+        warning = next((name for name in _CLEARED_FIRST if name in self.warnings), None)
+        if warning:
+            del self.warnings[warning]
+        if warning == "ca":
+            self._vigilant_since = t
+
+    def _watch_button(self, t: float, is_down: bool, motion: Motion) -> None:
+        if is_down and self._pressed_at is None:
+            self._pressed_at = t
+        if self._pressed_at is None:
+            return
+        is_stuck = t - self._pressed_at >= self._timing.stuck_button - _ROUNDING
+        if not is_down:
+            self._pressed_at = None
+            if not is_stuck:
+                self.acknowledge(t, motion)
+        elif is_stuck:
+            self.note_stuck_button(t, motion)
+
+    def _raise_warnings(self, t: float, desk: Mapping[str, Setting], motion: Motion) -> None:
         if desk["shp_magnet"] and not self.braking:
             self.warnings.setdefault("shp", t)
-        if abs(motion.speed) <= timing.vigilance_speed * motion.TOP_SPEED or "no-vigilance" in self._faults:
+        if not self.needs_vigilance(motion):
             self._vigilant_since = t
-        elif t - self._vigilant_since >= timing.vigilance_period - _EARLY:
+        elif t - self._vigilant_since >= self._timing.vigilance_period - _ROUNDING:
             self.warnings.setdefault("ca", t)
 
-        if desk["radiostop_sent"] and not self._own_alarm:
-            self._own_alarm_until = t + timing.radiostop_own_alarm
-        self._own_alarm = bool(desk["radiostop_sent"])
-        held = "radiostop" if desk["radiostop"] or t < self._own_alarm_until else None
-        if "radiostop-can-be-cancelled" in self._faults and desk["button"] and self.braking == "radiostop":
-            self._cancelled, self.braking = True, None
-        if self._cancelled:
-            held = None
-        held = held or (None if desk["supervision_power"] else "power")
-        limit = timing.etcs_brake if desk["etcs"] else timing.brake
-        for name, since in self.warnings.items():
-            late = 2.0 if name == "shp" and "late-shp" in self._faults else 0.0
-            if t - since >= limit + late - _EARLY:
-                self.braking = self.braking or name
-        if held:
-            self.braking, self._acknowledged = held, False
-        elif self._acknowledged and desk["restart"] and not self._restart_held:
-            self.braking, self._acknowledged = None, False
-        self._restart_held = bool(desk["restart"])
+    def _decide_braking(self, t: float, desk: Mapping[str, Setting]) -> None:
+        if desk["radiostop_sent"] and not self._was_sending_alarm:
+            self._own_alarm_until = t + self._timing.radiostop_own_alarm
+        self._was_sending_alarm = bool(desk["radiostop_sent"])
+        is_held_by_radiostop = self.is_held_by_radiostop(t, desk)
+        for warning, since in self.warnings.items():
+            if not self.braking and t - since >= self.seconds_to_brake(warning, desk) - _ROUNDING:
+                self.braking = warning
+        if is_held_by_radiostop or not desk["supervision_power"]:
+            self.braking = "radiostop" if is_held_by_radiostop else "power"
+            self._braking_is_acknowledged = False
+        elif self._braking_is_acknowledged and desk["restart"] and not self._restart_was_pressed:
+            self.braking = None
+            self._braking_is_acknowledged = False
+        self._restart_was_pressed = bool(desk["restart"])
 
-        blinking = self.warnings.get("ca", self.warnings.get("stuck"))
+    def _show_warnings(self, t: float) -> None:
+        if not self.warnings:
+            self.shp_lamp = self.ca_lamp = self.buzzer = False
+            return
         self.shp_lamp = "shp" in self.warnings
-        self.ca_lamp = blinking is not None and ((t - blinking) * timing.vigilance_blink + _EARLY) % 1 < 0.5
-        self.buzzer = t - min(self.warnings.values(), default=t) >= timing.buzzer - _EARLY
-
-    def _button(self, t: float, down: bool, motion: Motion) -> None:
-        if down and self._pressed is None:
-            self._pressed = t
-        if self._pressed is None:
-            return
-        stuck = t - self._pressed >= self._timing.stuck_button - _EARLY
-        if not down:
-            self._pressed = None
-            if not stuck:
-                self._acknowledge(t, motion)
-        elif stuck and "ignores-stuck-button" in self._faults:
-            self._acknowledge(t, motion)
-        elif stuck:
-            self.warnings.setdefault("stuck", t)
-
-    def _acknowledge(self, t: float, motion: Motion) -> None:
-        if self.braking:
-            if motion.standing:
-                self.warnings.clear()
-                self._acknowledged = True
-            return
-        name = next((name for name in _CLEARED_FIRST if name in self.warnings), None)
-        if name:
-            del self.warnings[name]
-        if name == "ca":
-            self._vigilant_since = t
+        self.buzzer = t - min(self.warnings.values()) >= self._timing.buzzer - _ROUNDING
+        blinking_since = self.warnings.get("ca", self.warnings.get("stuck"))
+        if blinking_since is None:
+            self.ca_lamp = False
+        else:
+            blinks = (t - blinking_since) * self._timing.vigilance_blink + _ROUNDING
+            self.ca_lamp = blinks % 1 < 0.5

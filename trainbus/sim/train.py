@@ -7,7 +7,7 @@ cab car. One end may be external, such as a real controller. Then `receive` take
 
 import random
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from trainbus.errors import SignalError, UsageError
@@ -15,7 +15,9 @@ from trainbus.events import (
     CHANNELS,
     HEARD_BY,
     SENT_BY,
+    TELEGRAMS,
     BusEvent,
+    Channel,
     Event,
     IbisTelegram,
     Rejected,
@@ -29,11 +31,12 @@ from trainbus.sim.base import Control, Motion, Setting, Vehicle
 from trainbus.sim.cab_car import CabCar
 from trainbus.sim.coach import Coach
 from trainbus.sim.dynamics import move
+from trainbus.sim.faults import new_cab_car, new_locomotive, planted
 from trainbus.sim.injection import OF_THE_SENDER, ON_THE_WAY, Injection, InjectionKind
 from trainbus.sim.locomotive import Locomotive
+from trainbus.sim.serial_line import SerialLine
 from trainbus.sim.station import Station
 from trainbus.sim.train_lines import TrainLines
-from trainbus.sim.transit import Transit
 from trainbus.sim.wiring import IBIS_PAIR, ZWS_PAIR, Wiring
 from trainbus.zws.deframer import ZwsDecoder
 from trainbus.zws.frame import frame_codec
@@ -55,14 +58,18 @@ def control_of(name: str, coaches: int) -> Control:
     coach = re.fullmatch(r"coach([1-9][0-9]{0,3})", owner)
     if name == "train.tail_signal":
         return TAIL_SIGNAL
-    if owner in ("desk", "locomotive"):
-        return (CabCar if owner == "desk" else Locomotive).control(own_name)
+    if owner == "desk":
+        return CabCar.control(own_name)
+    if owner == "locomotive":
+        return Locomotive.control(own_name)
     if coach and int(coach[1]) <= coaches:
         return Coach.control(own_name)
     raise SignalError(f"{name} is not in this train: it has desk, locomotive, train and {coaches} coaches")
 
 
 class Train:
+    """Joins the vehicles by their cables, and moves them all on in virtual time."""
+
     def __init__(
         self,
         profile: Profile,
@@ -74,15 +81,16 @@ class Train:
     ) -> None:
         if not 0 <= coaches <= MAX_COACHES:
             raise UsageError(f"a simulated train has 0 to {MAX_COACHES} coaches, not {coaches}")
-        faults = list(faults)
+        faults = planted(faults, profile=profile)
         self.profile, self.external = profile, external
-        self.cab = None if external == "cab-car" else CabCar(profile, faults)
+        self.cab = None if external == "cab-car" else new_cab_car(profile, faults)
         self.coaches = [Coach() for _ in range(coaches)]
-        self.locomotive = None if external == "locomotive" else Locomotive(profile, faults)
+        self.locomotive = None if external == "locomotive" else new_locomotive(profile, faults)
         self.motion = Motion()
         self.t = 0.0
         self.injections: list[Injection] = []
         self.outgoing: list[BusEvent] = []
+        """What is for the external end. Whoever sends it there empties the list."""
 
         self._places: list[Vehicle | None] = [self.cab, *self.coaches, self.locomotive]
         self._vehicles = [vehicle for vehicle in self._places if vehicle]
@@ -91,13 +99,13 @@ class Train:
         self.lines = TrainLines(profile, self._wiring, external)
         rng, cycle, at_once = random.Random(seed), profile.zws.link.cycle, external is not None
         byte_time = 0.0 if external else profile.zws.byte_time
-        self._zws = {
-            c: Transit(ZwsDecoder(profile, port=c, channel=c), LineLoad(byte_time, cycle), rng, at_once)
-            for c in CHANNELS
-        }
+        self._zws: dict[Channel, SerialLine] = {}
+        for channel in CHANNELS:
+            decoder = ZwsDecoder(profile, port=channel, channel=channel)
+            self._zws[channel] = SerialLine(decoder, LineLoad(byte_time, cycle), rng, at_once)
         ibis_load = LineLoad(profile.ibis.character.length / profile.ibis.baud, cycle)
-        self._ibis = Transit(IbisDecoder(profile, port="ibis"), ibis_load, rng, at_once)
-        self._transits = [*self._zws.values(), self._ibis]
+        self._ibis = SerialLine(IbisDecoder(profile, port="ibis"), ibis_load, rng, at_once)
+        self._serial_lines = [*self._zws.values(), self._ibis]
         self._steps = 0
         self._events: list[Event] = []
 
@@ -114,7 +122,7 @@ class Train:
         if owner == "train":
             self.lines.tail_signal = bool(value)
         elif owner.startswith("coach"):
-            self.coaches[int(owner[5:]) - 1].set(own_name, value)
+            self.coaches[int(owner.removeprefix("coach")) - 1].set(own_name, value)
         else:
             self.station("cab-car" if owner == "desk" else "locomotive").set(own_name, value)
 
@@ -133,7 +141,8 @@ class Train:
 
     def send_bytes(self, role: Role, data: bytes, bus: str = "zws") -> None:
         """Puts any bytes on an end's ZWS channel or on IBIS, behind those already under way."""
-        (self._ibis if bus == "ibis" else self._zws[SENT_BY[role]]).send(self.t, data)
+        line = self._ibis if bus == "ibis" else self._zws[SENT_BY[role]]
+        line.send(self.t, data)
 
     def inject(self, injection: Injection, role: Role = "cab-car") -> None:
         """Starts a disturbance. `role` is the end whose telegrams it spoils, for those kinds that do."""
@@ -163,15 +172,8 @@ class Train:
         elif isinstance(event, IbisTelegram) or (isinstance(event, Rejected) and event.bus == "ibis"):
             self._deliver(event)
         elif isinstance(event, Telegram | Rejected):
-            channel = SENT_BY[self.external]
-            if event.channel == HEARD_BY[self.external]:
-                return
-            if self._zws[channel].sound or not (event.raw or isinstance(event, Telegram)):
-                self._deliver(event)
-            elif isinstance(event, Telegram):
-                self._zws[channel].send(event.t, frame_codec(self.profile, channel).build(event.data))
-            else:
-                self._zws[channel].send(event.t, event.raw)
+            if event.channel != HEARD_BY[self.external]:
+                self._receive_frame(event, SENT_BY[self.external])
         else:
             self._events.append(event)
 
@@ -181,25 +183,26 @@ class Train:
         return min(
             self._steps * STEP,
             *[station.sender.due for station in self._stations],
-            *[transit.next_arrival for transit in self._transits],
+            *[line.next_arrival for line in self._serial_lines],
         )
 
     def advance(self, until: float) -> list[Event]:
+        """Moves on to the time `until`, and returns what a probe has seen since the last call."""
         if self.external:
             self._steps = max(self._steps, int((until - MOST_CAUGHT_UP) / STEP))
         while (due := self.next_due) <= until + 1e-9:
             # Real time cannot be caught up: what is late happens now, and is stamped so.
             t = self.t = max(until if self.external else due, self.t)
-            for transit in self._transits:
-                if transit.next_arrival <= due:
-                    self._arrive(transit, t)
+            for line in self._serial_lines:
+                if line.next_arrival <= due:
+                    self._arrive(line, t)
             if self._steps * STEP <= due:
                 self._step(t)
             for station in self._stations:
                 if station.sender.due <= due:
-                    transit = self._zws[station.sender.channel]
-                    if frame := station.transmit(t, transit.load.is_congested(t)):
-                        transit.send(t, frame)
+                    line = self._zws[station.sender.channel]
+                    if frame := station.transmit(t, line.load.is_congested(t)):
+                        line.send(t, frame)
         self.t = max(self.t, until)
         events, self._events = self._events, []
         return events
@@ -207,28 +210,41 @@ class Train:
     def _rewire(self) -> None:
         self._wiring.rewire(self.injections)
         self.lines.note_rewiring()
-        for channel, transit in self._zws.items():
-            transit.broken = not self._wiring.carries_data(ZWS_PAIR, 0, len(self._places) - 1)
-            transit.disturbances = [
+        for channel, line in self._zws.items():
+            line.is_broken = not self._wiring.carries_data(ZWS_PAIR, 0, len(self._places) - 1)
+            line.disturbances = [
                 injection
                 for injection in self.injections
                 if injection.kind in ON_THE_WAY and injection.channel in (None, channel)
             ]
 
-    def _arrive(self, transit: Transit, t: float) -> None:
-        data, events = transit.arrive(t)
-        if self.external and transit is not self._zws[SENT_BY[self.external]]:
-            whole = [e for e in events if isinstance(e, Telegram | IbisTelegram) and e.raw == data]
-            if transit is self._ibis:
-                bus, channel = "ibis", None
-            else:
-                bus, channel = "zws", HEARD_BY[self.external]
-            self.outgoing += whole or [Rejected(t, bus, channel, "check", "damaged on purpose", data)]
-            events = [
-                replace(e, sent=True) for e in events if isinstance(e, Telegram | IbisTelegram | Rejected)
-            ]
+    def _receive_frame(self, event: Telegram | Rejected, channel: Channel) -> None:
+        """A frame of the external end passes through our own line only while that is disturbed."""
+        line = self._zws[channel]
+        if line.is_transparent:
+            self._deliver(event)
+        elif isinstance(event, Telegram):
+            line.send(event.t, frame_codec(self.profile, channel).build(event.data))
+        elif event.raw:
+            line.send(event.t, event.raw)
+        else:
+            self._deliver(event)
+
+    def _arrive(self, line: SerialLine, t: float) -> None:
+        data, events = line.arrive(t)
+        if self.external and line is not self._zws[SENT_BY[self.external]]:
+            channel = None if line is self._ibis else HEARD_BY[self.external]
+            self._hand_over(t, channel, data, events)
+            frames = [event for event in events if isinstance(event, Telegram | IbisTelegram | Rejected)]
+            events = [replace(frame, sent=True) for frame in frames]
         for event in events:
             self._deliver(event)
+
+    def _hand_over(self, t: float, channel: Channel | None, data: bytes, events: Sequence[BusEvent]) -> None:
+        """Queues `data` for the external end, as a telegram if it is just that. No `channel` means IBIS."""
+        telegrams = [event for event in events if isinstance(event, TELEGRAMS) and event.raw == data]
+        bus = "ibis" if channel is None else "zws"
+        self.outgoing += telegrams or [Rejected(t, bus, channel, "check", "damaged on purpose", data)]
 
     def _deliver(self, event: BusEvent) -> None:
         self._events.append(event)

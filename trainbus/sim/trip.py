@@ -12,6 +12,8 @@ from trainbus.sim.train import Train
 TRIP_SECONDS = 60.0
 
 _STOPS = ("Warszawa Zachodnia", "Pruszków", "Grodzisk Mazowiecki", "Żyrardów", "Skierniewice")
+_NEXT_STOP_AT = 1.0
+"""The time in `_TRIP` at which the displays get the name of the next stop."""
 _TRIP: Mapping[float, Mapping[str, Setting]] = {
     0.0: {"desk.pantograph": True, "desk.lights": True, "desk.door_release": "left", "desk.line": 1},
     0.5: {"coach1.door_left": True, "desk.destination": _STOPS[-1]},
@@ -38,10 +40,12 @@ _TRIP: Mapping[float, Mapping[str, Setting]] = {
 
 
 def _timetable() -> Iterator[tuple[float, Mapping[str, Setting]]]:
+    """Each time at which controls are worked, for one leg after the other."""
     for leg in itertools.count():
         for t, settings in _TRIP.items():
-            sign = {"desk.next_stop": _STOPS[leg % len(_STOPS)]} if t == 1.0 else {}
-            yield leg * TRIP_SECONDS + t, {**settings, **sign}
+            if t == _NEXT_STOP_AT:
+                settings = {**settings, "desk.next_stop": _STOPS[leg % len(_STOPS)]}
+            yield leg * TRIP_SECONDS + t, settings
 
 
 class Trip:

@@ -30,7 +30,8 @@ def test_two_trips_break_no_rule(km, coaches):
     for second in range(1, 120):
         assert [finding for event in trip.advance(second) for finding in checks.feed(event)] == []
         speeds.append(trip.train.motion.speed)
-    assert (speeds[58], speeds[118], min(speeds[20], speeds[80]) > 3) == (0, 0, True)
+    assert speeds[58] == speeds[118] == 0
+    assert min(speeds[20], speeds[80]) > 3
 
 
 @pytest.mark.parametrize("turned", [False, True])
@@ -99,7 +100,7 @@ def test_an_overridden_alarm_lets_the_train_run_on(km):
     work(train, 3)
     assert train.motion.speed > speed - 0.2
     work(train, 10, desk__override=False)
-    assert train.motion.standing
+    assert train.motion.at_standstill
 
 
 def test_loss_delay_and_bit_errors(km):
@@ -137,9 +138,11 @@ class Cab:
 def test_shp_lamp_buzzer_and_brake(km, etcs, brake):
     cab = Cab(km)
     cab.run(2.5, shp_magnet=True, etcs=etcs)
-    assert (cab.supervision.shp_lamp, cab.supervision.buzzer) == (True, False)
+    assert cab.supervision.shp_lamp
+    assert not cab.supervision.buzzer
     cab.run(brake - 2.5)
-    assert (cab.supervision.buzzer, cab.supervision.braking) == (True, None)
+    assert cab.supervision.buzzer
+    assert cab.supervision.braking is None
     cab.run(0.01)
     assert cab.supervision.braking == "shp"
 
@@ -154,7 +157,8 @@ def test_ca_blinks_every_minute_above_a_tenth_of_the_top_speed_and_is_cleared_fi
     assert list(cab.supervision.warnings) == ["shp"]
     cab.press()
     assert not any(cab.run(59))
-    assert (any(cab.run(1)), cab.supervision.braking) == (True, None)
+    assert any(cab.run(1))
+    assert cab.supervision.braking is None
 
 
 @pytest.mark.parametrize(("cause", "held"), [("radiostop", 10), ("radiostop_sent", 120)])
@@ -169,3 +173,12 @@ def test_radiostop_holds_until_its_alarm_is_over(km, cause, held):
     cab.press()
     cab.press("restart")
     assert cab.supervision.braking is None
+
+
+def test_traction_does_not_start_between_two_steps_against_a_door_that_has_just_opened(km):
+    train = ready(km)
+    work(train, 0.06)
+    work(train, 0.05, coach1__door_forced=True)
+    events = work(train, 1, desk__direction="forward", desk__drive=50)
+    commands = [event for event in events if isinstance(event, Telegram) and event.channel == "command"]
+    assert {command.signals["drive_setpoint"] for command in commands} == {0}
