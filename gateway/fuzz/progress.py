@@ -1,6 +1,7 @@
 """All that a campaign knows, as it is stored after each episode so that it can be resumed."""
 
 from pathlib import Path
+from typing import Literal
 
 import msgspec
 from msgspec import Struct, field
@@ -10,7 +11,7 @@ from gateway.formats.writing import new_file
 from trainbus.errors import InputError
 from trainbus.events import Role, Standing
 from trainbus.mutation.case import State
-from trainbus.mutation.guide import Experience
+from trainbus.mutation.coverage import Coverage
 
 FORMAT = "trainbus-campaign"
 VERSION = 1
@@ -18,6 +19,8 @@ MAX_BYTES = 64 << 20
 
 
 class Found(Struct, kw_only=True):
+    """This is one finding of a campaign, with how often it was seen and where it is saved."""
+
     cause: str
     """Findings with the same cause are one finding."""
     dut: Role
@@ -25,14 +28,22 @@ class Found(Struct, kw_only=True):
     message: str
     standing: Standing
     mutators: list[str]
+    """The names of the mutations that bring it about."""
     file: str
     confirmed: bool
     telegrams: int
     """Sent by the campaign until it first showed."""
     count: int = 1
 
+    @property
+    def scenario_standing(self) -> Literal["specified", "assumed"]:
+        """A scenario knows only these two standings."""
+        return "specified" if self.standing == "specified" else "assumed"
+
 
 class Progress(Struct, kw_only=True):
+    """This is the whole state of a campaign, and the content of its file."""
+
     format: str = FORMAT
     version: int = VERSION
     settings: dict[str, str]
@@ -41,10 +52,20 @@ class Progress(Struct, kw_only=True):
     episodes: int = 0
     telegrams: int = 0
     seconds: float = 0.0
-    experience: dict[Role, Experience] = field(default_factory=dict)
+    coverage: dict[Role, Coverage] = field(default_factory=dict, name="experience")
     unreachable: dict[Role, dict[State, str]] = field(default_factory=dict)
+    """The states to which a device does not come, each with what it missed."""
     given_up: dict[Role, str] = field(default_factory=dict)
+    """The ends that are fuzzed no further, each with the reason."""
     found: list[Found] = field(default_factory=list)
+
+    @property
+    def has_confirmed_finding(self) -> bool:
+        return any(found.confirmed for found in self.found)
+
+    def known(self, dut: Role, cause: str) -> Found | None:
+        """The earlier finding that has the same cause in the same end."""
+        return next((found for found in self.found if found.dut == dut and found.cause == cause), None)
 
     def save(self, path: Path) -> None:
         with new_file(path, force=True) as scratch:

@@ -2,114 +2,82 @@
 
 import contextlib
 import functools
-import re
 import subprocess
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
 
 from gateway.bench.engine import Engine
 from gateway.bench.language import Language
-from gateway.bench.run import ATTEMPTS, Setup, open_engine
+from gateway.bench.run import ATTEMPTS, open_engine
 from gateway.bench.starts import starting_steps
 from gateway.bench.verdicts import MeasurementLost, NotRun, ScenarioFailed, Unjudged
+from gateway.fuzz.plan import Plan
 from gateway.fuzz.script import Script
-from trainbus.analysis.process_image import resolve
+from gateway.ports.base import Port
 from trainbus.errors import PortError, SignalError, UsageError
-from trainbus.events import HEARD_BY, Finding, Role
-from trainbus.mutation.case import Case, State
-from trainbus.mutation.mutators import MUTATORS, ON_ZWS
+from trainbus.events import HEARD_BY, Role
+from trainbus.mutation.case import STATES, Case, State
+from trainbus.mutation.mutation import ON_ZWS, Layer, Mutation
+from trainbus.mutation.registry import MUTATIONS
 from trainbus.zws.signals import signal_codec
 
 RESET_SECONDS = 120
 
-_NEEDS = {
-    "signals": "zws",
-    "timing": "zws",
-    "frames": "raw",
-    "can": "can",
-    "fmz": "fmz",
-    "lines": "uic558",
-    "ibis": "ibis",
+_STATE_WEIGHTS: dict[Role, dict[State, int]] = {
+    "locomotive": {"off": 2, "ready": 3, "driving": 5, "braking": 2},
+    "cab-car": {"off": 1, "ready": 1, "driving": 6, "braking": 1},
 }
-
-
-@dataclass(frozen=True, kw_only=True)
-class Plan:
-    setup: Setup
-    cases: int = 1000
-    """Over all shards together."""
-    shard: tuple[int, int] = (1, 1)
-    pins: Mapping[str, str] = field(default_factory=dict)
-    seeds: Mapping[str, Sequence[bytes]] = field(default_factory=dict)
-    """Telegrams of a capture, by channel."""
-    layers: Sequence[str] = ()
-    reset: str | None = None
-    shrink_tries: int | None = None
-
-
-def cause_of(failure: ScenarioFailed) -> tuple[str, Finding]:
-    """What groups a failure with others, and the failure as a finding."""
-    finding = failure.finding
-    if finding is None:
-        silent = "link." in failure.reason and "; saw link." in failure.reason
-        check, what = ("dead-link", "gave no live link") if silent else ("no-recovery", "did not come back")
-        finding = Finding(0.0, "zws", check, f"the device {what}: {failure.reason}", "assumed")
-    if finding.check in (
-        "obeyed-contradiction",
-        "uncommanded-action",
-        "traction-without-link",
-        "model-crashed",
-    ):
-        words = re.sub(
-            r"[\d.]+ s |(?<=contradictory direction).*|keeps pulling|asks its motors for traction",
-            "",
-            finding.message,
-        )
-        return f"{finding.check}: {words}", finding
-    return finding.check, finding
+_CARRIED_AS: dict[Layer, str] = {"frames": "raw", "can": "can", "fmz": "fmz", "ibis": "ibis"}
+"""What a port must carry for a layer. `lines` takes every cable, and each other layer takes ZWS."""
 
 
 class Target:
+    """A target is the end under test. It knows what can be tried on it, and runs lines on a bench."""
+
     def __init__(self, plan: Plan, dut: Role) -> None:
         setup, self.dut, self._plan = plan.setup, dut, plan
         self.profile, self.channel = setup.options.active_profile, HEARD_BY[dut]
         port = setup.unopened_port(dut)
         self.reached: set[State] = set()
         self.has_desk = port is None or dut == "locomotive"
-        codec = signal_codec(self.profile, self.channel)
-        ours = {
-            name.partition(".")[2]: value
-            for name, value in plan.pins.items()
-            if name.startswith(self.channel)
-        }
-        self.pins = {name: codec.parse(name, value) for name, value in ours.items()}
+        """The cab car is simulated, so we can work its desk."""
+        self.pins = self._own_pins()
         self.script = Script(self.profile, dut, self.pins, self.has_desk, setup.options.fd)
         self._step = functools.lru_cache(4096)(Language(self.profile, dut, setup.options.coaches).step)
 
-        self.left_out: dict[str, str] = {}
         self.weights: dict[str, float] = {}
-        carried = port.carries if port else {*_NEEDS.values()} - {"can"}
-        for name, mutator in MUTATORS.items():
-            if plan.layers and mutator.layer not in plan.layers:
-                self.left_out[name] = "its layer was not chosen"
-            elif name == "from-capture" and not plan.seeds.get(self.channel):
-                self.left_out[name] = f"no capture with {self.channel} telegrams was given with --from"
-            elif mutator.layer == "desk" and (port or dut != "cab-car"):
-                self.left_out[name] = "only a simulated cab car's desk can be worked"
-            elif _NEEDS.get(mutator.layer, "zws") not in carried:
-                self.left_out[name] = "the connection cannot carry it"
+        """For each mutation that can be used."""
+        self.skipped_mutations: dict[str, str] = {}
+        """For each of the others, the reason."""
+        self.lacking_in_profile: dict[str, str] = {}
+        """Those of them that only the profile rules out."""
+        for name, mutation in MUTATIONS.items():
+            if reason := self._skip_reason(mutation, port):
+                self.skipped_mutations[name] = reason
+            elif reason := mutation.lacking(self.profile, self.channel):
+                self.skipped_mutations[name] = self.lacking_in_profile[name] = reason
             else:
-                # A locomotive is commanded over ZWS, and a cab car has most to lose on the tones and lines.
-                main = (mutator.layer in ON_ZWS) == (dut == "locomotive")
-                self.weights[name] = mutator.weight * (1.0 if main else 0.1 if dut == "locomotive" else 0.45)
+                self.weights[name] = mutation.weight * self._weight_of_layer(mutation.layer)
+
+        self.state_weights: dict[State, int] = {}
+        self.skipped_states: dict[State, str] = {}
+        """For each state that the profile cannot show, the reason."""
+        for state in STATES if self.has_desk else ("off",):
+            try:
+                starting_steps(state, dut, self.profile, setup.real_time)
+            except NotRun as reason_not_run:
+                self.skipped_states[state] = str(reason_not_run)
+            else:
+                self.state_weights[state] = _STATE_WEIGHTS[dut][state]
 
     @contextlib.contextmanager
     def engine(self) -> Iterator[Engine]:
+        """Opens a new bench with the device on it."""
         setup = self._plan.setup
         with open_engine(setup, self.dut, setup.options.coaches, pins=self.pins) as engine:
             yield engine
 
     def run(self, engine: Engine, lines: Iterable[str]) -> None:
+        """Raises `ScenarioFailed` at the first line that the device fails."""
         try:
             for step in filter(None, map(self._step, lines)):
                 engine.do(step)
@@ -121,7 +89,7 @@ class Target:
             raise UsageError(f"cannot fuzz under this profile: {error}") from None
 
     def replay(self, cases: Sequence[Case], end: State) -> ScenarioFailed | None:
-        """On a device that is as fresh as we can make it, step for step as `trainbus test` runs the file."""
+        """Resets the device and runs `cases` just as `trainbus test` runs their file. Returns any failure."""
         for _ in range(ATTEMPTS):
             self.reset()
             with self.engine() as engine:
@@ -130,16 +98,17 @@ class Target:
                         engine.do(step)
                     self.run(engine, self.script.trial(cases, end))
                     engine.conclude()
+                    return None
                 except ScenarioFailed as failure:
                     return failure
                 except MeasurementLost:
                     raise
                 except Unjudged:
                     continue
-            break
         return None
 
     def reset(self) -> None:
+        """Runs the user's reset command, if there is one."""
         if command := self._plan.reset:
             try:
                 subprocess.run(
@@ -148,21 +117,37 @@ class Target:
             except subprocess.SubprocessError as error:
                 raise PortError(f"the reset command failed: {error}") from None
 
+    def _own_pins(self) -> dict[str, int]:
+        """The raw value of each pin that is on the channel which we send."""
+        codec, pins = signal_codec(self.profile, self.channel), {}
+        for full_name, text in self._plan.pins.items():
+            channel, _, name = full_name.partition(".")
+            if channel == self.channel:
+                pins[name] = codec.parse(name, text)
+        return pins
 
-def pins_from(texts: Iterable[str], plan_setup: Setup) -> dict[str, str]:
-    """Full names and values, from `pantograph_raise=0` and the like."""
-    profile = plan_setup.options.active_profile
-    channels = [HEARD_BY[dut] for dut in plan_setup.ends]
-    known = [
-        f"{c}.{name}"
-        for c in channels
-        for name in signal_codec(profile, c).signals
-        if name != profile.zws.channel(c).dynamic_bit
-    ]
-    pins = {}
-    for text in texts:
-        name, equals, value = text.partition("=")
-        if not equals:
-            raise UsageError(f"--pin takes NAME=VALUE, as in pantograph_raise=0, not {text!r}")
-        pins[resolve(name, known)] = value.strip()
-    return pins
+    def _skip_reason(self, mutation: Mutation, port: Port | None) -> str | None:
+        """Why the options or the connection rule a mutation out. `port` is `None` for the simulator."""
+        plan = self._plan
+        if plan.layers and mutation.layer not in plan.layers:
+            return "its layer was not chosen"
+        if mutation.uses_capture and not plan.seeds.get(self.channel):
+            return f"no capture with {self.channel} telegrams was given with --from"
+        if mutation.layer == "desk" and (port or self.dut != "cab-car"):
+            return "only a simulated cab car's desk can be worked"
+        if not self._carries(port, mutation.layer):
+            return "the connection cannot carry it"
+        return None
+
+    def _carries(self, port: Port | None, layer: Layer) -> bool:
+        if port is None:
+            return layer != "can"
+        if layer == "lines":
+            return all(cable in port.carries for cable in self.profile.cables)
+        return _CARRIED_AS.get(layer, "zws") in port.carries
+
+    def _weight_of_layer(self, layer: Layer) -> float:
+        """A locomotive is commanded over ZWS, and a cab car has most to lose on the tones and lines."""
+        if self.dut == "locomotive":
+            return 1.0 if layer in ON_ZWS else 0.1
+        return 0.45 if layer in ON_ZWS else 1.0

@@ -12,7 +12,7 @@ from trainbus.sim.trip import Trip
 
 
 class SimulatedPort(Port):
-    """The whole train on its trip; or, with `external`, all of it but the end that we play."""
+    """Runs the whole train on its trip or, with `external`, all of it but the end that we play."""
 
     synthetic = True
 
@@ -25,8 +25,8 @@ class SimulatedPort(Port):
     ) -> None:
         super().__init__("sim", ("zws", "raw", "ibis", *profile.buses), external is not None)
         self.trip = Trip(Train(profile, coaches=coaches, faults=faults, external=external))
-        self._stood_still = 0.0
-        """Seconds by which the train's time is behind the session's, since it pauses while we are away."""
+        self._paused_for = 0.0
+        """Seconds by which the train's time is behind the session's. It pauses while this computer stalls."""
 
     def start(self) -> None:
         self.loop.call_at(0.0, self._step)
@@ -37,16 +37,16 @@ class SimulatedPort(Port):
 
     def _step(self, t: float) -> None:
         train = self.trip.train
-        late = t - self._stood_still - train.next_due
+        late = t - self._paused_for - train.next_due
         if late > LATE_SECONDS and not train.external:
-            self._stood_still += late
-        events = self.trip.advance(t - self._stood_still)
+            self._paused_for += late
+        events = self.trip.advance(t - self._paused_for)
         if train.external:
             events, train.outgoing = list(train.outgoing), []
-        if self._stood_still:
-            events = [replace(event, t=event.t + self._stood_still) for event in events]
+        if self._paused_for:
+            events = [replace(event, t=event.t + self._paused_for) for event in events]
         self.deliver(events)
-        self.loop.call_at(train.next_due + self._stood_still, self._step)
+        self.loop.call_at(train.next_due + self._paused_for, self._step)
 
     def _send(self, event: BusEvent) -> None:
         self.trip.train.receive(event)

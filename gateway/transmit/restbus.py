@@ -13,7 +13,7 @@ from trainbus.sim.trip import Trip
 class RestbusSimulation:
     """Feeds the Transmitter from a simulated train, and that train from the port.
 
-    The session's stream becomes the whole cable: what the far end sends, and what we do.
+    The session's events then show the whole cable: what the far end sends, and what we send.
     """
 
     def __init__(
@@ -29,7 +29,8 @@ class RestbusSimulation:
         self.trip = Trip(train)
         self.trip.driving = driving
         self.transmitter = Transmitter(session, [port], OTHER_END[train.external], session.publish, pins=pins)
-        self._session, self._loop, self._train, self._carried = session, session.loop, train, port.carries
+        self._session, self._loop, self._train = session, session.loop, train
+        self._carried = port.carries
         train.set_byte_time(port.byte_time)
         session.synthetic = True
         session.add(port, self._heard)
@@ -50,6 +51,7 @@ class RestbusSimulation:
             self._loop.call_at(self._train.next_due, self._step)
 
     def _heard(self, events: Sequence[Event]) -> None:
+        """Frames older than the link's timeout are published, but the train never acts on them."""
         stale_before = self._loop.now() - self._session.profile.zws.link.timeout
         for event in events:
             is_backlog = isinstance(event, Telegram | Rejected) and event.t < stale_before

@@ -15,28 +15,34 @@ Cases: TypeAlias = tuple[Case, ...]
 
 
 class Shrinker:
+    """Tries ever smaller cases, and keeps each one that still fails."""
+
     def __init__(
         self, profile: Profile, channel: Channel, still_fails: Callable[[Cases], bool], tries: int
     ) -> None:
-        self._frames, self._channel = frame_codec(profile, channel), channel
-        self._dynamic = int.from_bytes(
-            signal_codec(profile, channel).mask(profile.zws.channel(channel).dynamic_bit)
-        )
+        """`still_fails` is called `tries` times at most."""
+        codec = signal_codec(profile, channel)
+        self._frames = frame_codec(profile, channel)
+        self._dynamic_bit = int.from_bytes(codec.with_dynamic_bit(bytes(codec.size), 1))
         self._still_fails, self._tries = still_fails, tries
         self._tried: set[Cases] = set()
+        self._best: Cases = ()
 
     def shrink(self, cases: Cases) -> Cases:
         self._best, before = cases, None
         while self._best != before and self._tries > 0:
             before = self._best
             for index in reversed(range(len(self._best))):
-                if len(self._best) == 1 or not self._accept(self._best[:index] + self._best[index + 1 :]):
+                without_it = self._best[:index] + self._best[index + 1 :]
+                if not (without_it and self._accept(without_it)):
                     self._fewer_moves(index)
             for index in range(len(self._best)):
-                self._fewer_bits(index)
+                self._fewer_changed_bits(index)
+                self._fewer_damaged_bits(index)
         return self._best
 
     def _accept(self, cases: Cases) -> bool:
+        """Makes `cases` the best so far, if they still fail."""
         if cases == self._best or cases in self._tried or self._tries <= 0:
             return False
         self._tried.add(cases)
@@ -51,6 +57,7 @@ class Shrinker:
         return self._accept((*self._best[:index], case, *self._best[index + 1 :]))
 
     def _fewer_moves(self, index: int) -> None:
+        """Leaves out runs of moves, from the end to the start, and with ever shorter runs."""
         size = len(self._best[index].moves)
         while size:
             at = len(self._best[index].moves) - size
@@ -60,17 +67,17 @@ class Shrinker:
                 at -= size
             size //= 2
 
-    def _fewer_bits(self, index: int) -> None:
+    def _fewer_changed_bits(self, index: int) -> None:
+        """Puts data bits back to the baseline, in all moves of a case at once."""
         case = self._best[index]
         baseline = int.from_bytes(case.baseline)
-        differing = 0
-        for move in case.moves:
-            differing |= int.from_bytes(move.data) ^ baseline if move.data else 0
-        for mask in _bytes_then_bits(differing & ~self._dynamic):
-            self._accept_moves(
-                index, [self._restored(move, baseline, mask) for move in self._best[index].moves]
-            )
-        for at in range(len(case.moves)):
+        for mask in _bytes_then_bits(case.changed_bits & ~self._dynamic_bit):
+            moves = [self._restored(move, baseline, mask) for move in self._best[index].moves]
+            self._accept_moves(index, moves)
+
+    def _fewer_damaged_bits(self, index: int) -> None:
+        """Mends the damage of each frame, bit by bit."""
+        for at in range(len(self._best[index].moves)):
             for mask in _bytes_then_bits(self._errors(self._best[index].moves[at])):
                 moves = list(self._best[index].moves)
                 wire = int.from_bytes(moves[at].wire) ^ (self._errors(moves[at]) & mask)
@@ -78,12 +85,13 @@ class Shrinker:
                 self._accept_moves(index, moves)
 
     def _errors(self, move: Move) -> int:
+        """The bits in which a whole frame differs from the valid one."""
         if move.kind != "zws" or len(move.wire) != self._frames.size:
             return 0
         return int.from_bytes(move.wire) ^ int.from_bytes(self._frames.build(move.data))
 
     def _restored(self, move: Move, baseline: int, mask: int) -> Move:
-        """With the `mask` bits of its data as in the baseline, and the same bits damaged as before."""
+        """`move` with the `mask` bits of its data as in the baseline, and the same bits damaged as before."""
         if not move.data or (move.kind == "zws" and len(move.wire) != self._frames.size):
             return move
         data = (int.from_bytes(move.data) & ~mask | baseline & mask).to_bytes(len(move.data))
@@ -94,5 +102,7 @@ class Shrinker:
 
 
 def _bytes_then_bits(bits: int) -> Iterator[int]:
-    yield from filter(None, (bits & 0xFF << shift for shift in range(0, bits.bit_length(), 8)))
-    yield from filter(None, (bits & 1 << shift for shift in range(bits.bit_length())))
+    """Masks for the bits that are set: first those of each byte together, and then each by itself."""
+    masks = [0xFF << shift for shift in range(0, bits.bit_length(), 8)]
+    masks += [1 << shift for shift in range(bits.bit_length())]
+    return (bits & mask for mask in masks if bits & mask)

@@ -34,6 +34,7 @@ class Station(Vehicle):
         """It sends the safe state, whatever its controls say."""
         self._frames = frame_codec(profile, self.sender.channel)
         self._codec = signal_codec(profile, self.sender.channel)
+        self._copies = profile.zws.channel(self.sender.channel).plausibility.copies
         self._data = self._codec.neutral
         self._data_made_from: tuple[Mapping[str, int], Mapping[str, int]] = ({}, {})
         """Its own values and the forced ones. Most telegrams repeat the last, and are not encoded again."""
@@ -43,10 +44,10 @@ class Station(Vehicle):
         raise NotImplementedError
 
     def data(self) -> bytes:
-        """The data of its next telegram. A signal that has no role stays at its zero."""
+        """The data of its next telegram. A signal that has no role, and copies none, stays at its zero."""
         values, codec = self.values(), self._codec
         if (values, self.forced) != self._data_made_from:
-            raw = self.profile.roles.write(codec.channel, values)
+            raw = self._with_copies(self.profile.roles.write(codec.channel, values))
             raw |= {name: value for name, value in self.forced.items() if name in codec.signals}
             self._data = codec.encode(raw, codec.neutral)
             self._data_made_from = (values, dict(self.forced))
@@ -91,3 +92,12 @@ class Station(Vehicle):
     def supervise(self, t: float) -> bool:
         """Whether the link is alive at `t`."""
         return self.link.advance(t) == "alive"
+
+    def _with_copies(self, raw: dict[str, int]) -> dict[str, int]:
+        """Adds each flag that has no role, but that the profile lists as a copy of one in `raw`."""
+        for first, second in self._copies:
+            if first in raw:
+                raw.setdefault(second, raw[first])
+            elif second in raw:
+                raw[first] = raw[second]
+        return raw

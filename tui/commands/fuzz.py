@@ -1,4 +1,6 @@
 import dataclasses
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -52,36 +54,33 @@ def command(
     duration: Duration = None,
 ) -> int:
     """Fuzz the simulator, a device or a Python model."""
-    import re
     import time
 
     from gateway.bench.run import Setup, new_run_folder
     from gateway.formats.writing import refuse_existing
     from gateway.fuzz import report
     from gateway.fuzz.campaign import Campaign
-    from gateway.fuzz.target import Plan, pins_from
+    from gateway.fuzz.plan import Plan, pins_from
     from gateway.runtime import endings
-    from trainbus.errors import UsageError, suggest
+    from trainbus.errors import UsageError
+    from trainbus.sim.faults import planted
     from tui.console import progress_bar, say
     from tui.verdicts import confirm_isolation, show_campaign, warn_once, write_reports
 
-    part = re.fullmatch(r"(\d{1,6})/(\d{1,6})", shard)
-    if not part or not 1 <= int(part[1]) <= int(part[2]) <= cases:
-        raise UsageError(f"--shard takes K/N, with K from 1 to N and N at most --cases, not {shard!r}")
-    for name in {name.lower() for name in layer or ()} - set(_LAYERS):
-        raise UsageError(f"there is no layer {name!r}; {suggest(name, _LAYERS)}")
+    part, layers = _shard_of(shard, cases), _layers_of(layer or ())
     if resume and not (output and output.is_dir()):
         raise UsageError("--resume needs the campaign's folder, given with -o")
     setup = Setup(source=dut, role=transmit_as, options=options, seed=seed, warn=warn_once())
+    planted(options.faults, profile=options.active_profile)
     for path in filter(None, (junit, html)):
         refuse_existing(path, force)
     plan = Plan(
         setup=setup,
         cases=cases,
-        shard=(int(part[1]), int(part[2])),
+        shard=part,
         pins=pins_from(pin or (), setup),
         seeds=_telegrams_of(seed_capture, options) if seed_capture else {},
-        layers=[name.lower() for name in layer or ()],
+        layers=layers,
         reset=reset,
         shrink_tries=shrink,
     )
@@ -96,9 +95,9 @@ def command(
         return f"{progress.cases} cases, {progress.telegrams} telegrams, {len(progress.found)} found"
 
     def keep_going() -> bool:
-        return time.monotonic() < deadline and not (
-            first and any(found.confirmed for found in progress.found)
-        )
+        if first and progress.has_confirmed_finding:
+            return False
+        return time.monotonic() < deadline
 
     try:
         with (
@@ -120,14 +119,34 @@ def command(
                 force,
                 report.coverage_html(campaign),
             )
-    if any(found.confirmed for found in progress.found):
+    if progress.has_confirmed_finding:
         return 1
     if not progress.cases or progress.given_up:
         raise UsageError("the campaign could not be carried out; the lines above say why")
     return 0
 
 
+def _shard_of(text: str, cases: int) -> tuple[int, int]:
+    from trainbus.errors import UsageError
+
+    match = re.fullmatch(r"(\d{1,6})/(\d{1,6})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]) <= cases:
+        raise UsageError(f"--shard takes K/N, with K from 1 to N and N at most --cases, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def _layers_of(names: Iterable[str]) -> list[str]:
+    from trainbus.errors import UsageError, suggest
+
+    layers = [name.lower() for name in names]
+    for name in layers:
+        if name not in _LAYERS:
+            raise UsageError(f"there is no layer {name!r}; {suggest(name, _LAYERS)}")
+    return layers
+
+
 def _telegrams_of(path: str, options: "SourceOptions") -> dict[str, list[bytes]]:
+    """The data of the first different telegrams in a capture, by channel."""
     from gateway.ports.opening import open_at_full_speed
     from trainbus.analysis.describe import ChangeFilter
     from trainbus.errors import InputError

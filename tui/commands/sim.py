@@ -39,8 +39,8 @@ def command(
     from tui.console import say
     from tui.printing import report_news
 
-    for fault in planted(options.faults, OTHER_END[role]):
-        raise UsageError(f"{fault} is a fault of the {OTHER_END[role]}, and this plays the {role}")
+    if misplaced := planted(options.faults, OTHER_END[role]):
+        raise UsageError(f"{min(misplaced)} is a fault of the {OTHER_END[role]}, and this plays the {role}")
     destination = destination_of(record, force, ())
     session, statistics = Session(options.active_profile), Statistics(options.active_profile)
     train = Train(session.profile, coaches=options.coaches, faults=options.faults, external=OTHER_END[role])

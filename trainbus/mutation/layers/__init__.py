@@ -1,0 +1,1 @@
+"""The mutations, layer by layer. `trainbus.mutation.registry` lists them."""

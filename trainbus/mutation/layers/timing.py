@@ -1,0 +1,49 @@
+"""Mutations of when valid telegrams come, and of their dynamic bit."""
+
+from trainbus.events import Channel
+from trainbus.mutation.case_builder import CaseBuilder
+from trainbus.mutation.mutation import mutation
+from trainbus.profile.model import Profile
+from trainbus.profile.needs import Needs
+
+
+def _a_dynamic_bit(profile: Profile, channel: Channel) -> str | None:
+    return Needs(roles=(f"{channel}.dynamic_bit",)).lacking(profile)
+
+
+@mutation(
+    "timing",
+    "silence for a little less or more than the timeout, or much longer, and perhaps again",
+    weight=2,
+)
+def gap(builder: CaseBuilder) -> None:
+    link, reactions = builder.link, builder.profile.reactions
+    near = [link.timeout - 0.02, link.timeout + 0.02, link.timeout + 2 * reactions.jitter]
+    beyond = link.timeout + reactions.signal + 2 * link.cycle
+    for number in range(builder.rng.choice([1, 1, 2])):
+        if number > 0:
+            builder.recover()
+        builder.send(builder.baseline)
+        builder.pause(builder.rng.choice([*near, beyond, beyond, beyond]) - link.cycle)
+    builder.send(builder.baseline, link.recovery_telegrams + 1)
+
+
+@mutation("timing", "frames with no pause between them", weight=0.5)
+def flood(builder: CaseBuilder) -> None:
+    frame_time = builder.profile.zws.frame_time(builder.channel)
+    builder.send(builder.baseline, builder.rng.choice([6, 16, 24]), wait=frame_time)
+
+
+@mutation("timing", "each telegram two or three times, at an uneven pace", weight=0.4)
+def repeats(builder: CaseBuilder) -> None:
+    data = builder.visible_or_baseline()
+    for _ in range(2):
+        builder.send(data, wait=builder.link.cycle * builder.rng.uniform(1, 2))
+        builder.send(data, builder.rng.randint(1, 2), frozen=True)
+
+
+@mutation("timing", "a dynamic bit that stands still", weight=1.5, requires=_a_dynamic_bit)
+def frozen_bit(builder: CaseBuilder) -> None:
+    until_hung, too_long = builder.cycles(builder.link.dynamic_timeout), builder.reaction_telegrams + 1
+    builder.send(builder.baseline, until_hung + builder.rng.choice([-1, 2, too_long, too_long]), frozen=True)
+    builder.send(builder.baseline, builder.link.recovery_telegrams + 1)
