@@ -45,9 +45,20 @@ class CaseBuilder:
         return math.ceil(seconds / self.link.cycle)
 
     @property
+    def reaction_seconds(self) -> float:
+        """How long the checks give a device to stop. That is longer if only its actual effort shows it."""
+        reactions, has = self.profile.reactions, self.profile.roles.has
+        shows_only_effort = has("status.tractive_effort_actual") and not has(
+            "status.tractive_effort_demanded"
+        )
+        if self.channel == "command" and shows_only_effort:
+            return reactions.signal + reactions.effort
+        return reactions.signal
+
+    @property
     def reaction_telegrams(self) -> int:
         """After so many telegrams, the checks report a device that has not reacted."""
-        return self.cycles(self.profile.reactions.signal) + 2
+        return self.cycles(self.reaction_seconds) + 2
 
     def choose_count(self) -> int:
         """How many telegrams to send. A wrong start shows after a few; a failure to stop takes longer."""

@@ -96,7 +96,7 @@ class Train:
         self._vehicles = [vehicle for vehicle in self._places if vehicle]
         self._stations = [station for station in (self.cab, self.locomotive) if station]
         self._wiring = Wiring(profile, len(self._places))
-        self.lines = TrainLines(profile, self._wiring, external)
+        self.lines = TrainLines(profile, self._wiring, self._places, external)
         rng, cycle, at_once = random.Random(seed), profile.zws.link.cycle, external is not None
         byte_time = 0.0 if external else profile.zws.byte_time
         self._zws: dict[Channel, SerialLine] = {}
@@ -180,11 +180,15 @@ class Train:
     @property
     def next_due(self) -> float:
         """When `advance` next has something to do."""
-        return min(
-            self._steps * STEP,
-            *[station.sender.due for station in self._stations],
-            *[line.next_arrival for line in self._serial_lines],
-        )
+        due = self._steps * STEP
+        # Plain comparisons, since this is the call that a test run makes most often.
+        for station in self._stations:
+            if station.sender.due < due:
+                due = station.sender.due
+        for line in self._serial_lines:
+            if line.next_arrival < due:
+                due = line.next_arrival
+        return due
 
     def advance(self, until: float) -> list[Event]:
         """Moves on to the time `until`, and returns what a probe has seen since the last call."""
@@ -209,7 +213,7 @@ class Train:
 
     def _rewire(self) -> None:
         self._wiring.rewire(self.injections)
-        self.lines.note_rewiring()
+        self.lines.invalidate()
         for channel, line in self._zws.items():
             line.is_broken = not self._wiring.carries_data(ZWS_PAIR, 0, len(self._places) - 1)
             line.disturbances = [
@@ -266,5 +270,5 @@ class Train:
             self._ibis.send(t, self.cab.ibis.pop(0))
 
         supply = self.locomotive.supply_volts if self.locomotive else None
-        self._events += self.lines.update(t, self._places, supply)
+        self._events += self.lines.update(t, supply)
         self.outgoing += self.lines.take_offers()

@@ -19,9 +19,14 @@ _SUPPLY_VOLTAGE = f"{SUPPLY}.{VOLTAGE}"
 class TrainLines:
     """Carries what each vehicle sends on FMZ, the cables and the supply to all the others."""
 
-    def __init__(self, profile: Profile, wiring: Wiring, external: Role | None) -> None:
+    def __init__(
+        self, profile: Profile, wiring: Wiring, places: Sequence[Vehicle | None], external: Role | None
+    ) -> None:
+        """`places` lists the vehicles from the cab car on, with `None` for an external end."""
         self.tail_signal = True
         self._profile, self._wiring, self._external = profile, wiring, external
+        self._places = places
+        self._coaches = [vehicle for vehicle in places if isinstance(vehicle, Coach)]
         self._signal_of_role = _state_roles(profile)
         self._door_loop = profile.roles.full_name(DOOR_LOOP)
         self._settle = max((cable.settle for cable in profile.cables.values()), default=0.0)
@@ -29,7 +34,7 @@ class TrainLines:
         self._reported: dict[str, StateValue] = {}
         """What the external end reports, for each signal that it has ever reported."""
         self._last_inputs: tuple[object, ...] = ()
-        """All that the last update depended on."""
+        """What the last update depended on. Whatever else changes calls `invalidate`."""
         self._unsettled_until = 0.0
         self._shown: dict[str, Mapping[str, StateValue]] = {}
         self._offered: dict[str, Mapping[str, StateValue]] = {}
@@ -41,6 +46,7 @@ class TrainLines:
             self._forced[role].pop(name, None)
         else:
             self._forced[role][name] = value
+        self.invalidate()
 
     def receive(self, event: States) -> None:
         """Takes what the external end reports."""
@@ -49,7 +55,7 @@ class TrainLines:
             if value is not None or name in self._reported:
                 self._reported[name] = value
 
-    def note_rewiring(self) -> None:
+    def invalidate(self) -> None:
         """Makes the next update work everything out anew."""
         self._last_inputs = ()
 
@@ -58,23 +64,14 @@ class TrainLines:
         offers, self._offers = self._offers, []
         return offers
 
-    def update(self, t: float, places: Sequence[Vehicle | None], supply: StateValue) -> list[Event]:
+    def update(self, t: float, supply: StateValue) -> list[Event]:
         """Tells each vehicle what it hears, and returns what has changed at the cab car.
 
-        An external end has `None` in `places`. If it is the locomotive, `supply` is `None` too.
+        `supply` is `None` if the locomotive is external.
         """
-        coaches = [vehicle for vehicle in places if isinstance(vehicle, Coach)]
-        sends = [
-            self._sent_by_end("cab-car", places[0]),
-            *[self._signals_of(coach) for coach in coaches],
-            self._sent_by_end("locomotive", places[-1]),
-        ]
-        shut = [True, *[coach.shut for coach in coaches], True]
-        if supply is None:
-            supply = self._reported.get(_SUPPLY_VOLTAGE)
-        supply = self._forced["locomotive"].get(_SUPPLY_VOLTAGE, supply)
-
-        inputs = (sends, shut, supply, *self._reported.values())
+        shut = [True, *[coach.shut for coach in self._coaches], True]
+        own_sends = [vehicle.sends for vehicle in self._places if vehicle]
+        inputs = (own_sends, shut, supply, self.tail_signal, *self._reported.values())
         if inputs != self._last_inputs:
             self._last_inputs = inputs
             # A wrong level becomes a finding only once it has lasted.
@@ -82,22 +79,28 @@ class TrainLines:
         if t > self._unsettled_until:
             return []
 
-        events = self._propagate(t, places, sends, shut)
+        sends = [
+            self._sent_by_end("cab-car", self._places[0]),
+            *[self._signals_of(coach) for coach in self._coaches],
+            self._sent_by_end("locomotive", self._places[-1]),
+        ]
+        if supply is None:
+            supply = self._reported.get(_SUPPLY_VOLTAGE)
+        supply = self._forced["locomotive"].get(_SUPPLY_VOLTAGE, supply)
+        events = self._propagate(t, sends, shut)
         if self._profile.supply:
             events += _changed(t, SUPPLY, {VOLTAGE: supply}, self._shown)
         if self._external:
             self._offer(t, sends, shut, supply)
         return events
 
-    def _propagate(
-        self, t: float, places: Sequence[Vehicle | None], sends: Sends, shut: Sequence[bool]
-    ) -> list[Event]:
+    def _propagate(self, t: float, sends: Sends, shut: Sequence[bool]) -> list[Event]:
         events: list[Event] = []
-        heard = {"fmz": [self._wiring.tones(sends, shut, at) for at in range(len(places))]}
+        heard = {"fmz": [self._wiring.tones(sends, shut, at) for at in range(len(sends))]}
         for cable in self._profile.cables:
             heard[cable], findings = self._wiring.lines(t, cable, sends)
             events += findings
-        for at, vehicle in enumerate(places):
+        for at, vehicle in enumerate(self._places):
             if vehicle:
                 on = {f"{bus}.{name}" for bus in heard for name, is_on in heard[bus][at].items() if is_on}
                 vehicle.hears = frozenset(role for role, name in self._signal_of_role.items() if name in on)
@@ -107,10 +110,7 @@ class TrainLines:
 
     def _signals_of(self, vehicle: Vehicle) -> frozenset[str]:
         """The signals that have the roles which a vehicle sends."""
-        if not vehicle.sends:
-            return vehicle.sends
-        signal_of_role = self._signal_of_role
-        return frozenset([signal_of_role[role] for role in vehicle.sends if role in signal_of_role])
+        return frozenset(self._signal_of_role[role] for role in vehicle.sends & self._signal_of_role.keys())
 
     def _sent_by_end(self, end: Role, vehicle: Vehicle | None) -> frozenset[str]:
         if vehicle:

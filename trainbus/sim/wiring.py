@@ -4,6 +4,7 @@ Position 0 is the cab car, and coupling n lies between positions n - 1 and n. To
 and line functions as voltages, so both pass through the same codecs as a measurement does.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -38,6 +39,7 @@ class Wiring:
     def __init__(self, profile: Profile, positions: int) -> None:
         self._profile, self._positions = profile, range(positions)
         self._tones = ToneMap(profile)
+        self._signals_of_tones = functools.lru_cache(maxsize=64)(self._tones.to_signals)
         self._door_loop = profile.roles.signal(DOOR_LOOP)
         self._data_functions = {role: profile.roles.signal(role) for role in (ZWS_PAIR, IBIS_PAIR)}
         self._decoders = {
@@ -87,12 +89,12 @@ class Wiring:
         """The FMZ signals at a position. The door loop comes from whoever sends it, through each filter."""
         frequencies = []
         for origin, names in enumerate(sends):
-            if self.carries_data(ZWS_PAIR, origin, at):
+            if names and self.carries_data(ZWS_PAIR, origin, at):
                 sent = {name: f"fmz.{name}" in names for name in self._tones.frequencies}
                 if self._door_loop is not None:
                     sent[self._door_loop] = bool(door_loop(sent[self._door_loop], shut[at:origin]))
                 frequencies += self._tones.to_frequencies(sent)
-        return self._tones.to_signals(frequencies)
+        return dict(self._signals_of_tones(tuple(frequencies)))
 
     def lines(self, t: float, bus: str, sends: Sends) -> tuple[list[dict[str, bool | None]], list[Finding]]:
         """The functions of a cable at each position, and what is wrong with its levels anywhere."""

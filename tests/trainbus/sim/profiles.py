@@ -42,6 +42,13 @@ main_breaker_off = {{ word = 1, bits = 1 }}
 tractive_effort_demanded = {{ word = 2, bits = "1-3", kind = "code" }}
 """
 
+COPIES = f"""{BLANK}
+[zws.command]
+plausibility.copies = [["demand_again", "traction_demand"]]
+signals.traction_demand = {{ word = 1, bits = 1 }}
+signals.demand_again = {{ word = 2, bits = 1 }}
+"""
+
 LOW_LIMITS = f"""{KM}
 [uic550]
 nominal_volts = 1000
@@ -83,6 +90,7 @@ TEXTS = {
     "own cable": DIESEL + OWN_CABLE,
     "offsets": OFFSETS,
     "single bits": SINGLE_BITS,
+    "copies": COPIES,
     "low limits": LOW_LIMITS,
 }
 

@@ -19,7 +19,7 @@ def _a_dynamic_bit(profile: Profile, channel: Channel) -> str | None:
 def gap(builder: CaseBuilder) -> None:
     link, reactions = builder.link, builder.profile.reactions
     near = [link.timeout - 0.02, link.timeout + 0.02, link.timeout + 2 * reactions.jitter]
-    beyond = link.timeout + reactions.signal + 2 * link.cycle
+    beyond = link.timeout + builder.reaction_seconds + 2 * link.cycle
     for number in range(builder.rng.choice([1, 1, 2])):
         if number > 0:
             builder.recover()

@@ -12,8 +12,8 @@ from trainbus.sim.supervision import DriverSupervision
 
 SETPOINT = "command.drive_setpoint"
 EFFORT: OneOf = ("status.tractive_effort_demanded", "status.tractive_effort_actual")
-TRACTION = (SETPOINT, EFFORT)
-"""The roles by which the bus shows that a locomotive is asked to pull, and whether it does."""
+TRACTION = (SETPOINT, EFFORT, "command.forward_1")
+"""The roles with which a bench makes a locomotive pull, and sees whether it does."""
 
 
 class Fault:

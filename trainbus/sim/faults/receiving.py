@@ -7,7 +7,7 @@ from dataclasses import replace
 from trainbus.events import Rejected, Telegram
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs
-from trainbus.sim.faults.base import TRACTION, CanHang, LocomotiveFault
+from trainbus.sim.faults.base import EFFORT, SETPOINT, TRACTION, CanHang, LocomotiveFault
 from trainbus.zws.frame import frame_codec
 from trainbus.zws.signals import signal_codec
 
@@ -15,7 +15,7 @@ from trainbus.zws.signals import signal_codec
 class _WeakCheck(LocomotiveFault):
     """Takes some whole frames with a wrong check code for valid telegrams."""
 
-    needs = Needs(roles=TRACTION)
+    needs = Needs(roles=(SETPOINT, EFFORT))
 
     def overlooks(self, wrong_bits: int) -> bool:
         """`wrong_bits` has the bits set in which the check code differs from the right one."""

@@ -48,7 +48,7 @@ class RadiostopCanBeCancelled(SupervisionFault):
 
     name = "radiostop-can-be-cancelled"
     about = "lets the button end a Radiostop braking"
-    needs = Needs(roles=(_BRAKE,))
+    needs = Needs(roles=(_BRAKE, "status.stop"))
 
     _is_cancelled = False
 
