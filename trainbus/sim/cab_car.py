@@ -101,7 +101,8 @@ class CabCar(Station):
         if self.link.current is None:
             return 0.0
         status = self.profile.roles.read("status", self.link.current.signals)
-        return self.heard_shares.share(status, "tractive_effort_actual")
+        role = "tractive_effort_actual" if "tractive_effort_actual" in status else "tractive_effort_demanded"
+        return self.heard_shares.share(status, role)
 
     def set(self, name: str, value: Setting) -> None:
         if name in SENT_BY_CONTROL:

@@ -145,3 +145,9 @@ def test_a_cable_of_the_profiles_own_carries_what_an_end_drives_until_it_is_cut(
 def test_a_cable_that_is_not_there_is_named(injection, error):
     with pytest.raises(SignalError, match=error):
         Train(profile_of("diesel")).inject(injection)
+
+
+def test_a_locomotive_that_reports_only_its_demanded_effort_is_taken_at_that():
+    train = ready("single bits")
+    work(train, 1, desk__direction="forward", desk__drive=100)
+    assert train.cab.reported_effort == 1
