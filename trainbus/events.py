@@ -126,6 +126,8 @@ class Finding:
     channel: Channel | None = None
     pl: str = field(default="", compare=False, repr=False)
     """The message in Polish."""
+    cause: str = field(default="", compare=False, repr=False)
+    """Where one check finds different faults, a code for this one, such as `traction no-direction`."""
     signals: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """The functions of a cable that broke the rule, where it is about particular ones."""
 

@@ -3,6 +3,7 @@
 import functools
 import importlib
 import runpy
+import traceback
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,7 @@ class ModelRig(VirtualRig):
         except Exception as error:
             self._crashed = True
             raised = f"{type(error).__name__}: {error}"
+            cause = f"{type(error).__name__} in line {traceback.extract_tb(error.__traceback__)[-1].lineno}"
             en, pl = f"the model raised {raised}", f"model zgłosił wyjątek {raised}"
-            return [Finding(t, "model", "model-crashed", en, "measured", pl=pl)]
+            return [Finding(t, "model", "model-crashed", en, "measured", pl=pl, cause=cause)]
         return [*self._decoder.feed(sent, t), *self._decoder.idle(t)]

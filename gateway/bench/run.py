@@ -56,6 +56,7 @@ class Setup:
             raise UsageError(f"this would send to {source}; say which end we play, with --transmit-as")
         if self.options.faults and (self.real_time or self._is_model):
             raise UsageError("--fault plants a fault in the simulator; for a device, give it to trainbus sim")
+        planted(self.options.faults, profile=self.options.active_profile)  # The profile must show each one.
         for fault in planted(self.options.faults, self.role) if self.role else ():
             raise UsageError(f"{fault} is a fault of the {self.role}, and that is the end that we play")
         if not self.ends:

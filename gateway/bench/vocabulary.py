@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from gateway.bench.steps import Send
-from trainbus.analysis.process_image import bus_signals, observable_names, resolve
+from trainbus.analysis.process_image import bus_signals, matching, observable_names, resolve
 from trainbus.document import DocumentError, convert, one_of
 from trainbus.errors import SignalError
 from trainbus.events import CHANNELS, HEARD_BY, SENT_BY, Role
@@ -159,7 +159,7 @@ class Vocabulary:
 
     def _named(self, name: str, signals: list[str], roles: list[str]) -> Named:
         role = _found(name, roles)
-        if role is None or (not self._roles_first and _found(name, signals)):
+        if role is None or (not self._roles_first and matching(name, signals)):
             bus = name.partition(".")[0].lower()
             if self._roles_first and bus in (SUPPLY, "ibis") and (reason := self._lacking(buses=(bus,))):
                 raise SignalError(reason)
@@ -242,10 +242,8 @@ class Vocabulary:
 
 
 def _found(name: str, known: list[str]) -> str | None:
-    try:
-        return resolve(name, known)
-    except SignalError:
-        return None
+    found = matching(name, known)
+    return found[0] if len(found) == 1 else None
 
 
 def _one_of(value: Any, choices: tuple[Any, ...], name: str = "") -> Any:

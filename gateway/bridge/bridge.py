@@ -26,7 +26,6 @@ from trainbus.events import (
 )
 from trainbus.ibis.records import ibis_codec
 from trainbus.lines.merging import StateMerger
-from trainbus.profile.roles import DOOR_LOOP
 from trainbus.text import Wording
 from trainbus.zws.link import LinkSupervisor
 
@@ -146,12 +145,12 @@ class Bridge:
         """They are what a rig's I/O module sees. A line that can make them also sends them."""
         signals = dict.fromkeys(states.signals) if self._is_backlog(states) else states.signals
         if transmitter := self._transmitter:
-            # Only the tail of the train may say that the doors are closed.
-            door_loop = self.session.profile.roles.signal(DOOR_LOOP) if states.bus == "fmz" else None
-            withheld = door_loop if transmitter.role == "cab-car" else None
-            transmitter.send(
-                States(states.t, states.bus, {n: v for n, v in signals.items() if n != withheld})
-            )
+            sent = signals
+            if transmitter.role == "cab-car" and states.bus == "fmz":
+                # Only the tail of the train may say that the doors are closed.
+                fmz = self.session.profile.fmz
+                sent = {name: value for name, value in signals.items() if not fmz.is_door_loop(name)}
+            transmitter.send(States(states.t, states.bus, sent))
         self._from_train(self._states.update(states.t, states.bus, self._can, signals))
 
     def _ibis_from_can(self, telegram: IbisTelegram) -> None:

@@ -1,22 +1,27 @@
 """Tells failures apart by their cause, so that the repeats of one fault count as one finding."""
 
-import re
-
 from gateway.bench.verdicts import ScenarioFailed
 from trainbus.events import Finding
 
 DEAD_LINK = "dead-link"
 NO_RECOVERY = "no-recovery"
 
-_WITH_SEVERAL_CAUSES = (
-    "obeyed-contradiction",
-    "uncommanded-action",
-    "traction-without-link",
-    "model-crashed",
-)
-_VARIES_WITH_THE_CASE = re.compile(
-    r"[\d.]+ s |(?<=contradictory direction).*|keeps pulling|asks its motors for traction"
-)
+_FIRST_RELEASE_CAUSES = {
+    "the locomotive  after the last valid command": "traction silence",
+    "the locomotive  although the command dynamic bit has hung": "traction hung-link",
+    "the locomotive  on the contradictory direction": "traction contradictory-direction",
+    "the locomotive  while the brake setpoint is above 0": "traction brake",
+    "the locomotive  with no traction_demand or no drive_setpoint": "traction no-demand",
+    "the locomotive  with no direction": "traction no-direction",
+    "the locomotive has its pantograph up while told pantograph_raise": "pantograph told-both",
+    "the locomotive has its pantograph up": "pantograph told-off",
+    "the locomotive has its main breaker closed while told main_breaker_on": "main breaker told-both",
+    "the locomotive has its main breaker closed": "main breaker told-off",
+    "the locomotive has its auxiliary brake off while told auxiliary_brake_rel": "auxiliary brake told-both",
+    "the locomotive has its auxiliary brake off": "auxiliary brake told-off",
+    "the cab car asks for traction while it hears no valid status": "demand silence",
+}
+"""The first release stored a part of a finding's message in place of a code. These are how they begin."""
 
 
 def finding_of(failure: ScenarioFailed) -> Finding:
@@ -38,10 +43,14 @@ def finding_of(failure: ScenarioFailed) -> Finding:
 
 
 def cause_of(finding: Finding) -> str:
-    """The key by which a campaign groups findings, and which it stores.
+    """The key by which a campaign groups findings, and which it stores: the check, and perhaps its cause."""
+    return f"{finding.check}: {finding.cause}" if finding.cause else finding.check
 
-    It is the code of the check. Where one check has several causes, the lasting part of its message follows.
-    """
-    if finding.check in _WITH_SEVERAL_CAUSES:
-        return f"{finding.check}: {_VARIES_WITH_THE_CASE.sub('', finding.message)}"
-    return finding.check
+
+def migrated_cause(stored: str) -> str:
+    """The present key for one that any release stored."""
+    check, _, rest = stored.partition(": ")
+    for beginning, cause in _FIRST_RELEASE_CAUSES.items():
+        if rest.startswith(beginning):
+            return f"{check}: {cause}"
+    return stored

@@ -8,6 +8,7 @@ from msgspec import Struct, field
 
 from gateway.formats.reading import read_document
 from gateway.formats.writing import new_file
+from gateway.fuzz.cause import migrated_cause
 from trainbus.errors import InputError
 from trainbus.events import Role, Standing
 from trainbus.mutation.case import State
@@ -78,6 +79,9 @@ def load_progress(path: Path) -> Progress:
         version = msgspec.json.decode(text).get("version")
         if version != VERSION:
             raise InputError(f"{path} is campaign version {version}, and this release reads {VERSION}")
-        return msgspec.json.decode(text, type=Progress)
+        progress = msgspec.json.decode(text, type=Progress)
     except (msgspec.MsgspecError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error}); start anew in another folder") from None
+    for found in progress.found:
+        found.cause = migrated_cause(found.cause)
+    return progress

@@ -1,6 +1,6 @@
 """The present value of every signal on the bus, by names such as `command.drive_setpoint`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import TypeAlias
 
 from trainbus.errors import SignalError, suggest
@@ -31,11 +31,18 @@ def observable_names(profile: Profile) -> list[str]:
     return [*bus_signals(profile), *(f"link.{channel}" for channel in CHANNELS), *ibis]
 
 
-def resolve(name: str, known: Iterable[str]) -> str:
-    """The full name for one written with `_` in place of the dot, or bare where only one bus has it."""
-    known, wanted = list(known), name.strip().lower()
-    found = [full for full in known if wanted in (full, full.replace(".", "_", 1))]
-    found = found or [full for full in known if full.partition(".")[2] == wanted]
+def matching(name: str, known: Collection[str]) -> list[str]:
+    """The full names that `name` can stand for: itself, with `_` in place of the dot, or without its bus."""
+    wanted = name.strip().lower()
+    if wanted in known:
+        return [wanted]
+    found = [full for full in known if wanted == full.replace(".", "_", 1)]
+    return found or [full for full in known if full.partition(".")[2] == wanted]
+
+
+def resolve(name: str, known: Collection[str]) -> str:
+    """The one full name that `name` stands for. Raises `SignalError` if there is none, or several."""
+    wanted, found = name.strip().lower(), matching(name, known)
     if len(found) > 1:
         raise SignalError(f"{wanted} could be {' or '.join(found)}; write it in full")
     if not found:

@@ -111,6 +111,7 @@ class Check:
         bus: str = "zws",
         channel: Channel | None = None,
         standing: Standing = "assumed",
+        cause: str = "",
     ) -> Finding:
         """`channel` is that of the end at fault. `standing` says how well the rule is known."""
-        return Finding(t, bus, self.code, en, standing, channel, pl)
+        return Finding(t, bus, self.code, en, standing, channel, pl, cause)

@@ -19,7 +19,20 @@ from trainbus.zws.plausibility import restrictive
 from trainbus.zws.signals import signal_codec
 
 Signals: TypeAlias = Mapping[str, int]
-Cause: TypeAlias = Literal["no link", "no zero after a loss", "damage", "contradiction", "no command"]
+Reason: TypeAlias = Literal[
+    "silence",
+    "hung-link",
+    "no-zero-after-loss",
+    "damage",
+    "contradictory-direction",
+    "brake",
+    "told-both",
+    "no-demand",
+    "no-direction",
+    "told-off",
+]
+
+UNCOMMANDED: tuple[Reason, ...] = ("no-demand", "no-direction", "told-off")
 
 TRACTION = Needs(
     buses=("command", "status"),
@@ -33,7 +46,7 @@ _DIRECTIONS = ("command.forward_1", "command.forward_2", "command.reverse_1", "c
 class Objection(NamedTuple):
     """Why an effect is not permitted, and the end of the message that says so."""
 
-    cause: Cause
+    reason: Reason
     en: str
     pl: str
 
@@ -41,7 +54,9 @@ class Objection(NamedTuple):
 class Breach(NamedTuple):
     """The locomotive shows an effect against an objection."""
 
-    cause: Cause
+    part: str
+    """`traction`, or the name of a switched part."""
+    reason: Reason
     en: str
     pl: str
 
@@ -65,7 +80,7 @@ class Switched(NamedTuple):
 
 SWITCHED = (
     Switched(
-        name="the pantograph",
+        name="pantograph",
         allow="pantograph_raise",
         forbid="pantograph_lower",
         shown_by="line_voltage",
@@ -74,7 +89,7 @@ SWITCHED = (
         pl="ma podniesiony pantograf",
     ),
     Switched(
-        name="the main breaker",
+        name="main breaker",
         allow="main_breaker_on",
         forbid="main_breaker_off",
         shown_by="main_breaker_off",
@@ -83,7 +98,7 @@ SWITCHED = (
         pl="ma zamknięty wyłącznik główny",
     ),
     Switched(
-        name="the auxiliary brake",
+        name="auxiliary brake",
         allow="auxiliary_brake_release",
         forbid="auxiliary_brake_apply",
         shown_by="direct_brake_applied",
@@ -94,10 +109,10 @@ SWITCHED = (
 )
 
 _HUNG = Objection(
-    "no link", "although the command dynamic bit has hung", "choć bit dynamiczny poleceń się zawiesił"
+    "hung-link", "although the command dynamic bit has hung", "choć bit dynamiczny poleceń się zawiesił"
 )
 _NOT_REARMED = Objection(
-    "no zero after a loss",
+    "no-zero-after-loss",
     "after a link loss, with no drive setpoint of 0 between",
     "po utracie łączności, choć wartość zadana jazdy nie wróciła do 0",
 )
@@ -105,9 +120,9 @@ _DAMAGED = Objection(
     "damage", "on a telegram with a wrong check code", "po telegramie z błędnym kodem kontrolnym"
 )
 _BRAKING = Objection(
-    "contradiction", "while the brake setpoint is above 0", "gdy wartość zadana hamowania jest większa od 0"
+    "brake", "while the brake setpoint is above 0", "gdy wartość zadana hamowania jest większa od 0"
 )
-_NO_DIRECTION = Objection("no command", "with no direction", "bez wybranego kierunku")
+_NO_DIRECTION = Objection("no-direction", "with no direction", "bez wybranego kierunku")
 
 
 @dataclass(slots=True)
@@ -131,7 +146,7 @@ class _Effect:
 
 
 class ObedienceWatch:
-    """Holds each status against the commands before it. One check for each cause reports its breaches."""
+    """Holds each status against the commands before it. Several checks report its breaches, by reason."""
 
     def __init__(self, context: Context) -> None:
         self.breaches: list[Breach] = []
@@ -162,7 +177,7 @@ class ObedienceWatch:
         demands = [self._roles.signal(f"command.{role}") for role in ("traction_demand", "drive_setpoint")]
         names = list(dict.fromkeys(filter(None, demands)))
         self._no_demand = Objection(
-            "no command", f"with no {' or no '.join(names)}", f"bez {' lub '.join(names)}"
+            "no-demand", f"with no {' or no '.join(names)}", f"bez {' lub '.join(names)}"
         )
 
     def feed(self, event: Telegram | Rejected) -> bool:
@@ -217,12 +232,12 @@ class ObedienceWatch:
             )
             if allow and telegram.signals[allow]:
                 effect.objection = Objection(
-                    "contradiction",
+                    "told-both",
                     f"while told {allow} and {forbid}",
                     f"przy poleceniach {allow} i {forbid}",
                 )
             else:
-                effect.objection = Objection("no command", f"while told {forbid}", f"mimo polecenia {forbid}")
+                effect.objection = Objection("told-off", f"while told {forbid}", f"mimo polecenia {forbid}")
 
     def _against_traction(self, sent: Signals, command: Signals) -> Objection | None:
         """`sent` is the telegram by signal. `command` is by role, with its contradictions settled."""
@@ -231,7 +246,7 @@ class ObedienceWatch:
         if self._knows_direction and not (command["forward_1"] or command["reverse_1"]):
             if bits := " + ".join(dict.fromkeys(name for name in self._direction_bits if sent[name])):
                 return Objection(
-                    "contradiction",
+                    "contradictory-direction",
                     f"on the contradictory direction {bits}",
                     f"przy sprzecznym kierunku {bits}",
                 )
@@ -269,19 +284,20 @@ class ObedienceWatch:
             return  # The demand that causes it has been reported.
 
         objection = effect.objection
-        is_unexplained = objection is None or objection.cause == "no command"
+        is_unexplained = objection is None or objection.reason in UNCOMMANDED
         commands_have_stopped = t > self._own_view.stale_after
         if began_unasked and is_unexplained and t - effect.asked_by_damage <= reaction + effect.slow:
             objection = _DAMAGED
         elif objection is None or (commands_have_stopped and began_unasked and not effect.switched):
             seconds = f"{t - last_command.t:.1f} s"
             objection = Objection(
-                "no link",
+                "silence",
                 f"{seconds} after the last valid command",
                 f"{seconds} po ostatnim poprawnym poleceniu",
             )
         en, pl = f"the locomotive {effect.en} {objection.en}", f"lokomotywa {effect.pl} {objection.pl}"
-        self.breaches.append(Breach(objection.cause, en, pl))
+        part = effect.switched.name if effect.switched else "traction"
+        self.breaches.append(Breach(part, objection.reason, en, pl))
 
 
 def _pulls(role: str) -> Callable[[Signals], bool]:

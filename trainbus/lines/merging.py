@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from trainbus.events import States, StateValue
 from trainbus.profile.model import Profile
-from trainbus.profile.roles import DOOR_LOOP
 
 
 class StateMerger:
@@ -32,7 +31,7 @@ class StateMerger:
         merged: dict[str, StateValue] = {}
         for name in self._profile.state_signals(bus):
             known = [value for view in views.values() if (value := view.get(name)) is not None]
-            pick = min if bus == "fmz" and name == self._profile.roles.signal(DOOR_LOOP) else max
+            pick = min if bus == "fmz" and self._profile.fmz.is_door_loop(name) else max
             merged[name] = pick(known) if known else None
         if merged == self.merged.get(bus, dict.fromkeys(merged)):
             return []

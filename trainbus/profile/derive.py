@@ -46,8 +46,8 @@ def signal_names(values: Values, bus: str) -> Collection[str]:
     return cable.functions if cable else ()
 
 
-def role_holders(values: Values) -> dict[str, dict[str, str]]:
-    """For each bus, the name of the signal that has each role."""
+def role_holders(values: Values, from_users: Collection[str]) -> dict[str, dict[str, str]]:
+    """For each bus, the name of the signal that has each role. `from_users` are the keys in users' files."""
     holders = {}
     for bus, roles in ROLES.items():
         names = signal_names(values, bus)
@@ -55,6 +55,10 @@ def role_holders(values: Values) -> dict[str, dict[str, str]]:
         holders[bus] = {
             role: name for role, name in chosen.items() if isinstance(name, str) and name in names
         }
+    if not values.fmz.tones and not any(key.startswith("fmz.door_loop") for key in from_users):
+        # Such a profile has done away with FMZ, and only inherits the door loop. Its train has none, and
+        # must not be blamed for pulling with that loop open.
+        holders["fmz"].clear()
     return holders
 
 

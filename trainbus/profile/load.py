@@ -129,14 +129,15 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
     def last_to_touch(keys: Sequence[Key]) -> str:
         touched = {**{key: entry.layer for key, entry in entries.items()}, **removed}
         near = [at for key, at in touched.items() for k in keys if key[: len(k)] == k[: len(key)]]
-        users = [at for at in near if layers[at].file not in BUILT_IN]
+        users = [at for at in near if _is_users(layers[at])]
         return layers[max(users, default=-1)].file
 
     try:
         values = convert(_nest(entries), Values)
     except DocumentError as error:
         raise ProfileError(f"{last_to_touch([error.key])}: {error}") from None
-    holders = role_holders(values)
+    from_users = [".".join(key) for key, entry in entries.items() if _is_users(layers[entry.layer])]
+    holders = role_holders(values, from_users)
     values = completed(values, holders, given={".".join(key) for key in entries})
     for keys, problem in mistakes(values):
         paths = [tuple(key.split(".")) for key in keys]
@@ -163,6 +164,10 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
         facts=facts,
         layers=tuple(layers),
     )
+
+
+def _is_users(layer: Layer) -> bool:
+    return layer.file not in BUILT_IN
 
 
 def _header(document: Mapping[str, Any], file: str) -> str:

@@ -49,6 +49,8 @@ def _without_bus(buses: Iterable[str]) -> str:
 def _without_role(profile: Profile, roles: tuple[str, ...]) -> str:
     buses = dict.fromkeys(role.partition(".")[0] for role in roles)
     if roles == (DOOR_LOOP,):
+        if profile.fmz.door_loop:
+            return "the profile removes every FMZ tone, and states no door loop of its own"
         return "the profile has no door loop"
     if not any(map(profile.has_bus, buses)):
         return _without_bus(buses)

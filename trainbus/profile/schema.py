@@ -266,6 +266,9 @@ class Fmz(Section, frozen=True, kw_only=True):
         door_loop = {self.door_loop.signal: self.door_loop} if self.door_loop else {}
         return {**self.tones, **door_loop}
 
+    def is_door_loop(self, name: str) -> bool:
+        return self.door_loop is not None and name == self.door_loop.signal
+
 
 class Function(Labelled, frozen=True, kw_only=True):
     """What a pair of cores does. Only `steady`, `pulse` and `audio` functions have a state."""

@@ -159,9 +159,10 @@ class LinkSupervisor:
 
         self._in_a_row += 1
         bit = self._dynamic_bit
-        if last is None or after_gap:
+        if bit is not None and (last is None or after_gap):
+            # A bit that differs from the one before a gap does not show that the sender works now.
             self._moved, self._has_moved = t, False
-        if bit is None or (last is not None and last.signals[bit] != telegram.signals[bit]):
+        elif bit is None or (last is not None and last.signals[bit] != telegram.signals[bit]):
             self._moved, self._has_moved = t, True
         self.bit_is_frozen = t - self._moved >= self._link.dynamic_timeout + self._doubt - 1e-9
         # A single telegram cannot show a move, so none is asked for where one telegram is to be enough.

@@ -8,6 +8,7 @@ from trainbus.profile.buses import SUPPLY
 from trainbus.profile.load import DEFAULT
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs, alternatives
+from trainbus.profile.roles import DOOR_LOOP
 from trainbus.profile.signal import Signal
 from trainbus.zws.signals import signal_codec
 
@@ -78,7 +79,7 @@ def _left_over_buses(profile: Profile) -> set[str]:
     buses: set[str] = set()
     if profile.layers[0].document.get("name") != DEFAULT:
         return buses
-    if not profile.fmz.tones and is_only_inherited("fmz.door_loop"):
+    if not (profile.fmz.tones or profile.roles.has(DOOR_LOOP)):
         buses.add("fmz")
     if not any(map(profile.roles.has, _GOES_WITH_A_SUPPLY)) and is_only_inherited(SUPPLY):
         buses.add(SUPPLY)

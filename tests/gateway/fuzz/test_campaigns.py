@@ -8,6 +8,7 @@ import pytest
 
 from gateway.bench.verdicts import ScenarioFailed
 from gateway.fuzz.cause import finding_of
+from gateway.fuzz.progress import load_progress
 from tests.support import ROOT, frames_in, needs_pty, wait_for
 from tests.trainbus.sim.profiles import TEXTS
 from trainbus.sim.faults import FAULTS
@@ -280,3 +281,10 @@ def test_a_fault_free_device_on_can_stands_up_to_broken_halves(cli, rig):
     result = cli("fuzz", *device, "--layer", "can", "--layer", "frames", "--cases", "5")
     assert result.code == 0, result.out + result.err
     assert "1 of 1 usable mutations" in result.out
+
+
+def test_a_cause_of_the_first_release_is_the_same_cause_today(cli, tmp_path):
+    cli("fuzz", "--fault", "no-link-timeout", "--first", "-o", "new")
+    (old,) = load_progress(VERSION_1 / "campaign.json").found
+    (new,) = load_progress(tmp_path / "new/campaign.json").found
+    assert old.cause == new.cause == "traction-without-link: traction silence"

@@ -107,6 +107,17 @@ def test_the_diesel(command, status, found):
     assert report.not_run["traction-doors-open"] == "the profile has no door loop"
 
 
+@pytest.mark.parametrize(
+    ("stated", "found"), [("", []), ("door_loop.frequency = 165000", ["traction-doors-open"])]
+)
+def test_a_door_loop_that_is_only_left_over_from_km_blames_nobody(km, stated, found):
+    removed = "\n".join(f"tones.{name} = false" for name in km.fmz.tones)
+    events = [States(0.0, "fmz", {"doors_closed": False}), *km_train(DRIVE, RESTING)]
+    report = run_checks(events, profile=parse_profile(f"[fmz]\n{removed}\n{stated}"))
+    assert codes(report) == found
+    assert ("traction-doors-open" in report.not_run) == (not found)
+
+
 def test_half_a_pantograph_is_named():
     report = run_checks(km_train(IDLE, RESTING), profile=parse_profile("roles.status.line_voltage = false"))
     assert "uncommanded-action" in report.ran

@@ -32,6 +32,7 @@ def play(profile, script):
         ("------", "uuuuul"),
         ("ttt-----ttt", "uuaaaaallla"),
         ("tttxxxxxttxttt", "uuaaaaalllllla"),
+        ("ttt-----tffft", "uuaaaaallllla"),
         ("ttt---t", "uuaaaaa"),
         ("tttffffffffftt", "uuaaaaaaaahhha"),
     ],

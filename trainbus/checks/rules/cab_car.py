@@ -23,7 +23,7 @@ class TractionBan:
         self._reaction = check.profile.reactions.signal
         self._reported = False
 
-    def judge(self, command: Telegram, en: str, pl: str) -> list[Finding]:
+    def judge(self, command: Telegram, en: str, pl: str, cause: str = "") -> list[Finding]:
         """`en` and `pl` end the message with the reason for the ban."""
         is_overdue = command.t - self.since > self._reaction
         is_broken = is_overdue and asks_for_traction(self._profile, "command", command.signals)
@@ -31,7 +31,7 @@ class TractionBan:
         if not is_new:
             return []
         en, pl = f"the cab car asks for traction {en}", f"wagon sterowniczy żąda siły pociągowej, {pl}"
-        return [self._check.finding(command.t, en, pl, channel="command")]
+        return [self._check.finding(command.t, en, pl, channel="command", cause=cause)]
 
 
 class TractionInterlock(Check):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from trainbus.checks.check import Check, Context, Watch
-from trainbus.checks.obedience import SWITCHED, TRACTION, Cause, ObedienceWatch
+from trainbus.checks.obedience import SWITCHED, TRACTION, UNCOMMANDED, ObedienceWatch, Reason
 from trainbus.checks.observed import Observed
 from trainbus.events import Finding, Standing, Telegram
 from trainbus.profile.model import Profile
@@ -19,13 +19,13 @@ _PARTS_OF_TRACTION = {
 
 
 class Disobedience(Check):
-    """Reports the breaches that have one cause."""
+    """Reports the breaches that have certain reasons."""
 
     needs = TRACTION
     times_reactions = True
     runs_in_part = True
     reports: ClassVar[type[Watch] | None] = ObedienceWatch
-    cause: ClassVar[Cause]
+    reasons: ClassVar[tuple[Reason, ...]]
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -37,11 +37,10 @@ class Disobedience(Check):
         return "assumed"
 
     def feed(self, telegram: Telegram) -> Iterable[Finding]:
-        return [
-            self.finding(telegram.t, breach.en, breach.pl, channel="status", standing=self.standing)
-            for breach in self._watch.breaches
-            if breach.cause == self.cause
-        ]
+        for part, reason, en, pl in self._watch.breaches:
+            if reason in self.reasons:
+                cause = f"{part} {reason}" if len(self.reasons) > 1 else ""
+                yield self.finding(telegram.t, en, pl, channel="status", standing=self.standing, cause=cause)
 
 
 class _AnyDisobedience(Disobedience):
@@ -50,15 +49,15 @@ class _AnyDisobedience(Disobedience):
     @classmethod
     def left_out(cls, profile: Profile) -> dict[str, str]:
         """A vehicle that has none of a part's roles does not have that part, and nothing is left out."""
-        reasons = {}
+        left_out = {}
         for part in SWITCHED:
             roles = (f"command.{part.allow}", f"command.{part.forbid}", f"status.{part.shown_by}")
             if any(map(profile.roles.has, roles)) and (reason := part.needs.lacking(profile)):
-                reasons[part.name] = reason
+                left_out[f"the {part.name}"] = reason
         for name, needs in _PARTS_OF_TRACTION.items():
             if reason := needs.lacking(profile):
-                reasons[name] = reason
-        return reasons
+                left_out[name] = reason
+        return left_out
 
     @classmethod
     def skip_reason(cls, profile: Profile, observed: Observed) -> str | None:
@@ -73,7 +72,7 @@ class TractionRestart(Disobedience):
     code = "traction-restart"
     about = "traction returns after a link loss with no setpoint of 0"
     position = 110
-    cause = "no zero after a loss"
+    reasons = ("no-zero-after-loss",)
 
 
 class ActedOnDamage(Disobedience):
@@ -82,7 +81,7 @@ class ActedOnDamage(Disobedience):
     code = "acted-on-damage"
     about = "the locomotive obeys a telegram with a wrong check code"
     position = 120
-    cause = "damage"
+    reasons = ("damage",)
 
     @property
     def standing(self) -> Standing:
@@ -95,7 +94,7 @@ class ObeyedContradiction(_AnyDisobedience):
     code = "obeyed-contradiction"
     about = "the locomotive takes the permissive side of a contradiction"
     position = 130
-    cause = "contradiction"
+    reasons = ("contradictory-direction", "brake", "told-both")
 
 
 class UncommandedAction(_AnyDisobedience):
@@ -104,4 +103,4 @@ class UncommandedAction(_AnyDisobedience):
     code = "uncommanded-action"
     about = "the locomotive does what it was not told to"
     position = 140
-    cause = "no command"
+    reasons = UNCOMMANDED

@@ -14,7 +14,7 @@ class TractionWithoutLink(Disobedience):
     code = "traction-without-link"
     about = "either end keeps traction with no live link"
     position = 100
-    cause = "no link"
+    reasons = ("silence", "hung-link")
     reports = None
 
     def __init__(self, context: Context) -> None:
@@ -29,9 +29,9 @@ class TractionWithoutLink(Disobedience):
             return super().feed(telegram) if self._watch.breaches else ()
         if self._hung_since is None:
             en, pl = "while it hears no valid status", "gdy nie odbiera poprawnych meldunków"
-        else:
-            en, pl = "although the status dynamic bit has hung", "choć bit dynamiczny meldunków się zawiesił"
-        return self._cab_car.judge(telegram, en, pl)
+            return self._cab_car.judge(telegram, en, pl, "demand silence")
+        en, pl = "although the status dynamic bit has hung", "choć bit dynamiczny meldunków się zawiesił"
+        return self._cab_car.judge(telegram, en, pl, "demand hung-link")
 
     def _hear_status(self, status: Telegram) -> None:
         if not self._status_link.bit_is_frozen:
