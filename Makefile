@@ -4,6 +4,9 @@ BIN := .venv/bin
 # The tests run side by side already, so more threads in numpy would only spin.
 test test-all: export OPENBLAS_NUM_THREADS = 1
 
+# The tests start hundreds of processes, each of which would otherwise compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-all lint docs fuzz-parsers
 
 demo: .venv/installed

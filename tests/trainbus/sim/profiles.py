@@ -92,6 +92,7 @@ TEXTS = {
     "single bits": SINGLE_BITS,
     "copies": COPIES,
     "low limits": LOW_LIMITS,
+    "no tones": f"{KM}fmz.tones = false",
 }
 
 

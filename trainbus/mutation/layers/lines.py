@@ -39,6 +39,10 @@ def _a_tone(profile: Profile, channel: Channel) -> str | None:
     return None if _tone_names(profile) else "the profile has no tones"
 
 
+def _a_tone_or_door_loop(profile: Profile, channel: Channel) -> str | None:
+    return None if profile.roles.has(DOOR_LOOP) else _a_tone(profile, channel)
+
+
 def _a_function(profile: Profile, channel: Channel) -> str | None:
     return None if _functions(profile) else "the profile has no cable with line functions"
 
@@ -67,6 +71,7 @@ def tones(builder: CaseBuilder) -> None:
     "a tone or the door loop that flickers, and then perhaps stays",
     weight=2,
     needs=Needs(buses=("fmz",)),
+    requires=_a_tone_or_door_loop,
 )
 def glitch(builder: CaseBuilder) -> None:
     """A tone is switched on for a moment, and the door loop off."""
