@@ -10,7 +10,8 @@ from typing import ClassVar, Literal, TypeAlias
 
 Standing: TypeAlias = Literal["specified", "reported", "assumed", "measured"]
 Channel: TypeAlias = Literal["command", "status"]
-Role: TypeAlias = Literal["cab-car", "locomotive"]
+End: TypeAlias = Literal["cab-car", "locomotive"]
+"""One end of the train."""
 StateValue: TypeAlias = bool | float | None
 Language: TypeAlias = Literal["en", "pl"]
 
@@ -25,9 +26,9 @@ data ourselves. `untimed` says that the source has no clock, so that `t` only gi
 CHANNELS: tuple[Channel, ...] = ("command", "status")
 CHANNELS_IN_POLISH: Mapping[Channel, str] = {"command": "poleceń", "status": "meldunków"}
 """In the genitive, as in "cykl poleceń"."""
-SENT_BY: Mapping[Role, Channel] = {"cab-car": "command", "locomotive": "status"}
-OTHER_END: Mapping[Role, Role] = {"cab-car": "locomotive", "locomotive": "cab-car"}
-HEARD_BY: Mapping[Role, Channel] = {"cab-car": "status", "locomotive": "command"}
+SENT_BY: Mapping[End, Channel] = {"cab-car": "command", "locomotive": "status"}
+OTHER_END: Mapping[End, End] = {"cab-car": "locomotive", "locomotive": "cab-car"}
+HEARD_BY: Mapping[End, Channel] = {"cab-car": "status", "locomotive": "command"}
 
 
 @dataclass(frozen=True, slots=True)

@@ -32,6 +32,16 @@ def report_news(session: "Session") -> None:
     session.subscribe(show, "the terminal", only=(Notice, Finding))
 
 
+def note_idle_checks(profile: Profile) -> None:
+    """Names the checks that the profile keeps from running, so that a clean verdict is not overrated."""
+    from trainbus.checks.registry import ruled_out
+
+    if codes := ", ".join(ruled_out(profile)):
+        say(
+            f"note: these checks cannot run under this profile, and trainbus profile checks says why: {codes}"
+        )
+
+
 def conclude(statistics: Statistics, synthetic: bool = False) -> None:
     say(f"{statistics}{' (synthetic)' if synthetic else ''}")
     if advice := statistics.advice():

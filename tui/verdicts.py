@@ -18,9 +18,11 @@ from gateway.bench.junit import junit_xml
 from gateway.bench.run import Result, Setup
 from gateway.bench.verdicts import NotRun
 from gateway.formats.writing import write_text
+from trainbus.checks.registry import ruled_out
 from trainbus.errors import UsageError
 from trainbus.text import counted, printable
 from tui.console import say
+from tui.printing import note_idle_checks
 
 if TYPE_CHECKING:
     from gateway.fuzz.campaign import Campaign
@@ -44,6 +46,7 @@ def show_result(result: Result, earlier_reasons: Sequence[str] = ()) -> None:
 def show_totals(results: Sequence[Result], setup: Setup, folder: Path) -> None:
     counts = Counter(result.verdict for result in results)
     print(f"{counts['passed']} passed, {counts['failed']} failed, {counts['not run']} not run", flush=True)
+    note_idle_checks(setup.options.active_profile)
     kind = "real time" if setup.real_time else "simulated time"
     say(f"{sum(result.seconds for result in results):.0f} s of {kind}; the captures are in {folder}")
 
@@ -64,6 +67,7 @@ def write_reports(
         **({"We played": f"the {setup.role}, and the coaches"} if setup.role else {}),
         **({"Planted faults": faults} if faults else {}),
         "Profile": profile.name,
+        **({"Checks that it rules out": idle} if (idle := ", ".join(ruled_out(profile))) else {}),
         "Seed": str(setup.seed),
         "Finished": datetime.now().astimezone().isoformat(" ", "seconds"),
         "trainbus": version("trainbus"),
@@ -106,6 +110,7 @@ def confirm_isolation(source: str) -> None:
 def show_campaign(campaign: "Campaign") -> None:
     from gateway.fuzz.report import facts
 
+    note_idle_checks(campaign.plan.setup.options.active_profile)
     found = campaign.progress.found
     for one in found:
         word = typer.style("FINDING", "red") if one.confirmed else typer.style("UNCONFIRMED", "yellow")

@@ -18,11 +18,11 @@ from trainbus.checks.suite import Checks
 from trainbus.events import (
     CHANNELS,
     OTHER_END,
+    End,
     Event,
     Finding,
     Marker,
     Notice,
-    Role,
     States,
     Tick,
 )
@@ -47,7 +47,7 @@ class Engine:
         self,
         rig: VirtualRig,
         profile: Profile,
-        dut: Role,
+        dut: End,
         coaches: int,
         operator: Callable[[str], None] | None = None,
     ) -> None:

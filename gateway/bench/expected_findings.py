@@ -2,7 +2,7 @@
 
 import math
 
-from trainbus.events import HEARD_BY, Event, Finding, IbisTelegram, Rejected, Role
+from trainbus.events import HEARD_BY, End, Event, Finding, IbisTelegram, Rejected
 from trainbus.profile.buses import SUPPLY
 from trainbus.profile.model import Profile
 from trainbus.sim.injection import OF_THE_SENDER, Injection
@@ -14,7 +14,7 @@ _OF_CROSSED_CORES = frozenset(("line-level", "opposed-lines", "pulse-length"))
 class ExpectedFindings:
     """Remembers what a scenario did to the bus. Each step excuses only what it can cause, while it can."""
 
-    def __init__(self, profile: Profile, dut: Role) -> None:
+    def __init__(self, profile: Profile, dut: End) -> None:
         self.allowed: set[str] = set()
         """Checks that the scenario has said it will trip."""
         self._profile, self._our_channel = profile, HEARD_BY[dut]

@@ -21,7 +21,7 @@ from gateway.bench.vocabulary import QUOTED, Named, Vocabulary, control_setting,
 from trainbus.checks.registry import CHECKS
 from trainbus.document import DocumentError, one_of
 from trainbus.errors import SignalError, suggest
-from trainbus.events import Role
+from trainbus.events import End
 from trainbus.profile.model import Profile
 from trainbus.sim.base import Setting
 from trainbus.text import shorten
@@ -56,7 +56,7 @@ def parse_setting(text: str, coaches: int) -> tuple[str, Setting]:
 class Language:
     """Parses the lines of a scenario into steps. Each mistake raises `SignalError`."""
 
-    def __init__(self, profile: Profile, dut: Role, coaches: int, by_role: bool = False) -> None:
+    def __init__(self, profile: Profile, dut: End, coaches: int, by_role: bool = False) -> None:
         """Our own suite is written `by_role`, and is fitted to the roles that the profile has."""
         self.vocabulary = Vocabulary(profile, dut, coaches, roles_first=by_role)
         self._profile, self._by_role = profile, by_role

@@ -10,7 +10,7 @@ from typing import Any
 from gateway.bench.rigs import VirtualRig
 from gateway.ports.base import Port
 from trainbus.errors import InputError, UsageError
-from trainbus.events import OTHER_END, SENT_BY, Event, Finding, Rejected, Role, States, Telegram, Tick
+from trainbus.events import OTHER_END, SENT_BY, End, Event, Finding, Rejected, States, Telegram, Tick
 from trainbus.sim.train import Train
 from trainbus.streams.decoders import byte_decoder
 
@@ -19,7 +19,7 @@ STEP = 0.025
 
 
 @functools.cache
-def load_model(source: str) -> tuple[Any, Role]:
+def load_model(source: str) -> tuple[Any, End]:
     """The class that `python:FILE.py:CLASS` or `python:MODULE:CLASS` names, and the end that it models."""
     where, _, name = source[len(PREFIX) :].rpartition(":")
     if not where:

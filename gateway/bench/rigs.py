@@ -8,7 +8,7 @@ from gateway.runtime.subscription import BACKLOG
 from trainbus.can.decoder import CanDecoder
 from trainbus.can.layout import DIRECTIONS, Frame
 from trainbus.errors import PortError
-from trainbus.events import Event, Rejected, Role, Telegram, Tick
+from trainbus.events import End, Event, Rejected, Telegram, Tick
 from trainbus.sim.train import STEP, Train
 from trainbus.zws.frame import frame_codec
 
@@ -35,7 +35,7 @@ class VirtualRig:
     def act(self, action: Callable[[Train], object]) -> None:
         action(self._train)
 
-    def send_can(self, role: Role, frame: Frame) -> None:
+    def send_can(self, role: End, frame: Frame) -> None:
         """The simulator gets what a correct receiver would make of the frame."""
         for event in self._read_back(self.now(), frame):
             if isinstance(event, Telegram):
@@ -91,7 +91,7 @@ class LiveRig(VirtualRig):
     def act(self, action: Callable[[Train], object]) -> None:
         self._restbus.call(action)
 
-    def send_can(self, role: Role, frame: Frame) -> None:
+    def send_can(self, role: End, frame: Frame) -> None:
         """The checks get what a correct receiver would make of the frame."""
 
         def send(t: float, frame: Frame) -> None:

@@ -23,7 +23,7 @@ from gateway.ports.base import Port
 from gateway.ports.opening import is_hardware, is_live, open_port
 from gateway.runtime import endings
 from trainbus.errors import UsageError
-from trainbus.events import HEARD_BY, OTHER_END, Event, Finding, Marker, Notice, Role
+from trainbus.events import HEARD_BY, OTHER_END, End, Event, Finding, Marker, Notice
 from trainbus.sim.faults import planted
 from trainbus.sim.train import Train
 from trainbus.zws.safe_state import is_restrictive
@@ -39,7 +39,7 @@ class Setup:
     """Says which device is under test, and how it is reached."""
 
     source: str = "sim"
-    role: Role | None = None
+    role: End | None = None
     """The end that we play. Only the simulator lets it be left open."""
     options: SourceOptions = field(default_factory=SourceOptions)
     seed: int = 0
@@ -71,22 +71,22 @@ class Setup:
         return is_hardware(self.source)
 
     @property
-    def ends(self) -> list[Role]:
+    def ends(self) -> list[End]:
         """Those that can be tested here."""
         present = [model.load_model(self.source)[1]] if self._is_model else list(OTHER_END.values())
         return [end for end in present if end != self.role]
 
-    def wrong_end(self, dut: Role) -> str | None:
+    def wrong_end(self, dut: End) -> str | None:
         return None if dut in self.ends else f"it tests a {dut}, and that is the end that we play"
 
-    def unopened_port(self, dut: Role) -> Port | None:
+    def unopened_port(self, dut: End) -> Port | None:
         """`None` for the simulator, which has no limits."""
         if self._is_model:
             return model.model_port(self.source)
         return open_port(self.source, self.options, OTHER_END[dut]) if self.real_time else None
 
     def open_rig(
-        self, dut: Role, coaches: int, preset: Mapping[str, int], pins: Mapping[str, int]
+        self, dut: End, coaches: int, preset: Mapping[str, int], pins: Mapping[str, int]
     ) -> VirtualRig:
         """Our end sends the signals of `preset` and `pins` from its first telegram on. A scenario can
         release the former, and the latter hold even in the safe state."""
@@ -127,7 +127,7 @@ class Result:
 @contextlib.contextmanager
 def open_engine(
     setup: Setup,
-    dut: Role,
+    dut: End,
     coaches: int,
     capture: Path | None = None,
     force: bool = False,

@@ -16,8 +16,7 @@ from gateway.bench.steps import Step, seconds_of
 from gateway.formats.reading import read_document
 from trainbus.document import MAX_BYTES, DocumentError, convert, fold_keys, parse_toml
 from trainbus.errors import InputError, SignalError, UsageError, suggest
-from trainbus.events import Role
-from trainbus.profile.buses import STANDARD_BUSES
+from trainbus.events import End
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs
 from trainbus.profile.roles import ROLES
@@ -38,7 +37,7 @@ class _Written(Struct, kw_only=True):
 
     name: Annotated[str, Meta(min_length=1, max_length=100)] | None = None
     about: Annotated[str, Meta(max_length=2000)] = ""
-    dut: Role
+    dut: End
     standing: Literal["specified", "assumed"] = "assumed"
     start: Start = "off"
     coaches: Annotated[int, Meta(ge=0, le=MAX_COACHES)] | None = None
@@ -52,7 +51,7 @@ class Scenario:
 
     name: str
     about: str
-    dut: Role
+    dut: End
     standing: Literal["specified", "assumed"]
     """Of what it expects."""
     start: Start
@@ -90,7 +89,7 @@ def parse_scenarios(
         name = one.name or (stem if len(written) == 1 else f"{stem}-{number}")
         size = coaches if one.coaches is None else one.coaches
         steps: tuple[Step, ...] = ()
-        skip_reason = _needs(one.needs, profile, file).lacking(profile) or ""
+        skip_reason = _needs(one.needs, file).lacking(profile) or ""
         language = Language(profile, one.dut, size, by_role=built_in)
         try:
             if not skip_reason:
@@ -115,17 +114,16 @@ class _StepError(Exception):
         self.cause = cause
 
 
-def _needs(names: Sequence[str], profile: Profile, file: str) -> Needs:
+def _needs(names: Sequence[str], file: str) -> Needs:
     """Each name is a role, or a bus."""
     roles = [f"{bus}.{role}" for bus, listed in ROLES.items() for role in listed]
-    buses = ["ibis", *STANDARD_BUSES, *profile.buses]
     wanted = [name.strip().lower() for name in names]
     for name in wanted:
-        if name not in roles and name not in buses:
-            near = suggest(name, [*buses, *roles] if "." in name else buses)
-            raise InputError(f"{file}: needs: {shorten(name)!r} is no role and no bus; {near}")
+        if "." in name and name not in roles:
+            raise InputError(f"{file}: needs: {shorten(name)!r} is no role; {suggest(name, roles)}")
+    # Any other word may be a cable of some profile.
     return Needs(
-        buses=tuple(name for name in wanted if name in buses),
+        buses=tuple(shorten(name, 48) for name in wanted if name not in roles),
         roles=tuple(name for name in wanted if name in roles),
     )
 

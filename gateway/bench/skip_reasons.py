@@ -3,7 +3,7 @@
 from gateway.bench.steps import Action, Expect, Hold, Inject, Press, Send, Set
 from gateway.bench.vocabulary import is_control
 from gateway.ports.base import Port
-from trainbus.events import CHANNELS, Role
+from trainbus.events import CHANNELS, End
 from trainbus.lines.cable import cores_of
 from trainbus.profile.model import Profile
 from trainbus.sim.injection import Injection
@@ -14,11 +14,11 @@ _COACH_BUSES = {"alarm": "uic541", "intercom": "uic558"}
 """Where a cab car hears a coach's control. It hears all others on FMZ."""
 
 
-def belongs_to_device(name: str, dut: Role) -> bool:
+def belongs_to_device(name: str, dut: End) -> bool:
     return name.startswith(_OWNER[dut])
 
 
-def skip_reason(action: Action, port: Port | None, profile: Profile, dut: Role, operator: bool) -> str | None:
+def skip_reason(action: Action, port: Port | None, profile: Profile, dut: End, operator: bool) -> str | None:
     """`port` is `None` for the simulator, which can do anything. `operator` says whether a person helps."""
     if port is None:
         return None
@@ -41,7 +41,7 @@ def _names_set(action: Action) -> list[str]:
     return [action.name] if isinstance(action, Press) else []
 
 
-def _buses_needed(action: Action, profile: Profile, dut: Role) -> list[str]:
+def _buses_needed(action: Action, profile: Profile, dut: End) -> list[str]:
     """In the words of `Port.carries`."""
     if isinstance(action, Expect | Hold):
         return [name.partition(".")[0] for name in action.condition.names]

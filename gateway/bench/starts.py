@@ -8,7 +8,7 @@ from gateway.bench.scenario import Start
 from gateway.bench.steps import Step
 from gateway.bench.verdicts import NotRun
 from trainbus.errors import SignalError, suggest
-from trainbus.events import SENT_BY, Role
+from trainbus.events import SENT_BY, End
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs
 
@@ -21,7 +21,7 @@ _MAIN_BREAKER = Needs(roles=("command.main_breaker_on", "status.main_breaker_off
 _AUXILIARY_BRAKE = Needs(roles=("command.auxiliary_brake_apply", "status.direct_brake_applied"))
 
 
-def starting_steps(start: Start, dut: Role, profile: Profile, real_time: bool) -> list[Step]:
+def starting_steps(start: Start, dut: End, profile: Profile, real_time: bool) -> list[Step]:
     """The first has the device prove that it is there. Raises `NotRun` if the profile lacks a role."""
     if start not in typing.get_args(Start):
         raise SignalError(f"there is no state {start!r}; {suggest(str(start), typing.get_args(Start))}")
@@ -53,7 +53,7 @@ def _to_ready(profile: Profile) -> Iterator[str]:
         yield "wait 2 s"
 
 
-def _to_driving(profile: Profile, dut: Role) -> Iterator[str]:
+def _to_driving(profile: Profile, dut: End) -> Iterator[str]:
     _require("driving", _DRIVE, profile)
     yield "set desk.direction = forward, desk.drive = 50"
     if dut == "cab-car" and _EFFORT.lacking(profile):

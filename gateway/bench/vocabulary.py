@@ -12,7 +12,7 @@ from gateway.bench.steps import Send
 from trainbus.analysis.process_image import bus_signals, matching, observable_names, resolve
 from trainbus.document import DocumentError, convert, one_of
 from trainbus.errors import SignalError
-from trainbus.events import CHANNELS, HEARD_BY, SENT_BY, Role
+from trainbus.events import CHANNELS, HEARD_BY, SENT_BY, End
 from trainbus.profile.buses import SUPPLY
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs
@@ -69,7 +69,7 @@ def _number(name: str, text: str) -> float:
 class Vocabulary:
     """Turns what a user wrote, as text or as Python values, into the checked parts of steps."""
 
-    def __init__(self, profile: Profile, dut: Role, coaches: int, roles_first: bool = False) -> None:
+    def __init__(self, profile: Profile, dut: End, coaches: int, roles_first: bool = False) -> None:
         """A name is a signal's, or else a role's. With `roles_first`, as in our own suite, the role wins."""
         self.profile, self.dut, self.coaches = profile, dut, coaches
         self._roles_first = roles_first

@@ -16,11 +16,11 @@ from trainbus.events import (
     CHANNELS,
     CHANNELS_IN_POLISH,
     TELEGRAMS,
+    End,
     Event,
     IbisTelegram,
     Notice,
     Rejected,
-    Role,
     States,
     Telegram,
 )
@@ -44,7 +44,7 @@ class Bridge:
         session: Session,
         lines: Sequence[Port],
         can: CanPort,
-        role: Role | None = None,
+        role: End | None = None,
         publishes: bool = True,
     ) -> None:
         """Nothing is sent on `lines` unless `role` says which end of the train the gateway plays.
@@ -207,7 +207,7 @@ def open_can_side(address: str, options: SourceOptions) -> CanPort:
     return CanPort(address, profile, options.can_options, "from_train", options.fd, toward_vehicle=False)
 
 
-def open_bridge(lines: Sequence[str], can: str, options: SourceOptions, role: Role | None = None) -> Bridge:
+def open_bridge(lines: Sequence[str], can: str, options: SourceOptions, role: End | None = None) -> Bridge:
     if any(line.lower() == f"can:{can.removeprefix('can:')}".lower() for line in lines):
         raise UsageError("--line and --can are the same bus, so the gateway would forward its own frames")
     can_port = open_can_side(can, options)

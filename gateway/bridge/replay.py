@@ -11,7 +11,7 @@ from gateway.ports.playback import PlaybackPort
 from gateway.runtime.session import Session
 from gateway.transmit.transmitter import Transmitter
 from trainbus.errors import UsageError
-from trainbus.events import Event, Notice, Rejected, Role, Telegram
+from trainbus.events import End, Event, Notice, Rejected, Telegram
 
 
 def open_replay(
@@ -20,7 +20,7 @@ def open_replay(
     speed: float = 1.0,
     can: str | None = None,
     line: str | None = None,
-    role: Role | None = None,
+    role: End | None = None,
 ) -> Session:
     if bool(line) != bool(role):
         raise UsageError("sending a recording toward a vehicle takes both --line and --transmit-as")
@@ -39,7 +39,7 @@ def open_replay(
     return session
 
 
-def _send_to_vehicle(session: Session, playback: PlaybackPort, port: Port, role: Role) -> None:
+def _send_to_vehicle(session: Session, playback: PlaybackPort, port: Port, role: End) -> None:
     """The stream shows the recording. Of the line it shows only notices, and the safe state at the end."""
 
     def show_notices(events: Sequence[Event]) -> None:

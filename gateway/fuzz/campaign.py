@@ -18,7 +18,7 @@ from gateway.fuzz.progress import Progress, load_progress
 from gateway.fuzz.target import Target
 from gateway.fuzz.triage import Triage
 from trainbus.errors import OutputError, PortError, UsageError
-from trainbus.events import SENT_BY, Event, Rejected, Role, Telegram
+from trainbus.events import SENT_BY, End, Event, Rejected, Telegram
 from trainbus.mutation.case import Case, State
 from trainbus.mutation.coverage import Coverage, reply_of
 from trainbus.mutation.scheduler import CaseScheduler
@@ -29,7 +29,7 @@ CASES_IN_A_STATE = 3
 MOST_UNJUDGED = 10
 """The campaign ends once this computer has spoiled so many episodes with no case judged between."""
 
-_TURNS: tuple[Role, ...] = ("locomotive", "cab-car", "locomotive")
+_TURNS: tuple[End, ...] = ("locomotive", "cab-car", "locomotive")
 """The ends take turns by episodes. The locomotive gets more of them, since it has more to get wrong."""
 
 
@@ -93,7 +93,7 @@ class Campaign:
         stored.given_up.clear()
         return stored
 
-    def _states(self, dut: Role) -> dict[State, int]:
+    def _states(self, dut: End) -> dict[State, int]:
         """The weight of each state in which an end can still be fuzzed."""
         target = self.targets.get(dut)
         if not target or not target.weights or dut in self.progress.given_up:

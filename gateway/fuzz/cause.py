@@ -19,7 +19,7 @@ _FIRST_RELEASE_CAUSES = {
     "the locomotive has its main breaker closed": "main breaker told-off",
     "the locomotive has its auxiliary brake off while told auxiliary_brake_rel": "auxiliary brake told-both",
     "the locomotive has its auxiliary brake off": "auxiliary brake told-off",
-    "the cab car asks for traction while it hears no valid status": "demand silence",
+    "the cab car asks for traction while it hears no valid status": "cab-car silence",
 }
 """The first release stored a part of a finding's message in place of a code. These are how they begin."""
 

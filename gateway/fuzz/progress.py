@@ -10,7 +10,7 @@ from gateway.formats.reading import read_document
 from gateway.formats.writing import new_file
 from gateway.fuzz.cause import migrated_cause
 from trainbus.errors import InputError
-from trainbus.events import Role, Standing
+from trainbus.events import End, Standing
 from trainbus.mutation.case import State
 from trainbus.mutation.coverage import Coverage
 
@@ -24,7 +24,7 @@ class Found(Struct, kw_only=True):
 
     cause: str
     """Findings with the same cause are one finding."""
-    dut: Role
+    dut: End
     check: str
     message: str
     standing: Standing
@@ -53,10 +53,10 @@ class Progress(Struct, kw_only=True):
     episodes: int = 0
     telegrams: int = 0
     seconds: float = 0.0
-    coverage: dict[Role, Coverage] = field(default_factory=dict, name="experience")
-    unreachable: dict[Role, dict[State, str]] = field(default_factory=dict)
+    coverage: dict[End, Coverage] = field(default_factory=dict, name="experience")
+    unreachable: dict[End, dict[State, str]] = field(default_factory=dict)
     """The states to which a device does not come, each with what it missed."""
-    given_up: dict[Role, str] = field(default_factory=dict)
+    given_up: dict[End, str] = field(default_factory=dict)
     """The ends that are fuzzed no further, each with the reason."""
     found: list[Found] = field(default_factory=list)
 
@@ -64,7 +64,7 @@ class Progress(Struct, kw_only=True):
     def has_confirmed_finding(self) -> bool:
         return any(found.confirmed for found in self.found)
 
-    def known(self, dut: Role, cause: str) -> Found | None:
+    def known(self, dut: End, cause: str) -> Found | None:
         """The earlier finding that has the same cause in the same end."""
         return next((found for found in self.found if found.dut == dut and found.cause == cause), None)
 

@@ -8,7 +8,7 @@ from gateway.bench.scenario import Scenario, find_scenarios
 from gateway.fuzz.campaign import Campaign
 from gateway.fuzz.progress import Found
 from gateway.fuzz.target import Target
-from trainbus.events import Finding, Role
+from trainbus.events import End, Finding
 from trainbus.mutation.case import STATES, State
 from trainbus.mutation.coverage import Coverage
 from trainbus.mutation.registry import MUTATIONS
@@ -54,7 +54,7 @@ def coverage_html(campaign: Campaign) -> str:
     return f"<h2>Cases, by the state in which they began</h2>{table(rows, COVERAGE_HEADING)}"
 
 
-def _coverage(campaign: Campaign, dut: Role) -> Coverage:
+def _coverage(campaign: Campaign, dut: End) -> Coverage:
     return campaign.progress.coverage.get(dut) or Coverage()
 
 
@@ -84,7 +84,7 @@ def _with_reasons(reasons: Mapping[str, str] | Mapping[State, str]) -> str:
     return "; ".join(f"{', '.join(names)} ({reason})" for reason, names in names_by_reason.items())
 
 
-def _heading(name: str, about: str, dut: Role, group: str) -> Scenario:
+def _heading(name: str, about: str, dut: End, group: str) -> Scenario:
     """A scenario with no steps, under which a report lists a result."""
     return Scenario(name, about, dut, "assumed", "off", 0, (), group)
 

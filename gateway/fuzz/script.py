@@ -6,7 +6,7 @@ from gateway.fuzz.states import StateLines, word_for
 from trainbus.analysis.describe import signal_text
 from trainbus.can.encoder import CanEncoder
 from trainbus.can.layout import Frame
-from trainbus.events import HEARD_BY, Role
+from trainbus.events import HEARD_BY, End
 from trainbus.mutation.case import Case, Move, State
 from trainbus.profile.model import Profile
 from trainbus.text import counted, spaced_hex
@@ -19,9 +19,7 @@ _MAX_COMMENT = 300
 class Script:
     """Writes the lines that play cases to one end of the train."""
 
-    def __init__(
-        self, profile: Profile, dut: Role, pins: Mapping[str, int], has_desk: bool, fd: bool
-    ) -> None:
+    def __init__(self, profile: Profile, dut: End, pins: Mapping[str, int], has_desk: bool, fd: bool) -> None:
         """Without `has_desk` the device is a cab car that we cannot operate, and is taken as it stands."""
         self._profile, self._channel = profile, HEARD_BY[dut]
         self._pins, self._has_desk, self._fd = pins, has_desk, fd

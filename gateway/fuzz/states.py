@@ -2,7 +2,7 @@
 
 import math
 
-from trainbus.events import HEARD_BY, SENT_BY, Role
+from trainbus.events import HEARD_BY, SENT_BY, End
 from trainbus.mutation.case import State
 from trainbus.mutation.layers.desk import DESK_AT_REST
 from trainbus.profile.model import Profile
@@ -26,7 +26,7 @@ def word_for(value: bool | int | str) -> str:
 class StateLines:
     """Writes the way to each state for one device, with the signals that have the roles in its profile."""
 
-    def __init__(self, profile: Profile, dut: Role, has_desk: bool) -> None:
+    def __init__(self, profile: Profile, dut: End, has_desk: bool) -> None:
         """Without `has_desk` the device is a cab car that we cannot operate, and is taken as it stands."""
         self._roles, self._dut, self._has_desk = profile.roles, dut, has_desk
         self._settling_cycles = max(math.ceil(_SETTLING_SECONDS / profile.zws.link.cycle), 2)

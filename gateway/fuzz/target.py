@@ -14,7 +14,7 @@ from gateway.fuzz.plan import Plan
 from gateway.fuzz.script import Script
 from gateway.ports.base import Port
 from trainbus.errors import PortError, SignalError, UsageError
-from trainbus.events import HEARD_BY, Role
+from trainbus.events import HEARD_BY, End
 from trainbus.mutation.case import STATES, Case, State
 from trainbus.mutation.mutation import ON_ZWS, Layer, Mutation
 from trainbus.mutation.registry import MUTATIONS
@@ -22,7 +22,7 @@ from trainbus.zws.signals import signal_codec
 
 RESET_SECONDS = 120
 
-_STATE_WEIGHTS: dict[Role, dict[State, int]] = {
+_STATE_WEIGHTS: dict[End, dict[State, int]] = {
     "locomotive": {"off": 2, "ready": 3, "driving": 5, "braking": 2},
     "cab-car": {"off": 1, "ready": 1, "driving": 6, "braking": 1},
 }
@@ -33,7 +33,7 @@ _CARRIED_AS: dict[Layer, str] = {"frames": "raw", "can": "can", "fmz": "fmz", "i
 class Target:
     """A target is the end under test. It knows what can be tried on it, and runs lines on a bench."""
 
-    def __init__(self, plan: Plan, dut: Role) -> None:
+    def __init__(self, plan: Plan, dut: End) -> None:
         setup, self.dut, self._plan = plan.setup, dut, plan
         self.profile, self.channel = setup.options.active_profile, HEARD_BY[dut]
         port = setup.unopened_port(dut)

@@ -13,7 +13,7 @@ from gateway.ports.device import describe
 from gateway.ports.pcm_port import column_of
 from gateway.ports.sampled import DEFAULT_RATE, OUTPUT_LEAD, SampledPort
 from trainbus.errors import PortError
-from trainbus.events import Role
+from trainbus.events import End
 
 
 class Card(NamedTuple):
@@ -28,7 +28,7 @@ class AudioPort(SampledPort[Card]):
 
     remedy = "check the name (trainbus doctor lists them), and that the card has this --sample-rate"
 
-    def __init__(self, device: str, options: SourceOptions, role: Role | None) -> None:
+    def __init__(self, device: str, options: SourceOptions, role: End | None) -> None:
         self._sounddevice = require("sounddevice", "audio")
         self._input = _card_named(device)
         self._output = _card_named(options.audio_output or device)

@@ -10,7 +10,7 @@ from gateway.formats.detect import open_recording
 from gateway.formats.recording import Recording
 from gateway.options import SourceOptions
 from trainbus.errors import InputError, UsageError
-from trainbus.events import HEARD_BY, SENT_BY, Event, Role, Tick
+from trainbus.events import HEARD_BY, SENT_BY, End, Event, Tick
 from trainbus.zws.frame import require_solved
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def _open_recording(source: str, options: SourceOptions, duration: float | None)
         raise
 
 
-def open_port(source: str, options: SourceOptions, role: Role | None = None) -> "Port":
+def open_port(source: str, options: SourceOptions, role: End | None = None) -> "Port":
     """The port for any source, a file being played in real time. It can send only if `role` is given."""
     match = _LIVE.fullmatch(source)
     if match is None:
@@ -126,7 +126,7 @@ def open_port(source: str, options: SourceOptions, role: Role | None = None) -> 
     return AudioPort(address, options, role)
 
 
-def _serial_port(url: str, options: SourceOptions, role: Role | None) -> "Port":
+def _serial_port(url: str, options: SourceOptions, role: End | None) -> "Port":
     from gateway.ports.serial_device import SerialSettings
     from gateway.ports.serial_port import SerialPort
 

@@ -8,7 +8,7 @@ from gateway.formats.waveforms.waveform import Samples
 from gateway.options import SourceOptions
 from gateway.ports.sampled import SampledPort
 from trainbus.errors import PortError, UsageError
-from trainbus.events import Role
+from trainbus.events import End
 
 _STANDARD_INPUT, _STANDARD_OUTPUT = 0, 1
 _STEREO_NUMBERS = {"left": "1", "right": "2"}
@@ -26,7 +26,7 @@ def column_of(channel: str | None, channels: int) -> int:
 class PcmPort(SampledPort[int]):
     """Hears the line as raw samples on standard input and, when transmitting, writes to standard output."""
 
-    def __init__(self, spec: str, options: SourceOptions, role: Role | None) -> None:
+    def __init__(self, spec: str, options: SourceOptions, role: End | None) -> None:
         self._format = PcmFormat.parse(spec)
         self._column = column_of(options.channel, self._format.channels)
         super().__init__(spec, self._format.rate, options, role)

@@ -23,7 +23,7 @@ from gateway.ports.device import Device, DevicePort, sending_failed
 from trainbus.dsp.bands import rates_needed, zws_name
 from trainbus.dsp.synthesis import LineSynthesizer
 from trainbus.errors import UsageError
-from trainbus.events import SENT_BY, BusEvent, Channel, Event, Notice, Rejected, Role, States, Telegram
+from trainbus.events import SENT_BY, BusEvent, Channel, End, Event, Notice, Rejected, States, Telegram
 from trainbus.streams.echo import EchoFilter
 from trainbus.text import Wording
 
@@ -59,7 +59,7 @@ class Heard(NamedTuple):
 class SampledPort(DevicePort[Device, Heard, BusEvent]):
     """Decodes the samples of a device and synthesizes those to send. A subclass moves the samples."""
 
-    def __init__(self, name: str, rate: float, options: SourceOptions, role: Role | None) -> None:
+    def __init__(self, name: str, rate: float, options: SourceOptions, role: End | None) -> None:
         self._profile = profile = options.active_profile
         carries = ["zws", "raw", "fmz"] if profile.has_bus("fmz") else ["zws", "raw"]
         super().__init__(name, carries, role is not None)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gateway.ports.base import Port
 from gateway.ports.playback import LATE_SECONDS
-from trainbus.events import BusEvent, Role
+from trainbus.events import BusEvent, End
 from trainbus.profile.model import Profile
 from trainbus.sim.train import DEFAULT_COACHES, Train
 from trainbus.sim.trip import Trip
@@ -19,7 +19,7 @@ class SimulatedPort(Port):
     def __init__(
         self,
         profile: Profile,
-        external: Role | None = None,
+        external: End | None = None,
         faults: Iterable[str] = (),
         coaches: int = DEFAULT_COACHES,
     ) -> None:

@@ -11,11 +11,11 @@ from trainbus.errors import PortError, UsageError
 from trainbus.events import (
     CHANNELS_IN_POLISH,
     SENT_BY,
+    End,
     Event,
     IbisTelegram,
     Notice,
     Rejected,
-    Role,
     States,
     Telegram,
 )
@@ -42,7 +42,7 @@ class Transmitter:
         self,
         session: Session,
         lines: Sequence[Port],
-        role: Role,
+        role: End,
         report: Callable[[Sequence[Event]], None],
         *,
         supplier: str | None = None,

@@ -56,11 +56,11 @@ class Check:
     """The kinds of event that `feed` gets."""
     channel: ClassVar[Channel | None] = None
     """If it is set, `feed` gets no telegram of the other channel."""
-    reports: ClassVar[type[Watch] | None] = None
+    fed_by_watch: ClassVar[type[Watch] | None] = None
     """For a check that only puts a watch's conclusions into words: it is fed only when that has news."""
     needs_clock: ClassVar[bool] = False
     """It gets no events of a source that has no times."""
-    times_reactions: ClassVar[bool] = False
+    has_time_limit: ClassVar[bool] = False
     """It allows a vehicle some time. So it gets events on a clock that stands still while this computer is
     late, and is made anew after a stall in which events may have been lost. This implies `needs_clock`."""
     runs_in_part: ClassVar[bool] = False
@@ -77,11 +77,15 @@ class Check:
         return cls.needs
 
     @classmethod
+    def lacking(cls, profile: Profile) -> str | None:
+        """Why this check cannot run under `profile`, whatever the source shows. `None` if it can."""
+        return cls.needs_under(profile).lacking(profile)
+
+    @classmethod
     def skip_reason(cls, profile: Profile, observed: Observed) -> str | None:
         """Why nothing so far gave this check a chance to fail. `None` if something did."""
-        needs = cls.needs_under(profile)
-        reason = needs.lacking(profile) or observed.lacking(needs)
-        if not reason and (cls.needs_clock or cls.times_reactions) and not observed.clock:
+        reason = cls.lacking(profile) or observed.lacking(cls.needs_under(profile))
+        if not reason and (cls.needs_clock or cls.has_time_limit) and not observed.clock:
             return "the source has no times"
         return reason
 
@@ -113,5 +117,8 @@ class Check:
         standing: Standing = "assumed",
         cause: str = "",
     ) -> Finding:
-        """`channel` is that of the end at fault. `standing` says how well the rule is known."""
+        """`channel` is that of the end at fault. `standing` says how well the rule is known.
+
+        A check that finds different faults gives each a `cause`, so that the fuzzer counts them apart.
+        """
         return Finding(t, bus, self.code, en, standing, channel, pl, cause)

@@ -20,7 +20,7 @@ class CheckGroup:
         self._context = context
         self._checks = [kind(context) for kind in kinds]
         self._reporters = [
-            (watch.feed, [check.feed for check in self._checks if check.reports is kind])
+            (watch.feed, [check.feed for check in self._checks if check.fed_by_watch is kind])
             for kind, watch in context.watches.items()
         ]
         self._takers: dict[type | Channel, Feeds] = {}
@@ -50,7 +50,7 @@ class CheckGroup:
             check.feed
             for check in self._checks
             if isinstance(event, check.takes)
-            and check.reports is None
+            and check.fed_by_watch is None
             and (channel is None or check.channel in (None, channel))
         ]
 

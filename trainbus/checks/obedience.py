@@ -153,7 +153,7 @@ class ObedienceWatch:
         """Those that the latest event has shown."""
         self._profile = profile = context.profile
         self._roles, self._link = profile.roles, context.links["command"]
-        self._own_view = LinkSupervisor(profile, "command", doubt=profile.reactions.jitter)
+        self._own_view = LinkSupervisor(profile, "command", tolerance=profile.reactions.jitter)
         """The command link as the locomotive must see it, whatever the error of its clock."""
         self._armed = True
         self._demanded = _Effect(

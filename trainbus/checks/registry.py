@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from trainbus.checks import rules
 from trainbus.checks.check import Check
+from trainbus.profile.model import Profile
 
 
 def _all_checks() -> dict[str, type[Check]]:
@@ -20,3 +21,8 @@ def _all_checks() -> dict[str, type[Check]]:
 
 CHECKS: Mapping[str, type[Check]] = _all_checks()
 """By code."""
+
+
+def ruled_out(profile: Profile) -> list[str]:
+    """The codes of the checks that cannot run under `profile`."""
+    return [code for code, check in CHECKS.items() if check.lacking(profile)]

@@ -21,10 +21,10 @@ class Checks:
         self.counts: Counter[str] = Counter()
         """How many findings each check has made."""
         self._profile, self._links = profile, tuple(self.links.values())
-        usable = [c for c in CHECKS.values() if c.runs_in_part or not c.needs_under(profile).lacking(profile)]
-        self._plain = [check for check in usable if not check.times_reactions]
+        usable = [c for c in CHECKS.values() if c.runs_in_part or not c.lacking(profile)]
+        self._plain = [check for check in usable if not check.has_time_limit]
         self._group = CheckGroup(self._plain, self._new_context())
-        self._reactions = ReactionGroup([c for c in usable if c.times_reactions], self._new_context)
+        self._reactions = ReactionGroup([c for c in usable if c.has_time_limit], self._new_context)
 
     @property
     def unjudged_seconds(self) -> float:
@@ -66,6 +66,7 @@ class Checks:
     def nothing_to_judge(self, t: float, bus: str | None = None) -> Finding | None:
         """Why an absence of findings would mean nothing, for `bus` or for the source as a whole."""
         shown = {"zws" if name in CHANNELS else name for name in self.observed.buses}
+        # No check judges the tones by themselves, so a source with nothing else has shown nothing.
         if bus in (None, "zws") and shown <= {"fmz"}:
             return incomplete(
                 t,

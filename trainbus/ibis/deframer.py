@@ -8,6 +8,7 @@ parity of every byte, as in a dump made with eight data bits.
 
 from trainbus.events import IbisTelegram, Reason, Rejected
 from trainbus.ibis.records import MAX_TEXT, ibis_codec
+from trainbus.profile.load import default_profile
 from trainbus.profile.model import Profile
 from trainbus.text import counted, spaced_hex
 
@@ -18,7 +19,8 @@ _LONGEST = MAX_TEXT + 2
 class IbisDecoder:
     """Bytes in, `IbisTelegram` and `Rejected` events out. No input makes it raise."""
 
-    def __init__(self, profile: Profile, *, port: str = "") -> None:
+    def __init__(self, profile: Profile | None = None, *, port: str = "") -> None:
+        profile = profile or default_profile()
         self._codec, self._port = ibis_codec(profile), port
         self._terminator = profile.ibis.terminator
         self._parity = int(profile.ibis.character.parity == "odd")

@@ -159,6 +159,6 @@ def _completed_cable(cable: AnyCable, holders: Mapping[str, str]) -> AnyCable:
     used = (core.lower() for one in cable.functions.values() for core in (one.plus, one.minus))
     return replace(
         cable,
-        cores=cable.cores or dict.fromkeys(used, Labelled()),
+        cores=cable.cores or dict.fromkeys(sorted(used, key=lambda core: (len(core), core)), Labelled()),
         opposed=tuple((holders.get(a, a), holders.get(b, b)) for a, b in cable.opposed),
     )

@@ -79,7 +79,9 @@ class Profile:
         return self.standing(*(f"zws.{channel}.signals.{signal}.{key}" for key in ("word", "bits")))
 
     def has_bus(self, name: str) -> bool:
-        return name in CHANNELS or name in self.buses or (name == "ibis" and bool(self.ibis.records))
+        return (
+            name in ("zws", *CHANNELS) or name in self.buses or (name == "ibis" and bool(self.ibis.records))
+        )
 
     def state_signals(self, bus: str) -> Mapping[str, Labelled]:
         """The signals that a `States` event of `bus` lists, in order. None for a bus that is not there."""

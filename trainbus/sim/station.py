@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from trainbus.events import HEARD_BY, SENT_BY, Rejected, Role, Telegram
+from trainbus.events import HEARD_BY, SENT_BY, End, Rejected, Telegram
 from trainbus.profile.model import Profile
 from trainbus.sim.base import Vehicle
 from trainbus.sim.shares import Shares
@@ -17,7 +17,7 @@ from trainbus.zws.signals import signal_codec
 class Station(Vehicle):
     """A station is a vehicle at one end of the train, which sends on one channel and hears the other."""
 
-    ROLE: ClassVar[Role]
+    ROLE: ClassVar[End]
 
     def __init__(self, profile: Profile, first_slot: float = 0.0) -> None:
         super().__init__()

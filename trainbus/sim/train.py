@@ -18,10 +18,10 @@ from trainbus.events import (
     TELEGRAMS,
     BusEvent,
     Channel,
+    End,
     Event,
     IbisTelegram,
     Rejected,
-    Role,
     States,
     Telegram,
 )
@@ -76,7 +76,7 @@ class Train:
         *,
         coaches: int = DEFAULT_COACHES,
         faults: Iterable[str] = (),
-        external: Role | None = None,
+        external: End | None = None,
         seed: int = 0,
     ) -> None:
         if not 0 <= coaches <= MAX_COACHES:
@@ -109,7 +109,7 @@ class Train:
         self._steps = 0
         self._events: list[Event] = []
 
-    def station(self, role: Role) -> Station:
+    def station(self, role: End) -> Station:
         station = self.cab if role == "cab-car" else self.locomotive
         if station is None:
             raise UsageError(f"the {role} is not simulated here")
@@ -126,7 +126,7 @@ class Train:
         else:
             self.station("cab-car" if owner == "desk" else "locomotive").set(own_name, value)
 
-    def force(self, role: Role, name: str, value: float | None) -> None:
+    def force(self, role: End, name: str, value: float | None) -> None:
         """Makes an end send `value` for a signal such as `command.forward_1` or `fmz.lights_on`.
 
         `None` gives the signal back to the vehicle.
@@ -139,12 +139,12 @@ class Train:
         else:
             self.station(role).forced[own_name] = int(value)
 
-    def send_bytes(self, role: Role, data: bytes, bus: str = "zws") -> None:
+    def send_bytes(self, role: End, data: bytes, bus: str = "zws") -> None:
         """Puts any bytes on an end's ZWS channel or on IBIS, behind those already under way."""
         line = self._ibis if bus == "ibis" else self._zws[SENT_BY[role]]
         line.send(self.t, data)
 
-    def inject(self, injection: Injection, role: Role = "cab-car") -> None:
+    def inject(self, injection: Injection, role: End = "cab-car") -> None:
         """Starts a disturbance. `role` is the end whose telegrams it spoils, for those kinds that do."""
         injection.validate(self.profile, len(self.coaches))
         if injection.kind in OF_THE_SENDER:

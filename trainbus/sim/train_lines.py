@@ -5,7 +5,7 @@ Vehicles send and hear by role. Everything else here, like the events, goes by t
 
 from collections.abc import Mapping, Sequence
 
-from trainbus.events import Event, Role, States, StateValue
+from trainbus.events import End, Event, States, StateValue
 from trainbus.profile.buses import SUPPLY, VOLTAGE
 from trainbus.profile.model import Profile
 from trainbus.profile.roles import DOOR_LOOP, ROLES
@@ -20,7 +20,7 @@ class TrainLines:
     """Carries what each vehicle sends on FMZ, the cables and the supply to all the others."""
 
     def __init__(
-        self, profile: Profile, wiring: Wiring, places: Sequence[Vehicle | None], external: Role | None
+        self, profile: Profile, wiring: Wiring, places: Sequence[Vehicle | None], external: End | None
     ) -> None:
         """`places` lists the vehicles from the cab car on, with `None` for an external end."""
         self.tail_signal = True
@@ -30,7 +30,7 @@ class TrainLines:
         self._signal_of_role = _state_roles(profile)
         self._door_loop = profile.roles.full_name(DOOR_LOOP)
         self._settle = max((cable.settle for cable in profile.cables.values()), default=0.0)
-        self._forced: dict[Role, dict[str, float]] = {"cab-car": {}, "locomotive": {}}
+        self._forced: dict[End, dict[str, float]] = {"cab-car": {}, "locomotive": {}}
         self._reported: dict[str, StateValue] = {}
         """What the external end reports, for each signal that it has ever reported."""
         self._last_inputs: tuple[object, ...] = ()
@@ -40,7 +40,7 @@ class TrainLines:
         self._offered: dict[str, Mapping[str, StateValue]] = {}
         self._offers: list[States] = []
 
-    def force(self, role: Role, name: str, value: float | None) -> None:
+    def force(self, role: End, name: str, value: float | None) -> None:
         """Makes an end drive a signal. `None` gives the signal back to the vehicle."""
         if value is None:
             self._forced[role].pop(name, None)
@@ -112,7 +112,7 @@ class TrainLines:
         """The signals that have the roles which a vehicle sends."""
         return frozenset(self._signal_of_role[role] for role in vehicle.sends & self._signal_of_role.keys())
 
-    def _sent_by_end(self, end: Role, vehicle: Vehicle | None) -> frozenset[str]:
+    def _sent_by_end(self, end: End, vehicle: Vehicle | None) -> frozenset[str]:
         if vehicle:
             sends = self._signals_of(vehicle)
         else:

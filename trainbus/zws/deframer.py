@@ -11,6 +11,7 @@ The rules:
 import re
 
 from trainbus.events import CHANNELS, Channel, Reason, Rejected, Telegram
+from trainbus.profile.load import default_profile
 from trainbus.profile.model import Profile
 from trainbus.text import counted, spaced_hex
 from trainbus.zws.frame import FrameCodec, channels_by_start, frame_codec
@@ -23,8 +24,11 @@ NOISE_RUN = 32
 class ZwsDecoder:
     """Wire bytes in, `Telegram` and `Rejected` events out. No input makes it raise."""
 
-    def __init__(self, profile: Profile, *, port: str = "", channel: Channel | None = None) -> None:
+    def __init__(
+        self, profile: Profile | None = None, *, port: str = "", channel: Channel | None = None
+    ) -> None:
         """`channel` is for a stream known to carry only that one, such as a demodulated carrier."""
+        profile = profile or default_profile()
         self._frames = {name: frame_codec(profile, name) for name in CHANNELS}
         self._decode = {name: signal_codec(profile, name).decode for name in CHANNELS}
         self._starts = {self._frames[channel].start: channel} if channel else channels_by_start(profile)

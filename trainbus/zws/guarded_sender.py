@@ -3,7 +3,7 @@
 Data comes in one of two ways. `offer` gives the latest data, which is then sent in every cycle.
 `submit` gives a frame, or any bytes, to be sent once. Both meet the same rules:
 
-- Pins hold in every valid telegram.
+- A pin is a value at which the user has fixed a signal. Every valid telegram carries the pins.
 - The safe state shows the far end a setpoint of 0, which releases its interlock. So after it, traction is
   held off here until the supplier's own setpoint has been 0.
 - An earlier program may just have ended with that same safe state. So nothing that could ask for traction
@@ -122,7 +122,7 @@ class GuardedSender:
         self._submitted.add(t, len(frame.raw))
 
     def takes_any_bytes(self, t: float) -> bool:
-        """Bytes that are not one valid telegram cannot be rid of their traction, and so are withheld."""
+        """Traction can be taken only out of a valid telegram, so no other bytes go out while it is held."""
         return self.is_open and not self.traction_held and not self._is_too_early(t)
 
     def note_sent(self, t: float, meaning: Sequence[Telegram | Rejected]) -> None:

@@ -44,8 +44,9 @@ class LinkStatistics:
     timeouts: int = 0
     """How often a channel that had been heard became lost, from whatever state."""
     hangs: int = 0
+    """How often it became hung."""
     recoveries: int = 0
-    """How often it became hung, and how often alive."""
+    """How often it became alive."""
     cycles: int = 0
     """Intervals measured: those between two valid telegrams with no rejected frame or timeout between."""
     cycle_sum: float = 0.0
@@ -73,8 +74,8 @@ class LinkStatistics:
 class LinkSupervisor:
     """Says whether one channel's link is alive, and for how long its last telegram is fresh."""
 
-    def __init__(self, profile: Profile, channel: Channel, doubt: float = 0.0) -> None:
-        """`doubt` is for judging a vehicle, whose clock may disagree with ours by so many seconds on the
+    def __init__(self, profile: Profile, channel: Channel, tolerance: float = 0.0) -> None:
+        """`tolerance` is for judging a vehicle, whose clock may disagree with ours by so many seconds on the
         length of a gap. The link is then lost or hung only once the vehicle must think so too."""
         self.channel = channel
         self.state: LinkState = "unknown"
@@ -85,8 +86,8 @@ class LinkSupervisor:
         """In the last telegram, the dynamic bit had stood still for `dynamic_timeout`."""
         self.unjudged_until = -math.inf
         """The end of the last stretch in which this computer may have delayed or missed telegrams."""
-        self._link, self._doubt = profile.zws.link, doubt
-        self._longest_silence = self._link.timeout + doubt
+        self._link, self._tolerance = profile.zws.link, tolerance
+        self._longest_silence = self._link.timeout + tolerance
         self._dynamic_bit = profile.zws.channel(channel).dynamic_bit
         self._heard = self._moved = 0.0
         self._has_moved = False
@@ -154,7 +155,7 @@ class LinkSupervisor:
             return
         if self._in_a_row and self._heard > self.unjudged_until:
             self.statistics.add_cycle(t - self._heard)
-        after_gap = t - self._heard > self._link.timeout - self._doubt
+        after_gap = t - self._heard > self._link.timeout - self._tolerance
         self._heard, self._unwatched = t, max(self.unjudged_until - t, 0.0)
 
         self._in_a_row += 1
@@ -164,7 +165,7 @@ class LinkSupervisor:
             self._moved, self._has_moved = t, False
         elif bit is None or (last is not None and last.signals[bit] != telegram.signals[bit]):
             self._moved, self._has_moved = t, True
-        self.bit_is_frozen = t - self._moved >= self._link.dynamic_timeout + self._doubt - 1e-9
+        self.bit_is_frozen = t - self._moved >= self._link.dynamic_timeout + self._tolerance - 1e-9
         # A single telegram cannot show a move, so none is asked for where one telegram is to be enough.
         bit_is_alive = self._has_moved or self._link.recovery_telegrams == 1
         if self.bit_is_frozen:

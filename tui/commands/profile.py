@@ -47,11 +47,11 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
     """Validate a profile, and work out the real Hamming distance of its check code."""
     from collections import Counter
 
-    from trainbus.checks.registry import CHECKS
     from trainbus.events import CHANNELS
     from trainbus.text import printable
     from trainbus.zws.check import DISTANCE_SEARCHED, frame_distance
     from tui.console import say
+    from tui.printing import note_idle_checks
 
     loaded = profile_from(name or profile)
     zws, standings = loaded.zws, Counter(fact.standing for fact in loaded.facts.values())
@@ -62,8 +62,7 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
     for channel in CHANNELS[:1] if same_length else CHANNELS:
         timing = f"{zws.frame_time(channel) * 1e3:.1f} ms every {zws.link.cycle * 1e3:g} ms"
         print(f"{'frame' if same_length else f'{channel} frame'}: {zws.frame_bytes(channel)} bytes, {timing}")
-    if idle := [code for code, one in CHECKS.items() if one.needs_under(loaded).lacking(loaded)]:
-        say(f"note: these checks cannot run, and trainbus profile checks says why: {', '.join(idle)}")
+    note_idle_checks(loaded)
     if zws.check.kind == "unsolved":
         print("Hamming distance: unknown, since the check code is unsolved")
         return 0
@@ -89,7 +88,7 @@ def checks(name: Named = None, profile: ProfileName = None) -> None:
 
     loaded = profile_from(name or profile)
     for code, one in CHECKS.items():
-        lacking = one.needs_under(loaded).lacking(loaded)
+        lacking = one.lacking(loaded)
         print(f"{code:<24}{one.about}" + (f" (cannot run, as {lacking})" if lacking else ""))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from trainbus.events import SENT_BY, Role
+from trainbus.events import SENT_BY, End
 from trainbus.profile.needs import Needs
 from trainbus.sim.base import Control, Setting, Vehicle
 from trainbus.sim.injection import MAIN_CABLE, Injection
@@ -63,7 +63,7 @@ class Lever:
         return 10 if self.control.highest <= 100 else 200
 
 
-def our_end(train: Train) -> Role:
+def our_end(train: Train) -> End:
     return "cab-car" if train.cab else "locomotive"
 
 

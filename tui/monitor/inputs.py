@@ -9,7 +9,7 @@ from gateway.runtime.recorder import Destination, Recorder
 from gateway.runtime.recording import record_session
 from gateway.runtime.session import Session
 from trainbus.errors import OutputError
-from trainbus.events import Event, Marker, Role, States, Tick
+from trainbus.events import End, Event, Marker, States, Tick
 from trainbus.profile.model import Profile
 from trainbus.sim.train import Train
 from trainbus.sim.trip import Trip
@@ -37,7 +37,7 @@ class Input:
     synthetic: bool
     recorder: Recorder
     desk: Desk | None = None
-    transmits_as: Role | None = None
+    transmits_as: End | None = None
     """The end of the train that we stand in for, if we transmit toward hardware."""
     ended = False
 

@@ -12,14 +12,14 @@ from gateway.runtime.recorder import Destination
 from gateway.runtime.session import Session
 from gateway.transmit.restbus import RestbusSimulation
 from trainbus.errors import UsageError
-from trainbus.events import OTHER_END, Role
+from trainbus.events import OTHER_END, End
 from trainbus.sim.train import Train
 from tui.monitor.inputs import Desk, Input, LiveInput
 from tui.monitor.playback import Playback
 
 
 def open_input(
-    source: str, options: SourceOptions, role: Role | None, destination: Destination | None = None
+    source: str, options: SourceOptions, role: End | None, destination: Destination | None = None
 ) -> Input:
     if role and not is_live(source):
         raise UsageError("--transmit-as needs a live source; to send a recording, use trainbus replay")

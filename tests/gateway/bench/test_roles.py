@@ -69,6 +69,7 @@ def test_the_diesel_passes_what_it_has_and_is_told_what_it_lacks(cli):
         "shp-unacknowledged",
     ):
         assert verdicts(result)[name] == "PASS"
+    assert re.search(r"these checks cannot run.*copies-disagree, traction-doors-open.*line-level", result.err)
     assert re.search(r"NOT RUN tail-signal .*the profile has no door loop", result.out)
     assert re.search(r"NOT RUN pantograph .*role command.pantograph_raise", result.out)
 
@@ -116,8 +117,16 @@ def test_a_users_scenario_may_name_roles_and_declare_needs(cli, tmp_path):
         name = "doors"
         needs = ["fmz.doors_closed"]
         steps = "expect fmz.doors_closed = on within 1 s"
+        [[scenario]]
+        name = "ramp"
+        needs = ["ramp"]
+        steps = "expect ramp.out = on within 1 s"
     ''')
-    assert verdicts(cli("test", "s.toml", "--profile", DIESEL)) == {"by-role": "PASS", "doors": "NOT RUN"}
+    assert verdicts(cli("test", "s.toml", "--profile", DIESEL)) == {
+        "by-role": "PASS",
+        "doors": "NOT RUN",
+        "ramp": "NOT RUN",
+    }
     (tmp_path / "s.toml").write_text('dut = "cab-car"\nneeds = ["fmz.door_closed"]\nsteps = "wait 1 s"')
     assert "did you mean fmz.doors_closed?" in cli("test", "s.toml").err
 

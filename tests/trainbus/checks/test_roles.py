@@ -162,5 +162,5 @@ def test_findings_in_polish(cli):
 
 @pytest.mark.parametrize("check", CHECKS.values(), ids=list(CHECKS))
 def test_km_has_all_that_each_check_needs(km, check):
-    assert check.needs_under(km).lacking(km) is None
+    assert check.lacking(km) is None
     assert check.left_out(km) == {}

@@ -39,7 +39,7 @@ class TractionInterlock(Check):
 
     takes = (Telegram, States)
     channel = "command"
-    times_reactions = True
+    has_time_limit = True
     bus: ClassVar[str]
     en: ClassVar[str]
     pl: ClassVar[str]

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from trainbus.checks.check import Check, Context
-from trainbus.checks.observed import Observed
 from trainbus.events import Finding, States
 from trainbus.profile.buses import key_of
 from trainbus.profile.model import Profile
@@ -19,7 +18,7 @@ class _TimeLimit(Check):
     """Reports functions of a cable that are on together for as long as their limit."""
 
     takes = (States,)
-    times_reactions = True
+    has_time_limit = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -37,10 +36,8 @@ class _TimeLimit(Check):
         raise NotImplementedError
 
     @classmethod
-    def skip_reason(cls, profile: Profile, observed: Observed) -> str | None:
-        if not cls.needs_under(profile).buses:
-            return "no cable of the profile has such a limit"
-        return super().skip_reason(profile, observed)
+    def lacking(cls, profile: Profile) -> str | None:
+        return None if cls.needs_under(profile).buses else "no cable of the profile has such a limit"
 
     @classmethod
     def needs_under(cls, profile: Profile) -> Needs:
@@ -74,7 +71,7 @@ class PulseLength(_TimeLimit):
     """A pulse must be shorter than its `max_pulse`."""
 
     code = "pulse-length"
-    about = "a light pulse lasts too long"
+    about = "a pulse on a cable lasts too long"
     position = 160
 
     @staticmethod
@@ -96,7 +93,7 @@ class OpposedLines(_TimeLimit):
     """Opposed functions may be on together only while an edge settles."""
 
     code = "opposed-lines"
-    about = "ep apply stands with ep release"
+    about = "opposed functions of a cable are on together"
     position = 170
 
     @staticmethod

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from trainbus.checks.check import Check, Context
-from trainbus.checks.observed import Observed
 from trainbus.events import CHANNELS, Channel, Finding, Rejected, Telegram
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs
@@ -31,7 +30,7 @@ class ContradictionWatch:
 class _ContradictionCheck(Check):
     """Reports the contradictions of some kinds."""
 
-    reports = ContradictionWatch
+    fed_by_watch = ContradictionWatch
     kinds: ClassVar[tuple[str, ...]]
     en: ClassVar[str]
     pl: ClassVar[str]
@@ -41,15 +40,17 @@ class _ContradictionCheck(Check):
         self._watch = context.watch(ContradictionWatch)
 
     @classmethod
-    def skip_reason(cls, profile: Profile, observed: Observed) -> str | None:
-        channels = tuple(
-            channel
-            for channel in CHANNELS
-            if any(getattr(profile.zws.channel(channel).plausibility, kind) for kind in cls.kinds)
-        )
-        if not channels:
-            return f"the profile lists no {' or '.join(cls.kinds)} flags"
-        return observed.lacking(Needs(buses=(channels,)))
+    def needs_under(cls, profile: Profile) -> Needs:
+        """It needs to hear one of the channels that have such a rule."""
+        rules = {channel: profile.zws.channel(channel).plausibility for channel in CHANNELS}
+        channels = tuple(c for c in CHANNELS if any(getattr(rules[c], kind) for kind in cls.kinds))
+        return Needs(buses=(channels,)) if channels else Needs()
+
+    @classmethod
+    def lacking(cls, profile: Profile) -> str | None:
+        if cls.needs_under(profile).buses:
+            return None
+        return f"the profile's plausibility lists no {' and no '.join(cls.kinds)} pairs"
 
     def feed(self, telegram: Telegram) -> Iterable[Finding]:
         findings, channel = [], telegram.channel
@@ -78,7 +79,7 @@ class OpposedCommands(_ContradictionCheck):
     """Two flags that exclude each other are both set."""
 
     code = "opposed-commands"
-    about = "opposed bits stand together"
+    about = "opposed flags are set together"
     position = 60
     kinds = ("exclusive", "opposed")
     en, pl = "are both set", "są ustawione jednocześnie"

@@ -22,9 +22,9 @@ class Disobedience(Check):
     """Reports the breaches that have certain reasons."""
 
     needs = TRACTION
-    times_reactions = True
+    has_time_limit = True
     runs_in_part = True
-    reports: ClassVar[type[Watch] | None] = ObedienceWatch
+    fed_by_watch: ClassVar[type[Watch] | None] = ObedienceWatch
     reasons: ClassVar[tuple[Reason, ...]]
 
     def __init__(self, context: Context) -> None:

@@ -17,10 +17,12 @@ class LineLevel(Check):
     takes = ()
 
     @classmethod
+    def lacking(cls, profile: Profile) -> str | None:
+        return None if profile.cables else "the profile has no cable"
+
+    @classmethod
     def skip_reason(cls, profile: Profile, observed: Observed) -> str | None:
-        if not profile.cables:
-            return "the profile has no cable"
-        return None if observed.core_volts else "no core was measured in volts"
+        return cls.lacking(profile) or (None if observed.core_volts else "no core was measured in volts")
 
 
 class ZwsLevel(Check):

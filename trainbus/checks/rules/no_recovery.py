@@ -17,7 +17,7 @@ class NoRecovery(Check):
     about = "the locomotive reports a ZWS fault on a live link"
     position = 150
     needs = Needs(buses=("command", "status"), roles=("status.zws_fault",))
-    times_reactions = True
+    has_time_limit = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -42,7 +42,7 @@ class SupplyLimit(Check):
     position = 190
     needs = Needs(buses=(SUPPLY,))
     takes = (States,)
-    times_reactions = True
+    has_time_limit = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

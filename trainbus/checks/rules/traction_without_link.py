@@ -9,13 +9,13 @@ from trainbus.events import Finding, Telegram
 
 
 class TractionWithoutLink(Disobedience):
-    """Judges the locomotive as the other checks of its obedience do, and the cab car like an interlock."""
+    """Reports a locomotive that pulls without commands, and a cab car that demands it without a status."""
 
     code = "traction-without-link"
     about = "either end keeps traction with no live link"
     position = 100
     reasons = ("silence", "hung-link")
-    reports = None
+    fed_by_watch = None
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -29,9 +29,9 @@ class TractionWithoutLink(Disobedience):
             return super().feed(telegram) if self._watch.breaches else ()
         if self._hung_since is None:
             en, pl = "while it hears no valid status", "gdy nie odbiera poprawnych meldunków"
-            return self._cab_car.judge(telegram, en, pl, "demand silence")
+            return self._cab_car.judge(telegram, en, pl, "cab-car silence")
         en, pl = "although the status dynamic bit has hung", "choć bit dynamiczny meldunków się zawiesił"
-        return self._cab_car.judge(telegram, en, pl, "demand hung-link")
+        return self._cab_car.judge(telegram, en, pl, "cab-car hung-link")
 
     def _hear_status(self, status: Telegram) -> None:
         if not self._status_link.bit_is_frozen:

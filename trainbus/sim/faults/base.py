@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from trainbus.events import Role
+from trainbus.events import End
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs, OneOf
 from trainbus.sim.cab_car import CabCar
@@ -25,7 +25,7 @@ class Fault:
 
     name: ClassVar[str]
     about: ClassVar[str]
-    role: ClassVar[Role]
+    role: ClassVar[End]
     """The end of the train that has it."""
     needs: ClassVar[Needs] = Needs()
     """What a profile must have for the fault to show."""

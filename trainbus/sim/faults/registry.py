@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from trainbus.errors import UsageError, suggest
-from trainbus.events import Role
+from trainbus.events import End
 from trainbus.profile.model import Profile
 from trainbus.sim.cab_car import CabCar
 from trainbus.sim.faults import cab_car, obeying, receiving, sending, supervision
@@ -59,7 +59,7 @@ _IN_ORDER: tuple[type[Fault], ...] = (
 FAULTS: Mapping[str, type[Fault]] = {fault.name: fault for fault in _IN_ORDER}
 
 
-def planted(names: Iterable[str], role: Role | None = None, profile: Profile | None = None) -> frozenset[str]:
+def planted(names: Iterable[str], role: End | None = None, profile: Profile | None = None) -> frozenset[str]:
     """The faults among `names` that belong to the end `role`, or all of them.
 
     Raises `UsageError` for a name that is no fault and, given a `profile`, for a fault that it cannot show.

@@ -10,7 +10,7 @@ from gateway.formats.waveforms.table.layout import Layout, Row, cell_at
 from gateway.formats.waveforms.table.metadata import PREFIXES, Stated, is_setting
 from gateway.formats.waveforms.table.stamps import is_date, is_stamp
 
-Role = Literal["time", "index", "stamp", "date", "channel"]
+End = Literal["time", "index", "stamp", "date", "channel"]
 
 _WORDS = {"pico": "p", "nano": "n", "micro": "u", "mikro": "u", "milli": "m", "mili": "m", "kilo": "k"}
 _PREFIX = f"({'|'.join(_WORDS)}|[pnuµμmk]?)"
@@ -33,7 +33,7 @@ class Column:
     """Describes one column of a table. `at` is its index in a row."""
 
     at: int
-    role: Role
+    role: End
     name: str
     unit: str
     """The unit as it is written. It is empty where the file gives none."""
@@ -100,7 +100,7 @@ def _rises(cells: list[str]) -> bool:
     return falls * 20 <= rises and rises >= rises_needed and set(cells) != {"0", "1"}
 
 
-def _role(name: str, unit: str, cells: list[str], first: bool) -> Role:
+def _role(name: str, unit: str, cells: list[str], first: bool) -> End:
     if cells and is_stamp(cells[0]):
         return "stamp"
     if cells and is_date(cells[0]):
