@@ -183,10 +183,15 @@ class Vocabulary:
             value = int(value)
         if named.role and isinstance(value, str):
             share = re.fullmatch(rf"({_NUMBER})\s*%", value)
+            volts = re.fullmatch(rf"({_NUMBER})\s*v", value, re.I)
             if share and signal.unit != "%":
                 if bus != "command":
                     raise SignalError(f"{named.signal} is not given in %")
                 value = round(_number(own, value) / 100 * (signal.maximum - signal.zero))
+            elif volts and signal.unit.lower() != "v":
+                if signal.unit.lower() != "kv":
+                    raise SignalError(f"{named.signal} is not given in V or kV")
+                value = f"{_number(own, value) / 1000}kV"
             elif value.isdecimal() and len(value) < 20:
                 value = int(value)
         if isinstance(value, str):

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from trainbus.events import CHANNELS, Channel
 from trainbus.profile.roles import ROLES
-from trainbus.profile.schema import Cable, Plausibility, SafeState, Values, ZwsChannel
+from trainbus.profile.schema import Cable, Plausibility, SafeState, Values, Zws, ZwsChannel
 from trainbus.profile.types import Labelled, Pair
 
 AnyCable = TypeVar("AnyCable", bound=Cable)
@@ -91,10 +91,18 @@ def _named_by_rules(command: ZwsChannel) -> dict[str, str | bool]:
     return {role: name for role, name in named.items() if role not in signals}
 
 
-def completed(values: Values, holders: Mapping[str, Mapping[str, str]], given: Collection[str]) -> Values:
-    """`values` with every rule stated, and stated in names of signals. `given` are the keys in the files."""
+def completed(
+    values: Values, holders: Mapping[str, Mapping[str, str]], given: Collection[str], base: Zws | None
+) -> Values:
+    """`values` with every rule stated, and stated in names of signals.
+
+    `given` are the keys in the files. `base` is the ZWS that they extend, if that has signals.
+    """
+    likely_brakes = {"command": _likely_brakes(values.zws.command, base), "status": []}
     command, status = (
-        _completed_channel(channel, values.zws.channel(channel), holders[channel], given)
+        _completed_channel(
+            channel, values.zws.channel(channel), holders[channel], given, likely_brakes[channel]
+        )
         for channel in CHANNELS
     )
     return replace(
@@ -106,8 +114,31 @@ def completed(values: Values, holders: Mapping[str, Mapping[str, str]], given: C
     )
 
 
+def _likely_brakes(command: ZwsChannel, base: Zws | None) -> list[str]:
+    """Signals that the safe state holds although no role makes them brakes, so that it never lessens braking.
+
+    They are the setpoints that are named for a brake, and the brakes of the base under another name.
+    """
+    inherited = base.command.signals if base else {}
+    renamed = [
+        (inherited[role].kind, inherited[role].word, inherited[role].positions)
+        for role in _SAFE_STATE["command"].brakes
+        if role in inherited and role not in command.signals
+    ]
+    return [
+        name
+        for name, signal in command.signals.items()
+        if (signal.kind == "analog" and "brake" in name)
+        or (signal.kind, signal.word, signal.positions) in renamed
+    ]
+
+
 def _completed_channel(
-    name: Channel, channel: ZwsChannel, holders: Mapping[str, str], given: Collection[str]
+    name: Channel,
+    channel: ZwsChannel,
+    holders: Mapping[str, str],
+    given: Collection[str],
+    likely_brakes: Iterable[str],
 ) -> ZwsChannel:
     def signal(written: str) -> str:
         """A rule may name a role in place of its signal, so the rules of `km` follow a renamed signal."""
@@ -130,12 +161,9 @@ def _completed_channel(
     if f"zws.{name}.safe_state.setpoint" in given:
         setpoint = signal(channel.safe_state.setpoint or "") or None
     traction = names("traction")
-    # Holding a setpoint can never lessen braking, so one that is named for a brake is held, role or not.
-    named_for_a_brake = [
-        own
-        for own, one in channel.signals.items()
-        if name == "command" and one.kind == "analog" and "brake" in own and own not in (*traction, setpoint)
-    ]
+    spoken_for = {*traction, setpoint, *holders.values(), *channel.safe_state.releases}
+    spoken_for |= {name for pair in (*pairs("copies"), *pairs("exclusive")) for name in pair}
+    brakes_without_role = [one for one in likely_brakes if one not in spoken_for]
     return replace(
         channel,
         dynamic_bit=holders.get("dynamic_bit") or channel.dynamic_bit,
@@ -144,7 +172,7 @@ def _completed_channel(
         ),
         safe_state=SafeState(
             keep=names("keep"),
-            brakes=names("brakes", also=named_for_a_brake),
+            brakes=names("brakes", also=brakes_without_role),
             releases=names("releases"),
             raised=names("raised"),
             traction=traction,

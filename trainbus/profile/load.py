@@ -19,7 +19,7 @@ from trainbus.profile.buses import describe_buses
 from trainbus.profile.derive import completed, role_holders
 from trainbus.profile.model import Fact, Layer, Profile
 from trainbus.profile.roles import Roles
-from trainbus.profile.schema import Values
+from trainbus.profile.schema import Values, Zws
 from trainbus.profile.types import Text
 from trainbus.profile.validate import mistakes
 
@@ -138,7 +138,7 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
         raise ProfileError(f"{last_to_touch([error.key])}: {error}") from None
     from_users = [".".join(key) for key, entry in entries.items() if _is_users(layers[entry.layer])]
     holders = role_holders(values, from_users)
-    values = completed(values, holders, given={".".join(key) for key in entries})
+    values = completed(values, holders, {".".join(key) for key in entries}, _km_under(layers))
     for keys, problem in mistakes(values):
         paths = [tuple(key.split(".")) for key in keys]
         raise ProfileError(f"{last_to_touch(paths)}: {keys[0]}: {problem}")
@@ -164,6 +164,12 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
         facts=facts,
         layers=tuple(layers),
     )
+
+
+def _km_under(layers: Sequence[Layer]) -> Zws | None:
+    """The ZWS of `km`, if `layers` extend that profile."""
+    extends_km = len(layers) > 1 and layers[0].document.get("name") == DEFAULT
+    return default_profile().zws if extends_km else None
 
 
 def _is_users(layer: Layer) -> bool:

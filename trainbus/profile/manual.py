@@ -1,6 +1,7 @@
 """A profile as a reference page in Markdown, for a person to read."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from trainbus.events import CHANNELS, Channel
 from trainbus.profile.buses import key_of, title_of
@@ -58,12 +59,24 @@ def _channel(profile: Profile, channel: Channel) -> Iterator[str]:
     if section.signals:
         yield "Bit 1 is the least significant of its word. Bits that are not listed pass unchanged.\n"
         ordered = sorted(section.signals.items(), key=lambda item: min(item[1].places))
-        rows = (_signal_row(profile, f"{key}.signals.{name}", name, signal) for name, signal in ordered)
-        yield table(("Word", "Bits", "Signal", "Meaning", "Values", "Note"), rows)
-    rules = [(f"{key}.{part}", f"zws.CHANNEL.{part}") for part in ("plausibility", "safe_state")]
-    if values := _values(profile, *rules):
+        signals = (_signal_row(profile, f"{key}.signals.{name}", name, signal) for name, signal in ordered)
+        yield table(("Word", "Bits", "Signal", "Meaning", "Values", "Note"), signals)
+    rows = [
+        (words.label, plain(_listed(value)), profile.standing(f"{key}.{part}.{own}"))
+        for part in ("plausibility", "safe_state")
+        for own, words in table_words()[f"zws.CHANNEL.{part}"].keys.items()
+        if (value := getattr(getattr(section, part), own))
+    ]
+    if rows:
         yield "These rules say which flags contradict each other, and what the safe state sends.\n"
-        yield values
+        yield table(("What", "Signals", "Standing"), rows)
+
+
+def _listed(value: str | Sequence[Any]) -> str:
+    """A name, a list, or a list of pairs."""
+    if isinstance(value, str):
+        return value
+    return "; ".join(" and ".join(item) if isinstance(item, list | tuple) else str(item) for item in value)
 
 
 def _signal_row(profile: Profile, key: str, name: str, signal: Signal) -> tuple[str, ...]:
@@ -183,8 +196,7 @@ def _shown(fact: Fact, unit: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
-        items = [" and ".join(item) if isinstance(item, list) else str(item) for item in value]
-        return plain("; ".join(items))
+        return plain(_listed(value))
     return plain(value) if isinstance(value, str) else fact.text
 
 

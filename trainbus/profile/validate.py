@@ -19,6 +19,12 @@ MAX_STATE_SIGNALS = 32
 """Two bits each fill one CAN frame."""
 MAX_OWN_CABLES = 8
 
+_MAY_SHARE_A_SIGNAL = (
+    {"forward_1", "forward_2"},
+    {"reverse_1", "reverse_2"},
+    {"control_off_a", "control_off_b"},
+    {"traction_demand", "drive_setpoint"},
+)
 _TAKEN_NAMES = (
     *(
         *STANDARD_BUSES,
@@ -42,8 +48,9 @@ def mistakes(values: Values) -> Iterator[Mistake]:
     for channel in CHANNELS:
         yield from _signals(values.zws, channel)
     yield from _roles(values)
+    yield from _shared_roles(values)
     for channel in CHANNELS:
-        yield from _references(f"zws.{channel}", values.zws.channel(channel))
+        yield from _references(channel, values.zws.channel(channel))
     yield from _fmz(values.fmz)
     yield from _own_cables(values)
     for name, cable in values.all_cables.items():
@@ -122,7 +129,8 @@ def _signals(zws: Zws, channel: Channel) -> Iterator[Mistake]:
                 yield (
                     [here, f"{key}.signals.{other}"],
                     f"overlaps {other} in word {word}, bit {bit}; move one of them, "
-                    f"or put {other} = false under [{key}.signals]",
+                    f"or put {other} = false under [{key}.signals]; "
+                    'for a vehicle that is not km, begin with extends = "blank"',
                 )
 
 
@@ -183,7 +191,18 @@ def _channel(values: Values, name: str) -> ZwsChannel:
     return values.zws.command if name == "command" else values.zws.status
 
 
-def _references(key: str, channel: ZwsChannel) -> Iterator[Mistake]:
+def _shared_roles(values: Values) -> Iterator[Mistake]:
+    """One command cannot mean two things. A status flag can stand for several faults."""
+    chosen = values.roles.get("command", {})
+    holders = {role: role for role in ROLES["command"]} | chosen
+    for role, name in chosen.items():
+        for other in (other for other, holder in holders.items() if name and holder == name):
+            if other != role and {role, other} not in _MAY_SHARE_A_SIGNAL:
+                yield [f"roles.command.{role}"], f"{name} also has the role {other}, and cannot mean both"
+
+
+def _references(bus: Channel, channel: ZwsChannel) -> Iterator[Mistake]:
+    key = f"zws.{bus}"
     rules, safe = channel.plausibility, channel.safe_state
     flags = {
         "dynamic_bit": [channel.dynamic_bit] if channel.dynamic_bit is not None else [],
@@ -204,6 +223,8 @@ def _references(key: str, channel: ZwsChannel) -> Iterator[Mistake]:
             keys = [f"{key}.{where}", f"{key}.signals.{name}"]
             if name not in channel.signals:
                 hint = suggest(name, channel.signals) if channel.signals else "it has no signals yet"
+                if name in ROLES[bus]:
+                    hint = f'if you have renamed it, put {name} = "NEW_NAME" under [roles.{bus}]'
                 yield keys, f"names {shorten(name)}, which is no signal here; {hint}"
             elif where in flags and channel.signals[name].kind != "flag":
                 yield keys, f"names {name}, which is not a flag"

@@ -60,8 +60,12 @@ class SignalCodec:
         self.dynamic_bit = profile.zws.channel(channel).dynamic_bit
         self._fields = {name: _Field(signal) for name, signal in self.signals.items()}
         self._across_words = [(n, self._fields[n]) for n, s in self.signals.items() if len(s.words) > 1]
-        self._tables = [(word - 1, table) for word in range(1, self.size + 1) if (table := self._table(word))]
-        self._blank = {name: False if s.kind == "flag" else 0 for name, s in self.signals.items()}
+        tables = {word - 1: self._table(word) for word in range(1, self.size + 1)}
+        # Decoding begins with a copy, which is quicker than an update. So the fullest word is in that copy.
+        self._first_word = max(tables, key=lambda index: len(tables[index][0xFF]))
+        zeros = {name: False if s.kind == "flag" else 0 for name, s in self.signals.items()}
+        self._beginnings = [zeros | values for values in tables.pop(self._first_word)]
+        self._tables = [(index, table) for index, table in tables.items() if table[0xFF]]
         self.unassigned_mask = bytes(0xFF ^ byte for byte in self.mask(*self.signals))
         self.neutral = self.encode({name: signal.zero for name, signal in self.signals.items()})
         """The data in which every signal means 0. Only an offset makes it differ from zero bytes."""
@@ -69,7 +73,7 @@ class SignalCodec:
     def _table(self, word: int) -> list[dict[str, int]]:
         """For each of the 256 values of a word: the signals inside that word that are then not 0."""
         inside = {name: s for name, s in self.signals.items() if s.words == range(word, word + 1)}
-        table: list[dict[str, int]] = [{} for _ in range(256 if inside else 0)]
+        table: list[dict[str, int]] = [{} for _ in range(256)]
         for name, signal in inside.items():
             field = self._fields[name]
             for raw in filter(None, range(signal.minimum, signal.maximum + 1)):
@@ -83,7 +87,7 @@ class SignalCodec:
         """The raw value of every signal. Flags are `bool`."""
         if len(data) != self.size:
             raise self._wrong_size(data)
-        values = self._blank.copy()
+        values = self._beginnings[data[self._first_word]].copy()
         for index, table in self._tables:
             values |= table[data[index]]
         for name, field in self._across_words:

@@ -63,6 +63,12 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
         timing = f"{zws.frame_time(channel) * 1e3:.1f} ms every {zws.link.cycle * 1e3:g} ms"
         print(f"{'frame' if same_length else f'{channel} frame'}: {zws.frame_bytes(channel)} bytes, {timing}")
     note_idle_checks(loaded)
+    brakes = zws.command.safe_state.brakes
+    if not loaded.roles.has("command.brake_setpoint") and zws.command.signals:
+        say(
+            f"note: no signal has the role command.brake_setpoint. As brakes, the safe state holds "
+            f"{', '.join(brakes) or 'nothing'}, and it would release any other"
+        )
     if zws.check.kind == "unsolved":
         print("Hamming distance: unknown, since the check code is unsolved")
         return 0
@@ -89,7 +95,8 @@ def checks(name: Named = None, profile: ProfileName = None) -> None:
     loaded = profile_from(name or profile)
     for code, one in CHECKS.items():
         lacking = one.lacking(loaded)
-        print(f"{code:<24}{one.about}" + (f" (cannot run, as {lacking})" if lacking else ""))
+        parts = [f" (not for {part}, as {reason})" for part, reason in one.left_out(loaded).items()]
+        print(f"{code:<24}{one.about}" + (f" (cannot run, as {lacking})" if lacking else "".join(parts)))
 
 
 @command.command()

@@ -58,6 +58,11 @@ def test_the_whole_suite_follows_renamed_signals(cli, tmp_path):
     ) == {"one-direction-bit": "FAIL"}
 
 
+def test_the_suite_takes_a_line_voltage_in_kilovolts(cli, tmp_path):
+    (tmp_path / "p.toml").write_text('zws.status.signals.line_voltage = { full_scale = 5.1, unit = "kV" }')
+    assert verdicts(cli("test", "pantograph", "--profile", "p.toml")) == {"pantograph": "PASS"}
+
+
 def test_the_diesel_passes_what_it_has_and_is_told_what_it_lacks(cli):
     result = cli("test", "--profile", DIESEL)
     assert result.code == 0, result.out

@@ -119,6 +119,21 @@ def test_the_safe_state_follows_the_roles_and_the_offset():
     assert safe_data(WIDE, "command", bytes.fromhex("C8 0A BC")) == bytes.fromhex("64 0A BC")
 
 
+def test_a_brake_of_km_that_was_only_renamed_is_still_held():
+    profile = parse_profile("""
+        [zws.command.signals]
+        brake_setpoint = false
+        retard = { word = 5, bits = "1-8", kind = "analog" }
+    """)
+    braking = bytes.fromhex("00000000 C8 0000000000")
+    assert safe_data(profile, "command", braking) == braking
+
+
+def test_renaming_a_signal_that_a_rule_names_points_to_the_roles():
+    with pytest.raises(ProfileError, match=r'put drive_setpoint = "NEW_NAME" under \[roles.command\]'):
+        parse_profile("zws.command.signals.drive_setpoint = false")
+
+
 def test_traction_is_held_at_the_raw_value_that_means_zero():
     sender = GuardedSender(WIDE, "command", 0.0)
     sender.hold_traction()
@@ -227,12 +242,13 @@ def test_a_cable_is_only_data(cli, tmp_path):
         (
             's = { word = 1, bits = "1-8", kind = "raw" }\n'
             '[roles.command]\ndrive_setpoint = "s"\nbrake_setpoint = "s"',
-            "s asks for traction, so the safe state cannot keep",
+            "s also has the role brake_setpoint, and cannot mean both",
         ),
         (
             '[cables.status.functions]\nx = { kind = "audio", plus = "1", minus = "2" }',
             "means something else",
         ),
+        ('s = { word = 1, bits = 1 }\n[roles.command]\nforward_1 = "s"\nreverse_1 = "s"', "cannot mean both"),
         ('[cables.horn]\nen = "Horn"', "a cable needs a function"),
     ],
 )
