@@ -1,4 +1,4 @@
-"""From a frame's last byte on the serial port to its second CAN frame leaving, beside a bare relay.
+"""From a frame's last byte on the serial port to its second CAN frame leaving, beside a bare forwarder.
 
 python -m benchmarks.gateway_latency [--rounds 10]
 
@@ -20,7 +20,7 @@ from benchmarks.processes import Port, gateway_command, running
 TARGET = 1.5
 FRAMES_A_ROUND = 100
 
-BARE_RELAY = """
+BARE_FORWARDER = """
 import sys, can, serial
 line = serial.Serial(sys.argv[1], 1200)
 bus = can.Bus(interface="slcan", channel=sys.argv[2], sleep_after_open=0)
@@ -49,12 +49,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=10)
     frames = [signals.frame(data, "command") for data in signals.payloads(FRAMES_A_ROUND, seed=0)]
-    ports = {name: (Port(), Port()) for name in ("trainbus gateway", "bare relay")}
+    ports = {name: (Port(), Port()) for name in ("trainbus gateway", "bare forwarder")}
     times: dict[str, list[float]] = {name: [] for name in ports}
     with contextlib.ExitStack() as stack:
         for name, (line, adapter) in ports.items():
-            bare = [sys.executable, "-c", BARE_RELAY, line.path, adapter.path]
-            command = bare if name == "bare relay" else gateway_command(line.path, adapter.path)
+            bare = [sys.executable, "-c", BARE_FORWARDER, line.path, adapter.path]
+            command = bare if name == "bare forwarder" else gateway_command(line.path, adapter.path)
             process = stack.enter_context(running(command, stderr=subprocess.PIPE))
             assert process.stderr
             assert b"ready" in process.stderr.readline()
