@@ -86,8 +86,9 @@ class Supplier:
 
 
 _LAUNCHER = """
-import fcntl, os, sys, termios
+import fcntl, os, signal, sys, termios
 fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests themselves may run under nohup.
 from trainbus.checks.suite import Checks
 from trainbus.analysis.statistics import Statistics
 from tui.cli import main

@@ -15,7 +15,9 @@ from pathlib import Path
 import pytest
 from _pytest.runner import runtestprotocol
 
-ATTEMPTS = 4
+ATTEMPTS = 6
+REST_SECONDS = 2.0
+"""Stalls come in bunches, so a test waits this long before it is repeated."""
 WAKE_SECONDS = 0.03
 STALL_SECONDS = 0.07
 
@@ -91,6 +93,7 @@ def pytest_runtest_protocol(item, nextitem):
         warnings.warn(
             f"{item.nodeid} is repeated: it failed during a stall of {max(_stalls):.2f} s", stacklevel=1
         )
+        time.sleep(REST_SECONDS)
     for report in reports:
         item.ihook.pytest_runtest_logreport(report=report)
     item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
