@@ -14,8 +14,8 @@ from pathlib import Path
 from cantools.database.can import Message, Signal
 
 from benchmarks.processes import TRAINBUS, cost_of
+from gateway.bench.acceptance import acceptance_suite
 from gateway.bench.run import Setup, run_scenario
-from gateway.bench.scenario import acceptance_suite
 from trainbus import ZwsDecoder, decode_batch, decode_telegram, default_profile, encode_telegram
 
 

@@ -10,8 +10,8 @@ import statistics
 import tempfile
 from pathlib import Path
 
+from gateway.bench.acceptance import find_scenarios
 from gateway.bench.run import Setup, run_scenario
-from gateway.bench.scenario import find_scenarios
 from gateway.fuzz.campaign import Campaign
 from gateway.fuzz.plan import Plan
 from gateway.options import SourceOptions

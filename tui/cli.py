@@ -26,6 +26,7 @@ COMMANDS = (
     "plot",
     "check",
     "test",
+    "survey",
     "fuzz",
     "sim",
     "diff",
@@ -34,7 +35,7 @@ COMMANDS = (
     "doctor",
     "profile",
 )
-_VERDICTS = ("check", "test", "fuzz", "diff", "discover")
+_VERDICTS = ("check", "test", "survey", "fuzz", "diff", "discover")
 
 
 def _version(wanted: bool) -> None:

@@ -80,6 +80,16 @@ Dut = Annotated[
         about="sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE or python:FILE:CLASS.",
     ),
 ]
+Waive = Annotated[
+    list[str] | None,
+    option(
+        metavar="NAME=REASON",
+        about="Leave out a scenario, or let a check fail nothing. Reports give the reason.",
+    ),
+]
+IsolatedBench = Annotated[
+    bool, option("--isolated-bench", about="Confirms, without a question, that the device can move nothing.")
+]
 Labels = Annotated[
     Literal["en", "pl"], choice("--language", about="Of the labels, findings and notices; l switches it.")
 ]

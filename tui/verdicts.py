@@ -13,16 +13,21 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from gateway.bench.acceptance import acceptance_suite
 from gateway.bench.html_report import html_page
 from gateway.bench.junit import junit_xml
-from gateway.bench.run import Result, Setup
+from gateway.bench.result import Result
+from gateway.bench.run import Setup
+from gateway.bench.scenario import Scenario
 from gateway.bench.verdicts import NotRun
+from gateway.bench.waivers import unknown_waivers
 from gateway.formats.writing import write_text
 from trainbus.checks.registry import ruled_out
 from trainbus.errors import UsageError
 from trainbus.text import counted, printable
 from tui.console import say
 from tui.printing import note_idle_checks
+from tui.replay_command import replay_command
 
 if TYPE_CHECKING:
     from gateway.fuzz.campaign import Campaign
@@ -32,20 +37,59 @@ OPERATOR_SECONDS = 300
 _WORDS = {"passed": ("PASS   ", "green"), "failed": ("FAIL   ", "red"), "not run": ("NOT RUN", "yellow")}
 
 
-def show_result(result: Result, earlier_reasons: Sequence[str] = ()) -> None:
-    scenario = result.scenario
-    word, colour = _WORDS[result.verdict]
-    about = result.reason if result.verdict == "not run" else scenario.about
-    typer.echo(f"{typer.style(word, colour)} {printable(f'{scenario.name} [{scenario.standing}]  {about}')}")
-    if result.verdict == "failed":
-        # One cause often fails many scenarios. Its evidence is shown once.
-        for line in [result.reason, *([] if result.reason in earlier_reasons else result.around)]:
+class ResultLines:
+    """Prints each result as it comes, but holds back those that are not run for a reason that many share."""
+
+    def __init__(self) -> None:
+        self._reasons: set[str] = set()
+        self._shared: dict[str, list[Result]] = {}
+
+    def show(self, result: Result) -> None:
+        if result.shared_reason:
+            self._shared.setdefault(result.reason, []).append(result)
+        else:
+            self._show_one(result)
+
+    def show_the_rest(self) -> None:
+        for reason, results in self._shared.items():
+            if len(results) == 1:
+                self._show_one(results[0])
+            else:
+                typer.echo(
+                    f"{typer.style(*_WORDS['not run'])} {printable(f'{len(results)} scenarios  {reason}')}"
+                )
+
+    def _show_one(self, result: Result) -> None:
+        scenario = result.scenario
+        about = result.reason if result.verdict == "not run" else scenario.about
+        heading = printable(f"{scenario.name} [{scenario.standing}]  {about}")
+        typer.echo(f"{typer.style(*_WORDS[result.verdict])} {heading}")
+        lines = result.remarks
+        if result.verdict == "failed":
+            # The evidence for one reason is shown once.
+            lines += [result.reason, *([] if result.reason in self._reasons else result.around)]
+            lines += [f"capture: {result.capture}"] if result.capture else []
+            self._reasons.add(result.reason)
+        for line in lines:
             print(f"        {printable(line)}", flush=True)
+
+
+def warn_of_unknown_waivers(setup: Setup, scenarios: Sequence[Scenario] = ()) -> None:
+    """A waiver may be for a scenario of the user's own that is not in this run, so it is no error."""
+    if setup.waivers:
+        names = {scenario.name for scenario in (*scenarios, *acceptance_suite(setup.options.active_profile))}
+        for warning in unknown_waivers(setup.waivers, names):
+            say(f"warning: {warning}")
 
 
 def show_totals(results: Sequence[Result], setup: Setup, folder: Path) -> None:
     counts = Counter(result.verdict for result in results)
     print(f"{counts['passed']} passed, {counts['failed']} failed, {counts['not run']} not run", flush=True)
+    if differences := {name for result in results for name in result.differences}:
+        how_many = counted(len(differences), "difference")
+        say(f"{how_many} from the profile failed nothing; trainbus survey records a vehicle's habits")
+    for name, reason in setup.waivers.items():
+        say(f"waived: {name} ({reason})")
     note_idle_checks(setup.options.active_profile)
     kind = "real time" if setup.real_time else "simulated time"
     say(f"{sum(result.seconds for result in results):.0f} s of {kind}; the captures are in {folder}")
@@ -68,6 +112,7 @@ def write_reports(
         **({"Planted faults": faults} if faults else {}),
         "Profile": profile.name,
         **({"Checks that it rules out": idle} if (idle := ", ".join(ruled_out(profile))) else {}),
+        **{f"Waived: {name}": reason for name, reason in setup.waivers.items()},
         "Seed": str(setup.seed),
         "Finished": datetime.now().astimezone().isoformat(" ", "seconds"),
         "trainbus": version("trainbus"),
@@ -117,7 +162,7 @@ def show_campaign(campaign: "Campaign") -> None:
         typer.echo(f"{word} {printable(f'{one.check} [{one.standing}]  {one.message}')}")
         how = ", ".join(one.mutators) or "no mutation"
         print(f"        by {how}; {counted(one.count, 'time')}, first after {one.telegrams} telegrams")
-        print(printable(f"        trainbus test {campaign.folder / one.file}"))
+        print(printable(f"        {replay_command(campaign.folder / one.file, campaign.plan.setup)}"))
     for name, value in facts(campaign).items():
         print(printable(f"{name}: {value}"))
     confirmed = sum(one.confirmed for one in found)

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from gateway.bench.engine import Engine
-from gateway.bench.scenario import Start
 from gateway.bench.starts import starting_steps
-from gateway.bench.steps import Action, Clear, Expect, Hold, Inject, Set, Step, Wait
+from gateway.bench.steps import Action, Clear, Expect, Hold, Inject, Set, Start, Step, Wait
 from trainbus.analysis.process_image import Value
 from trainbus.errors import SignalError
 from trainbus.text import spaced_hex
@@ -82,6 +81,8 @@ class Bench:
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, bytes):
+        return value.hex().upper()
     if isinstance(value, tuple | list):
         return ",".join(map(str, value))
     return f"{value:.9f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)

@@ -29,8 +29,13 @@ class ExpectedFindings:
         self._ibis_has_leftovers = False
         """Our last IBIS bytes may be an unfinished telegram, which will spoil the device's next one."""
 
-    def injected(self, injection: Injection) -> None:
-        self._injected_until[injection] = math.inf
+    def injected(self, t: float, injection: Injection) -> None:
+        self._injected_until = {one: until for one, until in self._injected_until.items() if until >= t}
+        if injection.count:
+            lasts = (injection.count + 1) * self._profile.zws.link.cycle
+            self._injected_until[injection] = t + lasts + self._link_aftermath
+        elif injection.kind != "spare-bits":
+            self._injected_until[injection] = math.inf
 
     def cleared(self, t: float, kind: str | None) -> None:
         for injection, until in self._injected_until.items():

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 
-from gateway.bench.run import Result
-from gateway.bench.steps import Expect, Hold, Set
+from gateway.bench.result import Result
+from gateway.bench.steps import Set, expectation_of
 from gateway.bench.timeline_svg import escaped, timeline_svg
 from gateway.bench.vocabulary import is_control
 from trainbus.analysis.describe import summary
@@ -53,7 +53,8 @@ def html_page(
 <p>{totals}</p>
 <div class="facts">{table(facts.items())}</div>
 <p class="note">trainbus is a test tool and is not certified. An <b>assumed</b> expectation rests on
-no source, so a fault-free vehicle may fail it. “Not run” is not a pass. In a timeline, hatching means
+no source. A habit that differs from the profile's guess is marked, and fails nothing.
+“Not run” is not a pass. In a timeline, hatching means
 unknown, and the numbers along the top are the steps.</p>
 <h2>Results</h2>
 {"".join(_result(result, profile) for result in ordered)}
@@ -75,9 +76,11 @@ def _result(result: Result, profile: Profile) -> str:
         f'<span class="title"><b>{escaped(scenario.name)}</b> {escaped(scenario.about)}</span>',
         f'<span class="tag">{scenario.dut}</span>',
         f'<span class="tag {scenario.standing}">{scenario.standing}</span>',
+        '<span class="tag assumed">differs</span>' if result.differences else "",
         "</summary>",
         f'<p class="reason">{escaped(result.reason)}</p>' if result.reason else "",
     ]
+    parts += [f'<p class="reason">{escaped(remark)}</p>' for remark in result.remarks]
     if result.events:
         parts.append(timeline_svg(profile, result.events, _signals(result, profile), result.failure_marker))
         markers = [event for event in result.events if isinstance(event, Marker)]
@@ -110,8 +113,8 @@ def _signals(result: Result, profile: Profile) -> list[str]:
     for step in result.scenario.steps:
         if isinstance(step.action, Set):
             names += [name for name in step.action.values if not is_control(name)]
-        elif isinstance(step.action, Expect | Hold):
-            names += step.action.condition.names
+        elif expectation := expectation_of(step.action):
+            names += expectation.condition.names
     order = observable_names(profile)
     chosen = [name for name in dict.fromkeys(names) if name in order][:MAX_ROWS]
     return sorted(chosen, key=lambda name: (not name.startswith("link."), order.index(name)))

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from xml.etree import ElementTree
 
-from gateway.bench.run import Result
+from gateway.bench.result import Result
 from trainbus.text import printable
 
 
@@ -37,6 +37,8 @@ def junit_xml(title: str, results: Sequence[Result], facts: Mapping[str, str]) -
             failure.text = "\n".join(map(printable, [result.reason, *result.around]))
         elif result.verdict == "not run":
             ElementTree.SubElement(case, "skipped", message=printable(f"not run: {result.reason}"))
+        if result.remarks:
+            ElementTree.SubElement(case, "system-out").text = "\n".join(map(printable, result.remarks))
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 

@@ -1,7 +1,9 @@
 """The one-line steps of a scenario file. docs/testing.md has the grammar."""
 
 import re
+import typing
 
+from gateway.bench.goals import lacking_for
 from gateway.bench.steps import (
     Action,
     Allow,
@@ -9,13 +11,19 @@ from gateway.bench.steps import (
     Comparison,
     Condition,
     Expect,
+    Given,
+    Goal,
+    Habit,
     Hold,
     Inject,
     Press,
+    Reach,
     Send,
     Set,
+    Settle,
     Step,
     Wait,
+    expectation_of,
 )
 from gateway.bench.vocabulary import QUOTED, Named, Vocabulary, control_setting, is_control, unquoted
 from trainbus.checks.registry import CHECKS
@@ -25,11 +33,16 @@ from trainbus.events import End
 from trainbus.profile.model import Profile
 from trainbus.sim.base import Setting
 from trainbus.text import shorten
+from trainbus.zws.levels import ACTUAL, DEMANDED, LINE_VOLTAGE, SECOND_LINE_VOLTAGE, dead_band
 
 MAX_LINE = 4000
 
-_VERBS = ("set", "release", "press", "wait", "expect", "inject", "clear", "send", "allow")
-_DEMANDED, _ACTUAL = "status.tractive_effort_demanded", "status.tractive_effort_actual"
+_VERBS = (
+    *("set", "release", "press", "wait", "expect", "inject", "clear", "send", "allow"),
+    *("reach", "settle", "given", "habit"),
+)
+_MOST_REMEMBERED = 4096
+_WITH_A_LEVEL = (DEMANDED, ACTUAL, LINE_VOLTAGE, SECOND_LINE_VOLTAGE)
 _OPTIONAL_ROLES = (
     *("command.traction_demand", "command.forward_2", "command.reverse_2", "command.reserved_zero"),
     "status.zws_fault",
@@ -60,9 +73,17 @@ class Language:
         """Our own suite is written `by_role`, and is fitted to the roles that the profile has."""
         self.vocabulary = Vocabulary(profile, dut, coaches, roles_first=by_role)
         self._profile, self._by_role = profile, by_role
+        self._parsed: dict[str, Step | None] = {}
 
     def step(self, line: str) -> Step | None:
         """`None` for a blank line, a comment, or an expectation of roles that the vehicle does without."""
+        if line not in self._parsed:
+            if len(self._parsed) >= _MOST_REMEMBERED:
+                self._parsed.clear()
+            self._parsed[line] = self._parse(line)
+        return self._parsed[line]
+
+    def _parse(self, line: str) -> Step | None:
         if len(line) > MAX_LINE:
             raise SignalError(f"is longer than the limit of {MAX_LINE} characters")
         text = _split("#", line, 1)[0]
@@ -73,8 +94,8 @@ class Language:
             action = self._action(verb.lower(), rest.strip())
         except DocumentError as error:
             raise SignalError(str(error)) from None
-        is_empty = isinstance(action, Expect | Hold) and not action.condition.comparisons
-        return None if is_empty else Step(text, action)
+        expectation = expectation_of(action)
+        return None if expectation and not expectation.condition.comparisons else Step(text, action)
 
     def condition(self, text: str) -> Condition:
         comparisons, lag = [], 0.0
@@ -85,7 +106,7 @@ class Language:
             if self._does_without(match[1]):
                 continue
             name = self._stand_in(match[1])
-            if (match[1], name) == (_DEMANDED, _ACTUAL):
+            if (match[1], name) == (DEMANDED, ACTUAL):
                 lag = self._profile.reactions.effort
             comparisons.append(self._comparison(self.vocabulary.observed(name), match[2], match[3].strip()))
         return Condition(text, tuple(comparisons), lag)
@@ -96,7 +117,8 @@ class Language:
             case "set":
                 return Set(dict(filter(None, map(self._assignment, items))))
             case "release":
-                return Set({self.vocabulary.sent(item).signal: None for item in items})
+                present = [item for item in items if not self._does_without(item)]
+                return Set({self.vocabulary.sent(item).signal: None for item in present})
             case "press":
                 return Press(parse_setting(f"{rest} = on", self.vocabulary.coaches)[0])
             case "wait":
@@ -113,7 +135,44 @@ class Language:
                 return self._send(rest)
             case "allow":
                 return Allow(tuple(one_of(item, list(CHECKS), ()) for item in items))
+            case "reach" | "settle" if self.vocabulary.dut != "locomotive":
+                raise SignalError(f"{verb} drives a locomotive, and the device is a {self.vocabulary.dut}")
+            case "reach":
+                return self._reach(rest)
+            case "settle":
+                return self._settle(rest)
+            case "given":
+                return Given(self._expectation(rest))
+            case "habit":
+                return self._habit(rest)
         raise SignalError(f"there is no step {shorten(verb)!r}; {suggest(verb, _VERBS)}")
+
+    def _reach(self, text: str) -> Reach:
+        state, *drive = _split(r"\sat\s", text, 1)
+        goal: Goal = one_of(state, typing.get_args(Goal), ())
+        if reason := lacking_for(goal, "locomotive", self._profile):
+            raise SignalError(reason)
+        if not drive:
+            return Reach(goal)
+        percent = float(control_setting("desk.drive", drive[0], coaches=0))
+        if goal != "driving" or not percent:
+            raise SignalError("only driving takes a setting, which is above 0, as in reach driving at 20%")
+        return Reach(goal, percent)
+
+    def _settle(self, text: str) -> Settle:
+        if text:
+            raise SignalError("settle takes nothing after it")
+        if reason := lacking_for("driving", "locomotive", self._profile):
+            raise SignalError(reason)
+        return Settle()
+
+    def _habit(self, text: str) -> Habit:
+        match = re.fullmatch(r"([a-z][a-z0-9_]{0,47})\s*:\s*(.+)", text, re.I)
+        if match is None:
+            raise SignalError(
+                "habit takes a name, a colon and an expectation, as in habit slow: x = on for 2 s"
+            )
+        return Habit(match[1].lower(), self._expectation(match[2]))
 
     def _does_without(self, name: str) -> bool:
         role = self.vocabulary.role_of(name) if self._by_role else None
@@ -121,7 +180,7 @@ class Language:
 
     def _stand_in(self, name: str) -> str:
         """A locomotive that reports only one of the two efforts is judged by that one."""
-        other = {_DEMANDED: _ACTUAL, _ACTUAL: _DEMANDED}.get(name) if self._by_role else None
+        other = {DEMANDED: ACTUAL, ACTUAL: DEMANDED}.get(name) if self._by_role else None
         roles = self._profile.roles
         return other if other and not roles.has(name) and roles.has(other) else name
 
@@ -129,11 +188,12 @@ class Language:
         comparison = Comparison(named.signal, sign.replace("==", "="), self.vocabulary.value(named, text))
         if isinstance(comparison.value, str) and comparison.operator not in ("=", "!="):
             raise SignalError(f"{named.signal} is text, so compare it with = or !=")
-        effort = self._profile.roles.definition(named.role) if named.role in (_DEMANDED, _ACTUAL) else None
-        if effort and effort.minimum < effort.zero and comparison[1:] == ("=", effort.zero):
-            # Below zero it is braking, which is no traction either.
-            return comparison._replace(operator="<=")
-        return comparison
+        signal = self._profile.roles.definition(named.role) if named.role in _WITH_A_LEVEL else None
+        if not (named.role and signal) or comparison.value != signal.zero or sign not in ("=", "==", ">"):
+            return comparison
+        # Below zero an effort is braking, which is no traction either. Our own suite also allows for noise.
+        noise = dead_band(self._profile, named.role) if self._by_role else 0
+        return Comparison(named.signal, ">" if sign == ">" else "<=", signal.zero + noise)
 
     def _expectation(self, text: str) -> Expect | Hold:
         seconds = self.vocabulary.seconds

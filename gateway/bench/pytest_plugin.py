@@ -112,6 +112,8 @@ def pytest_pyfunc_call(pyfuncitem: pytest.Function) -> Generator[None, object, o
         Bench(engine).start("off")
         outcome = yield
         engine.conclude()
+        for text in engine.differences.values():
+            warnings.warn(f"difference: {text}", stacklevel=1)
     except NotRun as error:
         raise pytest.skip.Exception(f"not run: {error}") from None
     return outcome

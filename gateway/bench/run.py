@@ -1,21 +1,23 @@
 """Runs scenarios, and keeps each verdict with its evidence."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal
 
 from gateway.bench import model
 from gateway.bench.engine import Engine
+from gateway.bench.result import Result
 from gateway.bench.rigs import LiveRig, VirtualRig
 from gateway.bench.scenario import Scenario
-from gateway.bench.skip_reasons import skip_reason
+from gateway.bench.skip_reasons import needs_isolation, skip_reason
 from gateway.bench.starts import starting_steps
-from gateway.bench.steps import Set
+from gateway.bench.steps import Inject, Set, Start, Step
 from gateway.bench.verdicts import NotRun, ScenarioFailed, Unjudged
+from gateway.bench.waivers import require_reasons
 from gateway.formats.capture_writer import CaptureWriter
 from gateway.formats.writing import unwritable
 from gateway.options import SourceOptions
@@ -23,12 +25,14 @@ from gateway.ports.base import Port
 from gateway.ports.opening import is_hardware, is_live, open_port
 from gateway.runtime import endings
 from trainbus.errors import UsageError
-from trainbus.events import HEARD_BY, OTHER_END, End, Event, Finding, Marker, Notice
+from trainbus.events import HEARD_BY, OTHER_END, End, Event, Notice
 from trainbus.sim.faults import planted
+from trainbus.sim.injection import Injection
 from trainbus.sim.train import Train
 from trainbus.zws.safe_state import is_restrictive
 
 RUNS = Path("trainbus-runs")
+NEEDS_A_NEW_DEVICE = "it needs a device that the bench itself has just switched on"
 MOST_WARNINGS = 20
 ATTEMPTS = 3
 """A scenario that a short stall of this computer has spoiled is run this often at most."""
@@ -46,6 +50,10 @@ class Setup:
     operator: Callable[[str], None] | None = None
     warn: Callable[[str], None] = lambda _: None
     """Gets each warning about the connection."""
+    is_isolated: bool = False
+    """The user has confirmed that a real device can move nothing."""
+    own_waivers: Mapping[str, str] = field(default_factory=dict)
+    """Those that hold beside the profile's."""
 
     def __post_init__(self) -> None:
         """Refuses, before anything is opened, a device that must not or cannot be tested."""
@@ -61,6 +69,16 @@ class Setup:
             raise UsageError(f"{fault} is a fault of the {self.role}, and that is the end that we play")
         if not self.ends:
             raise UsageError(f"{source} is a {self.role}, so we cannot play that end too")
+        require_reasons(self.waivers)
+
+    @functools.cached_property
+    def waivers(self) -> dict[str, str]:
+        """The reason for each waived scenario or check."""
+        return {**self.options.active_profile.waivers, **self.own_waivers}
+
+    @property
+    def may_set_spare_bits(self) -> bool:
+        return self.is_isolated or not self.real_time
 
     @property
     def _is_model(self) -> bool:
@@ -98,30 +116,13 @@ class Setup:
             external=dut if port else None,
             seed=self.seed,
         )
+        if dut == "locomotive":
+            train.set("desk.attentive", True)
         for name, value in {**preset, **pins}.items():
             train.force(OTHER_END[dut], f"{HEARD_BY[dut]}.{name}", value)
         if port is None:
             return VirtualRig(train)
         return LiveRig(train, port, pins) if self.real_time else model.ModelRig(train, self.source)
-
-
-@dataclass(slots=True)
-class Result:
-    """The verdict on one scenario, with its evidence."""
-
-    scenario: Scenario
-    verdict: Literal["passed", "failed", "not run"] = "not run"
-    reason: str = ""
-    around: list[str] = field(default_factory=list)
-    finding: Finding | None = None
-    failure_marker: Marker | None = None
-    """Among `events`, the one that marks where it failed."""
-    provoked: list[Finding] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    seconds: float = 0.0
-    capture: Path | None = None
-    unjudged: bool = False
-    """It was not run because our own side failed."""
 
 
 @contextlib.contextmanager
@@ -160,9 +161,8 @@ def open_engine(
             stack.enter_context(endings.as_interrupts(first=stop_sending))
             stack.callback(show_warnings)
         files = stack.enter_context(contextlib.ExitStack())
-        engine = Engine(
-            setup.open_rig(dut, coaches, preset or {}, pins or {}), profile, dut, coaches, setup.operator
-        )
+        rig = setup.open_rig(dut, coaches, preset or {}, pins or {})
+        engine = Engine(rig, profile, dut, coaches, setup.operator, setup.waivers)
         stack.callback(engine.close)
         engine.sinks.append(keep_warning)
         if capture:
@@ -173,11 +173,20 @@ def open_engine(
         yield engine
 
 
+def unrunnable(scenario: Scenario, setup: Setup) -> Result | None:
+    """The result for a scenario of the other end, one that is waived, or one that the profile rules out."""
+    if reason := setup.wrong_end(scenario.dut):
+        return Result(scenario, reason=reason, shared_reason=True)
+    if waiver := setup.waivers.get(scenario.name.lower()):
+        return Result(scenario, reason=f"waived: {waiver}")
+    return Result(scenario, reason=scenario.skip_reason) if scenario.skip_reason else None
+
+
 def run_scenario(
     scenario: Scenario, setup: Setup, capture: Path | None = None, force: bool = False
 ) -> Result:
-    if reason := scenario.skip_reason or setup.wrong_end(scenario.dut):
-        return Result(scenario, reason=reason)
+    if not_run := unrunnable(scenario, setup):
+        return not_run
     for attempt in range(1, ATTEMPTS + 1):
         result = Result(scenario)
         try:
@@ -195,8 +204,8 @@ def run_scenario(
 
 
 def _attempt(scenario: Scenario, setup: Setup, result: Result, capture: Path | None, force: bool) -> None:
-    _refuse_impossible(scenario, setup)
-    preset = _opening_brakes(scenario, setup)
+    refuse_impossible(scenario, setup)
+    preset = {**_opening_brakes(scenario, setup), **scenario.preset}
     with open_engine(setup, scenario.dut, scenario.coaches, capture, force, preset=preset) as engine:
         result.capture = capture
         engine.sinks.append(result.events.append)
@@ -228,37 +237,49 @@ def _opening_brakes(scenario: Scenario, setup: Setup) -> dict[str, int]:
     return values
 
 
-def _refuse_impossible(scenario: Scenario, setup: Setup) -> None:
+def refuse_impossible(scenario: Scenario, setup: Setup) -> None:
     """Before the port is opened, so that a device is never moved for a scenario that cannot finish."""
+    if scenario.needs_a_new_device and setup.real_time:
+        raise NotRun(NEEDS_A_NEW_DEVICE)
     port, profile = setup.unopened_port(scenario.dut), setup.options.active_profile
     for step in (*starting_steps(scenario.start, scenario.dut, profile, setup.real_time), *scenario.steps):
         if reason := skip_reason(step.action, port, profile, scenario.dut, bool(setup.operator)):
             raise NotRun(reason)
+        if needs_isolation(step.action) and not setup.may_set_spare_bits:
+            raise NotRun(
+                "it sets bits of unknown meaning; if the device can move nothing, add --isolated-bench"
+            )
 
 
 def _run(scenario: Scenario, setup: Setup, engine: Engine, result: Result) -> None:
-    stage = f"while bringing the {scenario.dut} to the state {scenario.start}: "
+    state: Start | None = "off"
     try:
         if setup.operator and setup.real_time:
             setup.operator(
                 f"For {scenario.name}, put the {scenario.dut} at rest, with every control at its default"
             )
         first, *others = starting_steps(scenario.start, scenario.dut, engine.profile, setup.real_time)
+        if scenario.begins_in_silence:
+            engine.do(Step("inject silence", Inject(Injection("silence"))))
         engine.do(first)
         engine.refuse_impossible(scenario.steps)  # By now a gateway on the way has made itself known.
+        state = scenario.start
         for step in others:
             engine.do(step)
-        stage = ""
+        state = None
         for step in scenario.steps:
             engine.do(step)
         engine.conclude()
         result.verdict = "passed"
     except ScenarioFailed as failure:
-        result.verdict, result.around, result.finding = "failed", failure.around, failure.finding
-        result.failure_marker = engine.failure_marker
-        result.reason = failure.reason if failure.finding else stage + failure.reason
+        if state and state != "off" and scenario.dut == "locomotive":
+            state = engine.driver.stage
+        stage = f"while bringing the {scenario.dut} to the state {scenario.start}" if state else ""
+        result.note_failure(failure, engine, stage)
+        result.failed_state = state
     finally:
         result.seconds, result.provoked = engine.image.t, list(engine.provoked)
+        result.note_remarks(engine, setup.waivers)
 
 
 def new_run_folder(folder: Path | None, kind: str = "test", runs: Path | None = None) -> Path:

@@ -1,21 +1,18 @@
-"""Scenario files, and the acceptance suite that comes with the package."""
+"""Scenarios, and the files that they are written in."""
 
-import difflib
-import fnmatch
+import functools
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from importlib import resources
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
 from gateway.bench.language import Language
-from gateway.bench.steps import Step, seconds_of
-from gateway.formats.reading import read_document
-from trainbus.document import MAX_BYTES, DocumentError, convert, fold_keys, parse_toml
-from trainbus.errors import InputError, SignalError, UsageError, suggest
+from gateway.bench.steps import Start, Step, seconds_of
+from trainbus.document import DocumentError, convert, fold_keys, parse_toml
+from trainbus.errors import InputError, SignalError, suggest
 from trainbus.events import End
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs
@@ -23,16 +20,13 @@ from trainbus.profile.roles import ROLES
 from trainbus.sim.train import DEFAULT_COACHES, MAX_COACHES
 from trainbus.text import shorten
 
-Start: TypeAlias = Literal["off", "ready", "driving", "braking"]
-
-FORMAT = 1
+FORMAT = 2
+"""Version 2 adds the steps `reach`, `settle`, `given` and `habit`, and injections that have a count."""
 MAX_STEPS = 10_000
 MAX_TOTAL_SECONDS = 4 * 3600.0
 
-_SUITE = ("link", "locomotive", "cab_car", "coaches", "supervision")
 
-
-class _Written(Struct, kw_only=True):
+class Written(Struct, kw_only=True):
     """A scenario as its file has it."""
 
     name: Annotated[str, Meta(min_length=1, max_length=100)] | None = None
@@ -60,6 +54,14 @@ class Scenario:
     group: str = ""
     skip_reason: str = ""
     """Why it cannot run under this profile, which lacks a role or a bus that it needs."""
+    preset: Mapping[str, int] = field(default_factory=dict)
+    """Raw values, by signal, that our end sends from the moment when the device is switched on."""
+    begins_in_silence: bool = False
+    """Our end sends nothing until a step clears that."""
+
+    @property
+    def needs_a_new_device(self) -> bool:
+        return bool(self.preset) or self.begins_in_silence
 
 
 def parse_scenarios(
@@ -69,41 +71,52 @@ def parse_scenarios(
     try:
         document = fold_keys(parse_toml(text))
         if not 1 <= convert(document.pop("format", 1), int, ("format",)) <= FORMAT:
-            raise DocumentError(("format",), f"this release reads scenario format {FORMAT}; upgrade trainbus")
+            raise DocumentError(
+                ("format",), f"this release reads scenario formats 1 to {FORMAT}; upgrade trainbus"
+            )
         tables: Any = document.pop("scenario", None)
         if tables is None:
-            written = [convert(document, _Written)]
+            written = [convert(document, Written)]
         else:
             # Keys above the first [[scenario]] hold for all of them.
             tables = convert(
                 tables if isinstance(tables, list) else [tables], list[dict[str, Any]], ("scenario",)
             )
-            written = [convert(document | t, _Written, ("scenario", str(n))) for n, t in enumerate(tables, 1)]
+            written = [convert(document | t, Written, ("scenario", str(n))) for n, t in enumerate(tables, 1)]
     except DocumentError as error:
         raise InputError(f"{file}: {error}") from None
     if not written:
         raise InputError(f"{file} holds no scenario")
 
-    scenarios, stem = [], Path(file).stem
+    stem = Path(file).stem
     for number, one in enumerate(written, 1):
-        name = one.name or (stem if len(written) == 1 else f"{stem}-{number}")
-        size = coaches if one.coaches is None else one.coaches
-        steps: tuple[Step, ...] = ()
-        skip_reason = _needs(one.needs, file).lacking(profile) or ""
-        language = Language(profile, one.dut, size, by_role=built_in)
-        try:
-            if not skip_reason:
-                steps = _steps(one.steps, language, text, file)
-        except _StepError as error:
-            # Our own scenarios are free of mistakes, so there it is the profile that does not fit.
-            if not built_in:
-                raise InputError(str(error)) from None
-            skip_reason = str(error.cause)
-        about = " ".join(one.about.split())
-        scenarios.append(
-            Scenario(name, about, one.dut, one.standing, one.start, size, steps, stem, skip_reason)
-        )
-    return scenarios
+        one.name = one.name or (stem if len(written) == 1 else f"{stem}-{number}")
+    return [fitted(one, file, profile, coaches, built_in, text) for one in written]
+
+
+def fitted(
+    written: Written, file: str, profile: Profile, coaches: int, built_in: bool, file_text: str = ""
+) -> Scenario:
+    """`written` with its steps parsed for `profile`. Our own scenarios are `built_in`."""
+    size = coaches if written.coaches is None else written.coaches
+    steps: tuple[Step, ...] = ()
+    skip_reason = _needs(written.needs, file).lacking(profile) or ""
+    try:
+        if not skip_reason:
+            steps = _steps(written.steps, _language(profile, written.dut, size, built_in), file_text, file)
+    except _StepError as error:
+        # Our own scenarios are free of mistakes, so there it is the profile that does not fit.
+        if not built_in:
+            raise InputError(str(error)) from None
+        skip_reason = str(error.cause)
+    name, about, group = written.name or "", " ".join(written.about.split()), Path(file).stem
+    return Scenario(
+        name, about, written.dut, written.standing, written.start, size, steps, group, skip_reason
+    )
+
+
+_language = functools.lru_cache(maxsize=8)(Language)
+"""A language remembers the lines that it has parsed, and scenarios share many."""
 
 
 class _StepError(Exception):
@@ -153,39 +166,4 @@ def _steps(written: str | list[str], language: Language, file_text: str, file: s
         raise InputError(f"{file}: steps: there are none, so nothing would be tested")
     if sum(seconds_of(step.action) for step in found) > MAX_TOTAL_SECONDS:
         raise InputError(f"{file}: steps: take longer than the limit of {MAX_TOTAL_SECONDS / 3600:g} hours")
-    return found
-
-
-def acceptance_suite(profile: Profile) -> list[Scenario]:
-    folder = resources.files(__package__) / "suite"
-    texts = {name: (folder / f"{name}.toml").read_text("utf-8") for name in _SUITE}
-    return [s for name, text in texts.items() for s in parse_scenarios(text, name, profile, built_in=True)]
-
-
-def find_scenarios(names: Sequence[str], profile: Profile, coaches: int = DEFAULT_COACHES) -> list[Scenario]:
-    """Each name is a file, a folder of them, or a scenario, group or pattern in the suite. None is all."""
-    if not names:
-        return acceptance_suite(profile)
-    found: list[Scenario] = []
-    for name in names:
-        path = Path(name)
-        if path.suffix.lower() == ".py":
-            raise UsageError(f"{name} is a Python scenario; run it with pytest, which takes --trainbus-dut")
-        if path.is_dir():
-            files = sorted(file for file in path.iterdir() if file.suffix.lower() == ".toml")
-            if not files:
-                raise InputError(f"the folder {name} has no .toml scenario")
-        elif path.exists() or path.suffix or path.name != name:
-            files = [path]
-        else:
-            suite = acceptance_suite(profile)
-            matching = [s for s in suite if fnmatch.fnmatch(s.name, name.lower()) or s.group == name.lower()]
-            if not matching:
-                near = difflib.get_close_matches(name[:100], [*_SUITE, *(s.name for s in suite)], n=1)
-                hint = f"did you mean {near[0]}?" if near else "trainbus test --list shows it"
-                raise UsageError(f"{name} is no file, and not in the suite; {hint}")
-            found += matching
-            continue
-        for file in files:
-            found += parse_scenarios(read_document(file, MAX_BYTES), str(file), profile, coaches)
     return found

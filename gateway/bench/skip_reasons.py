@@ -1,6 +1,6 @@
 """Why a step cannot be carried out or observed on a given connection."""
 
-from gateway.bench.steps import Action, Expect, Hold, Inject, Press, Send, Set
+from gateway.bench.steps import Action, Inject, Press, Send, Set, expectation_of
 from gateway.bench.vocabulary import is_control
 from gateway.ports.base import Port
 from trainbus.events import CHANNELS, End
@@ -35,6 +35,11 @@ def skip_reason(action: Action, port: Port | None, profile: Profile, dut: End, o
     return None
 
 
+def needs_isolation(action: Action) -> bool:
+    """Whether it sets bits of unknown meaning, which a real vehicle may take for any command."""
+    return isinstance(action, Inject) and action.injection.kind == "spare-bits"
+
+
 def _names_set(action: Action) -> list[str]:
     if isinstance(action, Set):
         return list(action.values)
@@ -43,8 +48,8 @@ def _names_set(action: Action) -> list[str]:
 
 def _buses_needed(action: Action, profile: Profile, dut: End) -> list[str]:
     """In the words of `Port.carries`."""
-    if isinstance(action, Expect | Hold):
-        return [name.partition(".")[0] for name in action.condition.names]
+    if expectation := expectation_of(action):
+        return [name.partition(".")[0] for name in expectation.condition.names]
     if isinstance(action, Send):
         return ["raw" if action.bus == "zws" and not action.is_valid_frame else action.bus]
     if isinstance(action, Inject):
@@ -60,7 +65,7 @@ def _buses_needed(action: Action, profile: Profile, dut: End) -> list[str]:
 
 
 def _buses_disturbed(injection: Injection, profile: Profile) -> list[str]:
-    if injection.kind in ("bad-check", "bit-errors"):
+    if injection.kind in ("bad-check", "bit-errors", "stray"):
         return ["raw"]
     if injection.kind not in ("swap", "short"):
         return []

@@ -10,6 +10,9 @@ from trainbus.errors import SignalError
 from trainbus.sim.base import Setting
 from trainbus.sim.injection import Injection, InjectionKind
 
+Start: TypeAlias = Literal["off", "ready", "driving", "braking"]
+Goal: TypeAlias = Literal["off", "ready", "driving", "braking", "standstill", "rolling"]
+
 OPERATORS: Mapping[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq,
     "!=": operator.ne,
@@ -50,6 +53,11 @@ class Condition:
                 return None
             result = result and OPERATORS[sign](value, wanted)
         return result
+
+    def broken_names(self, image: ProcessImage) -> list[str]:
+        """The signals whose comparisons are false or unknown."""
+        broken = (one.name for one in self.comparisons if not Condition("", (one,)).holds(image))
+        return list(dict.fromkeys(broken))
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,7 +135,38 @@ class Allow:
     checks: tuple[str, ...]
 
 
-Action: TypeAlias = Set | Press | Wait | Expect | Hold | Inject | Clear | Send | Allow
+@dataclass(frozen=True, slots=True)
+class Reach:
+    """Brings a locomotive to a state, as a driver does."""
+
+    goal: Goal
+    drive: float = 50
+    """For `driving`, where the power controller ends up, in percent."""
+
+
+@dataclass(frozen=True, slots=True)
+class Settle:
+    """Waits until a locomotive's effort has stopped coming nearer to its setpoint."""
+
+
+@dataclass(frozen=True, slots=True)
+class Given:
+    """If the expectation is missed, the scenario cannot show what it is meant to, and is not run."""
+
+    expectation: Expect | Hold
+
+
+@dataclass(frozen=True, slots=True)
+class Habit:
+    """The device has the habit `name` if it meets the expectation. Either way the scenario goes on."""
+
+    name: str
+    expectation: Expect | Hold
+
+
+Action: TypeAlias = (
+    Set | Press | Wait | Expect | Hold | Inject | Clear | Send | Allow | Reach | Settle | Given | Habit
+)
 
 
 class Step(NamedTuple):
@@ -137,8 +176,15 @@ class Step(NamedTuple):
     action: Action
 
 
+def expectation_of(action: Action) -> Expect | Hold | None:
+    if isinstance(action, Given | Habit):
+        return action.expectation
+    return action if isinstance(action, Expect | Hold) else None
+
+
 def seconds_of(action: Action) -> float:
-    """The longest that it can take."""
-    if isinstance(action, Wait | Hold):
-        return action.seconds
-    return action.within if isinstance(action, Expect) else 0.0
+    """The longest that it can take, as far as that does not depend on the vehicle."""
+    timed = expectation_of(action) or action
+    if isinstance(timed, Wait | Hold):
+        return timed.seconds
+    return timed.within if isinstance(timed, Expect) else 0.0

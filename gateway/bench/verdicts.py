@@ -16,12 +16,19 @@ class ScenarioFailed(TrainbusError, AssertionError):  # noqa: N818
         around: Iterable[str] = (),
         finding: Finding | None = None,
         missed: Iterable[str] = (),
+        aftermath: Finding | None = None,
     ) -> None:
         self.reason, self.finding = printable(reason), finding
         self.missed = tuple(missed)
         """The names in the condition that was missed, such as `link.status`. Empty for a finding."""
+        self.cause = finding or aftermath
+        """The finding that failed it or, for a missed expectation, the one that came right behind."""
         self.around = [printable(line) for line in around]
         super().__init__("\n".join([self.reason, *self.around]))
+
+
+class OutOfTime(TrainbusError):  # noqa: N818
+    """The time that the user gave the whole run is over."""
 
 
 class NotRun(TrainbusError):  # noqa: N818

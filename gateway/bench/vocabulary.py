@@ -227,6 +227,8 @@ class Vocabulary:
         if name == "cores":
             cores = value if isinstance(value, tuple | list) else str(value).split(",")
             return [str(core).strip().lower() for core in cores]
+        if isinstance(value, bytes):
+            return value.hex()
         if not isinstance(value, str):
             return self.seconds(value) if name == "seconds" and isinstance(value, int | float) else value
         value = value.strip().lower()
@@ -234,7 +236,9 @@ class Vocabulary:
             return self.seconds(value)
         if name == "rate":
             return _number(name, value) / (100 if "%" in value else 1)
-        return int(value) if name == "coupling" and value.isdecimal() else value
+        return (
+            int(value) if name in ("coupling", "count") and len(value) < 20 and value.isdecimal() else value
+        )
 
     def _cores_of_function(self, cable: str, name: str) -> list[str]:
         """A pair of cores may be given by the name or the role of its function."""

@@ -1,14 +1,14 @@
 """Writes what discovery has learnt as a profile that extends the one it started from."""
 
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from gateway.formats.profile_file import extends_from
 from gateway.formats.writing import write_text
 from trainbus.discovery.evidence import Fixed, Report, Value
 from trainbus.discovery.profile_text import profile_text
 from trainbus.errors import ProfileError
-from trainbus.profile.load import BUILT_IN, build_profile, built_in_profile, parse_layer
+from trainbus.profile.load import build_profile, parse_layer
 from trainbus.profile.model import Profile
 
 
@@ -28,7 +28,7 @@ class Discovery:
         """Writes the profile, but only if it would load."""
         values = {key: value for key, value in self.report.values.items() if not self._is_idle_guess(value)}
         report = replace(self.report, values=values)
-        text = profile_text(report, self.recording, _extends(self.base, path.parent), self.by_hand)
+        text = profile_text(report, self.recording, extends_from(self.base, path.parent), self.by_hand)
         try:
             build_profile([*self.base.layers, parse_layer(text, str(path))])
         except ProfileError as error:
@@ -41,21 +41,3 @@ class Discovery:
         """Whether it is a guess that changes nothing. Writing that would only lower the value's standing."""
         before = self.base.facts.get(value.key)
         return value.confidence == "guess" and before is not None and before.value == value.value
-
-
-def profile_files(profile: Profile) -> list[str]:
-    """The user's files that `profile` was loaded from. The last is the one that extends the others."""
-    *extended, last = profile.layers
-    files = [layer.file for layer in extended if layer.file not in BUILT_IN]
-    # A user's file may be named like a built-in profile, when it is given as ./km.
-    is_built_in = last.file in BUILT_IN and last == built_in_profile(last.file).layers[-1]
-    return files if is_built_in else [*files, last.file]
-
-
-def _extends(base: Profile, folder: Path) -> str:
-    """How a profile in `folder` names `base`: by its built-in name, or by the path to its file."""
-    files = profile_files(base)
-    if not files:
-        return base.layers[-1].file
-    path = Path(os.path.relpath(Path(files[-1]).resolve(), folder.resolve())).as_posix()
-    return f"./{path}" if path.lower() in BUILT_IN else path

@@ -1,5 +1,6 @@
 """Loads a profile by name, or from a file and the files that it extends."""
 
+import os
 from pathlib import Path
 
 from gateway.formats.reading import read_document
@@ -31,3 +32,21 @@ def load_profile(name_or_file: str | Path = DEFAULT) -> Profile:
         name, folder = base_of(layers[0]).replace("\0", ""), path.parent
     base = built_in_profile(name.lower())
     return extended(base, layers) if layers else base
+
+
+def profile_files(profile: Profile) -> list[str]:
+    """The user's files that `profile` was loaded from. The last is the one that extends the others."""
+    *extended, last = profile.layers
+    files = [layer.file for layer in extended if layer.file not in BUILT_IN]
+    # A user's file may be named like a built-in profile, when it is given as ./km.
+    is_built_in = last.file in BUILT_IN and last == built_in_profile(last.file).layers[-1]
+    return files if is_built_in else [*files, last.file]
+
+
+def extends_from(base: Profile, folder: Path) -> str:
+    """How a profile in `folder` names `base`: by its built-in name, or by the path to its file."""
+    files = profile_files(base)
+    if not files:
+        return base.layers[-1].file
+    path = Path(os.path.relpath(Path(files[-1]).resolve(), folder.resolve())).as_posix()
+    return f"./{path}" if path.lower() in BUILT_IN else path

@@ -1,31 +1,32 @@
-"""A campaign: episodes of cases, each episode on a newly opened bench.
+"""A campaign: cases on each end under test, in episodes after each of which its progress is saved.
 
-Every choice comes from the seed, the shard and a count, and all else that matters is in `Progress`. So
-on a deterministic device, a campaign that is killed and resumed ends as it would have anyway.
+A device lives on from one episode to the next, until it fails. Every choice comes from the seed, the shard
+and a count, so a deterministic device gives the same campaign each time. A resumed one has a new device.
 """
 
+import contextlib
 import hashlib
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import msgspec
 
-from gateway.bench.engine import Engine
-from gateway.bench.verdicts import MeasurementLost, ScenarioFailed, Unjudged
+from gateway.bench.result import Remarks
+from gateway.bench.verdicts import MeasurementLost, OutOfTime, ScenarioFailed, Unjudged
+from gateway.fuzz.life import Life
 from gateway.fuzz.plan import Plan
 from gateway.fuzz.progress import Progress, load_progress
 from gateway.fuzz.target import Target
 from gateway.fuzz.triage import Triage
 from trainbus.errors import OutputError, PortError, UsageError
-from trainbus.events import SENT_BY, End, Event, Rejected, Telegram
-from trainbus.mutation.case import Case, State
-from trainbus.mutation.coverage import Coverage, reply_of
+from trainbus.events import End
+from trainbus.mutation.case import State
+from trainbus.mutation.coverage import Coverage
 from trainbus.mutation.scheduler import CaseScheduler
 
 EPISODE_SECONDS = 45.0
-"""Short enough that the vigilance device of a simulated cab car never has cause to act."""
-CASES_IN_A_STATE = 3
+PINNED = "a pin rules it out"
 MOST_UNJUDGED = 10
 """The campaign ends once this computer has spoiled so many episodes with no case judged between."""
 
@@ -48,7 +49,13 @@ class Campaign:
         """The cases of this shard."""
         self._path = folder / plan.campaign_file
         self.progress = self._stored_progress(resume) if self._path.exists() else self._new_progress()
-        self._triage = Triage(plan, self.progress, folder, tell)
+        self.remarks = Remarks()
+        self._against_pins = {dut: target.states_against_pins() for dut, target in self.targets.items()}
+        self.progress.unreachable = {
+            dut: dict.fromkeys(states, PINNED) for dut, states in self._against_pins.items() if states
+        }
+        self._lives: dict[End, Life] = {}
+        self.triage = Triage(plan, self.progress, folder, tell)
         self._tell = tell
         self._unjudged_in_a_row = 0
 
@@ -56,17 +63,40 @@ class Campaign:
         """`keep_going` is asked before each case."""
         progress = self.progress
         progress.save(self._path)
-        while progress.cases < self.total and keep_going():
-            turns = [dut for dut in _TURNS if self._states(dut)]
-            if not turns:
-                break
-            try:
-                self._episode(self.targets[turns[progress.episodes % len(turns)]], keep_going)
-            except MeasurementLost as lost:
-                remedy = "mend the connection, then continue with --resume"
-                raise PortError(f"{lost.finding.message}; {remedy}") from None
-            progress.episodes += 1
-            progress.save(self._path)
+        try:
+            with contextlib.suppress(OutOfTime):
+                while progress.cases < self.total and keep_going():
+                    turns = [dut for dut in _TURNS if self._states(dut)]
+                    if not turns:
+                        break
+                    self._episode(self.targets[turns[progress.episodes % len(turns)]], keep_going)
+                    progress.episodes += 1
+                    progress.save(self._path)
+                for dut, life in list(self._lives.items()):
+                    self._judged(self.targets[dut], life.conclude)
+        except MeasurementLost as lost:
+            raise PortError(
+                f"{lost.finding.message}; mend the connection, then continue with --resume"
+            ) from None
+        finally:
+            for dut in list(self._lives):
+                self._end_life(dut)
+        progress.save(self._path)
+
+    def reason_against_a_verdict(self) -> str | None:
+        """Why the absence of a finding would not mean that the device has passed."""
+        progress = self.progress
+        for dut, target in self.targets.items():
+            for state, reason in progress.unreachable.get(dut, {}).items():
+                if state not in self._against_pins[dut]:
+                    return f"the {dut} does not come to the state {state}, and no pin explains that: {reason}"
+            played = progress.coverage.get(dut, Coverage()).cases.values()
+            has_powered_up = any(state != "off" for states in (target.reached, *played) for state in states)
+            if played and "ready" in self._states(dut) and dut == "locomotive" and not has_powered_up:
+                return f"the {dut} had not powered up when the campaign ended"
+        if not progress.cases or progress.given_up:
+            return "the lines above say why" if progress.given_up else "it ended before its first case"
+        return None
 
     def _nothing_to_try(self) -> UsageError:
         for target in self.targets.values():
@@ -102,57 +132,50 @@ class Campaign:
         return {state: weight for state, weight in target.state_weights.items() if state not in unreachable}
 
     def _episode(self, target: Target, keep_going: Callable[[], bool]) -> None:
-        """Runs cases on one bench, until its time is over or something fails."""
+        """Runs cases on one end, until their time is over or something fails."""
         progress, plan, states = self.progress, self.plan, self._states(target.dut)
-        coverage = progress.coverage.setdefault(target.dut, Coverage())
-        seeds = plan.seeds.get(target.channel, ())
+        rng = random.Random(f"{plan.setup.seed} {plan.shard} {progress.episodes}")
+        life = self._lives.get(target.dut) or self._new_life(target)
+        ends_at = life.age + EPISODE_SECONDS
+
+        def play() -> None:
+            while progress.cases < self.total and life.age < ends_at and keep_going():
+                life.play_a_case(states, rng)
+                self._unjudged_in_a_row = 0
+            life.count_time()
+
+        self._judged(target, play)
+
+    def _new_life(self, target: Target) -> Life:
+        coverage = self.progress.coverage.setdefault(target.dut, Coverage())
+        seeds = self.plan.seeds.get(target.channel, ())
         scheduler = CaseScheduler(
             target.profile, target.channel, coverage, target.weights, target.pins, seeds
         )
-        rng = random.Random(f"{plan.setup.seed} {plan.shard} {progress.episodes}")
-        history: list[Case] = []
-        replies: set[str] = set()
-        state = scheduler.next_state(states, rng)
+        self._lives[target.dut] = Life(target, self.progress, scheduler)
+        return self._lives[target.dut]
 
-        def observe(event: Event) -> None:
-            if isinstance(event, Telegram) and event.channel == SENT_BY[target.dut]:
-                replies.add(reply_of(target.profile, event))
-            elif isinstance(event, Telegram | Rejected) and event.channel == target.channel:
-                progress.telegrams += 1
+    def _end_life(self, dut: End) -> Life:
+        life = self._lives.pop(dut)
+        life.end()
+        self.remarks.note_remarks(life.engine, self.plan.setup.waivers)
+        return life
 
-        failure: ScenarioFailed | Unjudged | None = None
-        with target.engine() as engine:
-            engine.sinks.append(observe)
-            try:
-                target.run(engine, [*target.script.opening(), *target.script.enter(state)])
-                target.reached.add(state)
-                while progress.cases < self.total and engine.image.t < EPISODE_SECONDS and keep_going():
-                    history.append(scheduler.next_case(state, self._baseline(engine, target), rng))
-                    progress.cases += 1
-                    replies.clear()
-                    try:
-                        target.run(engine, target.script.play(history[-1]))
-                    finally:
-                        coverage.add(history[-1], replies)
-                    if len(history) % CASES_IN_A_STATE == 0:
-                        state = scheduler.next_state(states, rng)
-                    target.run(engine, target.script.enter(state))
-                    target.reached.add(state)
-                    self._unjudged_in_a_row = 0
-                engine.conclude()
-            except MeasurementLost:
-                raise
-            except (ScenarioFailed, Unjudged) as error:
-                failure = error
-            progress.seconds += engine.image.t
-        if isinstance(failure, Unjudged):
-            self._pass_over(failure, history)
-        elif failure:
-            self._triage.take(target, failure, history, state)
+    def _judged(self, target: Target, work: Callable[[], None]) -> None:
+        """If `work` fails, the life of the device ends, and the triage takes the failure."""
+        try:
+            work()
+        except MeasurementLost:
+            raise
+        except Unjudged as unjudged:
+            self._pass_over(unjudged, self._end_life(target.dut))
+        except ScenarioFailed as failure:
+            life = self._end_life(target.dut)
+            self.triage.take(target, failure, list(life.history), life.state or "off", life.age)
 
-    def _pass_over(self, unjudged: Unjudged, history: Sequence[Case]) -> None:
-        """The case that a stall has spoiled does not count, and the campaign goes on with a new episode."""
-        if history:
+    def _pass_over(self, unjudged: Unjudged, life: Life) -> None:
+        """The case that a stall has spoiled does not count, and the campaign opens a new connection."""
+        if life.history:
             self.progress.cases -= 1
         self._unjudged_in_a_row += 1
         if self._unjudged_in_a_row >= MOST_UNJUDGED:
@@ -160,12 +183,6 @@ class Campaign:
                 f"this computer stalls too often to fuzz in real time ({unjudged}); free it, and --resume"
             )
         self._tell(f"{unjudged}; going on with a new connection")
-
-    def _baseline(self, engine: Engine, target: Target) -> bytes:
-        """The data that our end sent last."""
-        last = engine.image.links[target.channel].last
-        assert last is not None
-        return last.data
 
     def _settings(self) -> dict[str, str]:
         """All that fixes the course of the campaign, by the words that an error uses for it."""

@@ -27,6 +27,6 @@ def save_finding(folder: Path, found: Found, lines: Iterable[str], setup: Setup)
         "coaches": setup.options.coaches,
     }
     steps = "\n".join(printable(line).replace("'''", "") for line in lines)
-    text = f"# From trainbus fuzz --seed {setup.seed}. trainbus test replays it, under the same profile.\n"
+    text = f"# From trainbus fuzz --seed {setup.seed}. Replay it with the same --dut and --profile.\n"
     text += "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in header.items())
     write_text(folder / found.file, f"{text}steps = '''\n{steps}\n'''\n", force=True)

@@ -1,7 +1,9 @@
 """What a user asks of a campaign."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from time import monotonic
 
 from gateway.bench.run import Setup
 from trainbus.analysis.process_image import resolve
@@ -28,6 +30,11 @@ class Plan:
     reset: str | None = None
     """A shell command that restarts the device."""
     shrink_tries: int | None = None
+    deadline: float = math.inf
+    """On the monotonic clock. Whatever the campaign is doing then, it ends."""
+
+    def seconds_left(self) -> float:
+        return self.deadline - monotonic()
 
     @property
     def campaign_file(self) -> str:

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 
+from gateway.bench.acceptance import find_scenarios
 from gateway.bench.html_report import table
-from gateway.bench.run import Result, run_scenario
-from gateway.bench.scenario import Scenario, find_scenarios
+from gateway.bench.result import Result
+from gateway.bench.run import run_scenario
+from gateway.bench.scenario import Scenario
 from gateway.fuzz.campaign import Campaign
 from gateway.fuzz.progress import Found
 from gateway.fuzz.target import Target
@@ -27,6 +29,8 @@ def facts(campaign: Campaign) -> dict[str, str]:
         listed["Shard"] = f"{number}/{count}"
     if plan.pins:
         listed["Pinned"] = ", ".join(f"{name}={value}" for name, value in plan.pins.items())
+    if campaign.remarks.remarks:
+        listed["Noted"] = "; ".join(campaign.remarks.remarks)
     for target in campaign.targets.values():
         listed |= _facts_of_end(campaign, target)
     return listed | {"Folder": str(campaign.folder)}
@@ -37,7 +41,8 @@ def results(campaign: Campaign) -> list[Result]:
     listed = [_result_of_finding(campaign, found) for found in campaign.progress.found]
     for target in campaign.targets.values():
         listed += _results_of_mutations(campaign, target)
-        for state, reason in target.skipped_states.items():
+        unreached = campaign.progress.unreachable.get(target.dut, {})
+        for state, reason in (target.skipped_states | unreached).items():
             about = f"cases that begin in the state {state}"
             listed.append(Result(_heading(state, about, target.dut, "states"), reason=reason))
     return listed
@@ -61,7 +66,7 @@ def _coverage(campaign: Campaign, dut: End) -> Coverage:
 def _facts_of_end(campaign: Campaign, target: Target) -> dict[str, str]:
     progress, dut = campaign.progress, target.dut
     coverage, bits = _coverage(campaign, dut), 8 * target.profile.zws.data_size(target.channel)
-    unreached = ", ".join(progress.unreachable.get(dut, {}))
+    unreached = _with_reasons(progress.unreachable.get(dut, {}))
     listed = {
         "Covered": (
             f"{len(coverage.cases)} of {len(target.weights)} usable mutations, "

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from gateway.bench.vocabulary import MAX_SECONDS
 from gateway.fuzz.states import StateLines, word_for
 from trainbus.analysis.describe import signal_text
 from trainbus.can.encoder import CanEncoder
@@ -61,10 +62,11 @@ class Script:
         for case in cases:
             lines += remark(f"# To the state {case.state}.")
             lines += self.enter(case.state)
-            lines += remark("", f"# The mutation: {', then '.join(case.mutators)}.")
+            mutation = f"The mutation: {', then '.join(case.mutators)}"
+            lines += remark("", f"# {mutation if case.mutators else 'The device only runs for a while'}.")
             lines += self.play(case, comments)
             lines += remark("")
-        lines += remark(f"# A sound device now comes to the state {end}.")
+        lines += remark(f"# A fault-free device now comes to the state {end}.")
         return [*lines, *self.enter(end), "wait 4 cycles" if cases else "wait 3 s"]
 
     def _lines_of(self, case: Case, move: Move, number: int, comments: bool) -> list[str]:
@@ -118,7 +120,8 @@ class Script:
 
 
 def _wait(seconds: float) -> list[str]:
-    return [f"wait {seconds:.4f} s"] if seconds else []
+    whole_steps, rest = divmod(seconds, MAX_SECONDS)
+    return [f"wait {one:.4f} s" for one in (*[MAX_SECONDS] * int(whole_steps), rest) if one]
 
 
 def _with_counter(frame: Frame, counter: int) -> Frame:

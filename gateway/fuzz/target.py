@@ -1,15 +1,16 @@
 """One end of the train as a campaign sees it: which mutations reach it, and running lines on it."""
 
 import contextlib
-import functools
+import math
 import subprocess
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from gateway.bench.engine import Engine
 from gateway.bench.language import Language
-from gateway.bench.run import ATTEMPTS, open_engine
+from gateway.bench.run import ATTEMPTS, Setup, open_engine
 from gateway.bench.starts import starting_steps
-from gateway.bench.verdicts import MeasurementLost, NotRun, ScenarioFailed, Unjudged
+from gateway.bench.verdicts import MeasurementLost, NotRun, OutOfTime, ScenarioFailed, Unjudged
 from gateway.fuzz.plan import Plan
 from gateway.fuzz.script import Script
 from gateway.ports.base import Port
@@ -38,11 +39,14 @@ class Target:
         self.profile, self.channel = setup.options.active_profile, HEARD_BY[dut]
         port = setup.unopened_port(dut)
         self.reached: set[State] = set()
+        self.last_stage: State = "off"
+        self.last_seconds = 0.0
+        """How far the driver came in the last replay, and how long that replay took."""
         self.has_desk = port is None or dut == "locomotive"
         """The cab car is simulated, so we can work its desk."""
         self.pins = self._own_pins()
         self.script = Script(self.profile, dut, self.pins, self.has_desk, setup.options.fd)
-        self._step = functools.lru_cache(4096)(Language(self.profile, dut, setup.options.coaches).step)
+        self._step = Language(self.profile, dut, setup.options.coaches).step
 
         self.weights: dict[str, float] = {}
         """For each mutation that can be used."""
@@ -72,9 +76,25 @@ class Target:
     @contextlib.contextmanager
     def engine(self) -> Iterator[Engine]:
         """Opens a new bench with the device on it."""
-        setup = self._plan.setup
+        plan, setup = self._plan, self._plan.setup
+        if plan.seconds_left() <= 0:
+            raise OutOfTime("the time is over")
         with open_engine(setup, self.dut, setup.options.coaches, pins=self.pins) as engine:
+            if plan.deadline < math.inf:
+                engine.is_out_of_time = lambda: plan.seconds_left() <= 0
             yield engine
+
+    def states_against_pins(self) -> list[State]:
+        """Those to which not even the fault-free simulator comes with the user's pins."""
+        simulated = Setup(options=replace(self._plan.setup.options, faults=()))
+        ruled_out = []
+        for state in self.state_weights if self.pins and self.has_desk else ():
+            with open_engine(simulated, self.dut, simulated.options.coaches, pins=self.pins) as engine:
+                try:
+                    self.run(engine, self.script.enter(state))
+                except ScenarioFailed:
+                    ruled_out.append(state)
+        return ruled_out
 
     def run(self, engine: Engine, lines: Iterable[str]) -> None:
         """Raises `ScenarioFailed` at the first line that the device fails."""
@@ -105,16 +125,23 @@ class Target:
                     raise
                 except Unjudged:
                     continue
+                finally:
+                    self.last_stage, self.last_seconds = engine.driver.stage, engine.image.t
         return None
 
     def reset(self) -> None:
         """Runs the user's reset command, if there is one."""
         if command := self._plan.reset:
+            seconds = min(RESET_SECONDS, self._plan.seconds_left())
+            if seconds <= 0:
+                raise OutOfTime("the time is over")
             try:
                 subprocess.run(
-                    command, shell=True, check=True, timeout=RESET_SECONDS, stdin=subprocess.DEVNULL, stdout=2
+                    command, shell=True, check=True, timeout=seconds, stdin=subprocess.DEVNULL, stdout=2
                 )
             except subprocess.SubprocessError as error:
+                if self._plan.seconds_left() <= 0:
+                    raise OutOfTime("the time is over") from None
                 raise PortError(f"the reset command failed: {error}") from None
 
     def _own_pins(self) -> dict[str, int]:
@@ -133,6 +160,8 @@ class Target:
             return "its layer was not chosen"
         if mutation.uses_capture and not plan.seeds.get(self.channel):
             return f"no capture with {self.channel} telegrams was given with --from"
+        if mutation.channel not in (None, self.channel):
+            return mutation.lacking(self.profile, self.channel)
         if mutation.layer == "desk" and (port or self.dut != "cab-car"):
             return "only a simulated cab car's desk can be worked"
         if not self._carries(port, mutation.layer):

@@ -1,25 +1,34 @@
 """From a failure in a campaign to a finding on disk: saved at once, then confirmed, then shrunk."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from gateway.bench.verdicts import ScenarioFailed
+from gateway.bench.blocking import STATES_BEHIND
+from gateway.bench.scenario import MAX_STEPS, MAX_TOTAL_SECONDS
+from gateway.bench.verdicts import OutOfTime, ScenarioFailed
 from gateway.fuzz.cause import DEAD_LINK, NO_RECOVERY, cause_of, finding_of
 from gateway.fuzz.finding_file import save_finding
 from gateway.fuzz.plan import Plan
 from gateway.fuzz.progress import Found, Progress
 from gateway.fuzz.target import Target
 from trainbus.events import Finding
-from trainbus.mutation.case import Case, State
+from trainbus.mutation.case import Case, Move, State
 from trainbus.mutation.shrink import Shrinker
 
 TRIES_SIMULATED = 400
 TRIES_IN_REAL_TIME = 20
 """How many replays are spent on shrinking one finding, by default."""
+USUAL_REPLAY_SECONDS = 30.0
+"""A finding whose replay takes longer gets fewer tries by default, in proportion."""
 CONFIRMATION_ATTEMPTS = 3
 """A finding that was seen this often, and never came again on replay, is only counted from then on."""
+LONGEST_WAIT_IN_REAL_TIME = 900.0
+"""The longest that a real device is left to run, so that it is as old as when it failed."""
+_PIECES_OF_A_WAIT = 16
 
-_OF_A_DEAD_DEVICE = (DEAD_LINK, "hung-dynamic-bit", NO_RECOVERY)
+_REFUSALS = ("no-traction", "ignored-command")
+_OF_A_DEAD_DEVICE = (DEAD_LINK, "hung-dynamic-bit", NO_RECOVERY, *_REFUSALS)
 
 
 class Triage:
@@ -27,9 +36,15 @@ class Triage:
 
     def __init__(self, plan: Plan, progress: Progress, folder: Path, tell: Callable[[str], None]) -> None:
         self._plan, self._progress, self._folder, self._tell = plan, progress, folder, tell
+        self.activity = ""
+        """In a few words, what it is doing. Empty while it is idle."""
+        self.was_cut_short = False
+        """The time was over before a failure could be replayed."""
 
-    def take(self, target: Target, failure: ScenarioFailed, history: Sequence[Case], end: State) -> None:
-        """`history` is the episode's cases up to the failure, and `end` the state that was to follow."""
+    def take(
+        self, target: Target, failure: ScenarioFailed, history: Sequence[Case], end: State, age: float
+    ) -> None:
+        """`history` is the latest cases, `end` the state that was to follow, and `age` the device's."""
         progress, finding = self._progress, finding_of(failure)
         known = progress.known(target.dut, cause_of(finding))
         if known and (known.confirmed or known.count >= CONFIRMATION_ATTEMPTS):
@@ -46,7 +61,15 @@ class Triage:
         self._tell(
             f"{finding.check} in the {target.dut}, after {progress.telegrams} telegrams; confirming it"
         )
-        self._confirm(target, found, history, end)
+        try:
+            self._confirm(target, found, history, end, age)
+        except OutOfTime:
+            if not found.confirmed:
+                self.was_cut_short = True
+                self._tell(f"the time is over; {found.file} keeps it as unconfirmed")
+            raise
+        finally:
+            self.activity = ""
         target.reset()
 
     def _new_entry(self, target: Target, finding: Finding, history: Sequence[Case]) -> Found:
@@ -64,19 +87,40 @@ class Triage:
             count=0,
         )
 
-    def _confirm(self, target: Target, found: Found, history: Sequence[Case], end: State) -> None:
-        """Replays no case at all, then the last one, and then ever more of them."""
+    def _confirm(self, target: Target, found: Found, history: Sequence[Case], end: State, age: float) -> None:
+        """Replays no case at all, then the last one, and then ever more of the device's past."""
+        self.activity = f"confirming {found.check}"
         if unprovoked := target.replay([], end):
             self._note_unprovoked_failure(target, found, unprovoked, history, end)
             return
-        lengths = [length for length in sorted({1, 2, 4, len(history)}) if 0 < length <= len(history)]
-        for length in lengths:
-            cases = tuple(history[-length:])
+        for cases in dict.fromkeys(self._pasts(target, history, end, age)):
             if finding := self._reproduce(target, found, cases, end):
                 self._save_confirmed(target, found, finding, cases, end)
                 self._shrink(target, found, finding, cases, end)
                 return
         self._tell(f"it did not happen again; {found.file} keeps it as unconfirmed")
+
+    def _pasts(
+        self, target: Target, history: Sequence[Case], end: State, age: float
+    ) -> Iterator[tuple[Case, ...]]:
+        """The last few cases; the last one on a device that has run as long; and then many cases."""
+        if not history:
+            return
+        yield from (tuple(history[-length:]) for length in (1, 2, 4))
+        is_real = self._plan.setup.real_time
+        piece = round(
+            min(age, LONGEST_WAIT_IN_REAL_TIME if is_real else 0.9 * MAX_TOTAL_SECONDS) / _PIECES_OF_A_WAIT, 3
+        )
+        last = history[-1]
+        yield Case(last.state, (), (Move("pause", piece),) * _PIECES_OF_A_WAIT, last.baseline, False), last
+        for length in (16,) if is_real else (16, 64, len(history)):
+            yield self._savable(target, history[-length:], end)
+
+    def _savable(self, target: Target, cases: Sequence[Case], end: State) -> tuple[Case, ...]:
+        """As many of the latest `cases` as a scenario file can hold."""
+        while len(cases) > 1 and len(target.script.trial(cases, end, comments=True)) >= MAX_STEPS // 2:
+            cases = cases[len(cases) // 4 + 1 :]
+        return tuple(cases)
 
     def _reproduce(self, target: Target, found: Found, cases: Sequence[Case], end: State) -> Finding | None:
         """The finding, if `cases` fail for the cause of `found`. In real time they must do so twice."""
@@ -93,15 +137,25 @@ class Triage:
     def _shrink(
         self, target: Target, found: Found, finding: Finding, cases: tuple[Case, ...], end: State
     ) -> None:
-        def still_fails(fewer: Sequence[Case]) -> bool:
-            return self._reproduce(target, found, fewer, end) is not None
-
         tries = self._plan.shrink_tries
         if tries is None:
             tries = TRIES_IN_REAL_TIME if self._plan.setup.real_time else TRIES_SIMULATED
-        smallest = Shrinker(target.profile, target.channel, still_fails, tries).shrink(cases)
+            tries = round(tries * min(USUAL_REPLAY_SECONDS / target.last_seconds, 1.0))
+        if tries:
+            self._tell(f"confirmed; shrinking it, in {tries} replays at most")
+        smallest, tried = cases, 0
+
+        def still_fails(fewer: tuple[Case, ...]) -> bool:
+            nonlocal smallest, finding, tried
+            tried += 1
+            self.activity = f"shrinking {found.check}, try {tried}"
+            if again := self._reproduce(target, found, fewer, end):
+                smallest, finding = fewer, again
+            return again is not None
+
+        with contextlib.suppress(OutOfTime):
+            Shrinker(target.profile, target.channel, still_fails, tries).shrink(cases)
         if smallest != cases:
-            finding = self._reproduce(target, found, smallest, end) or finding
             self._save_confirmed(target, found, finding, smallest, end)
 
     def _note_unprovoked_failure(
@@ -110,13 +164,17 @@ class Triage:
         """The replay failed with no mutation in it."""
         progress, finding = self._progress, finding_of(failure)
         is_never_reset = self._plan.setup.real_time and not self._plan.reset
-        if is_never_reset and end in target.reached and finding.check in _OF_A_DEAD_DEVICE:
-            # It came to this state before, so it has not got over what was just sent.
+        stage = target.last_stage if target.dut == "locomotive" else end
+        came_there_before = end in target.reached or (stage != end and stage in target.reached)
+        if is_never_reset and came_there_before and finding.check in _OF_A_DEAD_DEVICE:
+            # It has not got over what was just sent.
             progress.given_up[target.dut] = "it does not come back after a finding; give a --reset command"
             found.confirmed = True
             self._save(target, found, history, end)
-        elif finding.check == NO_RECOVERY and failure.finding is None:
-            progress.unreachable.setdefault(target.dut, {})[end] = failure.reason
+        elif failure.finding is None or finding.check in _REFUSALS:
+            has_no_link = finding.check == DEAD_LINK
+            for state in (end, *(STATES_BEHIND[stage] if stage != "off" or has_no_link else ())):
+                progress.unreachable.setdefault(target.dut, {}).setdefault(state, failure.reason)
             progress.found.remove(found)
             (self._folder / found.file).unlink()
             self._tell(f"the {target.dut} does not come to the state {end}, so that is left out")

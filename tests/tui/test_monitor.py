@@ -242,7 +242,7 @@ def test_a_finding_jumps_to_its_place_and_stale_is_not_off(watch, cli, tmp_path)
         await user.press("1")
         await user.sees("✖ ALARM: link: command lost", "Setpoint ? stale", "Direction ? stale", "Actual ━")
         await user.press("6")
-        await user.sees("command ✖ lost 22 0 0.0% 1 125/125/125")
+        await user.sees("command ✖ lost 38 0 0.0% 1 125/125/125")
 
     watch(next((tmp_path / "run").iterdir()), script)
 
@@ -549,7 +549,7 @@ def labels_on_the_desk(profile):
 def test_the_desk_of_km_offers_every_control_that_arrow_keys_can_work(km):
     controls = {*CabCar.CONTROLS, *Coach.CONTROLS, *Locomotive.CONTROLS}
     offered = {label.replace(" ", "_") for label in labels_on_the_desk(km)}
-    assert controls - offered == {"line", "destination", "next_stop"}
+    assert controls - offered == {"line", "destination", "next_stop", "attentive"}
     assert "Short_cores_10/11" in offered
 
 

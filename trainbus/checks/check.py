@@ -9,6 +9,9 @@ from trainbus.events import Channel, Finding, Rejected, Standing, Telegram
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs
 
+HABIT = "habit"
+"""The cause of a finding that harms nothing and only differs from a guess. No test fails for it."""
+
 
 class Watch(Protocol):
     """Follows the events on behalf of several checks, which then read its conclusions."""

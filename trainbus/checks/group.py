@@ -17,7 +17,7 @@ class CheckGroup:
     """Makes some checks, and gives each event to those that take it."""
 
     def __init__(self, kinds: Iterable[type[Check]], context: Context) -> None:
-        self._context = context
+        self.context = context
         self._checks = [kind(context) for kind in kinds]
         self._reporters = [
             (watch.feed, [check.feed for check in self._checks if check.fed_by_watch is kind])
@@ -28,8 +28,8 @@ class CheckGroup:
 
     def feed(self, event: Event, findings: list[Finding]) -> None:
         """Adds to `findings` what the event brings to light."""
-        if event.t >= self._context.alarm_clock:
-            self._context.alarm_clock = math.inf
+        if event.t >= self.context.alarm_clock:
+            self.context.alarm_clock = math.inf
             for check in self._checks:
                 findings += check.wake(event.t)
         key = event.channel if type(event) is Telegram else type(event)
@@ -72,6 +72,10 @@ class ReactionGroup:
         self._group = CheckGroup(kinds, context)
         self._states: dict[str, States] = {}
         self._must_restart = False
+
+    @property
+    def context(self) -> Context:
+        return self._group.context
 
     def leave_unjudged(self, start: float, end: float) -> None:
         self.unjudged_seconds += max(end - max(start, self.unjudged_until), 0.0)

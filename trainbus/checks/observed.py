@@ -24,6 +24,8 @@ class Observed:
         """Whether levels were measured in volts."""
         self.cycle = False
         """Whether the cycle of a channel could be measured. The check of the cycle sets it."""
+        self.traction_was_owed = self.second_voltage = False
+        """Whether the locomotive ever had to pull, and showed a second voltage. Their checks set these."""
         self._profile = profile
         self._known: dict[str, set[str]] = {}
         """For each bus that carries states, the signals that were known at some time."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from trainbus.checks.check import Context
+from trainbus.checks.check import AnyWatch, Context
 from trainbus.checks.group import CheckGroup, ReactionGroup
 from trainbus.checks.observed import Observed
 from trainbus.checks.registry import CHECKS
@@ -30,6 +30,10 @@ class Checks:
     def unjudged_seconds(self) -> float:
         """For how long the measurement itself was too late to judge timing."""
         return self._reactions.unjudged_seconds
+
+    def watch(self, kind: type[AnyWatch]) -> AnyWatch:
+        """What the checks of reactions know now. A long stall replaces their watches, so do not keep one."""
+        return self._reactions.context.watch(kind)
 
     def feed(self, event: Event) -> list[Finding]:
         """What `event` brings to light. A finding that a source made itself comes back as it is."""

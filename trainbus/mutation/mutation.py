@@ -35,10 +35,14 @@ class Mutation:
     """Whatever it takes that `Needs` cannot say, such as copies or opposed flags."""
     uses_capture: bool
     """It starts from the telegrams of a capture."""
+    channel: Channel | None
+    """If it is set, it is only for the end that sends this channel."""
     build: Build
 
     def lacking(self, profile: Profile, channel: Channel) -> str | None:
         """Why it cannot be used under `profile` by the end that sends `channel`. `None` if it can."""
+        if self.channel not in (None, channel):
+            return "it is for the other end"
         if reason := self.needs.lacking(profile):
             return reason
         return self.requirement(profile, channel) if self.requirement else None
@@ -52,11 +56,12 @@ def mutation(
     needs: Needs = _NOTHING,
     requires: Requirement | None = None,
     uses_capture: bool = False,
+    channel: Channel | None = None,
 ) -> Callable[[Build], Mutation]:
     """Makes a function into the mutation of the same name, with hyphens for its underscores."""
 
     def declare(build: Build) -> Mutation:
         name = build.__name__.replace("_", "-")
-        return Mutation(name, about, layer, weight, needs, requires, uses_capture, build)
+        return Mutation(name, about, layer, weight, needs, requires, uses_capture, channel, build)
 
     return declare

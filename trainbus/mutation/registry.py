@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from trainbus.mutation.layers import desk, frames, lines, signals, timing
+from trainbus.mutation.layers import desk, frames, lines, obedience, signals, timing
 from trainbus.mutation.mutation import Mutation
 
 _IN_ORDER = (
@@ -32,6 +32,12 @@ _IN_ORDER = (
     lines.pulses,
     lines.ibis,
     desk.desk,
+    obedience.held_bytes,
+    obedience.setpoints,
+    obedience.sequence,
+    obedience.stray,
+    obedience.lone_damage,
+    obedience.busy_hang,
 )
 """The order decides which cases a seed gives."""
 

@@ -58,6 +58,8 @@ STRUCTS: Mapping[str, type[msgspec.Struct]] = {
     "ibis.character": schema.Character,
     "ibis.records.NAME": schema.IbisRecord,
     "reactions": schema.Reactions,
+    "tolerances": schema.Tolerances,
+    "safety": schema.Safety,
     "supervision": schema.Supervision,
     "can": schema.Can,
 }
@@ -106,6 +108,11 @@ def keys_text() -> str:
         if words.keys:
             lines.append(table(("Key", "Meaning", "Takes", "Default"), _rows(name, words)))
     lines += [
+        "## `[habits]`\n",
+        "Each key names a [habit](testing.md#habits), and is `true` if the vehicle has it.",
+        "[The protocol](protocol.md#habits) lists those that the suite looks at.\n",
+        "## `[waivers]`\n",
+        "Each key names a [waived](testing.md#waivers) scenario or check. Its value is the reason.\n",
         "## `[roles.BUS]`\n",
         "Each key is a [role](profiles.md#roles). Its value is the name of the signal that has the role, or",
         "`false` if none has. By default a signal has the role of its own name.\n",

@@ -30,9 +30,11 @@ BUILT_IN = (DEFAULT, "blank")
 _HEADER = ("format", "name", "extends", "include")
 _ABOUT = ("standing", "source", "note")
 _LABELS = ("en", "pl")
-_SETTINGS = ("sources", "can")
+_SETTINGS = ("sources", "can", "waivers")
 """Sections that are this tool's own settings and say nothing about a train."""
 _INCLUDABLE = ("fmz", "uic558", "uic541", "uic550", "ibis", "reactions", "supervision", "can")
+_ALWAYS_INCLUDED = ("reactions", "tolerances", "safety", "habits")
+"""A key of these sections that no layer gives is that of `km`. Older captures store layers that lack some."""
 _COLLECTIONS = ("signals", "tones", "cores", "functions", "bands", "records", "cables")
 """Tables of named entries. `= false` removes one entry, or all of them."""
 _OPTIONAL: Mapping[str, tuple[str, ...]] = {
@@ -49,7 +51,8 @@ class _Entry:
     """One value, and the file and the standing with which it came."""
 
     value: Any
-    layer: int
+    layer: int | None
+    """`None` for a value that no layer gives."""
     standing: Standing = "assumed"
     source: str = ""
     note: str = ""
@@ -125,9 +128,15 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
             _overlay({k: v for k, v in document.items() if k not in _HEADER}, index, entries, removed)
         except DocumentError as error:
             raise ProfileError(f"{layer.file}: {error}") from None
+    given_in = {key: entry.layer for key, entry in entries.items() if entry.layer is not None}
+    km = _built_in_layer(DEFAULT).document
+    for key, entry in _flatten(
+        {section: km[section] for section in _ALWAYS_INCLUDED}, (), _Entry(None, None)
+    ):
+        entries.setdefault(key, entry)
 
     def last_to_touch(keys: Sequence[Key]) -> str:
-        touched = {**{key: entry.layer for key, entry in entries.items()}, **removed}
+        touched = {**given_in, **removed}
         near = [at for key, at in touched.items() for k in keys if key[: len(k)] == k[: len(key)]]
         users = [at for at in near if _is_users(layers[at])]
         return layers[max(users, default=-1)].file
@@ -136,7 +145,7 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
         values = convert(_nest(entries), Values)
     except DocumentError as error:
         raise ProfileError(f"{last_to_touch([error.key])}: {error}") from None
-    from_users = [".".join(key) for key, entry in entries.items() if _is_users(layers[entry.layer])]
+    from_users = [".".join(key) for key, layer in given_in.items() if _is_users(layers[layer])]
     holders = role_holders(values, from_users)
     values = completed(values, holders, {".".join(key) for key in entries}, _km_under(layers))
     for keys, problem in mistakes(values):
@@ -147,7 +156,7 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
     for key, entry in entries.items():
         if key[0] not in _SETTINGS and key[-1] not in _LABELS and entry.value != {}:
             dotted, source = ".".join(key), values.sources.get(entry.source, entry.source)
-            file = layers[entry.layer].file
+            file = DEFAULT if entry.layer is None else layers[entry.layer].file
             facts[dotted] = Fact(dotted, entry.value, entry.standing, source, entry.note, file)
     return Profile(
         name=name,
@@ -157,6 +166,10 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
         supply=values.uic550,
         ibis=values.ibis,
         reactions=values.reactions,
+        tolerances=values.tolerances,
+        safety=values.safety,
+        habits=values.habits,
+        waivers=values.waivers,
         supervision=values.supervision,
         can=values.can,
         buses=describe_buses(values),

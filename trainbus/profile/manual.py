@@ -34,11 +34,23 @@ def manual_text(profile: Profile) -> str:
     parts += _supply(profile)
     parts += _ibis(profile)
     parts += _section(profile, "supervision")
-    parts += _section(profile, "reactions")
+    for name in ("reactions", "tolerances", "safety"):
+        parts += _section(profile, name)
+    parts += _habits(profile)
     sources = dict.fromkeys((fact.source, fact.standing) for fact in profile.facts.values() if fact.source)
     if sources:
         parts += ["## Sources\n", "".join(f"- {plain(name)} ({standing})\n" for name, standing in sources)]
     return "\n".join(parts)
+
+
+def _habits(profile: Profile) -> Iterator[str]:
+    facts = {name: profile.facts[f"habits.{name}"] for name in profile.habits}
+    yield "## Habits\n"
+    yield "A locomotive that differs from one of these is reported, and does not fail for it.\n"
+    yield table(
+        ("Habit", "Has it", "Standing", "Meaning"),
+        ((f"`{name}`", fact.text, fact.standing, plain(fact.note)) for name, fact in facts.items()),
+    )
 
 
 def _zws(profile: Profile) -> Iterator[str]:

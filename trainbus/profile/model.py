@@ -8,7 +8,18 @@ from typing import Any
 from trainbus.events import CHANNELS, Channel, Standing
 from trainbus.profile.buses import Bus
 from trainbus.profile.roles import Roles
-from trainbus.profile.schema import Cable, Can, Fmz, Ibis, Reactions, Supervision, Supply, Zws
+from trainbus.profile.schema import (
+    Cable,
+    Can,
+    Fmz,
+    Ibis,
+    Reactions,
+    Safety,
+    Supervision,
+    Supply,
+    Tolerances,
+    Zws,
+)
 from trainbus.profile.types import Labelled
 
 _IN_HEX = (".check.polynomial", ".check.init", ".check.xor_out", "ibis.terminator", "ibis.checksum_start")
@@ -54,6 +65,12 @@ class Profile:
     supply: Supply | None
     ibis: Ibis
     reactions: Reactions
+    tolerances: Tolerances
+    safety: Safety
+    habits: Mapping[str, bool]
+    """Whether the vehicle is thought to have each habit, by its name."""
+    waivers: Mapping[str, str]
+    """The reason for each scenario or check that the bench is not to hold against the vehicle."""
     supervision: Supervision
     can: Can
     buses: Mapping[str, Bus]

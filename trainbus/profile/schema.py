@@ -1,7 +1,7 @@
 """The shape of a profile. Times are seconds, frequencies hertz and voltages volts.
 
 Captures store the profile that they were made with. So a key added here needs a default that keeps
-the meaning of a profile without it.
+the meaning of a profile without it, unless its table is one that `load.py` always includes.
 """
 
 from typing import Annotated, Literal, TypeAlias
@@ -367,6 +367,44 @@ class Reactions(Section, frozen=True, kw_only=True):
     effort: Positive
     pantograph: Positive
     jitter: NonNegative
+    boot: Positive
+    recovery: Positive
+    voltage: Positive
+    breaker: Positive
+    converter: Positive
+    traction: Positive
+    ramp: Positive
+    full_effort: Positive
+    air: Positive
+    auxiliaries: Positive
+    stopping: Positive
+    lines: Positive
+    doors: Positive
+
+
+Share: TypeAlias = Annotated[float, Meta(ge=0, le=0.45)]
+
+
+class Tolerances(Section, frozen=True, kw_only=True):
+    """By how much a fault-free vehicle's values may differ from the ideal ones."""
+
+    effort_noise: Share
+    effort_error: Share
+    voltage_noise: Share
+    lowest_line_volts: Positive
+    highest_line_volts: Positive
+    shortest_timeout: Annotated[float, Meta(gt=0, le=1)]
+
+
+class Safety(Section, frozen=True, kw_only=True):
+    """The limits that a survey of a vehicle never loosens."""
+
+    longest_timeout: Annotated[float, Meta(ge=1, le=10)]
+    longest_effort: Positive
+    longest_pantograph: Positive
+    longest_air: Positive
+    most_noise: Share
+    most_effort_error: Share
 
 
 class Supervision(Section, frozen=True, kw_only=True):
@@ -430,6 +468,10 @@ class Values(Section, frozen=True, kw_only=True):
     roles: dict[str, dict[str, str | bool]] = {}
     ibis: Ibis
     reactions: Reactions
+    tolerances: Tolerances
+    safety: Safety
+    habits: dict[Name, bool]
+    waivers: dict[str, Text] = {}
     supervision: Supervision
     can: Can
 

@@ -59,6 +59,7 @@ class CabCar(Station):
         "destination": Control("", "text for the displays"),
         "next_stop": Control("", "text for the displays"),
         "button": Control(False, "the vigilance button", timed=True),
+        "attentive": Control(False, "the driver answers each call of the vigilance device at once"),
         "restart": Control(False, "button that ends an emergency braking", timed=True),
         "shp_magnet": Control(False, "the cab is over an SHP magnet", timed=True),
         "radiostop": Control(False, "a Radiostop alarm is being received"),

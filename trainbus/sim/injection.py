@@ -11,10 +11,20 @@ from trainbus.profile.model import Profile
 from trainbus.text import shorten
 
 InjectionKind: TypeAlias = Literal[
-    "silence", "frozen-bit", "bad-check", "cut", "swap", "short", "loss", "delay", "bit-errors"
+    "silence",
+    "frozen-bit",
+    "bad-check",
+    "stray",
+    "spare-bits",
+    "cut",
+    "swap",
+    "short",
+    "loss",
+    "delay",
+    "bit-errors",
 ]
 
-OF_THE_SENDER: tuple[InjectionKind, ...] = ("silence", "frozen-bit", "bad-check")
+OF_THE_SENDER: tuple[InjectionKind, ...] = ("silence", "frozen-bit", "bad-check", "stray", "spare-bits")
 """The kinds that an end commits in its own telegrams."""
 ON_THE_WAY: tuple[InjectionKind, ...] = ("loss", "delay", "bit-errors")
 """The kinds that befall frames on their way."""
@@ -24,7 +34,7 @@ MAIN_CABLE = "uic558"
 
 
 class Injection(Struct, frozen=True):
-    """An injection is one disturbance, which lasts until it is cleared."""
+    """An injection is one disturbance, which lasts until it is cleared or its `count` has run out."""
 
     kind: InjectionKind
     coupling: Annotated[int, Meta(ge=1)] = 1
@@ -38,6 +48,13 @@ class Injection(Struct, frozen=True):
     """For `delay`."""
     channel: Channel | None = None
     """For `loss`, `delay` and `bit-errors`: both by default."""
+    count: Annotated[int, Meta(ge=1, le=100_000)] | None = None
+    """For the kinds of the sender: the number of telegrams after which it ends by itself."""
+    bytes: Annotated[
+        str,
+        Meta(pattern=r"^(?:[0-9A-Fa-f]{2}){0,255}\Z", description="bytes in hex with no spaces, as in 05FF"),
+    ] = ""
+    """For `stray`, what follows each frame. For `spare-bits`, the data that those bits are taken from."""
 
     @property
     def pair(self) -> tuple[str, str]:
@@ -71,3 +88,7 @@ class Injection(Struct, frozen=True):
             raise SignalError(f"{self.kind} needs a rate above 0")
         if self.kind == "delay" and not self.seconds:
             raise SignalError("delay needs seconds above 0")
+        if self.kind in ("stray", "spare-bits") and not self.bytes:
+            raise SignalError(f"{self.kind} needs bytes, as in bytes=05")
+        if self.count and self.kind not in OF_THE_SENDER:
+            raise SignalError(f"only {', '.join(OF_THE_SENDER)} take a count; end {self.kind} with clear")

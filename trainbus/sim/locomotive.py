@@ -14,7 +14,8 @@ from trainbus.profile.model import Profile
 from trainbus.sim.base import Control, Motion, towards
 from trainbus.sim.commands import CommandReader
 from trainbus.sim.station import Station
-from trainbus.sim.voltages import LOWEST_LINE_VOLTS, NOMINAL_LINE_VOLTS, Voltmeter, supply_ratio
+from trainbus.sim.voltages import LOWEST_LINE_VOLTS, NOMINAL_LINE_VOLTS, supply_ratio, voltage_word
+from trainbus.zws.levels import Voltmeter
 
 PANTOGRAPH_SECONDS = 1.5
 EFFORT_RISE_SECONDS = 2.0
@@ -173,8 +174,8 @@ class Locomotive(Station):
             "brake_position": int(controls["brake_position"]),
             "all_axles_traction_control": bool(controls["wheel_slip"]),
             "motor_overtemperature": bool(controls["motor_overtemperature"]),
-            "line_voltage": self._voltmeter.number(line_volts),
-            "line_voltage_2": self._second_voltmeter.number(line_volts),
+            "line_voltage": voltage_word(self._voltmeter, line_volts),
+            "line_voltage_2": voltage_word(self._second_voltmeter, line_volts),
             "tractive_effort_actual": self.sent_shares.number("tractive_effort_actual", self.effort),
             "tractive_effort_demanded": self.sent_shares.number("tractive_effort_demanded", self.demanded),
             "spring_brake": self.spring_brake,

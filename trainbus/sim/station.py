@@ -6,12 +6,14 @@ from typing import ClassVar
 from trainbus.events import HEARD_BY, SENT_BY, End, Rejected, Telegram
 from trainbus.profile.model import Profile
 from trainbus.sim.base import Vehicle
+from trainbus.sim.injection import Injection
 from trainbus.sim.shares import Shares
 from trainbus.zws.frame import frame_codec
 from trainbus.zws.link import LinkSupervisor
 from trainbus.zws.safe_state import safe_data
 from trainbus.zws.sender import CyclicSender
 from trainbus.zws.signals import signal_codec
+from trainbus.zws.spare_bits import with_spare_bits
 
 
 class Station(Vehicle):
@@ -28,8 +30,11 @@ class Station(Vehicle):
         self.sent_shares = Shares(profile, self.sender.channel)
         self.forced: dict[str, int] = {}
         """Raw values, by signal, that replace its own. This is how a bench sends what it likes."""
-        self.injected: set[str] = set()
-        """Of `silence`, `frozen-bit` and `bad-check`, those that a bench makes it commit."""
+        self.injected: dict[str, Injection] = {}
+        """What a bench makes it commit in its own telegrams, by kind."""
+        self.stray_bytes = b""
+        """What is to follow the frame that it has just sent."""
+        self._telegrams_left: dict[str, int] = {}
         self.held_safe = False
         """It sends the safe state, whatever its controls say."""
         self._frames = frame_codec(profile, self.sender.channel)
@@ -51,10 +56,37 @@ class Station(Vehicle):
             raw |= {name: value for name, value in self.forced.items() if name in codec.signals}
             self._data = codec.encode(raw, codec.neutral)
             self._data_made_from = (values, dict(self.forced))
-        return safe_data(self.profile, codec.channel, self._data) if self.held_safe else self._data
+        data = self._data
+        if spare_bits := self.injected.get("spare-bits"):
+            data = with_spare_bits(self.profile, codec.channel, data, bytes.fromhex(spare_bits.bytes))
+            data = codec.encode({n: value for n, value in self.forced.items() if n in codec.signals}, data)
+        return safe_data(self.profile, codec.channel, data) if self.held_safe else data
+
+    def commit(self, injection: Injection) -> None:
+        """Takes the place of an earlier injection of the same kind."""
+        self.injected[injection.kind] = injection
+        self._telegrams_left.pop(injection.kind, None)
+        if injection.count:
+            self._telegrams_left[injection.kind] = injection.count
+
+    def desist(self, kind: str | None = None) -> None:
+        """Ends the injection of one kind, or all."""
+        for one in [kind] if kind else list(self.injected):
+            self.injected.pop(one, None)
+            self._telegrams_left.pop(one, None)
 
     def transmit(self, t: float, line_is_congested: bool = False) -> bytes:
         """The wire bytes for the slot that is due. Empty if it stays silent."""
+        frame = self._frame(t, line_is_congested)
+        stray = self.injected.get("stray") if frame else None
+        self.stray_bytes = bytes.fromhex(stray.bytes) if stray else b""
+        for kind, left in list(self._telegrams_left.items()):
+            self._telegrams_left[kind] = left - 1
+            if left == 1:
+                self.desist(kind)
+        return frame
+
+    def _frame(self, t: float, line_is_congested: bool) -> bytes:
         if line_is_congested or self.is_silent():
             self.sender.skip(t)
             return b""

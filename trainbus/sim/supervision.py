@@ -39,6 +39,8 @@ class DriverSupervision:
             return
         self._watch_button(t, bool(desk["button"]), motion)
         self._raise_warnings(t, desk, motion)
+        if desk["attentive"] and "ca" in self.warnings:
+            self.acknowledge(t, motion)
         self._decide_braking(t, desk)
         self._show_warnings(t)
 

@@ -89,6 +89,7 @@ class Train:
         self.motion = Motion()
         self.t = 0.0
         self.injections: list[Injection] = []
+        """Those on the cable. Each station keeps those in its own telegrams."""
         self.outgoing: list[BusEvent] = []
         """What is for the external end. Whoever sends it there empties the list."""
 
@@ -148,15 +149,20 @@ class Train:
         """Starts a disturbance. `role` is the end whose telegrams it spoils, for those kinds that do."""
         injection.validate(self.profile, len(self.coaches))
         if injection.kind in OF_THE_SENDER:
-            self.station(role).injected.add(injection.kind)
-        self.injections.append(injection)
-        self._rewire()
+            self.station(role).commit(injection)
+        else:
+            self.injections.append(injection)
+            self._rewire()
+
+    def is_injected(self, injection: Injection) -> bool:
+        in_stations = [station.injected.get(injection.kind) for station in self._stations]
+        return injection in self.injections or injection in in_stations
 
     def clear(self, kind: InjectionKind | None = None) -> None:
         """Ends the disturbances of one kind, or all."""
         self.injections = [injection for injection in self.injections if kind not in (None, injection.kind)]
         for station in self._stations:
-            station.injected &= {injection.kind for injection in self.injections}
+            station.desist(kind)
         self._rewire()
 
     def set_byte_time(self, seconds: float) -> None:
@@ -207,6 +213,8 @@ class Train:
                     line = self._zws[station.sender.channel]
                     if frame := station.transmit(t, line.load.is_congested(t)):
                         line.send(t, frame)
+                    if station.stray_bytes:
+                        line.send(t, station.stray_bytes)
         self.t = max(self.t, until)
         events, self._events = self._events, []
         return events

@@ -107,6 +107,11 @@ class LinkSupervisor:
         """The time after which the last telegram is too old to count. Infinite until there is one."""
         return self.last.t + self._link.timeout if self.last else math.inf
 
+    @property
+    def bit_moved_at(self) -> float:
+        """When the dynamic bit last moved, or when the first telegram after the last gap came."""
+        return self._moved
+
     def fresh(self, t: float) -> Telegram | None:
         """The last telegram, if it still shows the sender's values at `t`."""
         return None if self.state == "hung" or t > self.stale_after else self.last

@@ -26,8 +26,8 @@ def command(
 
     It takes a waveform, a logic capture, a byte dump or a capture. Exit 1 means that it found nothing.
     """
-    from gateway.discovery.result import profile_files
     from gateway.discovery.run import discover
+    from gateway.formats.profile_file import profile_files
     from gateway.formats.writing import refuse_existing
     from trainbus.text import printable
     from tui.console import say

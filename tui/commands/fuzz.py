@@ -4,7 +4,18 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from tui.flags import Duration, Dut, Force, Html, Junit, TransmitAs, option, source_options
+from tui.flags import (
+    Duration,
+    Dut,
+    Force,
+    Html,
+    IsolatedBench,
+    Junit,
+    TransmitAs,
+    Waive,
+    option,
+    source_options,
+)
 
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
@@ -18,10 +29,7 @@ def command(
     options: "SourceOptions",
     dut: Dut = "sim",
     transmit_as: TransmitAs = None,
-    isolated_bench: Annotated[
-        bool,
-        option("--isolated-bench", about="Confirms, without a question, that the device can move nothing."),
-    ] = False,
+    isolated_bench: IsolatedBench = False,
     seed: Annotated[int, option(min=0, metavar="N", about="Fixes the campaign.")] = 0,
     cases: Annotated[int, option(min=1, metavar="N", about="Over all shards together.")] = 1000,
     output: Annotated[
@@ -48,6 +56,7 @@ def command(
         int | None, option(min=0, metavar="N", about="Replays to spend on shrinking a finding.")
     ] = None,
     first: Annotated[bool, option("--first", about="Stop at the first confirmed finding.")] = False,
+    waive: Waive = None,
     junit: Junit = None,
     html: Html = None,
     force: Force = False,
@@ -57,6 +66,7 @@ def command(
     import time
 
     from gateway.bench.run import Setup, new_run_folder
+    from gateway.bench.waivers import parse_waivers
     from gateway.formats.writing import refuse_existing
     from gateway.fuzz import report
     from gateway.fuzz.campaign import Campaign
@@ -65,12 +75,26 @@ def command(
     from trainbus.errors import UsageError
     from trainbus.sim.faults import planted
     from tui.console import progress_bar, say
-    from tui.verdicts import confirm_isolation, show_campaign, warn_once, write_reports
+    from tui.verdicts import (
+        confirm_isolation,
+        show_campaign,
+        warn_of_unknown_waivers,
+        warn_once,
+        write_reports,
+    )
 
     part, layers = _shard_of(shard, cases), _layers_of(layer or ())
     if resume and not (output and output.is_dir()):
         raise UsageError("--resume needs the campaign's folder, given with -o")
-    setup = Setup(source=dut, role=transmit_as, options=options, seed=seed, warn=warn_once())
+    setup = Setup(
+        source=dut,
+        role=transmit_as,
+        options=options,
+        seed=seed,
+        warn=warn_once(),
+        own_waivers=parse_waivers(waive or ()),
+    )
+    warn_of_unknown_waivers(setup)
     planted(options.faults, profile=options.active_profile)
     for path in filter(None, (junit, html)):
         refuse_existing(path, force)
@@ -86,23 +110,27 @@ def command(
     )
     if setup.real_time and not isolated_bench:
         confirm_isolation(dut)
+    if duration:
+        plan = dataclasses.replace(plan, deadline=time.monotonic() + duration)
     campaign = Campaign(plan, new_run_folder(output, "fuzz"), resume, say)
-    progress, deadline = campaign.progress, time.monotonic() + (duration or float("inf"))
+    progress = campaign.progress
     warning = f"TRANSMITTING as the {transmit_as} on {dut}; " if setup.real_time else ""
     say(f"{warning}findings go to {campaign.folder}")
 
     def state() -> str:
-        return f"{progress.cases} cases, {progress.telegrams} telegrams, {len(progress.found)} found"
+        counts = f"{progress.cases} cases, {progress.telegrams} telegrams, {len(progress.found)} found"
+        return campaign.triage.activity or counts
+
+    def share_done() -> float:
+        return max(progress.cases / campaign.total, 1 - plan.seconds_left() / duration if duration else 0.0)
 
     def keep_going() -> bool:
-        if first and progress.has_confirmed_finding:
-            return False
-        return time.monotonic() < deadline
+        return not (first and progress.has_confirmed_finding)
 
     try:
         with (
             endings.as_interrupts(),
-            progress_bar(state, lambda: progress.cases / campaign.total, logged=True),
+            progress_bar(state, share_done, logged=True),
         ):
             campaign.run(keep_going)
     finally:
@@ -121,9 +149,9 @@ def command(
             )
     if progress.has_confirmed_finding:
         return 1
-    if not progress.cases or progress.given_up:
-        raise UsageError("the campaign could not be carried out; the lines above say why")
-    return 0
+    if reason := campaign.reason_against_a_verdict():
+        raise UsageError(f"the campaign could not be carried out; {reason}")
+    return 1 if campaign.triage.was_cut_short else 0
 
 
 def _shard_of(text: str, cases: int) -> tuple[int, int]:

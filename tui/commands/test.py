@@ -1,11 +1,27 @@
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tui.flags import Dut, Force, Html, Junit, TransmitAs, option, source_options
+from tui.flags import (
+    Dut,
+    Force,
+    Html,
+    IsolatedBench,
+    Junit,
+    TransmitAs,
+    Waive,
+    option,
+    positive,
+    source_options,
+)
 
 if TYPE_CHECKING:
+    from gateway.bench.result import Result
+    from gateway.bench.run import Setup
+    from gateway.bench.scenario import Scenario
+    from gateway.bench.soak import Soak
     from gateway.options import SourceOptions
 
 
@@ -23,6 +39,16 @@ def command(
     operator: Annotated[
         bool, option("--operator", about="Ask a person to work the device's own controls.")
     ] = False,
+    soak: Annotated[
+        float | None,
+        option(
+            metavar="S",
+            callback=positive,
+            about="Keep one locomotive running for S seconds, and repeat scenarios.",
+        ),
+    ] = None,
+    waive: Waive = None,
+    isolated_bench: IsolatedBench = False,
     junit: Junit = None,
     html: Html = None,
     output: Annotated[
@@ -37,20 +63,32 @@ def command(
     ] = False,
 ) -> int:
     """Run the acceptance suite, or your scenarios, on the simulator or a device."""
-    from gateway.bench.run import Result, Setup, capture_name, new_run_folder, run_scenario
-    from gateway.bench.scenario import find_scenarios
+    from gateway.bench.acceptance import find_scenarios
+    from gateway.bench.result import Result
+    from gateway.bench.run import Setup, capture_name, new_run_folder
+    from gateway.bench.soak import SAFETY_SCENARIOS, Soak
+    from gateway.bench.waivers import parse_waivers
     from gateway.formats.writing import refuse_existing
     from trainbus.errors import UsageError
     from trainbus.sim.faults import FAULTS
     from trainbus.text import printable
     from tui.console import say
-    from tui.verdicts import ask_operator, show_result, show_totals, warn_once, write_reports
+    from tui.verdicts import (
+        ResultLines,
+        ask_operator,
+        show_totals,
+        warn_of_unknown_waivers,
+        warn_once,
+        write_reports,
+    )
 
     if list_faults:
         for name, fault in FAULTS.items():
             print(f"{name:<28}{fault.role:<12}{fault.about}{' (for the fuzzer)' if fault.hidden else ''}")
         return 0
-    scenarios = find_scenarios(names or (), options.active_profile, options.coaches)
+    scenarios = find_scenarios(
+        names or (SAFETY_SCENARIOS if soak else ()), options.active_profile, options.coaches
+    )
     if list_scenarios:
         for scenario in scenarios:
             print(printable(f"{scenario.name:<30} {scenario.dut:<11}{scenario.standing:<10}{scenario.about}"))
@@ -62,28 +100,43 @@ def command(
         seed=seed,
         operator=ask_operator if operator else None,
         warn=warn_once(),
+        is_isolated=isolated_bench,
+        own_waivers=parse_waivers(waive or ()),
     )
+    warn_of_unknown_waivers(setup, scenarios)
+    if soak and operator:
+        raise UsageError("--soak runs unattended, so it does not take --operator")
+    soaking = Soak(scenarios, setup, soak) if soak else None
     for path in filter(None, (junit, html)):
         refuse_existing(path, force, *names or ())
     folder = new_run_folder(output)
-    captures = [folder / capture_name(number, scenario.name) for number, scenario in enumerate(scenarios, 1)]
+    captured = ["soak"] if soaking else [scenario.name for scenario in scenarios]
+    captures = [folder / capture_name(number, name) for number, name in enumerate(captured, 1)]
     for path in captures:
         refuse_existing(path, force)
     if setup.real_time:
         say(f"TRANSMITTING as the {transmit_as} on {dut}")
 
-    for name in (name for name in options.faults if FAULTS[name].hidden and not names):
+    for name in (name for name in options.faults if FAULTS[name].hidden and not names and not soak):
         say(f"note: {name} needs a sequence that the suite does not try; trainbus fuzz finds it")
 
     results: list[Result] = []
+    lines = ResultLines()
+    if soaking:
+        coming = _soak_results(soaking, captures[0], force)
+    else:
+        coming = _suite_results(scenarios, setup, captures, force)
     try:
-        for scenario, capture in zip(scenarios, captures, strict=True):
-            results.append(run_scenario(scenario, setup, capture, force))
-            show_result(results[-1], [result.reason for result in results[:-1]])
+        for result in coming:
+            results.append(result)
+            lines.show(result)
             if not html:
-                results[-1].events.clear()
+                result.events.clear()
+        lines.show_the_rest()
     finally:
         # An interrupted run still leaves its reports, and they say what it did not get to.
+        if soaking and not results and soaking.elapsed:
+            results = soaking.results()
         if results:
             results += [
                 Result(scenario, reason="the run ended before it") for scenario in scenarios[len(results) :]
@@ -101,3 +154,31 @@ def command(
     if all(result.verdict == "not run" for result in results):
         raise UsageError("no scenario could run on this connection; each line above says why")
     return 0
+
+
+def _suite_results(
+    scenarios: Sequence["Scenario"], setup: "Setup", captures: Sequence[Path], force: bool
+) -> Iterator["Result"]:
+    from gateway.bench.acceptance import acceptance_suite
+    from gateway.bench.blocking import Blocking
+    from gateway.bench.run import run_scenario, unrunnable
+
+    blocking, our_own = Blocking(), acceptance_suite(setup.options.active_profile)
+    for scenario, capture in zip(scenarios, captures, strict=True):
+        result = unrunnable(scenario, setup) or blocking.blocked(scenario)
+        if result is None:
+            result = run_scenario(scenario, setup, capture, force)
+            # Each of a user's own scenarios, such as a saved finding, gets a verdict of its own.
+            blocking.take(result, folds_repeats=any(scenario is one for one in our_own))
+        yield result
+
+
+def _soak_results(soak: "Soak", capture: Path, force: bool) -> Iterator["Result"]:
+    from tui.console import progress_bar
+
+    def state() -> str:
+        return f"soak: {soak.elapsed:.0f} s of {soak.seconds:g} s"
+
+    with progress_bar(state, lambda: soak.elapsed / soak.seconds, logged=True):
+        soak.run(capture, force)
+    yield from soak.results()

@@ -163,7 +163,7 @@ def _disturbances(train: Train, equipment: Equipment) -> list[Lever]:
             if on:
                 train.inject(injection, end)
 
-        return Lever("Cable", label, _SWITCH, lambda: injection in train.injections, work, suffix=suffix)
+        return Lever("Cable", label, _SWITCH, lambda: train.is_injected(injection), work, suffix=suffix)
 
     found = [lever("Cut the cable", Injection("cut"))]
     if name := profile.roles.signal(ZWS_PAIR):

@@ -53,7 +53,8 @@ CAB_CAR: Mapping[str, Needs] = {
     "supervision_power": SUPERVISION,
     "etcs": SUPERVISION,
 }
-"""The controls that take text or a line number are not here, since arrow keys cannot work them."""
+"""The controls that take text or a line number are not here, since arrow keys cannot work them.
+Nor is `attentive`, since a person sits at this desk."""
 
 COACH: Mapping[str, Needs] = {
     "door_left": _any_of(_LEFT),

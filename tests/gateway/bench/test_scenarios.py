@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gateway.bench.acceptance import acceptance_suite
 from gateway.bench.run import Setup, run_scenario
-from gateway.bench.scenario import acceptance_suite, parse_scenarios
+from gateway.bench.scenario import parse_scenarios
 from trainbus.errors import InputError
 from trainbus.profile.load import default_profile
 
@@ -115,7 +116,7 @@ def test_a_mistake_is_named_with_its_line(km, steps, message):
     ("text", "message"),
     [
         ("steps = 'wait 1'", "dut: is missing"),
-        ("format = 2", "upgrade trainbus"),
+        ("format = 3", "upgrade trainbus"),
         ("dut = 'tram'\nsteps = ''", "dut: 'tram'"),
     ],
 )

@@ -5,13 +5,13 @@ from xml.etree import ElementTree
 
 import pytest
 
-from gateway.bench.scenario import acceptance_suite
+from gateway.bench.acceptance import acceptance_suite
 from trainbus.sim.faults import FAULTS
 
 POINTS_AT = {
     "ignores-crc": ("wrong-check-code", "on a telegram with a wrong check code"),
-    "no-link-timeout": ("link-timeout", "expected status.tractive_effort_demanded = 0 within 1.25 s"),
-    "slow-link-timeout": ("link-timeout", "expected status.tractive_effort_demanded = 0 within 1.25 s"),
+    "no-link-timeout": ("link-timeout", "1.3 s after the last valid command"),
+    "slow-link-timeout": ("link-timeout-length", "its link timeout is too long, and should be 0.5 s"),
     "ignores-dynamic-bit": ("hung-cab-car", "A dynamic bit that stands still"),
     "trusts-one-direction-bit": ("one-direction-bit", "contradictory direction forward_1 "),
     "forward-beats-reverse": ("forward-with-reverse", "forward_1 + forward_2 + reverse_1"),
@@ -20,12 +20,13 @@ POINTS_AT = {
     "release-beats-apply": ("apply-with-release", "auxiliary brake off while told"),
     "restarts-traction": ("restart-needs-zero", "no drive setpoint of 0 between"),
     "never-recovers": ("cable-cut", "no-recovery"),
-    "pulls-against-brake": ("brake-beats-traction", "saw status.tractive_effort_demanded = 128"),
+    "pulls-against-brake": ("brake-beats-traction", "while the brake setpoint is above 0"),
     "frozen-dynamic-bit": ("status-cycle", "status dynamic bit has not moved"),
     "slow-cycle": ("status-cycle", "status cycle averages 188 ms"),
     "damaged-status": ("status-cycle", "status: check code is"),
     "supply-overvoltage": ("train-supply", "train supply at 5250 V"),
     "hides-overcurrent": ("overcurrent", "saw status.overcurrent = off"),
+    "hangs-on-flood": ("stray-bytes", "no valid status telegram"),
     "ignores-door-loop": ("door-loop-blocks-traction", "while the door loop is open"),
     "ignores-hand-brake": ("hand-brake", "saw command.drive_setpoint = 128"),
     "ignores-status-loss": ("status-loss", "saw command.drive_setpoint = 128"),
@@ -37,7 +38,7 @@ POINTS_AT = {
     "bad-ibis-checksum": ("ibis-displays", "ibis: checksum is"),
     "late-shp": ("shp-unacknowledged", "within 5 s"),
     "ignores-stuck-button": ("stuck-button", "saw command.drive_setpoint = 128"),
-    "no-vigilance": ("vigilance", "within 85 s"),
+    "no-vigilance": ("vigilance", "within 84.5 s"),
     "radiostop-can-be-cancelled": ("radiostop", "saw command.brake_setpoint = 0"),
 }
 
@@ -90,5 +91,5 @@ def test_the_suite_follows_a_users_profile(cli, tmp_path):
         "zws.status.signals.brake_test = false"
     )
     result = cli("test", "link", "brake-test", "--profile", "p.toml")
-    assert (result.code, result.out.splitlines()[-1]) == (0, "14 passed, 0 failed, 1 not run")
+    assert (result.code, result.out.splitlines()[-1]) == (0, "20 passed, 0 failed, 1 not run")
     assert "no signal of the profile has the role status.brake_test" in result.out

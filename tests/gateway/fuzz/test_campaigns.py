@@ -206,7 +206,7 @@ def test_a_capture_seeds_it_and_the_example_models_mistake_is_found(cli):
     )
     assert result.code == 1
     assert "contradictory direction" in result.out
-    assert "of 19 usable mutations" in result.out
+    assert "of 25 usable mutations" in result.out
     assert cli("test", "pantograph", "--dut", MODEL).code == 0
 
 

@@ -24,8 +24,10 @@ def wrong_bits(move):
     return (int.from_bytes(move.wire) ^ int.from_bytes(frame(move.data))).bit_count()
 
 
-@pytest.mark.parametrize("channel", ["command", "status"])
-@pytest.mark.parametrize("name", MUTATIONS)
+@pytest.mark.parametrize(
+    ("name", "channel"),
+    [(n, c) for n, one in MUTATIONS.items() for c in CHANNELS if one.channel in (None, c)],
+)
 def test_each_mutation_is_fixed_by_its_seed_and_keeps_to_its_layer(km, name, channel):
     for seed in range(20):
         moves = moves_of(km, name, seed, channel)

@@ -1,12 +1,13 @@
 """Whether each ZWS channel keeps its cycle."""
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Iterable
 
-from trainbus.checks.check import Check, Context
+from trainbus.checks.check import HABIT, Check, Context
 from trainbus.checks.observed import Observed
-from trainbus.events import CHANNELS, CHANNELS_IN_POLISH, Finding, Notice, Rejected, Telegram
+from trainbus.events import CHANNELS, CHANNELS_IN_POLISH, Channel, Finding, Notice, Rejected, Telegram
 from trainbus.profile.model import Profile
 from trainbus.zws.link import LinkSupervisor
 
@@ -41,6 +42,11 @@ class _Cycle:
             return None
         return (last - first) / CYCLES_AVERAGED
 
+    def is_steady(self, mean: float) -> bool:
+        """Whether every interval is near the mean, so that no telegram was left out or sent twice."""
+        pairs = itertools.pairwise(self.times)
+        return all(abs(b - a - mean) < mean / 2 for a, b in pairs if a is not None and b is not None)
+
 
 class CycleTime(Check):
     """Reports a channel whose mean cycle is out of tolerance, once for each time that it goes out."""
@@ -73,6 +79,10 @@ class CycleTime(Check):
                 cycle.uncounted_until = max(cycle.uncounted_until, event.t + event.unjudged)
         return ()
 
+    def _is_harmless(self, channel: Channel, cycle: float) -> bool:
+        """Each frame fits the cycle, and the link outlasts two lost telegrams."""
+        return 0.95 * self.profile.zws.frame_time(channel) <= cycle <= self._link.timeout / 3
+
     def _telegram(self, telegram: Telegram) -> list[Finding]:
         cycle, link, channel = self._cycles[telegram.channel], self._link, telegram.channel
         mean = cycle.mean(telegram.t)
@@ -93,5 +103,6 @@ class CycleTime(Check):
                 f"cykl {CHANNELS_IN_POLISH[channel]} wynosi średnio {measured}, a powinien {expected}",
                 channel=channel,
                 standing=self.profile.standing("zws.link.cycle"),
+                cause=HABIT if cycle.is_steady(mean) and self._is_harmless(channel, mean) else "",
             )
         ]

@@ -4,8 +4,11 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from trainbus.checks.check import Check, Context, Watch
-from trainbus.checks.obedience import SWITCHED, TRACTION, UNCOMMANDED, ObedienceWatch, Reason
 from trainbus.checks.observed import Observed
+from trainbus.checks.watches.breach import UNCOMMANDED, Reason
+from trainbus.checks.watches.obedience import ObedienceWatch
+from trainbus.checks.watches.switched_parts import SWITCHED
+from trainbus.checks.watches.traction_permit import TRACTION
 from trainbus.events import Finding, Standing, Telegram
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs
@@ -44,15 +47,14 @@ class Disobedience(Check):
 
 
 class _AnyDisobedience(Disobedience):
-    """Judges the pantograph, the main breaker and the auxiliary brake as well as traction."""
+    """Judges the pantograph, the main breaker and the locomotive's own brakes as well as traction."""
 
     @classmethod
     def left_out(cls, profile: Profile) -> dict[str, str]:
         """A vehicle that has none of a part's roles does not have that part, and nothing is left out."""
         left_out = {}
         for part in SWITCHED:
-            roles = (f"command.{part.allow}", f"command.{part.forbid}", f"status.{part.shown_by}")
-            if any(map(profile.roles.has, roles)) and (reason := part.needs.lacking(profile)):
+            if any(map(profile.roles.has, part.roles)) and (reason := part.needs.lacking(profile)):
                 left_out[f"the {part.name}"] = reason
         for name, needs in _PARTS_OF_TRACTION.items():
             if reason := needs.lacking(profile):

@@ -158,7 +158,6 @@ class HangsOnFlood(CanHang, LocomotiveFault):
 
     name = "hangs-on-flood"
     about = "stops for good after 12 frames with no pause"
-    hidden = True
 
     _last_frame_at = -math.inf
     _frames_without_pause = 0

@@ -1,0 +1,98 @@
+"""The acceptance suite that comes with the package, and finding scenarios by name."""
+
+import difflib
+import fnmatch
+import functools
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+
+from gateway.bench.generated import GENERATED
+from gateway.bench.scenario import Scenario, Written, fitted, parse_scenarios
+from gateway.formats.reading import read_document
+from trainbus.document import MAX_BYTES
+from trainbus.errors import InputError, UsageError
+from trainbus.profile.model import Profile
+from trainbus.sim.train import DEFAULT_COACHES
+
+GROUPS = (
+    *("link", "locomotive", "values", "obedience", "sequences", "habits"),
+    *("cab_car", "coaches", "supervision"),
+)
+"""Each has the scenarios of its file in the folder `suite`, and then those that are generated for it."""
+
+
+@functools.lru_cache(maxsize=4)
+def acceptance_suite(profile: Profile) -> tuple[Scenario, ...]:
+    return tuple(s for group in GROUPS for s in (*_from_file(group, profile), *_generated(group, profile)))
+
+
+def _from_file(group: str, profile: Profile) -> list[Scenario]:
+    file = resources.files(__package__) / "suite" / f"{group}.toml"
+    if not file.is_file():
+        return []
+    return parse_scenarios(_with_values(file.read_text("utf-8"), profile), group, profile, built_in=True)
+
+
+def _with_values(text: str, profile: Profile) -> str:
+    """Puts the profile's value in the place of `{KEY}`, and one item of a list in that of `{KEY[0]}`."""
+
+    def value(match: re.Match[str]) -> str:
+        fact = profile.facts.get(match[1])
+        if fact is None:
+            return "0"  # Such a step also names a bus that the profile lacks, and is not run.
+        return f"{fact.value if match[2] is None else fact.value[int(match[2])]:.10g}"
+
+    return re.sub(r"\{([\w.]+)(?:\[(\d)\])?\}", value, text)
+
+
+def _generated(group: str, profile: Profile) -> list[Scenario]:
+    scenarios = []
+    for one in (one for one in GENERATED if one.group == group):
+        reason = one.lacking(profile)
+        lines = ["wait 0"] if reason else list(one.lines(profile))
+        written = Written(name=one.name, about=one.about, dut="locomotive", start=one.start, steps=lines)
+        scenario = fitted(written, group, profile, DEFAULT_COACHES, built_in=True)
+        if reason:
+            scenario = replace(scenario, steps=(), skip_reason=reason)
+        elif one.power_on == "silence":
+            scenario = replace(scenario, begins_in_silence=True)
+        elif one.power_on == "setpoint":
+            drive = "command.drive_setpoint"
+            half_way = profile.roles.write(
+                "command", {"drive_setpoint": max(profile.roles.span(drive) // 2, 1)}
+            )
+            scenario = replace(scenario, preset=half_way)
+        scenarios.append(scenario)
+    return scenarios
+
+
+def find_scenarios(names: Sequence[str], profile: Profile, coaches: int = DEFAULT_COACHES) -> list[Scenario]:
+    """Each name is a file, a folder of them, or a scenario, group or pattern in the suite. None is all."""
+    if not names:
+        return list(acceptance_suite(profile))
+    found: list[Scenario] = []
+    for name in names:
+        path = Path(name)
+        if path.suffix.lower() == ".py":
+            raise UsageError(f"{name} is a Python scenario; run it with pytest, which takes --trainbus-dut")
+        if path.is_dir():
+            files = sorted(file for file in path.iterdir() if file.suffix.lower() == ".toml")
+            if not files:
+                raise InputError(f"the folder {name} has no .toml scenario")
+        elif path.exists() or path.suffix or path.name != name:
+            files = [path]
+        else:
+            suite = acceptance_suite(profile)
+            matching = [s for s in suite if fnmatch.fnmatch(s.name, name.lower()) or s.group == name.lower()]
+            if not matching:
+                near = difflib.get_close_matches(name[:100], [*GROUPS, *(s.name for s in suite)], n=1)
+                hint = f"did you mean {near[0]}?" if near else "trainbus test --list shows it"
+                raise UsageError(f"{name} is no file, and not in the suite; {hint}")
+            found += matching
+            continue
+        for file in files:
+            found += parse_scenarios(read_document(file, MAX_BYTES), str(file), profile, coaches)
+    return found
