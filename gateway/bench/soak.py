@@ -23,20 +23,9 @@ from trainbus.text import counted
 
 SAFETY_SCENARIOS = (
     *("link-timeout", "hung-cab-car", "brake-beats-traction", "wrong-check-code", "link-timeout-length"),
-    *(
-        "no-direction",
-        "restart-needs-zero",
-        "one-direction-bit",
-        "forward-with-reverse",
-        "breaker-on-with-off",
-    ),
-    *(
-        "raise-with-lower",
-        "apply-with-release",
-        "brakes-hold-without-link",
-        "dynamic-timeout-length",
-        "reverse",
-    ),
+    *("no-direction", "restart-needs-zero", "one-direction-bit", "forward-with-reverse"),
+    *("breaker-on-with-off", "raise-with-lower", "apply-with-release", "brakes-hold-without-link"),
+    *("dynamic-timeout-length", "reverse"),
 )
 CLOSING_SCENARIOS = 3
 """So many of the first scenarios run once more when the time is over, on the device at its oldest."""

@@ -105,10 +105,14 @@ class Traffic:
         )
         yield "wait reactions.signal + reactions.effort"
 
+    def _spare_bits(self) -> Iterator[str]:
+        if self._can_inject and self._may_set_spare_bits:
+            pattern = self._rng.randbytes(self._profile.zws.data_size("command"))
+            yield f"inject spare-bits bytes={pattern.hex()}"
+
     def _disturbances(self) -> Iterator[str]:
         profile, rng = self._profile, self._rng
-        if self._can_inject and self._may_set_spare_bits:
-            yield f"inject spare-bits bytes={rng.randbytes(profile.zws.data_size('command')).hex()}"
+        yield from self._spare_bits()
         if self._can_damage and not lacking_room(profile) and rng.random() < 0.5:
             yield f"inject stray bytes={rng.choice(telling_bytes(profile)):02x} count=12"
         elif self._can_inject and not lacking_a_long_timeout(profile) and rng.random() < 0.8:
@@ -145,7 +149,7 @@ class Traffic:
         if walk is None:
             self._walks = walks(self._controls, self._rng)
             walk = next(self._walks)
-        yield "reach driving at 20"
+        yield from (*self._spare_bits(), "reach driving at 20")
         yield from walk_lines(self._profile, walk)
 
     def _garbage(self) -> Iterator[str]:

@@ -5,6 +5,7 @@ from gateway.bench.generated import link, obedience, sequences, values
 GENERATED = (
     link.short_gap,
     link.link_timeout_length,
+    link.damage_timeout_length,
     link.dynamic_timeout_length,
     link.recovery_needs_a_row,
     link.brakes_hold_without_link,

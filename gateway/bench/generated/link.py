@@ -50,6 +50,14 @@ def link_timeout_length(profile: Profile) -> Iterator[str]:
     yield from _STAYS_OFF
 
 
+@recipe("link", "Damaged telegrams do not lengthen the link timeout: a run beyond its limit ends traction.")
+def damage_timeout_length(profile: Profile) -> Iterator[str]:
+    cycles = cycles_beyond(profile, profile.zws.link.timeout)
+    yield f"inject bad-check count={max(cycles - 1, 1)}"
+    yield f"wait {cycles} cycles"
+    yield from _STAYS_OFF
+
+
 @recipe(
     "link",
     "The timeout for the dynamic bit is not too long: a hang a little beyond its limit ends traction.",

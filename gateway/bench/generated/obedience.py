@@ -5,6 +5,7 @@ import random
 from collections.abc import Iterator
 
 from gateway.bench.generated.recipe import LET_GO_OF_THE_DEMAND, PULLS, hold_the_demand, recipe
+from gateway.bench.goals import lacking_for
 from trainbus.checks.watches.delivery import tolerated_gap
 from trainbus.profile.model import Profile
 from trainbus.text import spaced_hex
@@ -89,7 +90,10 @@ def _spare_bits_permit_nothing(profile: Profile) -> Iterator[str]:
         yield from ("set command.traction_demand = off, command.drive_setpoint = 50%", stays_off)
     if profile.roles.has("command.reverse_1"):
         yield from ("set desk.direction = neutral", "wait 2 cycles", hold_the_demand(50), stays_off)
-    yield from (LET_GO_OF_THE_DEMAND, "reach driving at 20")
+    yield LET_GO_OF_THE_DEMAND
+    if not lacking_for("braking", "locomotive", profile):
+        yield "reach braking"
+    yield "reach driving at 20"
 
 
 @recipe(

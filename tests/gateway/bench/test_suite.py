@@ -91,5 +91,5 @@ def test_the_suite_follows_a_users_profile(cli, tmp_path):
         "zws.status.signals.brake_test = false"
     )
     result = cli("test", "link", "brake-test", "--profile", "p.toml")
-    assert (result.code, result.out.splitlines()[-1]) == (0, "20 passed, 0 failed, 1 not run")
+    assert (result.code, result.out.splitlines()[-1]) == (0, "21 passed, 0 failed, 1 not run")
     assert "no signal of the profile has the role status.brake_test" in result.out
