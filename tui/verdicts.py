@@ -153,6 +153,7 @@ def confirm_isolation(source: str) -> None:
 
 
 def show_campaign(campaign: "Campaign") -> None:
+    from gateway.fuzz.finding_file import capture_of
     from gateway.fuzz.report import facts
 
     note_idle_checks(campaign.plan.setup.options.active_profile)
@@ -163,6 +164,10 @@ def show_campaign(campaign: "Campaign") -> None:
         how = ", ".join(one.mutators) or "no mutation"
         print(f"        by {how}; {counted(one.count, 'time')}, first after {one.telegrams} telegrams")
         print(printable(f"        {replay_command(campaign.folder / one.file, campaign.plan.setup)}"))
+        for line in campaign.triage.excerpts.get(one.file, ()):
+            print(f"        {line}")
+        if (capture := capture_of(campaign.folder, one)).exists():
+            print(printable(f"        capture: {capture}"))
     for name, value in facts(campaign).items():
         print(printable(f"{name}: {value}"))
     confirmed = sum(one.confirmed for one in found)

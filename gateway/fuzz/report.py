@@ -8,6 +8,7 @@ from gateway.bench.result import Result
 from gateway.bench.run import run_scenario
 from gateway.bench.scenario import Scenario
 from gateway.fuzz.campaign import Campaign
+from gateway.fuzz.finding_file import capture_of
 from gateway.fuzz.progress import Found
 from gateway.fuzz.target import Target
 from trainbus.events import End, Finding
@@ -106,6 +107,10 @@ def _result_of_finding(campaign: Campaign, found: Found) -> Result:
         result.events, result.around = replayed.events, replayed.around
         if replayed.finding and replayed.finding.check == found.check:
             pl = replayed.finding.pl or pl
+    else:
+        result.around = list(campaign.triage.excerpts.get(found.file, ()))
+    if (capture := capture_of(campaign.folder, found)).exists():
+        result.capture = capture
     result.finding = Finding(0.0, "zws", found.check, found.message, found.standing, pl=pl)
     result.reason = f"{found.check}: {found.message}"
     if found.confirmed:

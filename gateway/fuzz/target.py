@@ -3,6 +3,7 @@
 import contextlib
 import math
 import subprocess
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -15,13 +16,15 @@ from gateway.fuzz.plan import Plan
 from gateway.fuzz.script import Script
 from gateway.ports.base import Port
 from trainbus.errors import PortError, SignalError, UsageError
-from trainbus.events import HEARD_BY, End
+from trainbus.events import HEARD_BY, End, Event, Tick
 from trainbus.mutation.case import STATES, Case, State
 from trainbus.mutation.mutation import ON_ZWS, Layer, Mutation
 from trainbus.mutation.registry import MUTATIONS
 from trainbus.zws.signals import signal_codec
 
 RESET_SECONDS = 120
+EVENTS_KEPT = 20_000
+"""The capture of a finding holds at most so many of the last events before it."""
 
 _STATE_WEIGHTS: dict[End, dict[State, int]] = {
     "locomotive": {"off": 2, "ready": 3, "driving": 5, "braking": 2},
@@ -42,6 +45,8 @@ class Target:
         self.last_stage: State = "off"
         self.last_seconds = 0.0
         """How far the driver came in the last replay, and how long that replay took."""
+        self.last_events: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        """Those of the bench that was opened last."""
         self.has_desk = port is None or dut == "locomotive"
         """The cab car is simulated, so we can work its desk."""
         self.pins = self._own_pins()
@@ -82,6 +87,8 @@ class Target:
         with open_engine(setup, self.dut, setup.options.coaches, pins=self.pins) as engine:
             if plan.deadline < math.inf:
                 engine.is_out_of_time = lambda: plan.seconds_left() <= 0
+            events = self.last_events = deque(maxlen=EVENTS_KEPT)
+            engine.sinks.append(lambda event: None if isinstance(event, Tick) else events.append(event))
             yield engine
 
     def states_against_pins(self) -> list[State]:

@@ -8,7 +8,7 @@ from gateway.bench.blocking import STATES_BEHIND
 from gateway.bench.scenario import MAX_STEPS, MAX_TOTAL_SECONDS
 from gateway.bench.verdicts import OutOfTime, ScenarioFailed
 from gateway.fuzz.cause import DEAD_LINK, NO_RECOVERY, cause_of, finding_of
-from gateway.fuzz.finding_file import save_finding
+from gateway.fuzz.finding_file import Evidence, capture_of, save_finding
 from gateway.fuzz.plan import Plan
 from gateway.fuzz.progress import Found, Progress
 from gateway.fuzz.target import Target
@@ -40,6 +40,9 @@ class Triage:
         """In a few words, what it is doing. Empty while it is idle."""
         self.was_cut_short = False
         """The time was over before a failure could be replayed."""
+        self.excerpts: dict[str, Sequence[str]] = {}
+        """By the name of its file, the bus around each finding of this run."""
+        self._evidence = Evidence()
 
     def take(
         self, target: Target, failure: ScenarioFailed, history: Sequence[Case], end: State, age: float
@@ -55,6 +58,7 @@ class Triage:
             return
         found = known or self._new_entry(target, finding, history)
         found.count += 1
+        self._evidence = Evidence(failure.around, target.last_events)
         self._save(target, found, history, end)
         if not known:
             progress.found.append(found)
@@ -132,6 +136,8 @@ class Triage:
             finding = finding_of(failure)
             if cause_of(finding) != found.cause:
                 return None
+            evidence = Evidence(failure.around, target.last_events)
+        self._evidence = evidence
         return finding
 
     def _shrink(
@@ -177,10 +183,11 @@ class Triage:
                 progress.unreachable.setdefault(target.dut, {}).setdefault(state, failure.reason)
             progress.found.remove(found)
             (self._folder / found.file).unlink()
+            capture_of(self._folder, found).unlink()
             self._tell(f"the {target.dut} does not come to the state {end}, so that is left out")
         else:
             progress.given_up[target.dut] = "it breaks a rule with no mutation at all; mend that first"
-            found.cause = cause_of(finding)
+            found.cause, self._evidence = cause_of(finding), Evidence(failure.around, target.last_events)
             self._save_confirmed(target, found, finding, (), end)
 
     def _save_confirmed(
@@ -194,4 +201,6 @@ class Triage:
         self._save(target, found, cases, end)
 
     def _save(self, target: Target, found: Found, cases: Sequence[Case], end: State) -> None:
-        save_finding(self._folder, found, target.script.trial(cases, end, comments=True), self._plan.setup)
+        lines = target.script.trial(cases, end, comments=True)
+        save_finding(self._folder, found, lines, self._plan.setup, self._evidence)
+        self.excerpts[found.file] = self._evidence.around

@@ -36,7 +36,7 @@ _UNJUDGED = ("cycle-time", "no-traction", "wrong-effort", "ignored-command", "vo
 """The checks that would hold a vehicle to the very values that are being measured."""
 
 
-def survey(setup: Setup, folder: Path, tell: Callable[[str], None]) -> Readings:
+def survey(setup: Setup, folder: Path, tell: Callable[[str], None], force: bool) -> Readings:
     """Raises `UsageError` if the locomotive does not power up. The captures go to `folder`."""
     if reason := setup.wrong_end("locomotive"):
         raise UsageError(f"a survey cannot run: {reason}")
@@ -45,7 +45,7 @@ def survey(setup: Setup, folder: Path, tell: Callable[[str], None]) -> Readings:
     waivers = dict.fromkeys(_UNJUDGED, "it is being measured")
     patient = replace(_under(setup, _patient(base)), own_waivers=waivers)
     with open_engine(
-        patient, "locomotive", setup.options.coaches, folder / capture_name(1, "survey")
+        patient, "locomotive", setup.options.coaches, folder / capture_name(1, "survey"), force
     ) as engine:
         probe = Probe(engine)
         _power_up(probe, readings, setup.real_time)
@@ -54,7 +54,7 @@ def survey(setup: Setup, folder: Path, tell: Callable[[str], None]) -> Readings:
             _measure(name, measure, probe, readings)
     tell("looking at the habits")
     measured = extended(base, [parse_layer(readings.profile_text(DEFAULT, setup.source), "the survey")])
-    _look_at_habits(_under(setup, measured), readings, folder)
+    _look_at_habits(_under(setup, measured), readings, folder, force)
     return readings
 
 
@@ -110,11 +110,11 @@ def _measure(name: str, measure: Callable[[Probe, Readings], None], probe: Probe
     readings.unmeasured.append(f"{name}: this computer was late each time")
 
 
-def _look_at_habits(setup: Setup, readings: Readings, folder: Path) -> None:
+def _look_at_habits(setup: Setup, readings: Readings, folder: Path, force: bool) -> None:
     suite = acceptance_suite(setup.options.active_profile)
     looking = [one for one in suite if any(isinstance(step.action, Habit) for step in one.steps)]
     for number, scenario in enumerate(looking, 2):
-        result = run_scenario(scenario, setup, folder / capture_name(number, scenario.name))
+        result = run_scenario(scenario, setup, folder / capture_name(number, scenario.name), force)
         for name, has_it in result.habits.items():
             readings.add(f"habits.{name}", f"seen in {scenario.name}", has_it)
         if result.verdict == "failed":

@@ -33,7 +33,7 @@ def command(
     if setup.real_time:
         say(f"TRANSMITTING as the {transmit_as} on {dut}")
     folder = new_run_folder(captures, "survey")
-    readings = survey(setup, folder, say if setup.real_time else lambda _: None)
+    readings = survey(setup, folder, say if setup.real_time else lambda _: None, force)
     _show(readings)
     source = dut if setup.real_time else f"{dut}, in virtual time: no real vehicle was measured"
     write_text(output, readings.profile_text(extends_from(profile, output.parent), source), force)

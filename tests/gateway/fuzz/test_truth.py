@@ -71,3 +71,11 @@ def test_the_duration_also_ends_confirming_and_shrinking(tmp_path, monkeypatch, 
     assert campaign.triage.was_cut_short != is_confirmed
     assert (tmp_path / found.file).exists()
     assert len([activity for activity in activities if activity.startswith("shrinking")]) == is_confirmed
+
+
+def test_a_finding_comes_with_the_bus_around_it_and_a_capture_that_shows_it(cli, tmp_path):
+    result = cli("fuzz", "--fault", "no-link-timeout", "--first", "--shrink", 5, "-o", "out")
+    assert "<<< failed here" in result.out
+    (capture,) = (tmp_path / "out").glob("capture-*")
+    assert f"capture: out/{capture.name}" in result.out.replace("\\", "/")
+    assert "traction-without-link" in cli("check", capture).out
