@@ -15,7 +15,8 @@ from cantools.database.can import Message, Signal
 
 from benchmarks.processes import TRAINBUS, cost_of
 from gateway.bench.acceptance import acceptance_suite
-from gateway.bench.run import Setup, run_scenario
+from gateway.bench.run import run_scenario
+from gateway.bench.setup import Setup
 from trainbus import ZwsDecoder, decode_batch, decode_telegram, default_profile, encode_telegram
 
 

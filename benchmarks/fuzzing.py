@@ -11,7 +11,8 @@ import tempfile
 from pathlib import Path
 
 from gateway.bench.acceptance import find_scenarios
-from gateway.bench.run import Setup, run_scenario
+from gateway.bench.run import run_scenario
+from gateway.bench.setup import Setup
 from gateway.fuzz.campaign import Campaign
 from gateway.fuzz.plan import Plan
 from gateway.options import SourceOptions

@@ -1,9 +1,10 @@
 """The bench against locomotives that share no code with it: fault-free ones must pass, and faulty ones fail.
 
-python -m benchmarks.locomotives [PART...] [--drawn 100] [--jobs 2]
+python -m benchmarks.locomotives [PART...] [--drawn 100] [--soaked 100] [--jobs 2]
 """
 
 import argparse
+import functools
 import importlib
 import re
 import subprocess
@@ -34,21 +35,23 @@ def exit_code(*words: str) -> int:
     return subprocess.run([*TRAINBUS, *words], capture_output=True, check=False).returncode
 
 
-def first_complaint(device: str, *more: str) -> str | None:
+def first_complaint(device: str, *more: str, soaks: bool = True) -> str | None:
     """The first command that does not exit with 0, with its exit code."""
     for name, words in COMMANDS.items():
+        if name == "soak" and not soaks:
+            continue
         with tempfile.TemporaryDirectory() as folder:
             if code := exit_code(*words, "--dut", device, "-o", f"{folder}/out", *more):
                 return f"{name} exits {code}"
     return None
 
 
-def complaint_after_survey(device: str) -> str | None:
+def complaint_after_survey(soaked: Sequence[str], device: str) -> str | None:
     with tempfile.TemporaryDirectory() as folder:
         profile = f"{folder}/surveyed.toml"
         if code := exit_code("survey", "--dut", device, "-o", profile, "--captures", f"{folder}/captures"):
             return f"survey exits {code}"
-        return first_complaint(device, "--profile", profile)
+        return first_complaint(device, "--profile", profile, soaks=device in soaked)
 
 
 def score(
@@ -78,6 +81,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     parser.add_argument("--drawn", type=int, default=100, help="how many of the drawn vehicles")
+    parser.add_argument("--soaked", type=int, default=100, help="how many are also soaked after their survey")
     parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
     parts, drawn = given.parts or PARTS, devices(VEHICLES, r"Drawn\d+")[: given.drawn]
@@ -92,7 +96,9 @@ def main() -> None:
     if "drawn" in parts:
         score("Habits drawn at random", drawn, first_complaint, False, given.jobs)
     if "surveyed" in parts:
-        score("The same after a survey", drawn, complaint_after_survey, False, given.jobs)
+        soaked = drawn[: given.soaked]
+        title = f"The same after a survey, {len(soaked)} of them with the soak"
+        score(title, drawn, functools.partial(complaint_after_survey, soaked), False, given.jobs)
     if "faults" in parts:
         score(
             "Known faults in three vehicles", devices(FAULTS, r"Fault\w+"), first_complaint, True, given.jobs

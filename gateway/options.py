@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from trainbus.errors import UsageError, suggest
+from trainbus.events import Channel
 from trainbus.profile.buses import STANDARD_BUSES
 from trainbus.profile.load import default_profile
 from trainbus.profile.model import Profile
@@ -37,6 +38,10 @@ class SourceOptions:
     fd: bool = False
     faults: Sequence[str] = ()
     coaches: int = 3
+    only_channel: Channel | None = None
+    """On a rig, a modem may hear just this channel of ZWS."""
+    sends_zws: bool = True
+    """On a rig, a sound card may send only tones. It then puts no carrier on the line."""
 
     @property
     def active_profile(self) -> Profile:

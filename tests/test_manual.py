@@ -10,6 +10,8 @@ import tomllib
 import pytest
 
 from gateway import read
+from gateway.bench.scenario import parse_scenarios
+from gateway.rig.file import load_rig
 from tests.support import ROOT
 from trainbus import Telegram
 from trainbus.checks.check import Context
@@ -36,6 +38,7 @@ def blocks(name, language):
 
 def test_the_readmes_commands(cli, tmp_path):
     shutil.copytree(ROOT / "captures", tmp_path / "captures")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     lines = [
         line
         for block in blocks("README.md", "sh")
@@ -58,6 +61,12 @@ def test_the_demo_without_a_terminal(cli):
 def test_the_scenario_example(cli):
     example = ROOT / "examples/link_loss.toml"
     assert (cli("test", example).code, cli("test", example, "--fault", "restarts-traction").code) == (0, 1)
+
+
+def test_the_rig_and_the_pair_scenario_of_the_manual(km, tmp_path):
+    (tmp_path / "rig.toml").write_text(blocks("docs/rig.md", "toml")[0])
+    assert len(load_rig(tmp_path / "rig.toml").outputs["desk.direction"].bindings) == 2
+    assert parse_scenarios(blocks("docs/intercept.md", "toml")[0], "pair", km)[0].is_pair
 
 
 def test_the_librarys_examples():

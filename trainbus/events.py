@@ -23,6 +23,10 @@ NoticeKind: TypeAlias = Literal["info", "warning", "lost", "restored", "dropped"
 """`lost` and `restored` bracket a time in which a port saw nothing. `dropped` means that we lost
 data ourselves. `untimed` says that the source has no clock, so that `t` only gives the order."""
 
+INTERCEPTED = "intercepted"
+"""The code of a notice that an end does not get what the other sent. The stream still shows what was sent,
+so only the reactions to it are unjudged."""
+
 CHANNELS: tuple[Channel, ...] = ("command", "status")
 CHANNELS_IN_POLISH: Mapping[Channel, str] = {"command": "poleceń", "status": "meldunków"}
 """In the genitive, as in "cykl poleceń"."""
@@ -166,6 +170,14 @@ class Marker:
 
     t: float
     note: str
+
+
+@dataclass(frozen=True, slots=True)
+class Observations(Marker):
+    """What a rig sees beside the bus, such as a lamp. A capture keeps only the note, which says it."""
+
+    values: Mapping[str, bool | float | str | None] = field(default_factory=dict, hash=False)
+    """By names such as `rig.buzzer`. Each holds until it is given again."""
 
 
 @dataclass(frozen=True, slots=True)

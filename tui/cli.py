@@ -28,6 +28,8 @@ COMMANDS = (
     "test",
     "survey",
     "fuzz",
+    "intercept",
+    "compare",
     "sim",
     "diff",
     "dbc",
@@ -35,7 +37,7 @@ COMMANDS = (
     "doctor",
     "profile",
 )
-_VERDICTS = ("check", "test", "survey", "fuzz", "diff", "discover")
+_VERDICTS = ("check", "test", "survey", "fuzz", "intercept", "compare", "diff", "discover")
 
 
 def _version(wanted: bool) -> None:
@@ -113,7 +115,8 @@ def run(arguments: Sequence[str]) -> int:
 def _logging_for(arguments: Sequence[str]) -> contextlib.AbstractContextManager[None]:
     from tui.debug_log import debug_log
 
-    takes_the_screen = arguments[0] in ("monitor", "demo") and "--plain" not in arguments
+    is_monitor = arguments[0] in ("monitor", "demo") or "--monitor" in arguments
+    takes_the_screen = is_monitor and "--plain" not in arguments
     return debug_log(at_once=not (takes_the_screen and sys.stderr.isatty()))
 
 

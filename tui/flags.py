@@ -11,6 +11,8 @@ import typer
 from tui.console import say
 
 if TYPE_CHECKING:
+    from gateway.options import SourceOptions
+    from gateway.rig.model import Rig
     from gateway.runtime.recorder import Destination
     from trainbus.profile.model import Profile
 
@@ -31,8 +33,8 @@ def choice(*names: str, about: str) -> Any:
     return typer.Option(*names, help=about, case_sensitive=False)
 
 
-_SOURCES = "A file, -, sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE or pcm:RATE:FORMAT."
-SourceName = Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCES)]
+SOURCES = "A file, -, sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE or pcm:RATE:FORMAT."
+SourceName = Annotated[str, typer.Argument(metavar="SOURCE", help=SOURCES)]
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A recording in any format, or - for standard input.")
 ]
@@ -80,6 +82,14 @@ Dut = Annotated[
         about="sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE or python:FILE:CLASS.",
     ),
 ]
+RigFile = Annotated[
+    Path | None,
+    option("--rig", metavar="FILE", about="A file that describes the whole bench, in place of --dut."),
+]
+Strict = Annotated[bool, option("--strict", about="Make a scenario that was not run a failure.")]
+Operated = Annotated[bool, option("--operator", about="Ask a person to work the device's own controls.")]
+DeviceName = Annotated[str, option("--device-name", metavar="TEXT", about="For the reports.")]
+Firmware = Annotated[str, option(metavar="TEXT", about="The device's firmware, for the reports.")]
 Waive = Annotated[
     list[str] | None,
     option(
@@ -102,6 +112,22 @@ def profile_from(name: str | None) -> "Profile":
     from gateway.formats.profile_file import load_profile
 
     return load_profile("km" if name is None else name)
+
+
+def rig_from(
+    path: Path | None, source: str, options: "SourceOptions", operator: bool = False
+) -> tuple["Rig | None", str, "SourceOptions"]:
+    """The rig if one is given, and the source and the options that go with it."""
+    if path is None:
+        return None, source, options
+    from dataclasses import replace
+
+    from gateway.rig.file import load_rig
+
+    if source != "sim":
+        raise typer.BadParameter(f"the rig file names the connections, so leave out {source}")
+    rig = load_rig(path, options.profile, operator)
+    return rig, rig.source, replace(options, profile=rig.profile)
 
 
 def destination_of(

@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
-from gateway.bench.run import Setup
+from gateway.bench.setup import Setup
 from gateway.formats.profile_file import profile_files
 from trainbus.profile.load import DEFAULT
 
@@ -22,9 +22,10 @@ def _options(setup: Setup) -> Iterator[str]:
     files = profile_files(profile)
     name = str(files[-1]) if files else profile.name
     values = [
-        ("--dut", None if setup.source == "sim" else setup.source),
+        ("--dut", None if setup.source == "sim" or setup.rig else setup.source),
+        ("--rig", setup.rig.path if setup.rig else None),
         ("--transmit-as", setup.role),
-        ("--profile", None if name == DEFAULT and not files else name),
+        ("--profile", None if name == DEFAULT and not (files or setup.rig) else name),
         ("--baud", options.baud),
         ("--character", options.character),
         ("--channel", options.channel),

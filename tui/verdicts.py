@@ -1,28 +1,18 @@
-"""Verdicts in the terminal, and the files that report them."""
+"""Verdicts in the terminal."""
 
 import functools
-import sys
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future
-from datetime import datetime
-from importlib.metadata import version
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from threading import Thread
 from typing import TYPE_CHECKING
 
 import typer
 
 from gateway.bench.acceptance import acceptance_suite
-from gateway.bench.html_report import html_page
-from gateway.bench.junit import junit_xml
 from gateway.bench.result import Result
-from gateway.bench.run import Setup
 from gateway.bench.scenario import Scenario
-from gateway.bench.verdicts import NotRun
+from gateway.bench.setup import Setup
 from gateway.bench.waivers import unknown_waivers
-from gateway.formats.writing import write_text
-from trainbus.checks.registry import ruled_out
 from trainbus.errors import UsageError
 from trainbus.text import counted, printable
 from tui.console import say
@@ -32,7 +22,7 @@ from tui.replay_command import replay_command
 if TYPE_CHECKING:
     from gateway.fuzz.campaign import Campaign
 
-OPERATOR_SECONDS = 300
+MOST_NAMED = 10
 
 _WORDS = {"passed": ("PASS   ", "green"), "failed": ("FAIL   ", "red"), "not run": ("NOT RUN", "yellow")}
 
@@ -40,7 +30,8 @@ _WORDS = {"passed": ("PASS   ", "green"), "failed": ("FAIL   ", "red"), "not run
 class ResultLines:
     """Prints each result as it comes, but holds back those that are not run for a reason that many share."""
 
-    def __init__(self) -> None:
+    def __init__(self, with_times: bool = False) -> None:
+        self._with_times = with_times
         self._reasons: set[str] = set()
         self._shared: dict[str, list[Result]] = {}
 
@@ -55,19 +46,21 @@ class ResultLines:
             if len(results) == 1:
                 self._show_one(results[0])
             else:
-                typer.echo(
-                    f"{typer.style(*_WORDS['not run'])} {printable(f'{len(results)} scenarios  {reason}')}"
-                )
+                word = typer.style(*_WORDS[results[0].verdict])
+                typer.echo(f"{word} {len(results)} scenarios  {printable(reason)}")
 
     def _show_one(self, result: Result) -> None:
         scenario = result.scenario
-        about = result.reason if result.verdict == "not run" else scenario.about
+        about = result.reason if result.verdict == "not run" or result.is_strict_failure else scenario.about
         heading = printable(f"{scenario.name} [{scenario.standing}]  {about}")
         typer.echo(f"{typer.style(*_WORDS[result.verdict])} {heading}")
         lines = result.remarks
-        if result.verdict == "failed":
+        for one in result.measurements if self._with_times else ():
+            lines.append(f"{one.seconds:.3f} s until {one.condition} (limit {one.limit} s)")
+        if result.verdict == "failed" and not result.is_strict_failure:
             # The evidence for one reason is shown once.
             lines += [result.reason, *([] if result.reason in self._reasons else result.around)]
+            lines += [f"note: {result.advice}"] if result.advice else []
             lines += [f"capture: {result.capture}"] if result.capture else []
             self._reasons.add(result.reason)
         for line in lines:
@@ -95,61 +88,21 @@ def show_totals(results: Sequence[Result], setup: Setup, folder: Path) -> None:
     say(f"{sum(result.seconds for result in results):.0f} s of {kind}; the captures are in {folder}")
 
 
-def write_reports(
-    title: str,
-    results: Sequence[Result],
-    setup: Setup,
-    more_facts: Mapping[str, str],
-    junit: Path | None,
-    html: Path | None,
-    force: bool,
-    more_html: str = "",
-) -> None:
-    profile, faults = setup.options.active_profile, ", ".join(setup.options.faults)
-    facts = {
-        "Device": setup.source + ("" if setup.real_time else ", in virtual time: no real vehicle was tested"),
-        **({"We played": f"the {setup.role}, and the coaches"} if setup.role else {}),
-        **({"Planted faults": faults} if faults else {}),
-        "Profile": profile.name,
-        **({"Checks that it rules out": idle} if (idle := ", ".join(ruled_out(profile))) else {}),
-        **{f"Waived: {name}": reason for name, reason in setup.waivers.items()},
-        "Seed": str(setup.seed),
-        "Finished": datetime.now().astimezone().isoformat(" ", "seconds"),
-        "trainbus": version("trainbus"),
-        **more_facts,
-    }
-    if junit:
-        write_text(junit, junit_xml(title, results, facts), force)
-    if html:
-        write_text(html, html_page(title, results, facts, profile, more_html), force)
+def exit_code(results: Sequence[Result]) -> int:
+    """Raises where the run has given no verdict."""
+    if any(result.verdict == "failed" for result in results):
+        return 1
+    if unjudged := [result.scenario.name for result in results if result.unjudged]:
+        names = ", ".join(unjudged) if len(unjudged) <= MOST_NAMED else counted(len(unjudged), "scenario")
+        raise UsageError(f"our own side failed in {names}, as the lines above say; run those again")
+    if all(result.verdict == "not run" for result in results):
+        raise UsageError("no scenario could run on this connection; each line above says why")
+    return 0
 
 
 def warn_once() -> Callable[[str], None]:
     """Each scenario opens the port anew, and would repeat the same warnings about it."""
     return functools.lru_cache(maxsize=100)(lambda message: say(f"warning: {message}"))
-
-
-def ask_operator(request: str) -> None:
-    say(f">>> {request}. Then press Enter, or s and Enter to skip this scenario.")
-    answer: Future[str] = Future()
-    Thread(target=lambda: answer.set_result(sys.stdin.readline()), daemon=True).start()
-    try:
-        line = answer.result(OPERATOR_SECONDS)
-    except TimeoutError:
-        raise KeyboardInterrupt from None
-    if not line or line.strip().lower() == "s":
-        raise NotRun("the operator skipped it" if line else "no operator answered")
-
-
-def confirm_isolation(source: str) -> None:
-    if not sys.stdin.isatty():
-        raise UsageError(
-            f"fuzzing sends arbitrary commands to {source}; if it can move nothing, add --isolated-bench"
-        )
-    say(f"Fuzzing sends arbitrary commands to {source}, traction included.")
-    say("Type 'isolated' to confirm that this is an isolated bench, where nothing can move or be energised:")
-    if sys.stdin.readline().strip().strip("'").lower() != "isolated":
-        raise UsageError("not confirmed, so nothing was sent")
 
 
 def show_campaign(campaign: "Campaign") -> None:

@@ -18,7 +18,7 @@ from trainbus.profile.model import Profile
 from trainbus.sim.train import DEFAULT_COACHES
 
 GROUPS = (
-    *("link", "locomotive", "values", "obedience", "sequences", "habits"),
+    *("link", "locomotive", "values", "obedience", "sequences", "habits", "annex"),
     *("cab_car", "coaches", "supervision"),
 )
 """Each has the scenarios of its file in the folder `suite`, and then those that are generated for it."""
@@ -29,6 +29,11 @@ def acceptance_suite(profile: Profile) -> tuple[Scenario, ...]:
     return tuple(s for group in GROUPS for s in (*_from_file(group, profile), *_generated(group, profile)))
 
 
+def pair_suite(profile: Profile) -> list[Scenario]:
+    """The scenarios for `trainbus intercept`."""
+    return _from_file("pair", profile)
+
+
 def _from_file(group: str, profile: Profile) -> list[Scenario]:
     file = resources.files(__package__) / "suite" / f"{group}.toml"
     if not file.is_file():
@@ -37,15 +42,19 @@ def _from_file(group: str, profile: Profile) -> list[Scenario]:
 
 
 def _with_values(text: str, profile: Profile) -> str:
-    """Puts the profile's value in the place of `{KEY}`, and one item of a list in that of `{KEY[0]}`."""
+    """Puts the profile's value in the place of `{KEY}`, and one item of a list in that of `{KEY[0]}`.
+
+    `{2/KEY}` is 2 divided by the value.
+    """
 
     def value(match: re.Match[str]) -> str:
-        fact = profile.facts.get(match[1])
+        fact = profile.facts.get(match[2])
         if fact is None:
             return "0"  # Such a step also names a bus that the profile lacks, and is not run.
-        return f"{fact.value if match[2] is None else fact.value[int(match[2])]:.10g}"
+        number = fact.value if match[3] is None else fact.value[int(match[3])]
+        return f"{float(match[1]) / number if match[1] else number:.10g}"
 
-    return re.sub(r"\{([\w.]+)(?:\[(\d)\])?\}", value, text)
+    return re.sub(r"\{(?:([\d.]+)/)?([\w.]+)(?:\[(\d)\])?\}", value, text)
 
 
 def _generated(group: str, profile: Profile) -> list[Scenario]:
@@ -53,7 +62,14 @@ def _generated(group: str, profile: Profile) -> list[Scenario]:
     for one in (one for one in GENERATED if one.group == group):
         reason = one.lacking(profile)
         lines = ["wait 0"] if reason else list(one.lines(profile))
-        written = Written(name=one.name, about=one.about, dut="locomotive", start=one.start, steps=lines)
+        written = Written(
+            name=one.name,
+            about=one.about,
+            dut="locomotive",
+            standing=one.standing,
+            start=one.start,
+            steps=lines,
+        )
         scenario = fitted(written, group, profile, DEFAULT_COACHES, built_in=True)
         if reason:
             scenario = replace(scenario, steps=(), skip_reason=reason)
@@ -69,7 +85,9 @@ def _generated(group: str, profile: Profile) -> list[Scenario]:
     return scenarios
 
 
-def find_scenarios(names: Sequence[str], profile: Profile, coaches: int = DEFAULT_COACHES) -> list[Scenario]:
+def find_scenarios(
+    names: Sequence[str], profile: Profile, coaches: int = DEFAULT_COACHES, for_a_pair: bool = False
+) -> list[Scenario]:
     """Each name is a file, a folder of them, or a scenario, group or pattern in the suite. None is all."""
     if not names:
         return list(acceptance_suite(profile))
@@ -85,7 +103,7 @@ def find_scenarios(names: Sequence[str], profile: Profile, coaches: int = DEFAUL
         elif path.exists() or path.suffix or path.name != name:
             files = [path]
         else:
-            suite = acceptance_suite(profile)
+            suite = (*acceptance_suite(profile), *(pair_suite(profile) if for_a_pair else ()))
             matching = [s for s in suite if fnmatch.fnmatch(s.name, name.lower()) or s.group == name.lower()]
             if not matching:
                 near = difflib.get_close_matches(name[:100], [*GROUPS, *(s.name for s in suite)], n=1)

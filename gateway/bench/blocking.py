@@ -22,6 +22,8 @@ class Blocking:
     def __init__(self) -> None:
         self._blocked: dict[tuple[End, Start], str] = {}
         self._first_by_cause: dict[tuple[End, str, str], Result] = {}
+        self._heeds_damage: dict[End, Result] = {}
+        """A device that obeys damaged frames fails in many ways wherever we send some."""
 
     def blocked(self, scenario: Scenario) -> Result | None:
         """The result for a scenario that need not be tried, since its starting state is out of reach."""
@@ -38,6 +40,10 @@ class Blocking:
         else:
             cause = (dut, "missed", " ".join(failure.missed))
         first = self._first_by_cause.get(cause)
+        if first is None and any(finding.check == "check-error" for finding in result.provoked):
+            first = self._heeds_damage.get(dut)
+        if failure.cause and failure.cause.check == "acted-on-damage":
+            self._heeds_damage.setdefault(dut, result)
         if first is None and (failure.cause or result.failed_state):
             self._first_by_cause[cause] = result
         # A check can find something at any moment, so it blocks a state only when it does so a second time.
@@ -50,5 +56,5 @@ class Blocking:
                 self._blocked.setdefault((dut, state), reason)
         if first and (folds_repeats or (result.failed_state and first.failed_state)):
             blocked = self.blocked(result.scenario) if result.failed_state else None
-            result.verdict, result.shared_reason = "not run", blocked is not None
+            result.verdict, result.shared_reason = "not run", True
             result.reason = blocked.reason if blocked else f"ended by the same fault as {first.scenario.name}"

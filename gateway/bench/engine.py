@@ -1,23 +1,30 @@
 """The one engine behind scenario files, the pytest fixture and the fuzzer."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator
-from typing import NamedTuple, NoReturn
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from typing import NoReturn
 
 from gateway.bench.driver import Driver
+from gateway.bench.expectations import Expectations, Miss
 from gateway.bench.expected_findings import ExpectedFindings
+from gateway.bench.hands import Hands
 from gateway.bench.language import Language
+from gateway.bench.operator import Operator
 from gateway.bench.rigs import VirtualRig
-from gateway.bench.shown import shown
-from gateway.bench.skip_reasons import belongs_to_device, skip_reason
+from gateway.bench.skip_reasons import skip_reason, unobservable
 from gateway.bench.steps import (
+    Action,
     Allow,
+    Also,
     Clear,
+    Condition,
     Expect,
+    Freeze,
     Given,
     Habit,
     Hold,
     Inject,
+    Mark,
     Press,
     Reach,
     Send,
@@ -25,28 +32,30 @@ from gateway.bench.steps import (
     Settle,
     Step,
     Wait,
+    expectation_of,
+    seconds_of,
 )
 from gateway.bench.verdicts import MeasurementLost, NotRun, OutOfTime, ScenarioFailed, Unjudged
-from gateway.bench.vocabulary import is_control
-from trainbus.analysis.describe import one_line, state_text, summary
+from trainbus.analysis.describe import one_line, summary
 from trainbus.analysis.process_image import ProcessImage
 from trainbus.can.layout import Frame
 from trainbus.checks.check import HABIT
 from trainbus.checks.suite import Checks
 from trainbus.events import (
+    INTERCEPTED,
     OTHER_END,
+    SENT_BY,
     End,
     Event,
     Finding,
     Marker,
     Notice,
-    States,
     Telegram,
     Tick,
 )
 from trainbus.profile.model import Profile
+from trainbus.profile.roles import DOOR_LOOP
 from trainbus.sim.base import Setting
-from trainbus.sim.train import Train, control_of
 
 PRESS_SECONDS = 0.3
 ON_TIME_SECONDS = 0.05
@@ -56,17 +65,6 @@ MOST_UNJUDGED_SHARE = 0.1
 """A scenario does not pass if more of its time than this was unjudged."""
 STALL_REACH_SECONDS = 2.0
 """A stall this long before a step began may still be why that step fails."""
-_LEFT_TO_THE_DRIVER = {
-    f"desk.{name}" for name in ("pantograph", "main_breaker", "brake", "auxiliary_brake", "spring_brake")
-}
-
-
-class _Miss(NamedTuple):
-    """How an expectation was missed."""
-
-    reason: str
-    names: list[str]
-    """The signals that were not as expected."""
 
 
 class Engine:
@@ -78,10 +76,9 @@ class Engine:
         profile: Profile,
         dut: End,
         coaches: int,
-        operator: Callable[[str], None] | None = None,
+        operator: Operator | None = None,
         waived_checks: Collection[str] = (),
     ) -> None:
-        """`operator` asks a person to work the device's own controls, and returns when that is done."""
         self.rig, self.profile, self.dut, self.role = rig, profile, dut, OTHER_END[dut]
         self.language = Language(profile, dut, coaches)
         self.checks = Checks(profile)
@@ -95,38 +92,45 @@ class Engine:
         """Whether the device has shown each habit that was looked at."""
         self.differences: dict[str, str] = {}
         """In words, where the device harmlessly differs from the profile, by the habit or the check."""
+        self.left_out: dict[str, str] = {}
+        """In words, what a scenario names but the bench could not judge or time."""
+        self.expectations = Expectations(self)
         self.failure_marker: Marker | None = None
         self.is_out_of_time: Callable[[], bool] | None = None
         """Once it says so, the step that is running raises `OutOfTime`."""
         self.driver = Driver(self, profile)
         self._operator, self._waived_checks = operator, waived_checks
-        self._touched: set[str] = set()
-        """The controls and signals that steps have set."""
+        self._hands = Hands(rig, dut, operator)
+        self._questions: dict[str, list[str]] = {}
+        """What a person was to watch for, and the names in it."""
         self._recent: deque[Event] = deque(maxlen=EVENTS_AROUND)
         self._unread: deque[Event] = deque()
         self._cursor = 0.0
         """Where the last step was due to end. Timing from here keeps lateness from adding up."""
-        self._by_hand = False
-        self._reported: set[str] = set()
+        self._by_hand = self._follows_a_person = self._is_driving = False
         self._step_began = 0.0
         self._last_stall: Notice | None = None
 
     def refuse_impossible(self, steps: Iterable[Step]) -> None:
         for step in steps:
-            if reason := skip_reason(
-                step.action, self.rig.port, self.profile, self.dut, bool(self._operator)
-            ):
+            if reason := self._skip_reason(step.action):
                 raise NotRun(reason)
+            if expectation := expectation_of(step.action):
+                self.rig.observe(expectation.names)
+
+    def _skip_reason(self, action: Action) -> str | None:
+        return skip_reason(action, self.rig.port, self.profile, self.dut, bool(self._operator))
 
     def do(self, step: Step) -> None:
         self.refuse_impossible([step])
         action, rig, role = step.action, self.rig, self.role
         # What a person did took a while, and its effect may be over by now. So that time still counts.
+        self._follows_a_person = self._by_hand
         now = self._begin(catch_up=not (self._by_hand and isinstance(action, Expect)))
         self._pass_on(Marker(self.image.t, step.text))
         match action:
             case Set():
-                self._set(dict(action.values))
+                self._set(action.values)
             case Press():
                 self._set({action.name: True}, "press and let go")
                 if not self._by_hand:
@@ -135,36 +139,51 @@ class Engine:
                     self.watch(now + PRESS_SECONDS * 1.5)
             case Wait():
                 self.watch(now + action.seconds)
+            case Expect() | Hold() if self._is_left_to_a_person(step, action):
+                self.watch(now + seconds_of(action))
             case Expect() | Hold():
-                if miss := self._miss(action, now):
-                    self.fail(miss.reason, miss.names)
+                self._require(step, action, now)
+            case Also(expectation):
+                self._also(step, expectation, now)
             case Given(expectation):
-                if miss := self._miss(expectation, now):
+                if miss := self._miss(step, expectation, now):
                     raise NotRun(f"it cannot show anything on this vehicle: {miss.reason}")
             case Habit(name, expectation):
-                self._note_habit(name, self._miss(expectation, now))
-            case Reach(goal, drive):
-                self.driver.reach(goal, drive)
-            case Settle():
-                self.driver.settle()
+                self._note_habit(name, self._miss(step, expectation, now))
+            case Mark():
+                self.expectations.stopwatch.mark(now, self.image)
+            case Reach() | Settle():
+                self._drive(action)
             case Inject(injection):
                 self.expected.injected(now, injection)
-                rig.act(lambda train: train.inject(injection, role))
+                rig.inject(role, injection)
             case Clear(kind):
                 self.expected.cleared(now, kind)
-                rig.act(lambda train: train.clear(kind))
+                rig.clear(kind)
+            case Freeze(names):
+                rig.freeze(names)
             case Send(data, "can", identifier):
                 self.expected.sent(now, "zws")
                 rig.send_can(role, Frame(identifier, data, fd=len(data) > 8))
             case Send(data, bus):
                 self.expected.sent(now, bus, len(data))
-                rig.act(lambda train: train.send_bytes(role, data, bus))
+                rig.send_bytes(role, data, bus)
             case Allow():
                 self.expected.allowed.update(action.checks)
 
+    def _drive(self, action: Reach | Settle) -> None:
+        self._is_driving = True
+        try:
+            if isinstance(action, Reach):
+                self.driver.reach(action.goal, action.drive)
+            else:
+                self.driver.settle()
+        finally:
+            self._is_driving = False
+
     def comes_true(self, is_true: Callable[[], bool], seconds: float) -> bool:
         """Lets time pass until `is_true`, or for `seconds`. The checks go on watching."""
-        return self._first_moment(is_true, self._begin(), seconds) is not None
+        return self.first_moment(is_true, self._begin(), seconds) is not None
 
     def fail(self, reason: str, missed: Iterable[str] = ()) -> NoReturn:
         self._fail(reason, missed=missed)
@@ -174,12 +193,11 @@ class Engine:
 
         The pantograph, the breaker and the brakes stay as they are, until the next `reach`.
         """
-        coaches = self.language.vocabulary.coaches
-        names = sorted(self._touched - _LEFT_TO_THE_DRIVER)
-        values = {name: control_of(name, coaches).default if is_control(name) else None for name in names}
         self.do(Step("clear", Clear(None)))
-        self.do(Step("put back what was set", Set(values)))
-        self._touched.clear()
+        self.do(Step("put back what was set", Set(self._hands.values_that_undo())))
+        self._hands.values_that_undo()
+        self.expectations.stopwatch.forget()
+        self._questions.clear()
         self.expected.allowed.clear()
 
     def _begin(self, catch_up: bool = True) -> float:
@@ -203,6 +221,10 @@ class Engine:
     def conclude(self) -> None:
         """After the last step: gives the device time to react to it, with the checks still watching."""
         self.watch(self.rig.now() + self.profile.reactions.signal)
+        self._require_judged_time()
+        self._ask_the_witness()
+
+    def _require_judged_time(self) -> None:
         unjudged, whole = self.checks.unjudged_seconds, self.image.t
         if unjudged > MOST_UNJUDGED_SHARE * whole:
             raise Unjudged(
@@ -226,15 +248,19 @@ class Engine:
             event = self._unread.popleft()
             findings = self.checks.feed(event)
             self.image.feed(event)
+            self.expectations.feed(event)
             self._pass_on(event)
             if isinstance(event, Tick):
                 if self.is_out_of_time and aftermath is None and self.is_out_of_time():
                     raise OutOfTime("the time is over")
             elif isinstance(event, Telegram):
                 self.driver.odometer.feed(event)
-            elif isinstance(event, States):
-                self._reported |= {f"{event.bus}.{n}" for n, v in event.signals.items() if v is not None}
-            elif self.rig.real_time and isinstance(event, Notice) and event.unjudged:
+            elif (
+                self.rig.real_time
+                and isinstance(event, Notice)
+                and event.unjudged
+                and event.code != INTERCEPTED
+            ):
                 self._note_stall(event)
             for finding in filter(self._is_the_devices_fault, findings):
                 if aftermath is None:
@@ -274,32 +300,40 @@ class Engine:
         for sink in self.sinks:
             sink(event)
 
-    def _set(self, values: dict[str, Setting | None], how: str = "set") -> None:
-        theirs = {
-            name: values[name] for name in values if self.rig.port and belongs_to_device(name, self.dut)
-        }
-        ours = {name: value for name, value in values.items() if name not in theirs}
-
-        def apply(train: Train) -> None:
-            for name, value in ours.items():
-                if is_control(name) and value is not None:
-                    train.set(name, value)
-                elif not isinstance(value, str):
-                    train.force(self.role, name, value)
-
-        for name, value in ours.items():
+    def _set(self, values: Mapping[str, Setting | None], how: str = "set") -> None:
+        for name, value in values.items():
             self.expected.forced(self._cursor, name, is_on=bool(value))
-        self._touched.update(ours)
-        self.rig.act(apply)
-        if theirs and self._operator:
-            words = (
-                f"{n} = {state_text(v) if isinstance(v, bool) else v}" if how == "set" else n
-                for n, v in theirs.items()
-            )
-            self._operator(f"On the {self.dut}, {how} {', '.join(words)}")
-            self._by_hand = True
+        self._by_hand = self._hands.set(values, how)
+        if self._by_hand:
+            self.expectations.stopwatch.move_mark(self.rig.now())
 
-    def _note_habit(self, name: str, miss: _Miss | None) -> None:
+    def _also(self, step: Step, expectation: Expect | Hold, began: float) -> None:
+        if reason := unobservable(expectation.names, self.rig.port, self.profile, bool(self._operator)):
+            self.left_out.setdefault(reason, f"not judged: {reason}")
+        elif not self._is_left_to_a_person(step, expectation):
+            self._require(step, expectation, began)
+
+    def _is_left_to_a_person(self, step: Step, expectation: Expect | Hold) -> bool:
+        """A question now would spoil the timing of the steps that follow, so it waits for the end."""
+        is_watched = bool(self.rig.described and expectation.names[0] in self.rig.described.by_operator)
+        if is_watched:
+            never = "never " if isinstance(expectation, Hold) and not expectation.wanted else ""
+            self._questions[f"{never}{expectation.condition.text}"] = expectation.names
+        return is_watched
+
+    def _ask_the_witness(self) -> None:
+        questions, self._questions = self._questions, {}
+        for text, names in questions.items():
+            assert self._operator is not None
+            if not self._operator.confirms(f"In this scenario, did you see {text}?"):
+                self.fail(f"expected {text}; the operator did not see that", names)
+            self.left_out[text] = f"seen by the operator, and not timed: {text}"
+
+    def _require(self, step: Step, expectation: Expect | Hold, began: float) -> None:
+        if miss := self._miss(step, expectation, began):
+            self.fail(miss.reason, miss.names)
+
+    def _note_habit(self, name: str, miss: Miss | None) -> None:
         """A habit that several steps look at is there only if all of them are met."""
         if miss and any(self.image.value(one) is None for one in miss.names):
             self.fail(miss.reason, miss.names)
@@ -311,54 +345,30 @@ class Engine:
         elif has_it:
             self.differences[name] = f"{name} holds, although the profile says that it does not"
 
-    def _miss(self, expectation: Expect | Hold, began: float) -> _Miss | None:
-        if isinstance(expectation, Expect):
-            return self._expect(expectation, began)
-        return self._hold(expectation, began)
+    def _miss(self, step: Step, expectation: Expect | Hold, began: float) -> Miss | None:
+        """Neither the way to a state nor what follows a person's action is timed."""
+        stopwatch, is_timed = self.expectations.stopwatch, not (self._is_driving or self._follows_a_person)
+        if isinstance(expectation, Expect) and expectation.after:
+            self._step_began, is_timed = stopwatch.marked_at, not stopwatch.was_moved
+        is_timed &= self._is_from_the_device(expectation.condition)
+        return self.expectations.miss(expectation, began, step.text if is_timed else None)
 
-    def _expect(self, expect: Expect, began: float) -> _Miss | None:
-        condition, within = expect.condition, expect.within + expect.condition.lag
-        t = self._first_moment(lambda: condition.holds(self.image) is True, began, within)
-        if t is None:
-            expected = f"expected {condition.text} within {within:g} s"
-            return self._missed(condition.broken_names(self.image), expected)
-        if expect.not_before and t - began < expect.not_before - 1e-6:
-            expected = f"expected {condition.text} no sooner than {expect.not_before:g} s"
-            return _Miss(f"{expected}; it came after {max(t - began, 0.0):.3f} s", condition.names)
-        return None
-
-    def _hold(self, hold: Hold, began: float) -> _Miss | None:
-        condition = hold.condition
-
-        def is_kept() -> bool:
-            return condition.holds(self.image) is hold.wanted
-
-        if condition.lag:
-            settled = self._first_moment(is_kept, began, condition.lag)
-            began = began + condition.lag if settled is None else max(began, settled)
-        t = self._first_moment(lambda: not is_kept(), began, hold.seconds)
-        if t is None:
-            self._cursor = began + hold.seconds
-            return None
-        wanted = condition.text if hold.wanted else f"never {condition.text}"
-        names = condition.broken_names(self.image) if hold.wanted else condition.names
-        return self._missed(
-            names, f"expected {wanted} for {hold.seconds:g} s", f" after {max(t - began, 0):.3f} s"
+    def _is_from_the_device(self, condition: Condition) -> bool:
+        """Whether it names anything but our own channel and the door loop of our own coaches."""
+        door_loop = self.profile.roles.full_name(DOOR_LOOP)
+        return any(
+            name != door_loop and not name.startswith(f"{SENT_BY[self.role]}.") for name in condition.names
         )
 
-    def _first_moment(self, is_true: Callable[[], bool], began: float, seconds: float) -> float | None:
+    def first_moment(self, is_true: Callable[[], bool], began: float, seconds: float) -> float | None:
         """Takes in events until `is_true`, and returns their time. `None` if `seconds` pass first."""
         if is_true():
             return began
         return next((t for t in self._moments(began + seconds) if is_true()), None)
 
-    def _missed(self, names: list[str], expected: str, when: str = "") -> _Miss:
-        for name in names:
-            # A rig's I/O module may well be absent. That says nothing about the device.
-            if self.rig.port and name.partition(".")[0] in self.profile.buses and name not in self._reported:
-                raise NotRun(f"nothing on {self.rig.port.name} reports {name}")
-        seen = ", ".join(f"{name} = {shown(self.image, name)}" for name in names)
-        return _Miss(f"{expected}; saw {seen}{when}", names)
+    def ended_at(self, t: float) -> None:
+        """The next step counts from here, if it begins in time."""
+        self._cursor = t
 
     def _fail(self, reason: str, finding: Finding | None = None, missed: Iterable[str] = ()) -> NoReturn:
         self.failure_marker = Marker(self.image.t, f"FAILED: {reason}")
@@ -386,4 +396,5 @@ class Engine:
 
 
 def _stall_text(notice: Notice) -> str:
-    return f"this computer was late from {notice.t:.2f} s to {notice.t + notice.unjudged:.2f} s"
+    late = "an I/O module" if notice.code == "module-late" else "this computer"
+    return f"{late} was late from {notice.t:.2f} s to {notice.t + notice.unjudged:.2f} s"

@@ -6,12 +6,13 @@ from importlib import resources
 
 from gateway.bench.result import Result
 from gateway.bench.steps import Set, expectation_of
-from gateway.bench.timeline_svg import escaped, timeline_svg
+from gateway.bench.timeline_svg import escaped, steps_in, timeline_svg
 from gateway.bench.vocabulary import is_control
 from trainbus.analysis.describe import summary
 from trainbus.analysis.process_image import observable_names
-from trainbus.events import Marker
+from trainbus.events import Observations
 from trainbus.profile.model import Profile
+from trainbus.text import counted
 
 MAX_ROWS = 16
 MAX_STEPS_LISTED = 300
@@ -25,7 +26,11 @@ _HATCH = (
 
 
 def table(rows: Iterable[Sequence[object]], heading: Sequence[str] = ()) -> str:
-    head = f"<tr>{''.join(f'<th>{escaped(cell)}</th>' for cell in heading)}</tr>" if heading else ""
+    head = (
+        f"<thead><tr>{''.join(f'<th>{escaped(cell)}</th>' for cell in heading)}</tr></thead>"
+        if heading
+        else ""
+    )
     body = "".join(f"<tr>{''.join(f'<td>{escaped(str(cell))}</td>' for cell in row)}</tr>" for row in rows)
     return f"<table>{head}{body}</table>"
 
@@ -56,8 +61,11 @@ def html_page(
 no source. A habit that differs from the profile's guess is marked, and fails nothing.
 “Not run” is not a pass. In a timeline, hatching means
 unknown, and the numbers along the top are the steps.</p>
+<table class="signatures"><tr><td>Tested by</td><td>Date</td><td>Signature</td></tr>
+<tr><td>Approved by</td><td>Date</td><td>Signature</td></tr></table>
 <h2>Results</h2>
-{"".join(_result(result, profile) for result in ordered)}
+{"".join(_result(result, profile) for result in ordered if not result.shared_reason)}
+{_shared(ordered)}
 {more}
 <h2>Profile {escaped(profile.name)}</h2>
 <details open><summary>{len(assumed)} assumptions</summary>
@@ -68,13 +76,30 @@ unknown, and the numbers along the top are the steps.</p>
 """
 
 
+def _shared(results: Sequence[Result]) -> str:
+    """One entry for all the scenarios that share their reason."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for result in (result for result in results if result.shared_reason):
+        groups.setdefault((result.verdict, result.reason), []).append(result.scenario.name)
+    return "".join(
+        f'<div class="scenario shared {verdict.replace(" ", "-")}">'
+        f'<span class="verdict">{_MARKS[verdict]} {verdict}</span><span class="title">'
+        f"<b>{counted(len(names), 'scenario')}</b> {escaped(reason)}: {escaped(', '.join(names))}"
+        "</span></div>\n"
+        for (verdict, reason), names in groups.items()
+    )
+
+
 def _result(result: Result, profile: Profile) -> str:
     scenario, kind = result.scenario, result.verdict.replace(" ", "-")
+    # On paper only the failures are unfolded, so the others say beside their names what a reader must know.
+    notes = [] if result.verdict == "failed" else [*filter(None, [result.reason]), *result.remarks]
+    on_paper = "".join(f'<i class="on-paper">{escaped(note)}</i>' for note in notes)
     parts = [
         f'<details class="scenario {kind}"{" open" if result.verdict == "failed" else ""}><summary>',
         f'<span class="verdict">{_MARKS[result.verdict]} {result.verdict}</span>',
-        f'<span class="title"><b>{escaped(scenario.name)}</b> {escaped(scenario.about)}</span>',
-        f'<span class="tag">{scenario.dut}</span>',
+        f'<span class="title"><b>{escaped(scenario.name)}</b> {escaped(scenario.about)}{on_paper}</span>',
+        f'<span class="tag">{scenario.device}</span>',
         f'<span class="tag {scenario.standing}">{scenario.standing}</span>',
         '<span class="tag assumed">differs</span>' if result.differences else "",
         "</summary>",
@@ -83,7 +108,7 @@ def _result(result: Result, profile: Profile) -> str:
     parts += [f'<p class="reason">{escaped(remark)}</p>' for remark in result.remarks]
     if result.events:
         parts.append(timeline_svg(profile, result.events, _signals(result, profile), result.failure_marker))
-        markers = [event for event in result.events if isinstance(event, Marker)]
+        markers = steps_in(result.events)
         rows = [(n, f"{m.t:.3f} s", m.note) for n, m in enumerate(markers, 1)][-MAX_STEPS_LISTED:]
         parts.append(f'<div class="steps">{table(rows)}</div>')
     if result.around:
@@ -115,6 +140,7 @@ def _signals(result: Result, profile: Profile) -> list[str]:
             names += [name for name in step.action.values if not is_control(name)]
         elif expectation := expectation_of(step.action):
             names += expectation.condition.names
-    order = observable_names(profile)
+    seen = {name for event in result.events if isinstance(event, Observations) for name in event.values}
+    order = [*observable_names(profile), *sorted(seen)]
     chosen = [name for name in dict.fromkeys(names) if name in order][:MAX_ROWS]
     return sorted(chosen, key=lambda name: (not name.startswith("link."), order.index(name)))

@@ -10,12 +10,13 @@ from trainbus.text import printable
 
 def junit_xml(title: str, results: Sequence[Result], facts: Mapping[str, str]) -> str:
     counts = Counter(result.verdict for result in results)
+    errors = sum(result.is_error for result in results)
     totals = {
         "name": title,
         "tests": str(len(results)),
         "failures": str(counts["failed"]),
-        "errors": "0",
-        "skipped": str(counts["not run"]),
+        "errors": str(errors),
+        "skipped": str(counts["not run"] - errors),
         "time": f"{sum(result.seconds for result in results):.3f}",
     }
     root = ElementTree.Element(
@@ -25,16 +26,20 @@ def junit_xml(title: str, results: Sequence[Result], facts: Mapping[str, str]) -
     _properties(suite, facts)
     for result in results:
         scenario = result.scenario
-        names = {"classname": printable(f"{scenario.dut}.{scenario.group}"), "name": printable(scenario.name)}
+        names = {
+            "classname": printable(f"{scenario.device}.{scenario.group}"),
+            "name": printable(scenario.name),
+        }
         case = ElementTree.SubElement(suite, "testcase", names, time=f"{result.seconds:.3f}")
-        _properties(
-            case,
-            {"standing": scenario.standing, "about": scenario.about, "capture": str(result.capture or "")},
-        )
+        about = {"standing": scenario.standing, "about": scenario.about, "capture": str(result.capture or "")}
+        _properties(case, {**about, "capture_sha256": result.capture_sha256, **_times(result)})
         if result.verdict == "failed":
             kind = result.finding.check if result.finding else "expectation"
+            kind = "not-run" if result.is_strict_failure else kind
             failure = ElementTree.SubElement(case, "failure", message=printable(result.reason), type=kind)
             failure.text = "\n".join(map(printable, [result.reason, *result.around]))
+        elif result.is_error:
+            ElementTree.SubElement(case, "error", message=printable(result.reason))
         elif result.verdict == "not run":
             ElementTree.SubElement(case, "skipped", message=printable(f"not run: {result.reason}"))
         if result.remarks:
@@ -43,8 +48,18 @@ def junit_xml(title: str, results: Sequence[Result], facts: Mapping[str, str]) -
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 
 
+def _times(result: Result) -> dict[str, str]:
+    """In seconds. Each is named for its step, so that another run of the scenario gives it the same name."""
+    properties = {}
+    for one in result.measurements:
+        properties[f"time: {one.step}"] = f"{one.seconds:.3f}"
+        properties[f"limit: {one.step}"] = one.limit
+        properties[f"margin: {one.step}"] = f"{one.margin:.3f}"
+    return properties
+
+
 def _properties(parent: ElementTree.Element, values: Mapping[str, str]) -> None:
     properties = ElementTree.SubElement(parent, "properties")
     for name, value in values.items():
         if value:
-            ElementTree.SubElement(properties, "property", name=name, value=printable(value))
+            ElementTree.SubElement(properties, "property", name=printable(name), value=printable(value))

@@ -7,15 +7,18 @@ from gateway.bench.goals import lacking_for
 from gateway.bench.steps import (
     Action,
     Allow,
+    Also,
     Clear,
     Comparison,
     Condition,
     Expect,
+    Freeze,
     Given,
     Goal,
     Habit,
     Hold,
     Inject,
+    Mark,
     Press,
     Reach,
     Send,
@@ -33,13 +36,13 @@ from trainbus.events import End
 from trainbus.profile.model import Profile
 from trainbus.sim.base import Setting
 from trainbus.text import shorten
-from trainbus.zws.levels import ACTUAL, DEMANDED, LINE_VOLTAGE, SECOND_LINE_VOLTAGE, dead_band
+from trainbus.zws.levels import ACTUAL, DEMANDED, HYSTERESIS, LINE_VOLTAGE, SECOND_LINE_VOLTAGE, dead_band
 
 MAX_LINE = 4000
 
 _VERBS = (
     *("set", "release", "press", "wait", "expect", "inject", "clear", "send", "allow"),
-    *("reach", "settle", "given", "habit"),
+    *("reach", "settle", "given", "habit", "also", "mark", "freeze"),
 )
 _MOST_REMEMBERED = 4096
 _WITH_A_LEVEL = (DEMANDED, ACTUAL, LINE_VOLTAGE, SECOND_LINE_VOLTAGE)
@@ -69,9 +72,14 @@ def parse_setting(text: str, coaches: int) -> tuple[str, Setting]:
 class Language:
     """Parses the lines of a scenario into steps. Each mistake raises `SignalError`."""
 
-    def __init__(self, profile: Profile, dut: End, coaches: int, by_role: bool = False) -> None:
-        """Our own suite is written `by_role`, and is fitted to the roles that the profile has."""
-        self.vocabulary = Vocabulary(profile, dut, coaches, roles_first=by_role)
+    def __init__(
+        self, profile: Profile, dut: End, coaches: int, by_role: bool = False, is_pair: bool = False
+    ) -> None:
+        """Our own suite is written `by_role`, and is fitted to the roles that the profile has.
+
+        For a pair, we stand between two vehicles and can change what either sends.
+        """
+        self.vocabulary = Vocabulary(profile, dut, coaches, roles_first=by_role, is_pair=is_pair)
         self._profile, self._by_role = profile, by_role
         self._parsed: dict[str, Step | None] = {}
 
@@ -97,7 +105,8 @@ class Language:
         expectation = expectation_of(action)
         return None if expectation and not expectation.condition.comparisons else Step(text, action)
 
-    def condition(self, text: str) -> Condition:
+    def condition(self, text: str, held: bool | None = None) -> Condition:
+        """`held` says that it must stay true, or stay false. A noisy level then has more room to stay off."""
         comparisons, lag = [], 0.0
         for part in _split(r"\sand\s", text):
             match = re.fullmatch(r"([\w.]+)\s*(==|!=|<=|>=|=|<|>)\s*(.+)", part)
@@ -108,7 +117,9 @@ class Language:
             name = self._stand_in(match[1])
             if (match[1], name) == (DEMANDED, ACTUAL):
                 lag = self._profile.reactions.effort
-            comparisons.append(self._comparison(self.vocabulary.observed(name), match[2], match[3].strip()))
+            stays_off = held is not None and held != (match[2] == ">")
+            named = self.vocabulary.observed(name)
+            comparisons.append(self._comparison(named, match[2], match[3].strip(), stays_off))
         return Condition(text, tuple(comparisons), lag)
 
     def _action(self, verb: str, rest: str) -> Action:
@@ -145,6 +156,16 @@ class Language:
                 return Given(self._expectation(rest))
             case "habit":
                 return self._habit(rest)
+            case "also":
+                return Also(self._expectation(rest))
+            case "mark" if rest:
+                raise SignalError("mark takes nothing after it")
+            case "mark":
+                return Mark()
+            case "freeze" if not self.vocabulary.is_pair:
+                raise SignalError('freeze is for trainbus intercept, in a scenario with dut = "pair"')
+            case "freeze":
+                return Freeze(tuple(self.vocabulary.sent(item).signal for item in items))
         raise SignalError(f"there is no step {shorten(verb)!r}; {suggest(verb, _VERBS)}")
 
     def _reach(self, text: str) -> Reach:
@@ -184,7 +205,7 @@ class Language:
         roles = self._profile.roles
         return other if other and not roles.has(name) and roles.has(other) else name
 
-    def _comparison(self, named: Named, sign: str, text: str) -> Comparison:
+    def _comparison(self, named: Named, sign: str, text: str, stays_off: bool) -> Comparison:
         comparison = Comparison(named.signal, sign.replace("==", "="), self.vocabulary.value(named, text))
         if isinstance(comparison.value, str) and comparison.operator not in ("=", "!="):
             raise SignalError(f"{named.signal} is text, so compare it with = or !=")
@@ -193,7 +214,9 @@ class Language:
             return comparison
         # Below zero an effort is braking, which is no traction either. Our own suite also allows for noise.
         noise = dead_band(self._profile, named.role) if self._by_role else 0
-        return Comparison(named.signal, ">" if sign == ">" else "<=", signal.zero + noise)
+        return Comparison(
+            named.signal, ">" if sign == ">" else "<=", signal.zero + noise * (HYSTERESIS if stays_off else 1)
+        )
 
     def _expectation(self, text: str) -> Expect | Hold:
         seconds = self.vocabulary.seconds
@@ -202,16 +225,21 @@ class Language:
             condition, *time = _split(rf"\s{word}\s", text[never.end() if never else 0 :], 1)
             if not time:
                 continue
-            if word == "within":
-                return Expect(self.condition(condition), seconds(time[0]))
             if word == "for":
-                return Hold(self.condition(condition), seconds(time[0]), wanted=not never)
-            bounds = [seconds(part) for part in _split(r"\sand\s", time[0])]
+                return Hold(self.condition(condition, held=not never), seconds(time[0]), wanted=not never)
+            times, *origin = _split(r"\safter\s", time[0], 1)
+            after = self._origin(origin[0]) if origin else None
+            if word == "within":
+                return Expect(self.condition(condition), seconds(times), after=after)
+            bounds = [seconds(part) for part in _split(r"\sand\s", times)]
             if len(bounds) != 2 or bounds[0] >= bounds[1]:
                 raise SignalError("between takes an earlier and a later time, as in between 4 s and 5 s")
-            return Expect(self.condition(condition), within=bounds[1], not_before=bounds[0])
+            return Expect(self.condition(condition), within=bounds[1], not_before=bounds[0], after=after)
         ending = "for 2 s" if never else "within 2 s, between 1 s and 2 s, or for 2 s"
         raise SignalError(f"every expectation needs a deadline: end it with {ending}")
+
+    def _origin(self, text: str) -> Condition | typing.Literal["mark"]:
+        return "mark" if text.lower() in ("mark", "the mark") else self.condition(text)
 
     def _assignment(self, text: str) -> tuple[str, Setting] | None:
         name, equals, value = (part.strip() for part in text.partition("="))

@@ -1,37 +1,34 @@
 """A user's own Python model of a vehicle, on the bench in virtual time."""
 
 import functools
-import importlib
-import runpy
 import traceback
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from gateway.bench.rigs import VirtualRig
 from gateway.ports.base import Port
-from trainbus.errors import InputError, UsageError
+from gateway.rig.io_image import IoImage
+from gateway.rig.model import MODEL
+from gateway.rig.modules.base import Write
+from gateway.rig.modules.python_object import PythonModule, names_in
+from gateway.rig.ports import RigPort
+from trainbus.errors import InputError, PortError, UsageError
 from trainbus.events import OTHER_END, SENT_BY, End, Event, Finding, Rejected, States, Telegram, Tick
+from trainbus.sim.base import Setting
 from trainbus.sim.train import Train
 from trainbus.streams.decoders import byte_decoder
 
-PREFIX = "python:"
 STEP = 0.025
 
 
 @functools.cache
 def load_model(source: str) -> tuple[Any, End]:
     """The class that `python:FILE.py:CLASS` or `python:MODULE:CLASS` names, and the end that it models."""
-    where, _, name = source[len(PREFIX) :].rpartition(":")
+    where, _, name = source[len(MODEL) :].rpartition(":")
     if not where:
         raise UsageError(f"{source} is not python:FILE.py:CLASS")
-    try:
-        names = (
-            runpy.run_path(where)
-            if where.endswith(".py") or Path(where).is_file()
-            else vars(importlib.import_module(where))
-        )
-    except Exception as error:
-        raise InputError(f"cannot load the model {where}: {type(error).__name__}: {error}") from error
+    names = names_in(where, "the model")
     model = names.get(name)
     if not callable(getattr(model, "step", None)) or getattr(model, "role", None) not in OTHER_END:
         raise InputError(
@@ -47,14 +44,23 @@ def model_port(source: str) -> Port:
 class ModelRig(VirtualRig):
     """Calls `step(t, received) -> bytes` whenever bytes arrive for the model, and at least every 25 ms."""
 
-    def __init__(self, train: Train, source: str) -> None:
+    def __init__(self, train: Train, source: str, port: Port) -> None:
         super().__init__(train)
-        self.port = model_port(source)
-        self._class, self._model = load_model(source)[0], None
+        self.port = port
+        self.described = port.rig if isinstance(port, RigPort) else None
+        self._io = IoImage(self.described, has_simulated_coaches=True) if self.described else None
+        self._writes: list[Write] = self._io.rest_writes() if self._io else []
+        """What the model is to be given before its next step."""
+        self._class = load_model(source)[0]
+        self._model: Any = None
         self._decoder = byte_decoder(
             train.profile, "zws", "model", SENT_BY[train.external] if train.external else None
         )
         self._steps, self._crashed = 0, False
+
+    def work(self, values: Mapping[str, Setting]) -> None:
+        assert self._io is not None
+        self._writes += self._io.writes(self.now(), values)
 
     def poll(self, until: float) -> list[Event]:
         train = self._train
@@ -63,21 +69,41 @@ class ModelRig(VirtualRig):
         received = b"".join(
             e.raw for e in train.outgoing if isinstance(e, Telegram | Rejected) and e.bus == "zws"
         )
+        if self._io:
+            for offer in (event for event in train.outgoing if isinstance(event, States)):
+                self._writes += self._io.offered(offer)
+            self._writes += self._io.follow(t, train.motion.speed)
         train.outgoing.clear()
         if (received or t >= self._steps * STEP) and not self._crashed:
             for event in self._step(t, received):
                 train.receive(event)
         self._steps += t >= self._steps * STEP
-        return [*(e for e in (*events, *train.advance(t)) if not isinstance(e, States)), Tick(t)]
+        bound = self.described.bound_buses if self.described else ()
+        events += train.advance(t)
+        return [*(event for event in events if not isinstance(event, States) or event.bus in bound), Tick(t)]
 
     def _step(self, t: float, received: bytes) -> list[Event]:
         try:
             self._model = self._model or self._class()
-            sent = bytes(self._model.step(t, received) or b"")
+            sent, seen = self._exchange(t, received)
+        except PortError as error:
+            raise InputError(f"the rig file does not fit its model: {error}") from None
         except Exception as error:
             self._crashed = True
-            raised = f"{type(error).__name__}: {error}"
-            cause = f"{type(error).__name__} in line {traceback.extract_tb(error.__traceback__)[-1].lineno}"
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            raised = f"{type(error).__name__}: {error} ({Path(place.filename).name}:{place.lineno})"
+            cause = f"{type(error).__name__} in line {place.lineno}"
             en, pl = f"the model raised {raised}", f"model zgłosił wyjątek {raised}"
             return [Finding(t, "model", "model-crashed", en, "measured", pl=pl, cause=cause)]
-        return [*self._decoder.feed(sent, t), *self._decoder.idle(t)]
+        return [*self._decoder.feed(sent, t), *self._decoder.idle(t), *seen]
+
+    def _exchange(self, t: float, received: bytes) -> tuple[bytes, list[Event]]:
+        """One step of the model, with its controls before it and its observations after it."""
+        if not (self._io and self.described):
+            return bytes(self._model.step(t, received) or b""), []
+        ((name, module),) = self.described.modules.items()
+        assert isinstance(module, PythonModule)
+        module.instance, writes, self._writes = self._model, self._writes, []
+        module.write(writes)
+        sent = bytes(self._model.step(t, received) or b"")
+        return sent, self._io.events(t, name, module.read(self._io.bindings_read(name)))

@@ -1,9 +1,10 @@
 """The `trainbus_bench` fixture. pytest loads this for every project, so it imports nothing until used."""
 
+import contextlib
 import warnings
 from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pytest
 
@@ -28,7 +29,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         choices=("cab-car", "locomotive"),
         help="The end that we play. A device needs it.",
     )
-    add("--trainbus-profile", default="km", metavar="NAME_OR_FILE", help="km or a TOML file.")
+    add("--trainbus-rig", type=Path, metavar="FILE", help="A rig file, in place of --trainbus-dut.")
+    add("--trainbus-strict", action="store_true", help="Fail a test that cannot run on this bench.")
+    add("--trainbus-profile", metavar="NAME_OR_FILE", help="km or a TOML file.")
     add(
         "--trainbus-fault",
         action="append",
@@ -59,11 +62,18 @@ def pytest_configure(config: pytest.Config) -> None:
 def trainbus_bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
     """A bench that plays the other end of the train, in virtual time unless --trainbus-dut names a device."""
     from gateway.bench.api import Bench
-    from gateway.bench.run import Setup, capture_name, new_run_folder, open_engine
+    from gateway.bench.run import capture_name, new_run_folder
+    from gateway.bench.setup import Setup, open_engine
     from gateway.formats.profile_file import load_profile
     from gateway.options import SourceOptions
+    from gateway.rig.file import load_rig
+    from gateway.rig.io_port import ModuleLost
 
     given, marker = request.config.option, request.node.get_closest_marker("trainbus")
+    profile = None if given.trainbus_profile is None else load_profile(given.trainbus_profile)
+    rig = load_rig(given.trainbus_rig, profile) if given.trainbus_rig else None
+    if rig and given.trainbus_dut != "sim":
+        raise pytest.UsageError("the rig file names the connections, so leave out --trainbus-dut")
     wanted: dict[str, Any] = {"dut": "locomotive", "coaches": 3, "seed": 0}
     if marker and (marker.args or marker.kwargs.keys() - wanted.keys()):
         raise pytest.UsageError(f"the trainbus marker takes only the keywords {', '.join(wanted)}")
@@ -73,7 +83,7 @@ def trainbus_bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
     if dut not in ("locomotive", "cab-car"):
         raise pytest.UsageError(f'the trainbus marker takes dut="locomotive" or "cab-car", not {dut!r}')
     options = SourceOptions(
-        profile=load_profile(given.trainbus_profile),
+        profile=rig.profile if rig else profile,
         faults=given.trainbus_fault,
         can_options=dict(text.partition("=")[::2] for text in given.trainbus_can_option),
         fd=given.trainbus_fd,
@@ -81,7 +91,8 @@ def trainbus_bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
         dtr=given.trainbus_dtr,
     )
     setup = Setup(
-        source=given.trainbus_dut,
+        source=rig.source if rig else given.trainbus_dut,
+        rig=rig,
         role=given.trainbus_transmit_as,
         options=options,
         seed=seed,
@@ -94,9 +105,21 @@ def trainbus_bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
     folder = captures[0].parent if captures else new_run_folder(None, "pytest", given.trainbus_captures)
     captures.append(folder / capture_name(len(captures) + 1, request.node.name))
     request.node.user_properties.append(("capture", str(captures[-1])))
-    with open_engine(setup, dut, coaches, captures[-1]) as engine:
+    with contextlib.ExitStack() as stack:
+        try:
+            engine = stack.enter_context(open_engine(setup, dut, coaches, captures[-1]))
+        except ModuleLost as error:
+            _not_run(request.config, str(error))
         request.node.stash[_ENGINE] = engine
         yield Bench(engine)
+
+
+def _not_run(config: pytest.Config, reason: str) -> NoReturn:
+    if config.option.trainbus_strict:
+        raise pytest.fail.Exception(
+            f"not run, which --trainbus-strict makes a failure: {reason}", False
+        ) from None
+    raise pytest.skip.Exception(f"not run: {reason}") from None
 
 
 @pytest.hookimpl(wrapper=True)
@@ -110,10 +133,14 @@ def pytest_pyfunc_call(pyfuncitem: pytest.Function) -> Generator[None, object, o
 
     try:
         Bench(engine).start("off")
+        engine.expectations.measurements = []
         outcome = yield
         engine.conclude()
         for text in engine.differences.values():
             warnings.warn(f"difference: {text}", stacklevel=1)
     except NotRun as error:
-        raise pytest.skip.Exception(f"not run: {error}") from None
+        _not_run(pyfuncitem.config, str(error))
+    finally:
+        for one in engine.expectations.measurements:
+            pyfuncitem.user_properties.append((f"time: {one.step}", f"{one.seconds:.3f}"))
     return outcome

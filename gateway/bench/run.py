@@ -1,180 +1,35 @@
 """Runs scenarios, and keeps each verdict with its evidence."""
 
-import contextlib
-import functools
 import re
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 from pathlib import Path
 
-from gateway.bench import model
 from gateway.bench.engine import Engine
 from gateway.bench.result import Result
-from gateway.bench.rigs import LiveRig, VirtualRig
 from gateway.bench.scenario import Scenario
-from gateway.bench.skip_reasons import needs_isolation, skip_reason
+from gateway.bench.setup import Setup, open_engine
+from gateway.bench.skip_reasons import needs_isolation, skip_reason, unobservable, values_set
 from gateway.bench.starts import starting_steps
-from gateway.bench.steps import Inject, Set, Start, Step
+from gateway.bench.steps import Action, Also, Inject, Reach, Set, Start, Step, expectation_of
 from gateway.bench.verdicts import NotRun, ScenarioFailed, Unjudged
-from gateway.bench.waivers import require_reasons
-from gateway.formats.capture_writer import CaptureWriter
 from gateway.formats.writing import unwritable
-from gateway.options import SourceOptions
-from gateway.ports.base import Port
-from gateway.ports.opening import is_hardware, is_live, open_port
-from gateway.runtime import endings
-from trainbus.errors import UsageError
-from trainbus.events import HEARD_BY, OTHER_END, End, Event, Notice
-from trainbus.sim.faults import planted
+from gateway.rig.io_port import ModuleLost
+from gateway.rig.model import SPEED
+from trainbus.events import HEARD_BY
 from trainbus.sim.injection import Injection
-from trainbus.sim.train import Train
 from trainbus.zws.safe_state import is_restrictive
 
 RUNS = Path("trainbus-runs")
 NEEDS_A_NEW_DEVICE = "it needs a device that the bench itself has just switched on"
-MOST_WARNINGS = 20
 ATTEMPTS = 3
 """A scenario that a short stall of this computer has spoiled is run this often at most."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Setup:
-    """Says which device is under test, and how it is reached."""
-
-    source: str = "sim"
-    role: End | None = None
-    """The end that we play. Only the simulator lets it be left open."""
-    options: SourceOptions = field(default_factory=SourceOptions)
-    seed: int = 0
-    operator: Callable[[str], None] | None = None
-    warn: Callable[[str], None] = lambda _: None
-    """Gets each warning about the connection."""
-    is_isolated: bool = False
-    """The user has confirmed that a real device can move nothing."""
-    own_waivers: Mapping[str, str] = field(default_factory=dict)
-    """Those that hold beside the profile's."""
-
-    def __post_init__(self) -> None:
-        """Refuses, before anything is opened, a device that must not or cannot be tested."""
-        source = self.source
-        if not (is_live(source) or self._is_model) or source.lower().startswith("pcm:"):
-            raise UsageError(f"--dut takes sim, serial:, can:, audio: or python:, not {source}")
-        if self.real_time and self.role is None:
-            raise UsageError(f"this would send to {source}; say which end we play, with --transmit-as")
-        if self.options.faults and (self.real_time or self._is_model):
-            raise UsageError("--fault plants a fault in the simulator; for a device, give it to trainbus sim")
-        planted(self.options.faults, profile=self.options.active_profile)  # The profile must show each one.
-        for fault in planted(self.options.faults, self.role) if self.role else ():
-            raise UsageError(f"{fault} is a fault of the {self.role}, and that is the end that we play")
-        if not self.ends:
-            raise UsageError(f"{source} is a {self.role}, so we cannot play that end too")
-        require_reasons(self.waivers)
-
-    @functools.cached_property
-    def waivers(self) -> dict[str, str]:
-        """The reason for each waived scenario or check."""
-        return {**self.options.active_profile.waivers, **self.own_waivers}
-
-    @property
-    def may_set_spare_bits(self) -> bool:
-        return self.is_isolated or not self.real_time
-
-    @property
-    def _is_model(self) -> bool:
-        return self.source.startswith(model.PREFIX)
-
-    @property
-    def real_time(self) -> bool:
-        return is_hardware(self.source)
-
-    @property
-    def ends(self) -> list[End]:
-        """Those that can be tested here."""
-        present = [model.load_model(self.source)[1]] if self._is_model else list(OTHER_END.values())
-        return [end for end in present if end != self.role]
-
-    def wrong_end(self, dut: End) -> str | None:
-        return None if dut in self.ends else f"it tests a {dut}, and that is the end that we play"
-
-    def unopened_port(self, dut: End) -> Port | None:
-        """`None` for the simulator, which has no limits."""
-        if self._is_model:
-            return model.model_port(self.source)
-        return open_port(self.source, self.options, OTHER_END[dut]) if self.real_time else None
-
-    def open_rig(
-        self, dut: End, coaches: int, preset: Mapping[str, int], pins: Mapping[str, int]
-    ) -> VirtualRig:
-        """Our end sends the signals of `preset` and `pins` from its first telegram on. A scenario can
-        release the former, and the latter hold even in the safe state."""
-        port = self.unopened_port(dut)
-        train = Train(
-            self.options.active_profile,
-            coaches=coaches,
-            faults=planted(self.options.faults, dut),
-            external=dut if port else None,
-            seed=self.seed,
-        )
-        if dut == "locomotive":
-            train.set("desk.attentive", True)
-        for name, value in {**preset, **pins}.items():
-            train.force(OTHER_END[dut], f"{HEARD_BY[dut]}.{name}", value)
-        if port is None:
-            return VirtualRig(train)
-        return LiveRig(train, port, pins) if self.real_time else model.ModelRig(train, self.source)
-
-
-@contextlib.contextmanager
-def open_engine(
-    setup: Setup,
-    dut: End,
-    coaches: int,
-    capture: Path | None = None,
-    force: bool = False,
-    *,
-    preset: Mapping[str, int] | None = None,
-    pins: Mapping[str, int] | None = None,
-) -> Iterator[Engine]:
-    """However the block ends, a device is left in the safe state and the capture is whole."""
-    profile = setup.options.active_profile
-    warnings: dict[str, None] = {}
-
-    def keep_warning(event: Event) -> None:
-        if isinstance(event, Notice) and event.kind == "warning" and len(warnings) < MOST_WARNINGS:
-            warnings[event.message] = None
-
-    engine: Engine | None = None
-
-    def stop_sending() -> None:
-        """pytest takes a second over an interrupt before it tears its fixtures down."""
-        if engine:
-            engine.rig.stop()
-
-    def show_warnings() -> None:
-        """Only once the device is safe: a paused terminal must not leave a scenario standing half way."""
-        for message in warnings:
-            setup.warn(message)
-
-    with contextlib.ExitStack() as stack:
-        if setup.real_time:
-            stack.enter_context(endings.as_interrupts(first=stop_sending))
-            stack.callback(show_warnings)
-        files = stack.enter_context(contextlib.ExitStack())
-        rig = setup.open_rig(dut, coaches, preset or {}, pins or {})
-        engine = Engine(rig, profile, dut, coaches, setup.operator, setup.waivers)
-        stack.callback(engine.close)
-        engine.sinks.append(keep_warning)
-        if capture:
-            source = f"a simulated {OTHER_END[dut]} and coaches, against {setup.source}"
-            started = datetime.now(UTC).isoformat(timespec="milliseconds") if setup.real_time else None
-            writer = CaptureWriter(capture, profile, source, synthetic=True, started=started, force=force)
-            engine.sinks.append(files.enter_context(writer).write)
-        yield engine
-
-
 def unrunnable(scenario: Scenario, setup: Setup) -> Result | None:
     """The result for a scenario of the other end, one that is waived, or one that the profile rules out."""
+    if scenario.is_pair:
+        return Result(scenario, reason="it tests a pair, so it is for trainbus intercept", shared_reason=True)
     if reason := setup.wrong_end(scenario.dut):
         return Result(scenario, reason=reason, shared_reason=True)
     if waiver := setup.waivers.get(scenario.name.lower()):
@@ -199,13 +54,23 @@ def run_scenario(
                 continue
         except NotRun as error:
             result.reason = str(error)
+        except ModuleLost as error:
+            _note_lost_module(result, error, setup)
         break
     return result
 
 
+def _note_lost_module(result: Result, error: ModuleLost, setup: Setup) -> None:
+    """Whatever the scenario had come to, the device may not have got what it was given."""
+    setup.warn(str(error))
+    result.shared_reason = result.capture is None
+    result.verdict, result.reason, result.unjudged = "not run", f"unjudged: {error}", True
+    result.failure = result.finding = result.failed_state = None
+
+
 def _attempt(scenario: Scenario, setup: Setup, result: Result, capture: Path | None, force: bool) -> None:
     refuse_impossible(scenario, setup)
-    preset = {**_opening_brakes(scenario, setup), **scenario.preset}
+    preset = {**_withheld(scenario, setup), **_opening_brakes(scenario, setup), **scenario.preset}
     with open_engine(setup, scenario.dut, scenario.coaches, capture, force, preset=preset) as engine:
         result.capture = capture
         engine.sinks.append(result.events.append)
@@ -218,6 +83,25 @@ def _set_aside(capture: Path | None, attempt: int) -> None:
             capture.replace(capture.with_name(capture.name.replace(".jsonl", f".attempt-{attempt}.jsonl")))
         except OSError as error:
             raise unwritable(capture, error) from None
+
+
+def _withheld(scenario: Scenario, setup: Setup) -> dict[str, int]:
+    """The commands that a desk at rest would give, and that would power a real locomotive down.
+
+    The scenario before may have left it ready. To lower and raise its pantograph again would only take time.
+    """
+    if not (setup.real_time and scenario.dut == "locomotive" and scenario.start != "off"):
+        return {}
+    return setup.options.active_profile.roles.write("command", {"pantograph_lower": 0, "main_breaker_off": 0})
+
+
+def _take_over(engine: Engine, withheld: Iterable[str]) -> None:
+    """Puts our desk where the locomotive already is, and lets it command again."""
+    values: dict[str, bool | None] = {f"command.{name}": None for name in withheld}
+    if values and engine.image.of_role("status.main_breaker_off") is False:
+        values = {"desk.pantograph": True, "desk.main_breaker": True, **values}
+    if values:
+        engine.do(Step("take over the pantograph and the main breaker", Set(values)))
 
 
 def _opening_brakes(scenario: Scenario, setup: Setup) -> dict[str, int]:
@@ -239,25 +123,60 @@ def _opening_brakes(scenario: Scenario, setup: Setup) -> dict[str, int]:
 
 def refuse_impossible(scenario: Scenario, setup: Setup) -> None:
     """Before the port is opened, so that a device is never moved for a scenario that cannot finish."""
+    for reason in skip_reasons_of(scenario, setup):
+        raise NotRun(reason)
+
+
+def skip_reasons_of(scenario: Scenario, setup: Setup) -> Iterator[str]:
+    """Each thing that the connection or the rig lacks for a scenario, in words. It opens nothing."""
     if scenario.needs_a_new_device and setup.real_time:
-        raise NotRun(NEEDS_A_NEW_DEVICE)
-    port, profile = setup.unopened_port(scenario.dut), setup.options.active_profile
-    for step in (*starting_steps(scenario.start, scenario.dut, profile, setup.real_time), *scenario.steps):
-        if reason := skip_reason(step.action, port, profile, scenario.dut, bool(setup.operator)):
-            raise NotRun(reason)
+        yield NEEDS_A_NEW_DEVICE
+    port, profile, rig = setup.unopened_port(scenario.dut), setup.options.active_profile, setup.rig
+    for step in _all_steps(scenario, setup):
+        # Each control of a step is asked for by itself, so that all that is lacking gets named.
+        parts: list[Action] = [Set({name: value}) for name, value in values_set(step.action).items()]
+        for action in parts or [step.action]:
+            if reason := skip_reason(action, port, profile, scenario.dut, bool(setup.operator)):
+                yield reason
         if needs_isolation(step.action) and not setup.may_set_spare_bits:
-            raise NotRun(
-                "it sets bits of unknown meaning; if the device can move nothing, add --isolated-bench"
-            )
+            yield "it sets bits of unknown meaning; if the device can move nothing, add --isolated-bench"
+    if scenario.needs_speed and rig and SPEED not in (*rig.outputs, *rig.unused):
+        yield f'the cab car must know its speed; bind {SPEED}, or write "unused" if it takes it from the bus'
+
+
+def unjudged_parts_of(scenario: Scenario, setup: Setup) -> list[str]:
+    """Why each of its `also` steps would be left out."""
+    port, profile = setup.unopened_port(scenario.dut), setup.options.active_profile
+    names = [step.action.expectation.names for step in scenario.steps if isinstance(step.action, Also)]
+    return list(
+        dict.fromkeys(filter(None, (unobservable(n, port, profile, bool(setup.operator)) for n in names)))
+    )
+
+
+def _all_steps(scenario: Scenario, setup: Setup) -> list[Step]:
+    start = starting_steps(scenario.start, scenario.dut, setup.options.active_profile, setup.real_time)
+    return [*start, *scenario.steps]
+
+
+def _brief_the_operator(scenario: Scenario, setup: Setup) -> None:
+    """On a rig, only for a scenario in which a person has something to do."""
+    if not (setup.operator and setup.real_time):
+        return
+    request = f"For {scenario.name}, put the {scenario.dut} at rest, with every control at its default"
+    if setup.rig:
+        actions, theirs = [step.action for step in _all_steps(scenario, setup)], setup.rig.by_operator
+        expectations = filter(None, map(expectation_of, actions))
+        watched = sorted(theirs.intersection(name for one in expectations for name in one.names))
+        if not watched and theirs.isdisjoint(name for action in actions for name in values_set(action)):
+            return
+        request += f", and get ready to watch {', '.join(watched)}" if watched else ""
+    setup.operator.carry_out(request)
 
 
 def _run(scenario: Scenario, setup: Setup, engine: Engine, result: Result) -> None:
     state: Start | None = "off"
     try:
-        if setup.operator and setup.real_time:
-            setup.operator(
-                f"For {scenario.name}, put the {scenario.dut} at rest, with every control at its default"
-            )
+        _brief_the_operator(scenario, setup)
         first, *others = starting_steps(scenario.start, scenario.dut, engine.profile, setup.real_time)
         if scenario.begins_in_silence:
             engine.do(Step("inject silence", Inject(Injection("silence"))))
@@ -265,8 +184,10 @@ def _run(scenario: Scenario, setup: Setup, engine: Engine, result: Result) -> No
         engine.refuse_impossible(scenario.steps)  # By now a gateway on the way has made itself known.
         state = scenario.start
         for step in others:
+            if isinstance(step.action, Reach):
+                _take_over(engine, _withheld(scenario, setup))
             engine.do(step)
-        state = None
+        state, engine.expectations.measurements = None, []
         for step in scenario.steps:
             engine.do(step)
         engine.conclude()
@@ -276,10 +197,15 @@ def _run(scenario: Scenario, setup: Setup, engine: Engine, result: Result) -> No
             state = engine.driver.stage
         stage = f"while bringing the {scenario.dut} to the state {scenario.start}" if state else ""
         result.note_failure(failure, engine, stage)
+        if state and failure.missed and not failure.cause:
+            result.advice = "if the vehicle is only slow, lengthen that time under [reactions] in a profile"
+            result.advice += ", as trainbus survey does" if scenario.dut == "locomotive" else ""
         result.failed_state = state
     finally:
         result.seconds, result.provoked = engine.image.t, list(engine.provoked)
         result.note_remarks(engine, setup.waivers)
+        result.note_identifiers(engine)
+        result.measurements = [] if state else engine.expectations.measurements
 
 
 def new_run_folder(folder: Path | None, kind: str = "test", runs: Path | None = None) -> Path:

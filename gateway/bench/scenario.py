@@ -1,6 +1,7 @@
 """Scenarios, and the files that they are written in."""
 
 import functools
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,8 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 from gateway.bench.language import Language
-from gateway.bench.steps import Start, Step, seconds_of
+from gateway.bench.steps import Expect, Mark, Start, Step, expectation_of, seconds_of
+from gateway.rig.model import SPEED
 from trainbus.document import DocumentError, convert, fold_keys, parse_toml
 from trainbus.errors import InputError, SignalError, suggest
 from trainbus.events import End
@@ -21,7 +23,8 @@ from trainbus.sim.train import DEFAULT_COACHES, MAX_COACHES
 from trainbus.text import shorten
 
 FORMAT = 2
-"""Version 2 adds the steps `reach`, `settle`, `given` and `habit`, and injections that have a count."""
+"""Version 2 adds a pair as the device, injections that have a count, `after`, and the steps `reach`,
+`settle`, `given`, `habit`, `also`, `mark` and `freeze`."""
 MAX_STEPS = 10_000
 MAX_TOTAL_SECONDS = 4 * 3600.0
 
@@ -31,7 +34,7 @@ class Written(Struct, kw_only=True):
 
     name: Annotated[str, Meta(min_length=1, max_length=100)] | None = None
     about: Annotated[str, Meta(max_length=2000)] = ""
-    dut: End
+    dut: Literal["cab-car", "locomotive", "pair"]
     standing: Literal["specified", "assumed"] = "assumed"
     start: Start = "off"
     coaches: Annotated[int, Meta(ge=0, le=MAX_COACHES)] | None = None
@@ -58,6 +61,15 @@ class Scenario:
     """Raw values, by signal, that our end sends from the moment when the device is switched on."""
     begins_in_silence: bool = False
     """Our end sends nothing until a step clears that."""
+
+    is_pair: bool = False
+    """It is for `intercept`, between two real vehicles. Its `dut` is then the locomotive."""
+    needs_speed: bool = False
+    """A cab car on a rig must be given the speed of the train."""
+
+    @property
+    def device(self) -> str:
+        return "pair" if self.is_pair else self.dut
 
     @property
     def needs_a_new_device(self) -> bool:
@@ -100,10 +112,13 @@ def fitted(
     """`written` with its steps parsed for `profile`. Our own scenarios are `built_in`."""
     size = coaches if written.coaches is None else written.coaches
     steps: tuple[Step, ...] = ()
-    skip_reason = _needs(written.needs, file).lacking(profile) or ""
+    is_pair = written.dut == "pair"
+    dut: End = "locomotive" if written.dut == "pair" else written.dut
+    needs = [name.strip().lower() for name in written.needs]
+    skip_reason = _needs([name for name in needs if name != SPEED], file).lacking(profile) or ""
     try:
         if not skip_reason:
-            steps = _steps(written.steps, _language(profile, written.dut, size, built_in), file_text, file)
+            steps = _steps(written.steps, _language(profile, dut, size, built_in, is_pair), file_text, file)
     except _StepError as error:
         # Our own scenarios are free of mistakes, so there it is the profile that does not fit.
         if not built_in:
@@ -111,7 +126,17 @@ def fitted(
         skip_reason = str(error.cause)
     name, about, group = written.name or "", " ".join(written.about.split()), Path(file).stem
     return Scenario(
-        name, about, written.dut, written.standing, written.start, size, steps, group, skip_reason
+        name,
+        about,
+        dut,
+        written.standing,
+        written.start,
+        size,
+        steps,
+        group,
+        skip_reason,
+        is_pair=is_pair,
+        needs_speed=SPEED in needs,
     )
 
 
@@ -127,10 +152,9 @@ class _StepError(Exception):
         self.cause = cause
 
 
-def _needs(names: Sequence[str], file: str) -> Needs:
+def _needs(wanted: Sequence[str], file: str) -> Needs:
     """Each name is a role, or a bus."""
     roles = [f"{bus}.{role}" for bus, listed in ROLES.items() for role in listed]
-    wanted = [name.strip().lower() for name in names]
     for name in wanted:
         if "." in name and name not in roles:
             raise InputError(f"{file}: needs: {shorten(name)!r} is no role; {suggest(name, roles)}")
@@ -164,6 +188,9 @@ def _steps(written: str | list[str], language: Language, file_text: str, file: s
     found = tuple(step for step in steps if step)
     if not found:
         raise InputError(f"{file}: steps: there are none, so nothing would be tested")
+    for step in itertools.takewhile(lambda step: not isinstance(step.action, Mark), found):
+        if isinstance(expectation := expectation_of(step.action), Expect) and expectation.after:
+            raise InputError(f"{file}: {shorten(step.text, 60)!r}: after needs the step mark before it")
     if sum(seconds_of(step.action) for step in found) > MAX_TOTAL_SECONDS:
         raise InputError(f"{file}: steps: take longer than the limit of {MAX_TOTAL_SECONDS / 3600:g} hours")
     return found

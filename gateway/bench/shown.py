@@ -1,6 +1,7 @@
 """The present value of a signal, in the words of a failure."""
 
 from trainbus.analysis.describe import signal_text, state_text
+from trainbus.analysis.observations import seen_text
 from trainbus.analysis.process_image import ProcessImage
 from trainbus.events import CHANNELS
 
@@ -17,4 +18,6 @@ def shown(image: ProcessImage, name: str) -> str:
         return text if isinstance(value, bool) or text == str(value) else f"{value} ({text})"
     if bus == "ibis":
         return repr(value)
+    if name in image.observations:
+        return seen_text(value)
     return value if isinstance(value, str) else state_text(value)

@@ -11,10 +11,12 @@ from gateway.bench.engine import Engine
 from gateway.bench.goals import lacking_for
 from gateway.bench.language import Language
 from gateway.bench.result import Result
-from gateway.bench.run import NEEDS_A_NEW_DEVICE, Setup, open_engine, refuse_impossible, unrunnable
+from gateway.bench.run import NEEDS_A_NEW_DEVICE, refuse_impossible, unrunnable
 from gateway.bench.scenario import Scenario
+from gateway.bench.setup import Setup, open_engine
 from gateway.bench.starts import starting_steps
 from gateway.bench.steps import Reach, Step, Wait
+from gateway.bench.stopwatch import closest
 from gateway.bench.traffic import Traffic
 from gateway.bench.verdicts import MeasurementLost, NotRun, ScenarioFailed, Unjudged
 from trainbus.errors import UsageError
@@ -84,6 +86,7 @@ class Soak:
                         return
                 finally:
                     self._engine, whole.seconds = None, self.elapsed
+                    whole.note_identifiers(engine)
                     whole.note_remarks(engine, self._setup.waivers)
 
     def results(self) -> list[Result]:
@@ -125,8 +128,11 @@ class Soak:
         """Whether the steps ran to their end. A failure is noted in `result`, and raised."""
         try:
             engine.tidy()
+            engine.expectations.measurements = []
             for step in steps:
                 engine.do(step)
+            if result is not self._whole:
+                result.measurements = closest([*result.measurements, *engine.expectations.measurements])
         except ScenarioFailed as failure:
             result.note_failure(failure, engine)
             result.reason = f"after {self.elapsed:.0f} s of the soak: {result.reason}"
@@ -158,9 +164,11 @@ class Soak:
 
 def _before_it_runs(scenario: Scenario, setup: Setup) -> Result:
     """A result that has a reason only if the scenario cannot run here."""
-    if scenario.dut != "locomotive":
+    if scenario.device != "locomotive":
         return Result(
-            scenario, reason="it tests a cab-car, and a soak tests a locomotive", shared_reason=True
+            scenario,
+            reason=f"it tests a {scenario.device}, and a soak tests a locomotive",
+            shared_reason=True,
         )
     if scenario.needs_a_new_device:
         return Result(scenario, reason=NEEDS_A_NEW_DEVICE)

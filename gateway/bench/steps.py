@@ -88,6 +88,12 @@ class Expect:
     condition: Condition
     within: float
     not_before: float = 0.0
+    after: Condition | Literal["mark"] | None = None
+    """The times count from the last mark, or from when this came true since then. By default, from now."""
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.condition.names, *(self.after.names if isinstance(self.after, Condition) else ())]
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +107,10 @@ class Hold:
     def __post_init__(self) -> None:
         if not self.seconds:
             raise SignalError("watching for no time at all would show nothing")
+
+    @property
+    def names(self) -> list[str]:
+        return self.condition.names
 
 
 @dataclass(frozen=True, slots=True)
@@ -164,8 +174,42 @@ class Habit:
     expectation: Expect | Hold
 
 
+@dataclass(frozen=True, slots=True)
+class Also:
+    """An expectation that is left out, with a remark, where the bench cannot observe what it names."""
+
+    expectation: Expect | Hold
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """Starts the time from which several expectations count."""
+
+
+@dataclass(frozen=True, slots=True)
+class Freeze:
+    """Between two vehicles, keeps signals at the values that last went on."""
+
+    names: tuple[str, ...]
+
+
 Action: TypeAlias = (
-    Set | Press | Wait | Expect | Hold | Inject | Clear | Send | Allow | Reach | Settle | Given | Habit
+    Set
+    | Press
+    | Wait
+    | Inject
+    | Clear
+    | Send
+    | Allow
+    | Reach
+    | Settle
+    | Mark
+    | Freeze
+    | Expect
+    | Hold
+    | Given
+    | Habit
+    | Also
 )
 
 
@@ -177,7 +221,7 @@ class Step(NamedTuple):
 
 
 def expectation_of(action: Action) -> Expect | Hold | None:
-    if isinstance(action, Given | Habit):
+    if isinstance(action, Given | Habit | Also):
         return action.expectation
     return action if isinstance(action, Expect | Hold) else None
 

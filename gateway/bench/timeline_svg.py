@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from trainbus.analysis.process_image import Timeline, Value, bus_signals
-from trainbus.events import Event, Marker, Rejected
+from trainbus.events import Event, Marker, Observations, Rejected
 from trainbus.profile.model import Profile
 from trainbus.text import printable, shorten
 
@@ -18,6 +18,10 @@ def escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
+def steps_in(events: Sequence[Event]) -> list[Marker]:
+    return [event for event in events if isinstance(event, Marker) and not isinstance(event, Observations)]
+
+
 def timeline_svg(
     profile: Profile, events: Sequence[Event], names: Sequence[str], failure: Marker | None
 ) -> str:
@@ -25,13 +29,15 @@ def timeline_svg(
     for event in events:
         timeline.feed(event)
     end, bottom = timeline.image.t or 1.0, _TOP + _ROW * len(names)
+    # The events of a soak or of a pair begin long after the clock.
+    start = min(math.floor(events[0].t), end - 1.0) if events and end > 1 else 0.0
 
     def x(t: float) -> float:
-        return round(_LEFT + _WIDTH * t / end, 1)
+        return round(_LEFT + _WIDTH * max(t - start, 0.0) / (end - start), 1)
 
     parts = [f'<svg viewBox="0 0 1000 {bottom + 34}" role="img" aria-label="Signals over time">']
-    step = next(s * 10**e for e in range(-2, 7) for s in (1, 2, 5) if end / (s * 10**e) <= 12)
-    for t in (n * step for n in range(math.floor(end / step) + 1)):
+    step = next(s * 10**e for e in range(-2, 7) for s in (1, 2, 5) if (end - start) / (s * 10**e) <= 12)
+    for t in (n * step for n in range(math.ceil(start / step), math.floor(end / step) + 1)):
         parts.append(f'<path class="grid" d="M{x(t)} {_TOP}V{bottom + 14}"/>')
         parts.append(f'<text class="axis" x="{x(t)}" y="{bottom + 28}">{t:g} s</text>')
     signals = bus_signals(profile)
@@ -50,7 +56,7 @@ def timeline_svg(
     parts.append(f'<path class="rejected" d="{marks}"/>')
 
     last_label = -math.inf
-    markers = [event for event in events if isinstance(event, Marker)]
+    markers = steps_in(events)
     for number, marker in enumerate(markers, 1):
         failed = marker is failure
         if failed or len(markers) <= MAX_STEPS_DRAWN:

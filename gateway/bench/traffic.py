@@ -13,7 +13,7 @@ from gateway.bench.generated.obedience import garbage_lines, lacking_room, lacki
 from gateway.bench.generated.recipe import HAS_STOPPED_PULLING, PULLS, hold_the_demand
 from gateway.bench.generated.sequences import controls_of, walk_lines, walks
 from gateway.bench.goals import lacking_for
-from gateway.bench.run import Setup
+from gateway.bench.setup import Setup
 from gateway.bench.wandering import Wandering
 from trainbus.text import spaced_hex
 from trainbus.zws.levels import LINE_VOLTAGE

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from gateway.bench.steps import Send
+from trainbus.analysis.observations import DIRECTIONS, KINDS, RIG, is_observation
 from trainbus.analysis.process_image import bus_signals, matching, observable_names, resolve
 from trainbus.document import DocumentError, convert, one_of
 from trainbus.errors import SignalError
@@ -69,18 +70,24 @@ def _number(name: str, text: str) -> float:
 class Vocabulary:
     """Turns what a user wrote, as text or as Python values, into the checked parts of steps."""
 
-    def __init__(self, profile: Profile, dut: End, coaches: int, roles_first: bool = False) -> None:
+    def __init__(
+        self, profile: Profile, dut: End, coaches: int, roles_first: bool = False, is_pair: bool = False
+    ) -> None:
         """A name is a signal's, or else a role's. With `roles_first`, as in our own suite, the role wins."""
         self.profile, self.dut, self.coaches = profile, dut, coaches
-        self._roles_first = roles_first
+        self._roles_first, self.is_pair = roles_first, is_pair
         self._observable = observable_names(profile)
         self._theirs = (f"{SENT_BY[dut]}.", *([f"{SUPPLY}."] if dut == "locomotive" else []))
         """The prefixes of what only the device can send."""
+        if is_pair:
+            self._theirs = ()
 
     def observed(self, name: str) -> Named:
         """Anything that a condition can name."""
         if is_control(name):
             raise SignalError(f"{name} is a control; a scenario can only expect what is on the bus")
+        if is_observation(name.lower()) and RIG not in self.profile.buses:
+            return Named(name.lower())
         return self._named(name, self._observable, _ALL_ROLES)
 
     def sent(self, name: str) -> Named:
@@ -89,7 +96,7 @@ class Vocabulary:
             raise SignalError(f"{name} comes from the {self.dut} under test, so the bench cannot set it")
         signals = [full for full in bus_signals(self.profile) if not full.startswith(self._theirs)]
         named = self._named(name, signals, [role for role in _ALL_ROLES if not role.startswith(self._theirs)])
-        if named.signal == self.profile.roles.full_name(f"{HEARD_BY[self.dut]}.dynamic_bit"):
+        if named.signal in (self.profile.roles.full_name(f"{channel}.dynamic_bit") for channel in CHANNELS):
             raise SignalError("the bench moves the dynamic bit itself; to stop it, inject frozen-bit")
         return named
 
@@ -121,6 +128,8 @@ class Vocabulary:
             fields = (field for record in self.profile.ibis.records.values() for field in record.fields)
             is_number = any(field.name == own and field.kind in ("digits", "nibble") for field in fields)
             return _number(name, str(value)) if is_number else unquoted(str(value))
+        if bus == RIG and bus not in self.profile.buses:
+            return _observed_value(name, value)
         if bus == SUPPLY:
             return _number(name, value) if isinstance(value, str) else _at_least_zero(name, value)
         if isinstance(value, str):
@@ -248,6 +257,19 @@ class Vocabulary:
                 raise SignalError(reason)
             name = self.profile.roles.signal(f"{cable}.{name}") or name
         return [functions[name].plus.lower(), functions[name].minus.lower()] if name in functions else [name]
+
+
+def _observed_value(name: str, value: Setting) -> Setting:
+    """An observation of the user's own may be a switch or a number."""
+    kind, text = KINDS.get(name), str(value)
+    if kind == "direction":
+        return str(_one_of(value, DIRECTIONS, name))
+    number = re.fullmatch(rf"(-?(?:{_NUMBER}))\s*(?:bar)?", text, re.I)
+    if number and kind != "switch":
+        return float(number[1].replace(",", "."))
+    if kind == "number":
+        raise SignalError(f"{name} takes a number, not {shorten(text)!r}")
+    return parse_switch(name, text)
 
 
 def _found(name: str, known: list[str]) -> str | None:

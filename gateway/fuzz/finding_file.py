@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.bench.run import Setup
 from gateway.bench.scenario import FORMAT
+from gateway.bench.setup import Setup
 from gateway.formats.capture_writer import CaptureWriter
 from gateway.formats.writing import write_text
 from gateway.fuzz.progress import Found

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from time import monotonic
 
-from gateway.bench.run import Setup
+from gateway.bench.setup import Setup
 from trainbus.analysis.process_image import resolve
 from trainbus.errors import UsageError
 from trainbus.events import HEARD_BY

@@ -46,6 +46,12 @@ def results(campaign: Campaign) -> list[Result]:
         for state, reason in (target.skipped_states | unreached).items():
             about = f"cases that begin in the state {state}"
             listed.append(Result(_heading(state, about, target.dut, "states"), reason=reason))
+    if not campaign.progress.has_confirmed_finding and (cause := campaign.reason_against_a_verdict()):
+        reason = f"the campaign could not be carried out; {cause}"
+        for result in (result for result in listed if result.verdict == "passed"):
+            result.verdict, result.reason = "not run", reason
+        whole = _heading("campaign", "The campaign as a whole.", next(iter(campaign.targets)), "states")
+        listed.insert(0, Result(whole, reason=reason, is_error=True))
     return listed
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from gateway.bench.vocabulary import MAX_SECONDS
-from gateway.fuzz.states import StateLines, word_for
+from gateway.fuzz.states import CanSet, StateLines, word_for
 from trainbus.analysis.describe import signal_text
 from trainbus.can.encoder import CanEncoder
 from trainbus.can.layout import Frame
@@ -20,11 +20,14 @@ _MAX_COMMENT = 300
 class Script:
     """Writes the lines that play cases to one end of the train."""
 
-    def __init__(self, profile: Profile, dut: End, pins: Mapping[str, int], has_desk: bool, fd: bool) -> None:
+    def __init__(
+        self, profile: Profile, dut: End, pins: Mapping[str, int], has_desk: bool, fd: bool, can_set: CanSet
+    ) -> None:
         """Without `has_desk` the device is a cab car that we cannot operate, and is taken as it stands."""
         self._profile, self._channel = profile, HEARD_BY[dut]
         self._pins, self._has_desk, self._fd = pins, has_desk, fd
-        self._states = StateLines(profile, dut, has_desk)
+        self._states = StateLines(profile, dut, has_desk, can_set)
+        self._can_set = can_set
 
     def opening(self) -> list[str]:
         """Sets the pins."""
@@ -46,7 +49,7 @@ class Script:
                 seconds_to_wait = 0.0
             seconds_to_wait += move.wait
         lines += _wait(seconds_to_wait)
-        if still_forced := _left_forced(case):
+        if still_forced := [name for name in _left_forced(case) if self._can_set(name, None)]:
             lines.append(f"release {', '.join(still_forced)}")
         if case.takes_over:
             lines.append("clear")
@@ -79,6 +82,8 @@ class Script:
             frames = self._halves(move, number)
             return [f"send can 0x{frame.identifier:X} {spaced_hex(frame.data)}" for frame in frames]
         if move.kind == "pause" or (move.works_the_desk and not self._has_desk):
+            return []
+        if not self._can_set(move.name, move.value):
             return []
         if move.value is None:
             return [f"release {move.name}"]

@@ -1,11 +1,17 @@
 """The lines of a scenario that lead to each starting state, and that check the device is there."""
 
 import math
+from collections.abc import Callable
+from typing import TypeAlias
 
 from trainbus.events import End
 from trainbus.mutation.case import State
 from trainbus.mutation.layers.desk import DESK_AT_REST
 from trainbus.profile.model import Profile
+from trainbus.sim.base import Setting
+
+CanSet: TypeAlias = Callable[[str, Setting | None], bool]
+"""Whether the bench can give a control or a signal this value."""
 
 GENTLE_DRIVE = 20
 """Percent on the power controller in the state `driving`. The train then gathers speed only slowly."""
@@ -28,9 +34,10 @@ def word_for(value: bool | int | str) -> str:
 class StateLines:
     """Writes the way to each state for one device, with the signals that have the roles in its profile."""
 
-    def __init__(self, profile: Profile, dut: End, has_desk: bool) -> None:
+    def __init__(self, profile: Profile, dut: End, has_desk: bool, can_set: CanSet) -> None:
         """Without `has_desk` the device is a cab car that we cannot operate, and is taken as it stands."""
         self._roles, self._dut, self._has_desk = profile.roles, dut, has_desk
+        self._can_set = can_set
         self._settling_cycles = max(math.ceil(_SETTLING_SECONDS / profile.zws.link.cycle), 2)
 
     def enter(self, state: State) -> list[str]:
@@ -40,7 +47,7 @@ class StateLines:
         return self._enter_at_the_desk(state) if self._has_desk else [_LINKS_ARE_ALIVE]
 
     def _enter_at_the_desk(self, state: State) -> list[str]:
-        """The device is the simulated cab car, and our own locomotive shows what it is told."""
+        """The device is the cab car, and our own locomotive shows what it is told."""
         lines = [self._set_desk(state), _LINKS_ARE_ALIVE, f"wait {self._settling_cycles} cycles"]
         if conditions := self._conditions_at_rest(state):
             lines.append(f"expect {' and '.join(conditions)} within reactions.pantograph")
@@ -60,14 +67,16 @@ class StateLines:
             "desk.brake": 80 if state == "braking" else 0,
             "desk.auxiliary_brake": state == "braking",
         }
-        return "set " + ", ".join(f"{name} = {word_for(value)}" for name, value in desk.items())
+        return "set " + ", ".join(
+            f"{name} = {word_for(value)}" for name, value in desk.items() if self._can_set(name, value)
+        )
 
     def _conditions_at_rest(self, state: State) -> list[str]:
         """What shows `state` before any traction. A part counts if it is both commanded and reported."""
         wanted = {}
         if self._has_any(_BREAKER):
             wanted["status.main_breaker_off"] = state == "off"
-        if self._has_any(_AUXILIARY_BRAKE):
+        if self._has_any(_AUXILIARY_BRAKE) and self._can_set("desk.auxiliary_brake", True):
             wanted["status.direct_brake_applied"] = state == "braking"
         if self._has_any(_PANTOGRAPH):
             wanted["status.line_voltage"] = state != "off"

@@ -9,8 +9,11 @@ from dataclasses import replace
 
 from gateway.bench.engine import Engine
 from gateway.bench.language import Language
-from gateway.bench.run import ATTEMPTS, Setup, open_engine
+from gateway.bench.run import ATTEMPTS
+from gateway.bench.setup import Setup, open_engine
+from gateway.bench.skip_reasons import skip_reason
 from gateway.bench.starts import starting_steps
+from gateway.bench.steps import Set
 from gateway.bench.verdicts import MeasurementLost, NotRun, OutOfTime, ScenarioFailed, Unjudged
 from gateway.fuzz.plan import Plan
 from gateway.fuzz.script import Script
@@ -20,6 +23,7 @@ from trainbus.events import HEARD_BY, End, Event, Tick
 from trainbus.mutation.case import STATES, Case, State
 from trainbus.mutation.mutation import ON_ZWS, Layer, Mutation
 from trainbus.mutation.registry import MUTATIONS
+from trainbus.sim.base import Setting
 from trainbus.zws.signals import signal_codec
 
 RESET_SECONDS = 120
@@ -30,6 +34,7 @@ _STATE_WEIGHTS: dict[End, dict[State, int]] = {
     "locomotive": {"off": 2, "ready": 3, "driving": 5, "braking": 2},
     "cab-car": {"off": 1, "ready": 1, "driving": 6, "braking": 1},
 }
+_TO_DRIVE = ("desk.pantograph", "desk.main_breaker", "desk.direction", "desk.drive", "desk.brake")
 _CARRIED_AS: dict[Layer, str] = {"frames": "raw", "can": "can", "fmz": "fmz", "ibis": "ibis"}
 """What a port must carry for a layer. `lines` takes every cable, and each other layer takes ZWS."""
 
@@ -47,10 +52,14 @@ class Target:
         """How far the driver came in the last replay, and how long that replay took."""
         self.last_events: deque[Event] = deque(maxlen=EVENTS_KEPT)
         """Those of the bench that was opened last."""
-        self.has_desk = port is None or dut == "locomotive"
-        """The cab car is simulated, so we can work its desk."""
+        self._port = port
+        has_real_desk = bool(
+            setup.rig and all(map(setup.rig.works, _TO_DRIVE)) and self._can_set("desk.drive", 1)
+        )
+        self.has_desk = port is None or dut == "locomotive" or has_real_desk
+        """We can work the desk of the cab car: it is simulated, or a rig binds it."""
         self.pins = self._own_pins()
-        self.script = Script(self.profile, dut, self.pins, self.has_desk, setup.options.fd)
+        self.script = Script(self.profile, dut, self.pins, self.has_desk, setup.options.fd, self._can_set)
         self._step = Language(self.profile, dut, setup.options.coaches).step
 
         self.weights: dict[str, float] = {}
@@ -136,6 +145,12 @@ class Target:
                     self.last_stage, self.last_seconds = engine.driver.stage, engine.image.t
         return None
 
+    @property
+    def can_be_reset(self) -> bool:
+        """A rig resets its device whenever a bench is opened on it."""
+        setup = self._plan.setup
+        return not setup.real_time or bool(self._plan.reset or (setup.rig and setup.rig.reset))
+
     def reset(self) -> None:
         """Runs the user's reset command, if there is one."""
         if command := self._plan.reset:
@@ -169,15 +184,24 @@ class Target:
             return f"no capture with {self.channel} telegrams was given with --from"
         if mutation.channel not in (None, self.channel):
             return mutation.lacking(self.profile, self.channel)
-        if mutation.layer == "desk" and (port or self.dut != "cab-car"):
-            return "only a simulated cab car's desk can be worked"
+        if mutation.layer == "desk" and not (self.has_desk and self.dut == "cab-car"):
+            return "only the desk of a simulated cab car, or of one on a rig, can be worked"
         if not self._carries(port, mutation.layer):
             return "the connection cannot carry it"
         return None
 
+    def _can_set(self, name: str, value: Setting | None) -> bool:
+        """A rig may bind only some of the controls, tones and lines. A case does without the others."""
+        action = Set({name: value})
+        return not self._plan.setup.rig or not skip_reason(action, self._port, self.profile, self.dut, False)
+
     def _carries(self, port: Port | None, layer: Layer) -> bool:
         if port is None:
             return layer != "can"
+        rig = self._plan.setup.rig
+        buses = list(self.profile.cables) if layer == "lines" else [layer]
+        if rig and not rig.bound_buses.isdisjoint(buses):
+            return any(name.partition(".")[0] in buses for name in rig.outputs)
         if layer == "lines":
             return all(cable in port.carries for cable in self.profile.cables)
         return _CARRIED_AS.get(layer, "zws") in port.carries

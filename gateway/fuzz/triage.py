@@ -169,10 +169,9 @@ class Triage:
     ) -> None:
         """The replay failed with no mutation in it."""
         progress, finding = self._progress, finding_of(failure)
-        is_never_reset = self._plan.setup.real_time and not self._plan.reset
         stage = target.last_stage if target.dut == "locomotive" else end
         came_there_before = end in target.reached or (stage != end and stage in target.reached)
-        if is_never_reset and came_there_before and finding.check in _OF_A_DEAD_DEVICE:
+        if not target.can_be_reset and came_there_before and finding.check in _OF_A_DEAD_DEVICE:
             # It has not got over what was just sent.
             progress.given_up[target.dut] = "it does not come back after a finding; give a --reset command"
             found.confirmed = True

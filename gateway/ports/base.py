@@ -5,7 +5,7 @@ from typing import Protocol, TypeAlias, TypeVar
 
 from trainbus.can.layout import Frame
 from trainbus.errors import UsageError
-from trainbus.events import BusEvent, Event
+from trainbus.events import CHANNELS, BusEvent, Event, Rejected, Telegram
 from trainbus.profile.model import Profile
 from trainbus.text import Wording
 
@@ -21,6 +21,8 @@ class Loop(Protocol):
 
     stopping: bool
 
+    @property
+    def absent_until(self) -> float: ...
     def now(self) -> float: ...
     def backdated(self, t: float, waiting_since: float) -> float: ...
     def post(self, handler: Callable[[float, T], object], item: T) -> None: ...
@@ -44,6 +46,10 @@ class Port:
     """What it sends may reach a real vehicle."""
     byte_time = 0.0
     """How long it takes to send one ZWS byte, or 0 if it takes a whole telegram at once."""
+    cannot_send: frozenset[str] = frozenset()
+    """The signals of its buses that are beyond it, as the door loop is for a slow sound card."""
+    shares_buses = False
+    """It gets the states of its buses even if another port carries them."""
     recorded_profile: Profile | None = None
     """The profile of the recording that it plays."""
 
@@ -54,6 +60,8 @@ class Port:
         self.transmit = transmit
         """Without this it refuses to send."""
         self.receivers: list[Receiver] = []
+        self.hears: frozenset[str] | None = None
+        """If given, it delivers only what it hears on these buses and ZWS channels."""
         self.up = True
         self.ended = False
         self.dropped = self.dropped_telegrams = 0
@@ -61,6 +69,11 @@ class Port:
         self.drop_reason = Wording("", "")
         self.undelivered: str | None = None
         """After `drain`: why the last things that it accepted have not left."""
+
+    @property
+    def parts(self) -> Sequence["Port"]:
+        """The ports that a session runs for it. Only a rig has several."""
+        return [self]
 
     @property
     def levels(self) -> Mapping[str, float]:
@@ -127,6 +140,15 @@ class Port:
         self.drop_reason = reason
 
     def deliver(self, events: Sequence[Event]) -> None:
+        if self.hears is not None:
+            events = [event for event in events if _is_on(event, self.hears)]
         if events:
             for receiver in self.receivers:
                 receiver(events)
+
+
+def _is_on(event: Event, buses: frozenset[str]) -> bool:
+    """News of the measurement itself is on every bus."""
+    if isinstance(event, Telegram | Rejected) and event.bus == "zws":
+        return not buses.isdisjoint([event.channel] if event.channel else CHANNELS)
+    return not isinstance(event, BusEvent) or event.bus in buses

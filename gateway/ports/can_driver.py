@@ -37,7 +37,7 @@ class CanDriver:
         self.interface: str = settings.arguments["interface"]
         self.stamps_arrival = self.interface in _STAMPING
         self.bus = can.Bus(**settings.arguments)
-        self._extended, self._switches_bitrate = extended, settings.switches_bitrate
+        self.extended, self._switches_bitrate = extended, settings.switches_bitrate
 
     def receive(self, seconds: float) -> can.Message | None:
         try:
@@ -94,7 +94,7 @@ class CanDriver:
         return can.Message(
             arbitration_id=frame.identifier,
             data=frame.data,
-            is_extended_id=self._extended,
+            is_extended_id=self.extended,
             is_fd=frame.fd,
             bitrate_switch=frame.fd and self._switches_bitrate,
         )

@@ -10,7 +10,7 @@ import can
 
 from gateway.ports.base import CATCH_UP_SECONDS
 from gateway.ports.can_driver import CanDriver, VirtualDriver
-from gateway.ports.can_settings import bus_settings
+from gateway.ports.can_settings import BusSettings, bus_settings
 from gateway.ports.device import IBIS_FRESH_SECONDS, REPORT_SECONDS, DevicePort
 from gateway.ports.driver_clock import DriverClock
 from gateway.ports.slcan import SlcanDriver
@@ -49,6 +49,23 @@ class Received(NamedTuple):
     """When the driver was last known to hold no frame."""
 
 
+def interface_and_channel(address: str) -> tuple[str, str]:
+    interface, _, channel = address.partition(":")
+    if not channel:
+        raise UsageError(f"{address!r} is not INTERFACE:CHANNEL, as in socketcan:can0 or slcan:COM5")
+    if interface.lower() not in can.VALID_INTERFACES:
+        hint = suggest(interface.lower(), sorted(can.VALID_INTERFACES))
+        raise UsageError(f"python-can has no interface {interface!r}; {hint}")
+    return interface.lower(), channel
+
+
+def open_driver(settings: BusSettings, extended: bool, sends_fd: bool, most_in_flight: int) -> CanDriver:
+    interface = settings.arguments["interface"]
+    if interface == "socketcan":
+        return SocketCanDriver(settings, extended, sends_fd, most_in_flight)
+    return {"slcan": SlcanDriver, "virtual": VirtualDriver}.get(interface, CanDriver)(settings, extended)
+
+
 class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
     """With `sends`, it hears only the other direction, so that an echo is never taken for the peer."""
 
@@ -66,13 +83,7 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
     ) -> None:
         """A port that `yields` stands in for the train until it hears a gateway, and then turns round."""
         super().__init__(f"can:{address}", ("zws", "ibis", "can", *profile.buses), sends is not None)
-        interface, _, channel = address.partition(":")
-        self._interface = interface.lower()
-        if not channel:
-            raise UsageError(f"{address!r} is not INTERFACE:CHANNEL, as in socketcan:can0 or slcan:COM5")
-        if self._interface not in can.VALID_INTERFACES:
-            hint = suggest(self._interface, sorted(can.VALID_INTERFACES))
-            raise UsageError(f"python-can has no interface {interface!r}; {hint}")
+        self._interface, channel = interface_and_channel(address)
         self.toward_vehicle = toward_vehicle
         self._settings = bus_settings(self._interface, channel, options, fd, self.transmit)
         self._refuse_to_send_while_listening_only()
@@ -127,13 +138,10 @@ class CanPort(DevicePort[CanDriver, Received, Sequence[Frame]]):
 
     def connect(self) -> CanDriver:
         log.debug("%s: %s", self.name, self._settings.arguments)
-        settings, extended = self._settings, self._profile.can.extended
-        if self._interface == "socketcan":
-            # One frame is only half a classic telegram, so no whole one can reach a vehicle late.
-            most_in_flight = 1 if self.toward_vehicle else 2
-            return SocketCanDriver(settings, extended, self._fd and self.transmit, most_in_flight)
-        return {"slcan": SlcanDriver, "virtual": VirtualDriver}.get(self._interface, CanDriver)(
-            settings, extended
+        # One frame is only half a classic telegram, so no whole one can reach a vehicle late.
+        most_in_flight = 1 if self.toward_vehicle else 2
+        return open_driver(
+            self._settings, self._profile.can.extended, self._fd and self.transmit, most_in_flight
         )
 
     def discard_input(self, device: CanDriver) -> None:

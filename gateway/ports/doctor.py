@@ -97,6 +97,7 @@ def libraries() -> Iterator[Item]:
     yield Item(True, f"Python {sys.version.split()[0]}")
     for module, extra, use in (
         ("matplotlib", "plot", "trainbus plot"),
+        ("pymodbus", "modbus", "a rig's Modbus modules"),
         ("pyarrow", "parquet", "Parquet files"),
     ):
         try:

@@ -145,4 +145,6 @@ def _serial_port(url: str, options: SourceOptions, role: End | None) -> "Port":
                 f"{settings.character.length} bits a character, which is longer than the cycle of "
                 f"{cycle * 1000:g} ms; correct --baud or --character, or set zws.link.cycle in a profile"
             )
-    return SerialPort(url, profile, bus, settings, role is not None, HEARD_BY[role] if role else None)
+    return SerialPort(
+        url, profile, bus, settings, role is not None, HEARD_BY[role] if role else options.only_channel
+    )

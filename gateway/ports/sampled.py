@@ -70,7 +70,11 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
         self.byte_time = profile.zws.byte_time
         self._volts = options.volts
         self._receiver = line_receiver(options, rate, in_volts=False, full_scale=1.0)
-        self._synthesizer = self._synthesizer_for(SENT_BY[role]) if role else None
+        self._synthesizer = None
+        if role:
+            tones_only = LineSynthesizer(profile, rate, channels=[]) if not options.sends_zws else None
+            self._synthesizer = tones_only or self._synthesizer_for(SENT_BY[role])
+            self.cannot_send = frozenset(f"fmz.{name}" for name in self._synthesizer.omitted)
         self._synthesizer_lock = threading.Lock()
         self._echo = EchoFilter()
         self._given_until = 0.0

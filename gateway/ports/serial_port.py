@@ -4,7 +4,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import serial
 
@@ -41,6 +41,8 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
     ) -> None:
         super().__init__(f"serial:{url}", (bus, "raw") if bus == "zws" else (bus,), transmit)
         self.byte_time = settings.byte_time
+        self.tap: Callable[[float, bytes], None] | None = None
+        """Gets the other end's bytes as they come, before they are framed."""
         self._url, self._settings, self._bus, self._link = url, settings, bus, profile.zws.link
         self._decoder = byte_decoder(profile, bus, self.name, heard)
         self._fresh_for = profile.zws.link.cycle if bus == "zws" else IBIS_FRESH_SECONDS
@@ -117,10 +119,13 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
         t = self.loop.backdated(t, t - CATCH_UP_SECONDS)
         for part in self._marks.split(item) if self._marks else [item]:
             if isinstance(part, int):
+                self._tapped([Heard(t, bytes([part]))])
                 self.deliver([*self.broken_off(t), self._damaged_character(t, part)])
             elif self.transmit:
                 self.deliver(self._decoded(self._echo.feed(t, part)))
             else:  # A port that never sends has no echo.
+                if self.tap:
+                    self.tap(t, part)
                 self.deliver(self._decoder.feed(part, t))
 
     def broken_off(self, t: float) -> Sequence[Event]:
@@ -140,7 +145,13 @@ class SerialPort(DevicePort[serial.Serial, bytes, bytes]):
             self._accepted_until = begins + len(event.raw) * self.byte_time
             self._echo.sent(event.raw, self._accepted_until, is_telegram=not isinstance(event, Rejected))
 
+    def _tapped(self, parts: Sequence[Heard]) -> None:
+        if self.tap:
+            for t, data in parts:
+                self.tap(t, data)
+
     def _decoded(self, parts: Sequence[Heard]) -> list[Event]:
+        self._tapped(parts)
         return self._without_our_own([event for t, data in parts for event in self._decoder.feed(data, t)])
 
     def _without_our_own(self, events: Sequence[BusEvent]) -> list[Event]:

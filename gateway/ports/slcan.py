@@ -105,7 +105,7 @@ class SlcanDriver(CanDriver):
 
     def _line(self, frame: Frame) -> bytes:
         kind = ("b" if self._switches_bitrate else "d") if frame.fd else "t"
-        head = _head(kind, frame.identifier, self._extended, len(frame.data))
+        head = _head(kind, frame.identifier, self.extended, len(frame.data))
         return (head + frame.data.hex().upper() + "\r").encode()
 
 

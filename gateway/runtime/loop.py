@@ -92,6 +92,11 @@ class Loop:
         return min(t, absence.start) if waiting_since < absence.end else t
 
     @property
+    def absent_until(self) -> float:
+        """When this computer last came back from an absence."""
+        return self.last_absence.end
+
+    @property
     def is_behind(self) -> bool:
         return len(self._inbox) > INBOX // 2
 

@@ -12,6 +12,8 @@ from trainbus.zws.levels import LINE_VOLTAGE
 SIGMAS = 7
 """A dead band of so many standard deviations is not left by chance in days of telegrams."""
 LEAST_DEAD_BAND = 0.02
+FILLING = 4
+"""A brake cylinder is full within this multiple of the time that its switch takes."""
 LYING_DOWN = 5
 """A pantograph lies down within this multiple of the time that it takes to leave the wire."""
 
@@ -85,5 +87,7 @@ def brakes(probe: Probe, readings: Readings) -> None:
         for position, condition in (("on", "> 0"), ("off", "= 0")):
             probe.do(f"set desk.{control} = {position}")
             times.append(probe.seconds_to_meet(f"{shown_by[control]} {condition}", "reactions.air"))
+            # A pressure switch answers long before the cylinder is full or empty.
+            probe.do(f"wait {max(readings.base.reactions.air, FILLING * times[-1]):.3f} s")
     limit = readings.base.safety.longest_air
     readings.time("reactions.air", max(times), "applying or releasing a brake", limit=limit)

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from gateway.bench.acceptance import acceptance_suite
-from gateway.bench.run import ATTEMPTS, Setup, capture_name, open_engine, run_scenario
+from gateway.bench.run import ATTEMPTS, capture_name, run_scenario
+from gateway.bench.setup import Setup, open_engine
 from gateway.bench.starts import starting_steps
 from gateway.bench.steps import Habit
 from gateway.bench.verdicts import MeasurementLost, NotRun, ScenarioFailed, Unjudged

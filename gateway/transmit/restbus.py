@@ -28,12 +28,15 @@ class RestbusSimulation:
         assert train.external is not None
         self.trip = Trip(train)
         self.trip.driving = driving
-        self.transmitter = Transmitter(session, [port], OTHER_END[train.external], session.publish, pins=pins)
+        self.transmitter = Transmitter(
+            session, port.parts, OTHER_END[train.external], session.publish, pins=pins
+        )
         self._session, self._loop, self._train = session, session.loop, train
         self._carried = port.carries
-        train.set_byte_time(port.byte_time)
+        train.set_byte_time(self.transmitter.port.byte_time)
         session.synthetic = True
-        session.add(port, self._heard)
+        for part in port.parts:
+            session.add(part, self._heard)
         self._loop.call_at(0.0, self._step)
 
     def call(self, action: Callable[[Train], object]) -> None:

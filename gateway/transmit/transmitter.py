@@ -88,7 +88,9 @@ class Transmitter:
         elif (port := self.line_for(event.bus)) and not self._loop.stopping:
             if isinstance(event, States):
                 self._states[event.bus] = event
-            port.send(event)
+            for line in self._lines:
+                if line is port or line.shares_buses:
+                    line.send(event)
 
     def send_unless_late(self, frame: Telegram | Rejected) -> None:
         """For frames that may come faster than the line can take them."""

@@ -9,8 +9,11 @@ import pytest
 
 from gateway import read
 from gateway.formats.capture_writer import CaptureWriter
+from gateway.intercept.pair import Pair
 from gateway.options import SourceOptions
-from gateway.runtime.recorder import Recorder
+from gateway.rig.file import load_rig
+from gateway.runtime.recorder import Destination, Recorder
+from tests.peers.locomotive import Reference, Running
 from tests.support import EXAMPLE_FRAME, ROOT, frame, frames_in, needs_pty
 from trainbus import Finding, Marker, Notice, States, Telegram
 from trainbus.ibis.records import ibis_codec
@@ -28,7 +31,7 @@ from tui.monitor.chart import chart
 from tui.monitor.desk import levers
 from tui.monitor.equipment import Equipment
 from tui.monitor.inputs import Input
-from tui.monitor.opening import open_demo, open_input
+from tui.monitor.opening import open_demo, open_input, open_pair, open_rig
 from tui.monitor.presenter import Presenter
 from tui.monitor.translations import POLISH
 from tui.monitor.views.cables import CablesView
@@ -571,3 +574,52 @@ def test_the_reverser_has_no_position_that_the_profile_cannot_send():
     direction = levers(Trip(Train(profile)), Equipment(profile))[2]
     assert direction.moved(1, wrap=False) == "neutral"
     assert direction.moved(1, wrap=True) == "forward"
+
+
+@needs_pty
+def test_keys_cut_and_rewrite_between_two_vehicles(watch, rig, tmp_path):
+    class Cab:
+        sent = 0
+
+        def step(self, t, received):
+            if t * 8 < self.sent:
+                return b""
+            self.sent = int(t * 8) + 1
+            return frame(bytes([0, 0, 0, self.sent % 2 << 2, 0, 0, 0, 0, 0, 0]))
+
+    lines, locomotive = (rig.null_modem(), rig.null_modem()), Reference()
+    rig.enter(Running(Cab(), lines[0].b))
+    rig.enter(Running(locomotive, lines[1].b))
+    pair = Pair({"cab-car": f"serial:{lines[0].a}", "locomotive": f"serial:{lines[1].a}"}, SourceOptions())
+
+    async def script(user):
+        await user.sees("INTERCEPTING · passing all on")
+        await user.answer("i", "set auxiliary_brake_apply=1")
+        await user.sees("command.auxiliary_brake_apply = 1", "Direct brake applied ● on")
+        await user.press("x")
+        await user.sees("command cut", "ALARM…ZWS fault")
+        await user.press("z")
+        await user.sees("passing all on")
+
+    watch(open_pair(pair, Destination(tmp_path / "c.jsonl")), script, LARGE)
+    assert "inject cut channel=command" in [
+        e.note for e in read(tmp_path / "c.jsonl") if isinstance(e, Marker)
+    ]
+
+
+@needs_pty
+def test_a_rig_is_only_read_without_transmit_as(watch, rig, tmp_path):
+    (tmp_path / "box.py").write_text("class Box: buzzer = True; key = 'untouched'\nbox = Box()")
+    (tmp_path / "rig.toml").write_text(
+        f'device.role = "cab-car"\nconnections.modem.source = "serial:{rig.pty().path}"\n'
+        'modules.box.python = "box.py:box"\ncontrols.desk.active.attribute = "key"\n'
+        'observations.rig.buzzer.attribute = "buzzer"'
+    )
+    described = load_rig(tmp_path / "rig.toml")
+
+    async def script(user):
+        await user.press("4")
+        await user.sees("buzzer ● on")
+        assert described.modules["box"].instance.key == "untouched"
+
+    watch(open_rig(described, SourceOptions(), None, None), script)

@@ -28,7 +28,7 @@ UNKNOWN: Final = "?"
 def subject(event: Event) -> str:
     """The channel, the bus, or the kind of event."""
     if isinstance(event, Finding | Notice | Marker):
-        return type(event).__name__.lower()
+        return "marker" if isinstance(event, Marker) else type(event).__name__.lower()
     return getattr(event, "channel", None) or getattr(event, "bus", "tick")
 
 

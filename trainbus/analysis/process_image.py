@@ -1,14 +1,15 @@
 """The present value of every signal on the bus, by names such as `command.drive_setpoint`."""
 
+import copy
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import TypeAlias
 
 from trainbus.errors import SignalError, suggest
-from trainbus.events import CHANNELS, Channel, Event, IbisTelegram, States, Telegram
+from trainbus.events import CHANNELS, Channel, Event, IbisTelegram, Observations, States, Telegram
 from trainbus.profile.model import Profile
 from trainbus.profile.types import Labelled
 from trainbus.text import shorten
-from trainbus.zws.link import LinkSupervisor
+from trainbus.zws.link import LinkStatistics, LinkSupervisor
 from trainbus.zws.signals import signal_codec
 
 Value: TypeAlias = bool | int | float | str | None
@@ -64,6 +65,7 @@ class ProcessImage:
         self.links = links or {channel: LinkSupervisor(profile, channel) for channel in CHANNELS}
         self.states: dict[str, States] = {}
         self.ibis: dict[str, Value] = {}
+        self.observations: dict[str, Value] = {}
         self._own_links = [] if links else list(self.links.values())
 
     def feed(self, event: Event) -> None:
@@ -74,6 +76,18 @@ class ProcessImage:
             self.states[event.bus] = event
         elif isinstance(event, IbisTelegram):
             self.ibis |= {**event.fields, "telegram": event.text, "record": event.record}
+        elif isinstance(event, Observations):
+            self.observations |= event.values
+
+    def fork(self) -> "ProcessImage":
+        """A copy with links of its own, which can be fed without changing this one."""
+        fork = ProcessImage(self.profile, {channel: copy.copy(link) for channel, link in self.links.items()})
+        for link in fork.links.values():
+            link.statistics = LinkStatistics()
+        fork._own_links = list(fork.links.values())
+        fork.t, fork.states, fork.ibis = self.t, dict(self.states), dict(self.ibis)
+        fork.observations = dict(self.observations)
+        return fork
 
     def moments(self, event: Event) -> Iterator[float]:
         """Like `feed`, but stops wherever a value may have changed: also where one went stale on the way."""
@@ -98,7 +112,7 @@ class ProcessImage:
             return self.links[own].state
         if bus == "ibis":
             return self.ibis.get(own)
-        return self.states[bus].signals.get(own) if bus in self.states else None
+        return self.states[bus].signals.get(own) if bus in self.states else self.observations.get(name)
 
     def of_role(self, role: str) -> Value:
         """The value of the signal that has `role`, counted from its zero. `None` if no signal has it."""

@@ -1,5 +1,6 @@
 """All the checks behind one `feed`, and an account of which of them a source let run."""
 
+import math
 from collections import Counter
 
 from trainbus.checks.check import AnyWatch, Context
@@ -7,7 +8,7 @@ from trainbus.checks.group import CheckGroup, ReactionGroup
 from trainbus.checks.observed import Observed
 from trainbus.checks.registry import CHECKS
 from trainbus.checks.rules.measurement import incomplete
-from trainbus.events import CHANNELS, Event, Finding, Notice, Rejected
+from trainbus.events import CHANNELS, INTERCEPTED, Event, Finding, Notice, Rejected
 from trainbus.profile.model import Profile
 from trainbus.zws.link import LinkSupervisor
 
@@ -22,6 +23,9 @@ class Checks:
         """How many findings each check has made."""
         self._profile, self._links = profile, tuple(self.links.values())
         usable = [c for c in CHECKS.values() if c.runs_in_part or not c.lacking(profile)]
+        self.was_intercepted = False
+        """Part of the unjudged time is that in which an end did not get what the other sent."""
+        self._stalled_until = -math.inf
         self._plain = [check for check in usable if not check.has_time_limit]
         self._group = CheckGroup(self._plain, self._new_context())
         self._reactions = ReactionGroup([c for c in usable if c.has_time_limit], self._new_context)
@@ -88,6 +92,9 @@ class Checks:
     def _notice(self, notice: Notice) -> None:
         if notice.unjudged:
             self._reactions.leave_unjudged(notice.t, notice.t + notice.unjudged)
+        self.was_intercepted |= notice.code == INTERCEPTED
+        if notice.unjudged and notice.code != INTERCEPTED:
+            self._stalled_until = max(self._stalled_until, notice.t + notice.unjudged)
         if notice.kind == "untimed" and self.observed.clock:
             self._group = CheckGroup([c for c in self._plain if not c.needs_clock], self._new_context())
 
@@ -96,6 +103,8 @@ class Checks:
 
     def _is_our_own_damage(self, rejected: Rejected) -> bool:
         """A stall of this computer can part the halves of a CAN telegram, and a long one can lose bytes."""
+        if rejected.t > self._stalled_until:
+            return False
         if rejected.reason == "transport":
             return rejected.t <= self._reactions.unjudged_until
         return self._reactions.may_have_missed_events(rejected.t)

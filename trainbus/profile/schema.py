@@ -393,6 +393,7 @@ class Tolerances(Section, frozen=True, kw_only=True):
     voltage_noise: Share
     lowest_line_volts: Positive
     highest_line_volts: Positive
+    vented_pipe_bar: Positive
     shortest_timeout: Annotated[float, Meta(gt=0, le=1)]
 
 

@@ -95,6 +95,10 @@ class GuardedSender:
     def is_congested(self, t: float) -> bool:
         return self._submitted.is_congested(t)
 
+    def backlog(self, t: float) -> float:
+        """The seconds that the line needs for all that has been submitted."""
+        return max(self._submitted.free_at - t, 0.0)
+
     def offer(self, t: float, data: bytes) -> None:
         """Its dynamic bit is replaced, since the supplier's cycle need not match the line's."""
         if not self.is_open:

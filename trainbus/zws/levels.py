@@ -8,7 +8,8 @@ LINE_VOLTAGE, SECOND_LINE_VOLTAGE = "status.line_voltage", "status.line_voltage_
 _FULL_SCALE_VOLTS = 5100
 """What the highest value means in a signal that has no scale in volts."""
 _VOLTS_IN_UNIT = {"": 1, "v": 1, "kv": 1000}
-_HYSTERESIS = 1.5
+HYSTERESIS = 2
+"""A noisy value that has come down into its dead band counts as none up to this multiple of the band."""
 
 
 def dead_band(profile: Profile, role: str) -> int:
@@ -41,7 +42,7 @@ class Level:
         self._was_clear = False
 
     def update(self, number: int) -> bool:
-        is_clear = number > self._band * _HYSTERESIS
+        is_clear = number > self._band * HYSTERESIS
         if number <= self._band:
             self.is_on = False
         elif is_clear and (self._was_clear or not self._band):

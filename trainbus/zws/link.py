@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from trainbus.events import Channel, Event, Notice, Rejected, Telegram
+from trainbus.events import INTERCEPTED, Channel, Event, Notice, Rejected, Telegram
 from trainbus.profile.model import Profile
 
 LinkState: TypeAlias = Literal["unknown", "alive", "lost", "hung"]
@@ -147,7 +147,7 @@ class LinkSupervisor:
     def _notice(self, notice: Notice) -> None:
         if notice.kind == "untimed":
             self._timed = False
-        if notice.unjudged:
+        if notice.unjudged and notice.code != INTERCEPTED:
             start, end = max(notice.t, self._heard, self.unjudged_until), notice.t + notice.unjudged
             self._unwatched += max(end - start, 0.0)
             self.unjudged_until = max(self.unjudged_until, end)

@@ -83,7 +83,10 @@ def command(
     for heading, reasons in (("not run", not_run), ("not run in part", checks.left_out())):
         for reason in dict.fromkeys(reasons.values()):
             say(f"{heading}, as {reason}: {', '.join(name for name in reasons if reasons[name] == reason)}")
-    if checks.unjudged_seconds:
+    if checks.was_intercepted:
+        seconds = f"{checks.unjudged_seconds:.1f} s"
+        say(f"unjudged: {seconds} that were intercepted or late; what intercept found in them is shown")
+    elif checks.unjudged_seconds:
         say(f"unjudged: {checks.unjudged_seconds:.1f} s in which the measurement itself was late")
     for channel in (channel for channel in CHANNELS if channel not in checks.observed.buses):
         say(f"the {channel} link is unknown: it was never heard")

@@ -5,15 +5,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from tui.flags import (
+    DeviceName,
     Duration,
     Dut,
+    Firmware,
     Force,
     Html,
     IsolatedBench,
     Junit,
+    RigFile,
     TransmitAs,
     Waive,
     option,
+    rig_from,
     source_options,
 )
 
@@ -29,6 +33,7 @@ def command(
     options: "SourceOptions",
     dut: Dut = "sim",
     transmit_as: TransmitAs = None,
+    rig_file: RigFile = None,
     isolated_bench: IsolatedBench = False,
     seed: Annotated[int, option(min=0, metavar="N", about="Fixes the campaign.")] = 0,
     cases: Annotated[int, option(min=1, metavar="N", about="Over all shards together.")] = 1000,
@@ -59,15 +64,17 @@ def command(
     waive: Waive = None,
     junit: Junit = None,
     html: Html = None,
+    device_name: DeviceName = "",
+    firmware: Firmware = "",
     force: Force = False,
     duration: Duration = None,
 ) -> int:
     """Fuzz the simulator, a device or a Python model."""
     import time
 
-    from gateway.bench.run import Setup, new_run_folder
+    from gateway.bench.run import new_run_folder
+    from gateway.bench.setup import Setup
     from gateway.bench.waivers import parse_waivers
-    from gateway.formats.writing import refuse_existing
     from gateway.fuzz import report
     from gateway.fuzz.campaign import Campaign
     from gateway.fuzz.plan import Plan, pins_from
@@ -75,18 +82,20 @@ def command(
     from trainbus.errors import UsageError
     from trainbus.sim.faults import planted
     from tui.console import progress_bar, say
+    from tui.operator import confirm_isolation
+    from tui.reports import Reports
     from tui.verdicts import (
-        confirm_isolation,
         show_campaign,
         warn_of_unknown_waivers,
         warn_once,
-        write_reports,
     )
 
     part, layers = _shard_of(shard, cases), _layers_of(layer or ())
     if resume and not (output and output.is_dir()):
         raise UsageError("--resume needs the campaign's folder, given with -o")
+    rig, dut, options = rig_from(rig_file, dut, options)
     setup = Setup(
+        rig=rig,
         source=dut,
         role=transmit_as,
         options=options,
@@ -96,8 +105,8 @@ def command(
     )
     warn_of_unknown_waivers(setup)
     planted(options.faults, profile=options.active_profile)
-    for path in filter(None, (junit, html)):
-        refuse_existing(path, force)
+    reports = Reports("trainbus fuzz", junit, html, force, device_name, firmware)
+    reports.refuse_existing(*([str(rig_file)] if rig_file else []))
     plan = Plan(
         setup=setup,
         cases=cases,
@@ -109,12 +118,12 @@ def command(
         shrink_tries=shrink,
     )
     if setup.real_time and not isolated_bench:
-        confirm_isolation(dut)
+        confirm_isolation("fuzzing", "arbitrary commands", setup.target)
     if duration:
         plan = dataclasses.replace(plan, deadline=time.monotonic() + duration)
     campaign = Campaign(plan, new_run_folder(output, "fuzz"), resume, say)
     progress = campaign.progress
-    warning = f"TRANSMITTING as the {transmit_as} on {dut}; " if setup.real_time else ""
+    warning = f"TRANSMITTING as the {transmit_as} on {setup.target}; " if setup.real_time else ""
     say(f"{warning}findings go to {campaign.folder}")
 
     def state() -> str:
@@ -136,16 +145,8 @@ def command(
     finally:
         show_campaign(campaign)
         if junit or html:
-            results = report.results(campaign)
-            write_reports(
-                "trainbus fuzz",
-                results,
-                setup,
-                report.facts(campaign),
-                junit,
-                html,
-                force,
-                report.coverage_html(campaign),
+            reports.write(
+                report.results(campaign), setup, report.facts(campaign), report.coverage_html(campaign)
             )
     if progress.has_confirmed_finding:
         return 1

@@ -1,13 +1,18 @@
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from tui.flags import (
+    SOURCES,
     Duration,
     Force,
     Labels,
     RecordTo,
-    SourceName,
     TransmitAs,
     destination_of,
+    option,
+    rig_from,
     source_options,
 )
 
@@ -17,8 +22,12 @@ if TYPE_CHECKING:
 
 @source_options()
 def command(
-    source: SourceName,
     options: "SourceOptions",
+    source: Annotated[str | None, typer.Argument(metavar="SOURCE", help=SOURCES)] = None,
+    rig_file: Annotated[
+        Path | None,
+        option("--rig", metavar="FILE", about="A file that describes a bench, in place of SOURCE."),
+    ] = None,
     transmit_as: TransmitAs = None,
     record: RecordTo = None,
     language: Labels = "en",
@@ -30,11 +39,16 @@ def command(
 
     from trainbus.errors import UsageError
 
+    if (source is None) == (rig_file is None):
+        raise UsageError("the monitor takes either a SOURCE or --rig FILE; see trainbus monitor --help")
+    rig, name, options = rig_from(rig_file, source or "sim", options)
     if not sys.stderr.isatty():
         raise UsageError("the monitor needs a terminal; without one, use trainbus decode --changes")
-    destination = destination_of(record, force, [source])
+    destination = destination_of(record, force, [source or str(rig_file)])
 
-    from tui.monitor.opening import open_input
+    from tui.monitor.opening import open_input, open_rig
     from tui.monitor.running import run_monitor
 
-    return run_monitor(lambda: open_input(source, options, transmit_as, destination), language, duration)
+    if rig:
+        return run_monitor(lambda: open_rig(rig, options, transmit_as, destination), language, duration)
+    return run_monitor(lambda: open_input(name, options, transmit_as, destination), language, duration)

@@ -5,22 +5,28 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tui.flags import (
+    DeviceName,
     Dut,
+    Firmware,
     Force,
     Html,
     IsolatedBench,
     Junit,
+    Operated,
+    RigFile,
+    Strict,
     TransmitAs,
     Waive,
     option,
     positive,
+    rig_from,
     source_options,
 )
 
 if TYPE_CHECKING:
     from gateway.bench.result import Result
-    from gateway.bench.run import Setup
     from gateway.bench.scenario import Scenario
+    from gateway.bench.setup import Setup
     from gateway.bench.soak import Soak
     from gateway.options import SourceOptions
 
@@ -36,9 +42,9 @@ def command(
     ] = None,
     dut: Dut = "sim",
     transmit_as: TransmitAs = None,
-    operator: Annotated[
-        bool, option("--operator", about="Ask a person to work the device's own controls.")
-    ] = False,
+    rig_file: RigFile = None,
+    operator: Operated = False,
+    strict: Strict = False,
     soak: Annotated[
         float | None,
         option(
@@ -51,6 +57,8 @@ def command(
     isolated_bench: IsolatedBench = False,
     junit: Junit = None,
     html: Html = None,
+    device_name: DeviceName = "",
+    firmware: Firmware = "",
     output: Annotated[
         Path | None,
         option("-o", "--output", metavar="DIR", about="For the captures; by default in trainbus-runs."),
@@ -65,7 +73,8 @@ def command(
     """Run the acceptance suite, or your scenarios, on the simulator or a device."""
     from gateway.bench.acceptance import find_scenarios
     from gateway.bench.result import Result
-    from gateway.bench.run import Setup, capture_name, new_run_folder
+    from gateway.bench.run import capture_name, new_run_folder
+    from gateway.bench.setup import Setup
     from gateway.bench.soak import SAFETY_SCENARIOS, Soak
     from gateway.bench.waivers import parse_waivers
     from gateway.formats.writing import refuse_existing
@@ -73,32 +82,37 @@ def command(
     from trainbus.sim.faults import FAULTS
     from trainbus.text import printable
     from tui.console import say
+    from tui.operator import TerminalOperator
+    from tui.reports import Reports
     from tui.verdicts import (
         ResultLines,
-        ask_operator,
+        exit_code,
         show_totals,
         warn_of_unknown_waivers,
         warn_once,
-        write_reports,
     )
 
     if list_faults:
         for name, fault in FAULTS.items():
             print(f"{name:<28}{fault.role:<12}{fault.about}{' (for the fuzzer)' if fault.hidden else ''}")
         return 0
+    rig, dut, options = rig_from(rig_file, dut, options, operator)
     scenarios = find_scenarios(
         names or (SAFETY_SCENARIOS if soak else ()), options.active_profile, options.coaches
     )
     if list_scenarios:
         for scenario in scenarios:
-            print(printable(f"{scenario.name:<30} {scenario.dut:<11}{scenario.standing:<10}{scenario.about}"))
+            print(
+                printable(f"{scenario.name:<30} {scenario.device:<11}{scenario.standing:<10}{scenario.about}")
+            )
         return 0
     setup = Setup(
         source=dut,
         role=transmit_as,
         options=options,
         seed=seed,
-        operator=ask_operator if operator else None,
+        rig=rig,
+        operator=TerminalOperator() if operator or (rig and rig.by_operator and not soak) else None,
         warn=warn_once(),
         is_isolated=isolated_bench,
         own_waivers=parse_waivers(waive or ()),
@@ -107,15 +121,15 @@ def command(
     if soak and operator:
         raise UsageError("--soak runs unattended, so it does not take --operator")
     soaking = Soak(scenarios, setup, soak) if soak else None
-    for path in filter(None, (junit, html)):
-        refuse_existing(path, force, *names or ())
+    reports = Reports("trainbus test", junit, html, force, device_name, firmware)
+    reports.refuse_existing(*names or (), *([str(rig_file)] if rig_file else []))
     folder = new_run_folder(output)
     captured = ["soak"] if soaking else [scenario.name for scenario in scenarios]
     captures = [folder / capture_name(number, name) for number, name in enumerate(captured, 1)]
     for path in captures:
         refuse_existing(path, force)
     if setup.real_time:
-        say(f"TRANSMITTING as the {transmit_as} on {dut}")
+        say(f"TRANSMITTING as the {transmit_as} on {setup.target}")
 
     for name in (name for name in options.faults if FAULTS[name].hidden and not names and not soak):
         say(f"note: {name} needs a sequence that the suite does not try; trainbus fuzz finds it")
@@ -128,6 +142,8 @@ def command(
         coming = _suite_results(scenarios, setup, captures, force)
     try:
         for result in coming:
+            if strict and _is_owed(result.scenario, setup, names or ()):
+                result.make_strict()
             results.append(result)
             lines.show(result)
             if not html:
@@ -141,19 +157,21 @@ def command(
             results += [
                 Result(scenario, reason="the run ended before it") for scenario in scenarios[len(results) :]
             ]
-            write_reports("trainbus test", results, setup, {"Captures": str(folder)}, junit, html, force)
+            reports.write(results, setup, {"Captures": str(folder)})
         elif output is None and not any(folder.iterdir()):
             folder.rmdir()
     show_totals(results, setup, folder)
-    if any(result.verdict == "failed" for result in results):
-        return 1
-    if unjudged := [result.scenario.name for result in results if result.unjudged]:
-        raise UsageError(
-            f"our own side failed in {', '.join(unjudged)}, as the lines above say; run those again"
-        )
-    if all(result.verdict == "not run" for result in results):
-        raise UsageError("no scenario could run on this connection; each line above says why")
-    return 0
+    return exit_code(results)
+
+
+def _is_owed(scenario: "Scenario", setup: "Setup", names: Sequence[str]) -> bool:
+    """Whether `--strict` demands it. One for the other end is owed only if the user has asked for just it."""
+    from gateway.bench.acceptance import acceptance_suite
+
+    if scenario.name.lower() in setup.waivers:
+        return False
+    is_ours = any(scenario is one for one in acceptance_suite(setup.options.active_profile))
+    return scenario.dut in setup.ends or not is_ours or scenario.name in map(str.lower, names)
 
 
 def _suite_results(

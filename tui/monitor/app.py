@@ -14,7 +14,9 @@ from textual.containers import Container
 from textual.widgets import ContentSwitcher
 
 from trainbus.errors import TrainbusError
-from trainbus.events import Finding, Language
+from trainbus.events import Channel, Finding, Language
+from trainbus.text import printable
+from tui.monitor import disturbing
 from tui.monitor.bars import VIEWS, WIDE, Banner, KeyBar, TopBar
 from tui.monitor.desk import hold_safe
 from tui.monitor.inputs import Input
@@ -63,6 +65,10 @@ class Monitor(App[object]):
         Binding("left_curly_bracket", "skip(-300)"),
         Binding("right_curly_bracket", "skip(300)"),
         Binding("g", "go_to"),
+        Binding("x", "cut('command')"),
+        Binding("y", "cut('status')"),
+        Binding("i", "disturb"),
+        Binding("z", "restore"),
     ]
 
     def __init__(self, source: Input, language: Language = "en", duration: float | None = None) -> None:
@@ -152,6 +158,33 @@ class Monitor(App[object]):
     def action_safe(self) -> None:
         if desk := self.presenter.input.desk:
             desk.call(lambda _: hold_safe(desk.trip))
+        elif pair := self.presenter.input.pair:
+            pair.call(pair.hold_safe_state)
+            self.presenter.input.mark("hold the safe state")
+
+    def action_cut(self, channel: Channel) -> None:
+        if pair := self.presenter.input.pair:
+            self.presenter.input.mark(disturbing.toggle_cut(pair, channel))
+
+    def action_disturb(self) -> None:
+        pair = self.presenter.input.pair
+        if pair is None:
+            return
+
+        def carry_out(line: str) -> None:
+            try:
+                disturbing.carry_out(pair, line)
+            except TrainbusError as error:
+                self.notify(printable(str(error)), severity="error", markup=False)
+            else:
+                self.presenter.input.mark(line)
+
+        self._top.ask("A step: inject, clear, set, release or freeze", carry_out, "", disturbing.SUGGESTIONS)
+
+    def action_restore(self) -> None:
+        if pair := self.presenter.input.pair:
+            pair.call(pair.restore)
+            self.presenter.input.mark("end every disturbance")
 
     def action_help(self) -> None:
         self.push_screen(Help(HELP[self.presenter.language]))

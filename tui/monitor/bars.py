@@ -102,6 +102,13 @@ class Banner(Lines):
         if source.transmits_as:
             warning = f"▲ {translate('TRANSMITTING as the')} {translate(source.transmits_as)}"
             messages.append((f"{warning} · {translate('s sends the safe state')}", "bold #000000 on #ff9f43"))
+        if source.pair:
+            holds_safe_state = source.pair.directions["command"].holds_safe_state
+            undisturbed = translate("safe state" if holds_safe_state else "passing all on")
+            state = ", ".join(source.pair.disturbances) or undisturbed
+            messages.append((f"▲ {translate('INTERCEPTING')} · {state}", "bold #000000 on #ff9f43"))
+            if holds_safe_state:
+                messages.append((f"■ {translate('SAFE STATE; z ends it')}", WHITE_ON_BLUE))
         train = source.desk.trip.train if source.desk else None
         if train and train.station(our_end(train)).held_safe:
             messages.append((f"■ {translate('SAFE STATE; end it at the desk')}", WHITE_ON_BLUE))
@@ -131,8 +138,10 @@ class KeyBar(Lines):
     def _keys(self) -> list[tuple[str, str]]:
         source = self.presenter.input
         keys = [("?", "help"), ("q", "quit")]
-        if source.desk:
+        if source.desk or source.pair:
             keys.append(("s", "safe state"))
+        if source.pair:
+            keys += [("x", "cut commands"), ("y", "cut status"), ("i", "disturb"), ("z", "restore")]
         if isinstance(self.screen.focused, Lines):
             keys += self.screen.focused.KEYS
         if isinstance(source, Playback):

@@ -5,6 +5,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Protocol, Self
 
+from gateway.intercept.pair import Pair
+from gateway.rig.model import Rig
 from gateway.runtime.recorder import Destination, Recorder
 from gateway.runtime.recording import record_session
 from gateway.runtime.session import Session
@@ -39,6 +41,9 @@ class Input:
     desk: Desk | None = None
     transmits_as: End | None = None
     """The end of the train that we stand in for, if we transmit toward hardware."""
+    rig: Rig | None = None
+    pair: Pair | None = None
+    """The two vehicles that we stand between, if we do."""
     ended = False
 
     @property

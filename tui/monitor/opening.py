@@ -5,12 +5,15 @@ import sys
 import uuid
 from pathlib import Path
 
+from gateway.intercept.pair import Pair
 from gateway.options import SourceOptions
+from gateway.ports.base import Port
 from gateway.ports.opening import is_hardware, is_live, open_at_full_speed, open_port
 from gateway.ports.simulated import SimulatedPort
+from gateway.rig.model import Rig
+from gateway.rig.ports import RigPort, play_toward
 from gateway.runtime.recorder import Destination
 from gateway.runtime.session import Session
-from gateway.transmit.restbus import RestbusSimulation
 from trainbus.errors import UsageError
 from trainbus.events import OTHER_END, End
 from trainbus.sim.train import Train
@@ -36,18 +39,39 @@ def open_input(
     port = open_port(source, options, role)
     if piped:
         _take_keys_from_the_terminal()
+    return _live(port, source, options, role, destination).start()
+
+
+def open_rig(rig: Rig, options: SourceOptions, role: End | None, destination: Destination | None) -> Input:
+    if rig.is_a_model:
+        raise UsageError("a model runs only in virtual time, so the monitor cannot show it")
+    live = _live(RigPort(rig, options, role), rig.name, options, role, destination)
+    live.rig = rig
+    return live.start()
+
+
+def open_pair(pair: Pair, destination: Destination) -> Input:
+    live = LiveInput(pair.session, f"{pair.names['cab-car']} ⇄ {pair.names['locomotive']}", destination)
+    live.pair, live.rig = pair, pair.rig_port.rig if pair.rig_port else None
+    return live.start()
+
+
+def _live(
+    port: Port, name: str, options: SourceOptions, role: End | None, destination: Destination | None
+) -> LiveInput:
     session = Session(port.recorded_profile or options.active_profile)
     desk: Desk | None = port if isinstance(port, SimulatedPort) else None
     if role:
         train = Train(
             session.profile, coaches=options.coaches, faults=options.faults, external=OTHER_END[role]
         )
-        desk = RestbusSimulation(session, port, train)
+        desk = play_toward(session, port, train)
     else:
-        session.add(port)
-    live = LiveInput(session, source, destination)
+        for part in port.parts:
+            session.add(part)
+    live = LiveInput(session, name, destination)
     live.transmits_as, live.desk = role, desk
-    return live.start()
+    return live
 
 
 def demo_session(options: SourceOptions) -> tuple[Session, SimulatedPort]:

@@ -129,6 +129,15 @@ POLISH: Mapping[str, str] = {
     "record": "nagrywaj",
     "stop recording": "zakończ nagranie",
     "marker": "znacznik",
+    "cut commands": "odetnij polecenia",
+    "cut status": "odetnij meldunki",
+    "disturb": "zakłóć",
+    "restore": "przywróć",
+    "INTERCEPTING": "PRZECHWYTYWANIE",
+    "passing all on": "wszystko jest przekazywane",
+    "SAFE STATE; z ends it": "STAN BEZPIECZNY; z go kończy",
+    "A step: inject, clear, set, release or freeze": "Krok: inject, clear, set, release lub freeze",
+    "Rig": "Stanowisko",
     "safe state": "stan bezp.",
     "play/pause": "start/pauza",
     "step": "krok",
@@ -209,6 +218,7 @@ HELP = {
     "en": """\
 Everywhere   1-7 views   l język polski   r record   m marker   q quit
 Transmitting s or Ctrl-S: the safe state, until it is ended at the desk
+Intercepting x, y cut the commands, the status   i any step   z restore all
 A file       Space play/pause   . step   < > speed   [ ] 10 s   { } 5 min
              g go to a time
 Telegrams    arrows move   u mute a bit   U mute all restless bits, or none
@@ -227,6 +237,7 @@ see trainbus profile assumptions. This tool is not certified for service.""",
     "pl": """\
 Wszędzie     1-7 widoki   l English   r nagrywaj   m znacznik   q wyjście
 Nadawanie    s lub Ctrl-S: stan bezpieczny, do zakończenia na pulpicie
+Przechwyt    x, y odetnij polecenia, meldunki   i dowolny krok   z przywróć
 Plik         Spacja start/pauza   . krok   < > tempo   [ ] 10 s   { } 5 min
              g idź do czasu
 Telegramy    strzałki   u wycisz bit   U wycisz stale zmienne bity lub żadne

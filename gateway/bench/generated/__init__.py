@@ -1,6 +1,6 @@
 """The scenarios of the suite whose steps are worked out from the profile, such as a sweep of its bits."""
 
-from gateway.bench.generated import link, obedience, sequences, values
+from gateway.bench.generated import distance, link, obedience, sequences, values
 
 GENERATED = (
     link.short_gap,
@@ -21,4 +21,5 @@ GENERATED = (
     sequences.direction_pairs,
     sequences.repeated_switching,
     sequences.transition_pairs,
+    distance.hamming_distance,
 )

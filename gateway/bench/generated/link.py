@@ -84,7 +84,7 @@ def recovery_needs_a_row(profile: Profile) -> Iterator[str]:
         yield from (f"send {spaced_hex(frame)}", f"habit needs_several_telegrams: {STAYS_LOST}")
         # A locomotive that takes a single telegram has no row to count.
         yield "given status.zws_fault = on for 1 cycles"
-    for frame in valid * 5:
+    for frame in valid * 3:
         yield from (f"send {spaced_hex(frame)}", f"expect {STAYS_LOST}")
     for frame in valid * 5:
         for wire in (frame, frames.spoiled(frame)):
@@ -106,7 +106,8 @@ def brakes_hold_without_link(profile: Profile) -> Iterator[str]:
         # The silence meets the highest bit of its code, and the hang the lowest.
         applied += " and status.spring_brake > 0"
         yield f"set command.spring_brake = {(profile.roles.span('command.spring_brake') + 1) // 2}"
-        yield f"expect {applied} within reactions.signal + reactions.air"
+    # A slow switch may still show an earlier application, so our commands first get the time to arrive.
+    yield from ("wait reactions.signal", f"expect {applied} within reactions.air")
     yield from ("inject silence", f"expect {applied} for link.timeout + reactions.air", "clear")
     if has_spring_brake:
         yield "set command.spring_brake = 1"

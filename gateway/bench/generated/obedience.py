@@ -105,9 +105,14 @@ def _spare_bits_permit_nothing(profile: Profile) -> Iterator[str]:
 )
 def latched_brake(profile: Profile) -> Iterator[str]:
     applied = "status.direct_brake_applied = on"
-    yield "set desk.auxiliary_brake = on"
-    yield f"expect {applied} within reactions.recovery + reactions.signal + reactions.air"
-    yield from ("set command.auxiliary_brake_apply = off", f"given {applied} for reactions.air")
+    # A locomotive may start with the brake on, which would show nothing of our command.
+    yield "reach off"
+    yield "expect status.direct_brake_applied = off within reactions.signal + reactions.air"
+    yield from ("set desk.auxiliary_brake = on", f"expect {applied} within reactions.signal + reactions.air")
+    yield from (
+        "set command.auxiliary_brake_apply = off",
+        f"given {applied} for reactions.signal + reactions.air",
+    )
     codec, frames = signal_codec(profile, "command"), frame_codec(profile, "command")
     release = codec.encode(profile.roles.write("command", {"auxiliary_brake_release": 1}), codec.neutral)
     yield from ("inject spare-bits bytes=FF", "wait reactions.signal", "inject silence")

@@ -36,6 +36,7 @@ class Recipe:
     needs: Needs
     requirement: Requirement | None
     power_on: PowerOn
+    standing: Literal["specified", "assumed"]
     lines: Lines
 
     def lacking(self, profile: Profile) -> str | None:
@@ -51,11 +52,12 @@ def recipe(
     roles: tuple[str, ...] = (),
     requires: Requirement | None = None,
     power_on: PowerOn = None,
+    standing: Literal["specified", "assumed"] = "assumed",
 ) -> Callable[[Lines], Recipe]:
     """Makes a function into the recipe of the same name, with hyphens for its underscores."""
 
     def declare(lines: Lines) -> Recipe:
         name = lines.__name__.replace("_", "-")
-        return Recipe(name, group, about, start, Needs(roles=roles), requires, power_on, lines)
+        return Recipe(name, group, about, start, Needs(roles=roles), requires, power_on, standing, lines)
 
     return declare

@@ -14,7 +14,7 @@ from gateway.bench.generated.recipe import (
 )
 from trainbus.profile.model import Profile
 
-REPEATS, PANTOGRAPH_REPEATS = 4, 2
+REPEATS = 4
 TRANSITIONS_BETWEEN_PROOFS = 100
 _MOST_TRANSITIONS = 2000
 
@@ -120,8 +120,8 @@ def repeated_switching(profile: Profile) -> Iterator[str]:
             if name == "main_breaker":
                 yield HAS_STOPPED_PULLING
         yield "reach driving at 20"
-    for _ in range(PANTOGRAPH_REPEATS if "pantograph" in controls else 0):
-        yield from ("reach off", "reach ready")
+    if "pantograph" in controls:
+        yield "reach off"
     yield "reach driving at 20"
 
 

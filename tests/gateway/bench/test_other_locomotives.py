@@ -44,7 +44,7 @@ def test_a_modern_locomotive_passes_in_twenty_minutes_and_its_habits_are_differe
     }
     assert "breaker_takes_held_command does not hold" in (tmp_path / "r.xml").read_text()
     (other_end,) = [line for line in result.out.splitlines() if "tests a cab-car" in line]
-    assert other_end == "NOT RUN 28 scenarios  it tests a cab-car, and that is the end that we play"
+    assert other_end == "NOT RUN 30 scenarios  it tests a cab-car, and that is the end that we play"
 
 
 def test_a_locomotive_with_many_habits_at_once_passes(cli):
@@ -216,3 +216,74 @@ def test_a_soak_of_a_cab_car_is_refused(cli):
 def test_the_realistic_vehicles_pass_a_whole_campaign_and_a_whole_soak(cli, name):
     assert cli("fuzz", *vehicle(name)).code == 0
     assert cli("test", "--soak", 9000, *vehicle(name)).code == 0
+
+
+NOISY_DECAY = """VOLTAGE_LAG = 3.0
+    def voltage_word(self): return byte(self.volts / 20 + 7 * (-1) ** self.telegrams)"""
+SLOW_CYLINDER = """pressure = 1.0
+    def brakes(self, dt):
+        super().brakes(dt)
+        self.pressure = towards(self.pressure, self.direct_brake, dt / 4, dt / 4)
+    def pressure_switch(self, name, value): return self.pressure > 0.1 if name == "direct" else value"""
+
+
+def test_noise_on_a_decaying_voltage_is_no_pantograph_that_rises(cli, tmp_path):
+    assert cli("test", "raise-with-lower", *own(tmp_path, NOISY_DECAY)).code == 0
+
+
+def test_a_brake_that_is_on_at_power_on_and_empties_slowly_passes_before_and_after_a_survey(cli, tmp_path):
+    device = own(tmp_path, SLOW_CYLINDER)
+    assert cli("test", "latched-brake", *device).out.startswith("PASS")
+    assert re.search(r"a brake took 3\.[678]", cli("survey", *device, "-o", "p.toml").out)
+    assert cli("test", "latched-brake", "reverse", *device, "--profile", "p.toml").code == 0
+
+
+def test_a_locomotive_that_ignores_the_check_code_is_one_failure(cli, tmp_path):
+    result = cli("test", "link", *own(tmp_path, "def is_sound(self, frame): return True"))
+    assert len(lines_that_begin("FAIL", result)) == 1
+    assert "acted-on-damage" in result.out
+
+
+def test_an_effort_that_falls_too_slowly_is_named_as_that(cli, tmp_path):
+    result = cli(
+        "test",
+        "reverse-under-way",
+        *own(tmp_path, "DEMAND_IS_RAMPED, RAMP_DOWN = True, 12"),
+    )
+    assert "its effort falls too slowly to be gone in 4 s" in result.out
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_the_fuzzer_finds_a_doubled_link_timeout(cli, seed):
+    result = cli(
+        "fuzz",
+        *faulty("FaultTimeoutDoubledInModern"),
+        "--layer",
+        "timing",
+        "--cases",
+        100,
+        "--first",
+        "--shrink",
+        0,
+        "--seed",
+        seed,
+    )
+    assert "its link timeout is too long" in result.out
+
+
+def test_the_fuzzer_takes_a_slow_ramp_to_full_effort(cli, tmp_path):
+    body = "RAMP_UP = 15\n    def move(self, dt): assert self.effort < 240"
+    result = cli("fuzz", *own(tmp_path, body), "--first", "--shrink", 0)
+    assert "the model raised AssertionError:  (own.py:4)" in result.out
+
+
+def test_the_reports_of_a_campaign_that_could_not_run_pass_nothing(cli, tmp_path):
+    assert cli("fuzz", *own(tmp_path, "RISE = 1e9"), "--cases", 10, "--junit", "r.xml").code == 2
+    cases = ElementTree.parse(tmp_path / "r.xml").findall(".//testcase")
+    assert cases[0].find("error") is not None
+    assert all(case.find("skipped") is not None for case in cases[1:])
+
+
+@pytest.mark.slow
+def test_a_slow_pressure_switch_passes_a_whole_soak(cli):
+    assert cli("test", "--soak", 9000, *vehicle("With_high_AIR_DELAY")).code == 0

@@ -6,7 +6,8 @@ import pytest
 
 from gateway import Bench, ScenarioFailed
 from gateway.bench.acceptance import acceptance_suite
-from gateway.bench.run import Setup, open_engine, run_scenario
+from gateway.bench.run import run_scenario
+from gateway.bench.setup import Setup, open_engine
 from gateway.options import SourceOptions
 from tests.profiles import DIESEL, renamed_km_text
 from trainbus import SignalError

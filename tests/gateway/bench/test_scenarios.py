@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.bench.acceptance import acceptance_suite
-from gateway.bench.run import Setup, run_scenario
+from gateway.bench.run import run_scenario
 from gateway.bench.scenario import parse_scenarios
+from gateway.bench.setup import Setup
 from trainbus.errors import InputError
 from trainbus.profile.load import default_profile
 

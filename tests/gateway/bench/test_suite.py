@@ -38,7 +38,8 @@ POINTS_AT = {
     "bad-ibis-checksum": ("ibis-displays", "ibis: checksum is"),
     "late-shp": ("shp-unacknowledged", "within 5 s"),
     "ignores-stuck-button": ("stuck-button", "saw command.drive_setpoint = 128"),
-    "no-vigilance": ("vigilance", "within 84.5 s"),
+    "no-vigilance": ("vigilance", "expected rig.ca_lamp = on within 80 s"),
+    "half-check-code": ("hamming-distance", "on a telegram with a wrong check code"),
     "radiostop-can-be-cancelled": ("radiostop", "saw command.brake_setpoint = 0"),
 }
 

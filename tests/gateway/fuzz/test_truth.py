@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from gateway.bench.run import Setup
+from gateway.bench.setup import Setup
 from gateway.fuzz import plan as plan_module
 from gateway.fuzz.campaign import Campaign
 from gateway.fuzz.plan import Plan

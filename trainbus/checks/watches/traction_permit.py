@@ -49,8 +49,8 @@ class _EffortWord:
         self.share_per_step = share_per_step(profile, role)
         self.level = Level(profile, role, is_on=True)
         self.began = -math.inf
-        self.falls_from = 0
-        """Its highest value since traction was last permitted, within the time to react."""
+        self.value = self.falls_from = 0
+        """Its latest value, and its highest from the last permission until the time to react was over."""
         self.is_reported = False
         self._span = profile.roles.span(role)
 
@@ -74,7 +74,7 @@ class TractionPermit:
         self._objection: Objection | None = None
         self._until_zero: Objection | None = None
         """What stands against traction until the drive setpoint has been 0."""
-        self._asked_by_damage = self._braked_at = -math.inf
+        self._asked_by_damage = self._damage_at = self._braked_at = -math.inf
         self._effort_before_loss = 0
         self._has_given_way = False
         """Since the link went quiet or hung, the locomotive has shown that it noticed."""
@@ -99,9 +99,10 @@ class TractionPermit:
         before = link.last
         link.feed(telegram)
         if silence > self._longest_silence:
-            self._lose_link(self._long_link_timeout(silence), t)
+            self._lose_link(self._or_damage(self._long_link_timeout(silence), t - silence), t)
         elif t - link.bit_moved_at > self._longest_hang:
-            self._lose_link(self._long_dynamic_timeout(t - link.bit_moved_at), t)
+            too_long = self._long_dynamic_timeout(t - link.bit_moved_at)
+            self._lose_link(self._or_damage(too_long, link.bit_moved_at), t)
         if not link.bit_is_frozen and not command.get("drive_setpoint"):
             self._until_zero = None
 
@@ -115,6 +116,7 @@ class TractionPermit:
         self._brake.add(t, brake * self._brake_step if brake > 0 else 0.0)
 
     def hear_damaged_command(self, t: float, sent: Signals, command: Signals) -> None:
+        self._damage_at = t
         if not self._against_traction(sent, command):
             self._asked_by_damage = t
 
@@ -142,7 +144,7 @@ class TractionPermit:
         late_by = t - self._permitted_until - self._reactions.signal
         if t - self._braked_at <= self._reactions.signal and not self._is_traction_in_braking(word, value):
             return False
-        was_on = word.level.is_on
+        was_on, word.value = word.level.is_on, value
         if word.level.update(value) and not was_on:
             word.began = t
         if late_by <= 0:
@@ -182,10 +184,17 @@ class TractionPermit:
             and t - self._asked_by_damage <= self._reactions.signal + slowness
         ):
             return DAMAGED
+        has_ramped_down = word.role == DEMANDED and word.value < word.falls_from
+        if objection and objection.reason != "silence" and has_ramped_down and not began_unasked:
+            seconds = f"{self._reactions.effort:g} s"
+            objection = objection._replace(
+                en=f"{objection.en}: its effort falls too slowly to be gone in {seconds}",
+                pl=f"{objection.pl}: siła maleje za wolno, by zniknąć w ciągu {seconds}",
+            )
         if objection is None or (t > self._link.stale_after and began_unasked):
             seconds = f"{t - last_command.t:.1f} s"
             en, pl = f"{seconds} after the last valid command", f"{seconds} po ostatnim poprawnym poleceniu"
-            return Objection("silence", en, pl)
+            return self._or_damage(Objection("silence", en, pl), last_command.t)
         return objection
 
     def _lose_link(self, if_unnoticed: Objection, t: float) -> None:
@@ -193,6 +202,15 @@ class TractionPermit:
         was_watched = t - self._status_at <= self._profile.zws.link.timeout
         is_unnoticed = was_watched and not self._has_given_way
         self._until_zero = if_unnoticed if is_unnoticed else _NOT_REARMED
+
+    def _or_damage(self, objection: Objection, since: float) -> Objection:
+        """Damaged frames in that time are another way to explain it."""
+        if self._damage_at <= since:
+            return objection
+        return objection._replace(
+            en=f"{objection.en}; damaged telegrams came meanwhile, and it may be heeding those",
+            pl=f"{objection.pl}; w tym czasie przychodziły uszkodzone telegramy, które być może uwzględnia",
+        )
 
     def _long_link_timeout(self, silence: float) -> Objection:
         gap, timeout = f"{silence:.2f} s", f"{self._profile.zws.link.timeout:g} s"

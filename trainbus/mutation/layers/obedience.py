@@ -9,6 +9,8 @@ from trainbus.zws.frame import channels_by_start
 from trainbus.zws.spare_bits import spare_mask, telling_bytes, with_spare_bits
 
 _DRIVE = Needs(roles=("command.drive_setpoint",))
+_SHARE_OF_LAUNCHES = 0.35
+"""So often a setpoint stays at its top for as long as the slowest ramp takes."""
 _POSITIONS = (
     ("forward_1", "forward_2", "reverse_1", "reverse_2"),
     ("pantograph_raise", "pantograph_lower"),
@@ -58,10 +60,21 @@ def held_bytes(builder: CaseBuilder) -> None:
     builder.send(data, _until_a_link_would_drop(builder))
 
 
-@mutation("signals", "a drive setpoint that jumps up and down", weight=0.5, needs=_DRIVE, channel="command")
+@mutation(
+    "signals",
+    "a drive setpoint that jumps up and down, or stays at its top",
+    weight=0.5,
+    needs=_DRIVE,
+    channel="command",
+)
 def setpoints(builder: CaseBuilder) -> None:
     (name,) = builder.signals_of("drive_setpoint")
     signal = builder.codec.signals[name]
+    if (
+        builder.codec.decode(builder.baseline)[name] > signal.zero
+        and builder.rng.random() < _SHARE_OF_LAUNCHES
+    ):
+        builder.send(builder.changed({name: signal.maximum}), builder.cycles(builder.profile.reactions.ramp))
     for _ in range(2):
         value = builder.rng.randint(signal.zero, signal.maximum)
         builder.send(builder.changed({name: value}), builder.reaction_telegrams)

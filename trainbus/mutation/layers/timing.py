@@ -11,6 +11,11 @@ def _a_dynamic_bit(profile: Profile, channel: Channel) -> str | None:
     return Needs(roles=(f"{channel}.dynamic_bit",)).lacking(profile)
 
 
+def _to_show_a_loss(builder: CaseBuilder, is_past_limit: bool) -> int:
+    """Just past its limit, too long a timeout shows only in traction that goes on behind the loss."""
+    return max(builder.link.recovery_telegrams + 1, builder.reaction_telegrams if is_past_limit else 0)
+
+
 @mutation(
     "timing",
     "silence for a little less or more than the timeout, or much longer, and perhaps again",
@@ -19,13 +24,15 @@ def _a_dynamic_bit(profile: Profile, channel: Channel) -> str | None:
 def gap(builder: CaseBuilder) -> None:
     link, reactions = builder.link, builder.profile.reactions
     near = [link.timeout - 0.02, link.timeout + 0.02, link.timeout + 2 * reactions.jitter]
+    past_limit = link.timeout * builder.profile.safety.longest_timeout + 0.02
     beyond = link.timeout + builder.reaction_seconds + 2 * link.cycle
     for number in range(builder.rng.choice([1, 1, 2])):
         if number > 0:
             builder.recover()
         builder.send(builder.baseline)
-        builder.pause(builder.rng.choice([*near, beyond, beyond, beyond]) - link.cycle)
-    builder.send(builder.baseline, link.recovery_telegrams + 1)
+        seconds = builder.rng.choice([*near, past_limit, past_limit, beyond, beyond, beyond])
+        builder.pause(seconds - link.cycle)
+    builder.send(builder.baseline, _to_show_a_loss(builder, seconds == past_limit))
 
 
 @mutation("timing", "frames with no pause between them", weight=0.5)
@@ -45,5 +52,7 @@ def repeats(builder: CaseBuilder) -> None:
 @mutation("timing", "a dynamic bit that stands still", weight=1.5, requires=_a_dynamic_bit)
 def frozen_bit(builder: CaseBuilder) -> None:
     until_hung, too_long = builder.cycles(builder.link.dynamic_timeout), builder.reaction_telegrams + 1
-    builder.send(builder.baseline, until_hung + builder.rng.choice([-1, 2, too_long, too_long]), frozen=True)
-    builder.send(builder.baseline, builder.link.recovery_telegrams + 1)
+    past_limit = builder.cycles(builder.link.dynamic_timeout * builder.profile.safety.longest_timeout) + 1
+    count = builder.rng.choice([until_hung - 1, until_hung + 2, past_limit, *[until_hung + too_long] * 2])
+    builder.send(builder.baseline, count, frozen=True)
+    builder.send(builder.baseline, _to_show_a_loss(builder, count == past_limit))

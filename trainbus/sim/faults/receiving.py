@@ -47,7 +47,6 @@ class HalfCheckCode(_WeakCheck):
 
     name = "half-check-code"
     about = "compares only the low byte of the check code"
-    hidden = True
 
     @classmethod
     def lacking(cls, profile: Profile) -> str | None:

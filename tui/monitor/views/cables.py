@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
+from trainbus.analysis.observations import is_observation, seen_text
 from trainbus.lines.cable import cores_of
 from trainbus.lines.supply import band_of
 from trainbus.profile.buses import VOLTAGE, Bus
@@ -17,6 +18,7 @@ from tui.monitor.widgets import Page
 LOWEST_DB = -80.0
 """The level at which the bar of a tone is empty."""
 
+_OBSERVATION_WIDTH = 26
 _IBIS_NEEDS = Needs(buses=("ibis",))
 
 
@@ -34,6 +36,8 @@ class CablesView(Page):
     def page(self, width: int, height: int) -> Sequence[Text]:
         count = column_count(width)
         lines = self._bus_panels(count, width, spaced=height >= 32)
+        if observed := self._beside_the_bus():
+            lines = [*stacked([Section(self.presenter.translate("Rig"), observed)], width), *lines]
         # A telegram can be heard even if the profile lists no record for it.
         if self._has_ibis or self.presenter.history.ibis:
             lines += stacked([self._ibis(8 if count == 3 else 2)], width)
@@ -102,6 +106,17 @@ class CablesView(Page):
                 verdict = presenter.translate(band_name)
             line.append(f"  {printable(verdict)}", QUIET if band_name in ("off", "continuous") else BAD)
         return Section(presenter.translate("Train supply"), [line])
+
+    def _beside_the_bus(self) -> list[Text]:
+        """What the rig observes, three to a line."""
+        presenter, rig = self.presenter, self.presenter.input.rig
+        cells = []
+        for name in filter(is_observation, rig.inputs if rig else ()):
+            value = presenter.history.image.value(name)
+            state = presenter.unknown(name) if value is None else Text(presenter.translate(seen_text(value)))
+            state = presenter.lamp(value) if isinstance(value, bool) else state
+            cells.append(fit(Text.assemble(name.removeprefix("rig."), " ", state), _OBSERVATION_WIDTH))
+        return [Text().join(cells[at : at + 3]) for at in range(0, len(cells), 3)]
 
     def _ibis(self, most: int) -> Section:
         presenter = self.presenter

@@ -181,7 +181,7 @@ class TraceView(Rows):
     def row(self, index: int, width: int) -> Text:
         entry = self._shown[index]
         event = entry.event
-        sign, style = _SIGNS.get(type(event), ("", ""))
+        sign, style = _SIGNS.get(Marker if isinstance(event, Marker) else type(event), ("", ""))
         arrow = "→" if getattr(event, "sent", False) else " "
         line = Text.assemble(
             f"{event.t:9.3f} ",

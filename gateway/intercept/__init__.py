@@ -1,0 +1,1 @@
+"""Stands between a real cab car and a real locomotive."""

@@ -1,0 +1,1 @@
+"""The kinds of I/O module: Modbus, CAN with a DBC, and a Python object."""
