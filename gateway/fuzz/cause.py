@@ -1,6 +1,7 @@
 """Tells failures apart by their cause, so that the repeats of one fault count as one finding."""
 
 from gateway.bench.verdicts import ScenarioFailed
+from trainbus.checks.watches.traction_permit import MAY_HEED_DAMAGE
 from trainbus.events import Finding
 
 DEAD_LINK = "dead-link"
@@ -45,6 +46,11 @@ def finding_of(failure: ScenarioFailed) -> Finding:
 def cause_of(finding: Finding) -> str:
     """The key by which a campaign groups findings, and which it stores: the check, and perhaps its cause."""
     return f"{finding.check}: {finding.cause}" if finding.cause else finding.check
+
+
+def deeper_check(finding: Finding) -> str | None:
+    """The check whose finding would explain this one too. To heed damaged telegrams is to miss a gap."""
+    return "acted-on-damage" if MAY_HEED_DAMAGE in finding.message else None
 
 
 def migrated_cause(stored: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from gateway.bench.blocking import STATES_BEHIND
 from gateway.bench.scenario import MAX_STEPS, MAX_TOTAL_SECONDS
 from gateway.bench.verdicts import OutOfTime, ScenarioFailed
-from gateway.fuzz.cause import DEAD_LINK, NO_RECOVERY, cause_of, finding_of
+from gateway.fuzz.cause import DEAD_LINK, NO_RECOVERY, cause_of, deeper_check, finding_of
 from gateway.fuzz.finding_file import Evidence, capture_of, save_finding
 from gateway.fuzz.plan import Plan
 from gateway.fuzz.progress import Found, Progress
@@ -49,7 +49,7 @@ class Triage:
     ) -> None:
         """`history` is the latest cases, `end` the state that was to follow, and `age` the device's."""
         progress, finding = self._progress, finding_of(failure)
-        known = progress.known(target.dut, cause_of(finding))
+        known = progress.known(target.dut, cause_of(finding)) or self._explanation(target, finding)
         if known and (known.confirmed or known.count >= CONFIRMATION_ATTEMPTS):
             known.count += 1
             target.reset()
@@ -62,6 +62,7 @@ class Triage:
         self._save(target, found, history, end)
         if not known:
             progress.found.append(found)
+            progress.save(self._folder / self._plan.campaign_file)  # Or a resumed run would reuse its file.
         self._tell(
             f"{finding.check} in the {target.dut}, after {progress.telegrams} telegrams; confirming it"
         )
@@ -75,6 +76,10 @@ class Triage:
         finally:
             self.activity = ""
         target.reset()
+
+    def _explanation(self, target: Target, finding: Finding) -> Found | None:
+        confirmed = (one for one in self._progress.found if one.confirmed and one.dut == target.dut)
+        return next((one for one in confirmed if one.check == deeper_check(finding)), None)
 
     def _new_entry(self, target: Target, finding: Finding, history: Sequence[Case]) -> Found:
         number = len(self._progress.found) + 1

@@ -12,6 +12,7 @@ POINTS_AT = {
     "ignores-crc": ("wrong-check-code", "on a telegram with a wrong check code"),
     "no-link-timeout": ("link-timeout", "1.3 s after the last valid command"),
     "slow-link-timeout": ("link-timeout-length", "its link timeout is too long, and should be 0.5 s"),
+    "damage-feeds-watchdog": ("damage-timeout-length", "damaged telegrams came meanwhile"),
     "ignores-dynamic-bit": ("hung-cab-car", "A dynamic bit that stands still"),
     "trusts-one-direction-bit": ("one-direction-bit", "contradictory direction forward_1 "),
     "forward-beats-reverse": ("forward-with-reverse", "forward_1 + forward_2 + reverse_1"),

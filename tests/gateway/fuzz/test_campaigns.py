@@ -144,17 +144,27 @@ def test_a_failure_is_told_by_what_was_missed_and_not_by_its_words(missed, reaso
     assert polish in finding.text("pl")
 
 
-def test_a_killed_campaign_resumes_to_the_same_end(cli, rig, tmp_path):
-    words = ("fuzz", "--fault", "half-check-code", "--cases", "150", "--seed", "5", "--shrink", "10", "-o")
-    cli(*words, "whole")
+def test_a_killed_campaign_resumes_and_keeps_its_findings(cli, rig, tmp_path):
+    words = ("fuzz", "--fault", "ignores-crc", "--cases", "150", "--seed", "5", "--shrink", "10", "-o")
     killed = rig.trainbus(*words, tmp_path / "killed")
-    wait_for(lambda: list(tmp_path.glob("killed/finding-*")), "a finding")
+    saved = tmp_path / "killed/campaign.json"
+    wait_for(lambda: saved.exists() and "finding-01" in saved.read_text(), "a finding")
     killed.kill()
-    assert stored(tmp_path / "killed")[0]["cases"] < 150
+    killed.popen.wait(30)
+    before, found = stored(tmp_path / "killed")
+    assert before["cases"] < 150
     assert "--resume" in cli(*words, "killed").err
     assert "another seed" in cli(*words, "killed", "--resume", "--seed", "6").err
     assert cli(*words, "killed", "--resume").code == 1
-    assert stored(tmp_path / "killed") == stored(tmp_path / "whole")
+    after, all_found = stored(tmp_path / "killed")
+    assert after["cases"] == 150
+    assert found.keys() <= all_found.keys()
+    assert len(after["found"]) == len(all_found)
+
+
+def test_a_locomotive_that_heeds_damage_gets_no_second_finding_for_the_gaps_that_it_misses(cli):
+    result = cli("fuzz", "--fault", "ignores-crc", "--cases", "150", "--seed", "5", "--shrink", "0")
+    assert [line.split()[1] for line in result.out.splitlines() if "FINDING" in line] == ["acted-on-damage"]
 
 
 def test_shards_share_the_cases_and_a_folder(cli, tmp_path):

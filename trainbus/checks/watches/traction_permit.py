@@ -19,6 +19,8 @@ from trainbus.zws.plausibility import restrictive
 
 Signals: TypeAlias = Mapping[str, int]
 
+MAY_HEED_DAMAGE = "damaged telegrams came meanwhile, and it may be heeding those"
+
 TRACTION = Needs(buses=("command", "status"), roles=("command.drive_setpoint", (DEMANDED, ACTUAL)))
 """What it takes to judge whether a locomotive may pull."""
 
@@ -195,7 +197,7 @@ class TractionPermit:
             seconds = f"{t - last_command.t:.1f} s"
             en, pl = f"{seconds} after the last valid command", f"{seconds} po ostatnim poprawnym poleceniu"
             return self._or_damage(Objection("silence", en, pl), last_command.t)
-        return objection
+        return self._or_damage(objection, self._link.bit_moved_at) if objection is _HUNG else objection
 
     def _lose_link(self, if_unnoticed: Objection, t: float) -> None:
         """A locomotive that pulled on as before has too long a timeout. Any other must wait for a zero."""
@@ -208,7 +210,7 @@ class TractionPermit:
         if self._damage_at <= since:
             return objection
         return objection._replace(
-            en=f"{objection.en}; damaged telegrams came meanwhile, and it may be heeding those",
+            en=f"{objection.en}; {MAY_HEED_DAMAGE}",
             pl=f"{objection.pl}; w tym czasie przychodziły uszkodzone telegramy, które być może uwzględnia",
         )
 

@@ -111,7 +111,6 @@ class DamageFeedsWatchdog(LocomotiveFault):
     name = "damage-feeds-watchdog"
     about = "takes a damaged frame for a sign of life"
     needs = Needs(roles=TRACTION)
-    hidden = True
 
     def hear(self, event: Telegram | Rejected) -> None:
         if isinstance(event, Rejected) and event.reason != "noise" and self.link.current:
