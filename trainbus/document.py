@@ -55,7 +55,19 @@ def parse_toml(text: str) -> dict[str, Any]:
     except RecursionError:
         raise _too_deep(()) from None
     except ValueError as error:
-        raise DocumentError((), f"is not valid TOML: {error}") from None
+        raise DocumentError((), f"is not valid TOML: {error}{_likely_cause(text, str(error))}") from None
+
+
+def _likely_cause(text: str, complaint: str) -> str:
+    """For the two mistakes about which the words of tomllib say least."""
+    place = re.search(r"at line (\d+), column (\d+)", complaint)
+    lines = text.split("\n")
+    line, column = (lines[int(place[1]) - 1], int(place[2])) if place else (lines[-1], len(lines[-1]))
+    if "\\" in line and re.search(r"Unescaped '\\'|hex value|Unicode scalar", complaint):
+        return "; put a path with backslashes in single quotes"
+    if re.search(r"= *-?\d+,\d", line[max(column - 40, 0) : column + 2]):
+        return "; write a decimal point, not a comma"
+    return ""
 
 
 def fold_keys(value: Any, key: Key = ()) -> Any:

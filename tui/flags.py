@@ -86,7 +86,7 @@ RigFile = Annotated[
     Path | None,
     option("--rig", metavar="FILE", about="A file that describes the whole bench, in place of --dut."),
 ]
-Strict = Annotated[bool, option("--strict", about="Make a scenario that was not run a failure.")]
+Strict = Annotated[bool, option("--strict", about="Fail a scenario that was not run in full.")]
 Operated = Annotated[bool, option("--operator", about="Ask a person to work the device's own controls.")]
 DeviceName = Annotated[str, option("--device-name", metavar="TEXT", about="For the reports.")]
 Firmware = Annotated[str, option(metavar="TEXT", about="The device's firmware, for the reports.")]

@@ -56,7 +56,8 @@ class ResultLines:
         typer.echo(f"{typer.style(*_WORDS[result.verdict])} {heading}")
         lines = result.remarks
         for one in result.measurements if self._with_times else ():
-            lines.append(f"{one.seconds:.3f} s until {one.condition} (limit {one.limit} s)")
+            if one.has_come:
+                lines.append(f"{one.seconds:.3f} s until {one.condition} (limit {one.limit} s)")
         if result.verdict == "failed" and not result.is_strict_failure:
             # The evidence for one reason is shown once.
             lines += [result.reason, *([] if result.reason in self._reasons else result.around)]
@@ -78,6 +79,8 @@ def warn_of_unknown_waivers(setup: Setup, scenarios: Sequence[Scenario] = ()) ->
 def show_totals(results: Sequence[Result], setup: Setup, folder: Path) -> None:
     counts = Counter(result.verdict for result in results)
     print(f"{counts['passed']} passed, {counts['failed']} failed, {counts['not run']} not run", flush=True)
+    if in_part := [one for one in results if one.verdict == "passed" and one.unjudged_parts]:
+        say(f"{counted(len(in_part), 'scenario')} passed with a part not judged, which a rig file can bind")
     if differences := {name for result in results for name in result.differences}:
         how_many = counted(len(differences), "difference")
         say(f"{how_many} from the profile failed nothing; trainbus survey records a vehicle's habits")
@@ -86,6 +89,16 @@ def show_totals(results: Sequence[Result], setup: Setup, folder: Path) -> None:
     note_idle_checks(setup.options.active_profile)
     kind = "real time" if setup.real_time else "simulated time"
     say(f"{sum(result.seconds for result in results):.0f} s of {kind}; the captures are in {folder}")
+
+
+def with_the_rest(
+    results: Sequence[Result], scenarios: Sequence[Scenario], is_interrupted: bool
+) -> list[Result]:
+    """Adds a result for each scenario that a run did not finish."""
+    rest = [Result(scenario, reason="the run ended before it") for scenario in scenarios[len(results) :]]
+    if rest and is_interrupted:
+        rest[0].reason = "the run was interrupted during it"
+    return [*results, *rest]
 
 
 def exit_code(results: Sequence[Result]) -> int:

@@ -23,6 +23,8 @@ class Case(NamedTuple):
     times: dict[str, float]
     margins: dict[str, float]
     """Both are by step."""
+    unjudged: str
+    """Why parts of it were left out."""
 
 
 class Run(NamedTuple):
@@ -77,7 +79,10 @@ def changes(before: Run, after: Run, tolerance: float) -> Iterator[Change]:
             if old.verdict != new.verdict:
                 is_better = new.verdict == "passed"
                 yield Change("BETTER" if is_better else "WORSE", name, f"{old.verdict} → {new.verdict}")
-            yield from _changed_times(name, old, new, tolerance)
+            elif set(new.unjudged.split("; ")) - {*old.unjudged.split("; "), ""}:
+                yield Change("WORSE", name, f"a part is no longer judged: {new.unjudged}")
+            else:
+                yield from _changed_times(name, old, new, tolerance)
         elif old and old.verdict != "not run":
             yield Change("GONE", name, f"{old.verdict} before, and not in the later run")
         elif new and new.verdict != "not run":
@@ -86,7 +91,7 @@ def changes(before: Run, after: Run, tolerance: float) -> Iterator[Change]:
 
 def _changed_times(name: str, old: Case, new: Case, tolerance: float) -> Iterator[Change]:
     for step in dict.fromkeys([*old.times, *new.times]):
-        if step not in new.times or (step not in old.times and old.verdict != "passed"):
+        if step not in new.times or (step not in old.times and (old.verdict != "passed" or old.unjudged)):
             continue
         # A step that passed with no time was met at once.
         before, after = old.times.get(step, 0.0), new.times[step]
@@ -116,7 +121,7 @@ def _case(element: ElementTree.Element) -> Case:
     )
     if not all(map(math.isfinite, [*times.values(), *margins.values()])):
         raise ValueError("a time is no number")
-    return Case(verdict, times, margins)
+    return Case(verdict, times, margins, properties.get("not_judged", ""))
 
 
 def _properties(element: ElementTree.Element | None) -> dict[str, str]:

@@ -61,6 +61,7 @@ PRESS_SECONDS = 0.3
 ON_TIME_SECONDS = 0.05
 """A step that begins this soon after the last one was due to end is timed from that end."""
 EVENTS_AROUND = 10
+NOT_JUDGED = "not judged: "
 MOST_UNJUDGED_SHARE = 0.1
 """A scenario does not pass if more of its time than this was unjudged."""
 STALL_REACH_SECONDS = 2.0
@@ -309,7 +310,7 @@ class Engine:
 
     def _also(self, step: Step, expectation: Expect | Hold, began: float) -> None:
         if reason := unobservable(expectation.names, self.rig.port, self.profile, bool(self._operator)):
-            self.left_out.setdefault(reason, f"not judged: {reason}")
+            self.left_out.setdefault(reason, f"{NOT_JUDGED}{reason}")
         elif not self._is_left_to_a_person(step, expectation):
             self._require(step, expectation, began)
 
@@ -331,6 +332,8 @@ class Engine:
 
     def _require(self, step: Step, expectation: Expect | Hold, began: float) -> None:
         if miss := self._miss(step, expectation, began):
+            if miss.overdue:
+                self.expectations.keep(miss.overdue)
             self.fail(miss.reason, miss.names)
 
     def _note_habit(self, name: str, miss: Miss | None) -> None:

@@ -17,6 +17,7 @@ THIN_MARGIN = 0.1
 MOST_NAMED = 6
 """A row of the matrix names so many scenarios, and counts the others."""
 
+_ORDER = ("failed", "partly run", "passed", "not run")
 _MARKS = {"passed": "✓", "partly run": "◐", "failed": "✗", "not run": "–", "not covered": "○"}
 
 
@@ -39,9 +40,9 @@ def reaction_times(results: Sequence[Result]) -> str:
             cells = (
                 result.scenario.name,
                 one.condition,
-                f"{one.seconds:.3f}",
+                f"{one.seconds:.3f}" if one.has_come else "did not come",
                 one.limit,
-                f"{one.margin:.3f}",
+                f"{one.margin:.3f}" if one.has_come else "",
             )
             rows.append(f'<tr class="{kind}">{"".join(f"<td>{escaped(cell)}</td>" for cell in cells)}</tr>')
     if not rows:
@@ -98,7 +99,7 @@ def _matrix(what: str, rows: Sequence[Row]) -> str:
 
 
 def _covering(row: Row) -> str:
-    ordered = sorted(row.verdicts.items(), key=lambda item: ("failed", "passed", "not run").index(item[1]))
+    ordered = sorted(row.verdicts.items(), key=lambda item: _ORDER.index(item[1]))
     named = [f"{_MARKS[verdict]} {name}" for name, verdict in ordered[:MOST_NAMED]]
     more = [f"and {len(ordered) - MOST_NAMED} more"] if len(ordered) > MOST_NAMED else []
     return ", ".join([*named, *more]) or row.gap

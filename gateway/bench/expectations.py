@@ -1,5 +1,6 @@
 """Holds the bus against one expectation at a time, and measures how long the device takes to meet it."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -18,6 +19,8 @@ class Miss(NamedTuple):
     reason: str
     names: list[str]
     """The signals that were not as expected."""
+    overdue: Measurement | None = None
+    """For a timed reaction that did not come. It counts only if the step was required."""
 
 
 class Timekeeper(Protocol):
@@ -52,6 +55,9 @@ class Expectations:
             return self._expect(expectation, began, measured_as)
         return self._hold(expectation, began)
 
+    def keep(self, measurement: Measurement) -> None:
+        self.measurements = closest([*self.measurements, measurement])
+
     def _expect(self, expect: Expect, began: float, measured_as: str | None) -> Miss | None:
         condition, within = expect.condition, expect.within + expect.condition.lag
         origin, t = "", None
@@ -68,11 +74,14 @@ class Expectations:
             t = self._engine.first_moment(lambda: condition.holds(self._image) is True, began, within)
         if t is None:
             expected = f"expected {condition.text} within {within:g} s{origin}"
-            return self._missed(condition.broken_names(self._image), expected)
+            miss = self._missed(condition.broken_names(self._image), expected)
+            if not measured_as:
+                return miss
+            overdue = Measurement(measured_as, condition.text + origin, math.inf, expect.not_before, within)
+            return miss._replace(overdue=overdue)
         seconds = max(t - began, 0.0)
         if seconds and measured_as:
-            measured = Measurement(measured_as, condition.text + origin, seconds, expect.not_before, within)
-            self.measurements = closest([*self.measurements, measured])
+            self.keep(Measurement(measured_as, condition.text + origin, seconds, expect.not_before, within))
         if seconds < expect.not_before - 1e-6:
             limit = f"no sooner than {expect.not_before:g} s"
         elif seconds > within + 1e-6:

@@ -102,6 +102,7 @@ def _result(result: Result, profile: Profile) -> str:
         f'<span class="tag">{scenario.device}</span>',
         f'<span class="tag {scenario.standing}">{scenario.standing}</span>',
         '<span class="tag assumed">differs</span>' if result.differences else "",
+        '<span class="tag assumed">in part</span>' if result.unjudged_parts else "",
         "</summary>",
         f'<p class="reason">{escaped(result.reason)}</p>' if result.reason else "",
     ]

@@ -32,7 +32,10 @@ def junit_xml(title: str, results: Sequence[Result], facts: Mapping[str, str]) -
         }
         case = ElementTree.SubElement(suite, "testcase", names, time=f"{result.seconds:.3f}")
         about = {"standing": scenario.standing, "about": scenario.about, "capture": str(result.capture or "")}
-        _properties(case, {**about, "capture_sha256": result.capture_sha256, **_times(result)})
+        about |= {"capture_sha256": result.capture_sha256, "not_judged": "; ".join(result.unjudged_parts)}
+        for measurement in result.measurements:
+            about |= measurement.properties()
+        _properties(case, about)
         if result.verdict == "failed":
             kind = result.finding.check if result.finding else "expectation"
             kind = "not-run" if result.is_strict_failure else kind
@@ -46,16 +49,6 @@ def junit_xml(title: str, results: Sequence[Result], facts: Mapping[str, str]) -
             ElementTree.SubElement(case, "system-out").text = "\n".join(map(printable, result.remarks))
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
-
-
-def _times(result: Result) -> dict[str, str]:
-    """In seconds. Each is named for its step, so that another run of the scenario gives it the same name."""
-    properties = {}
-    for one in result.measurements:
-        properties[f"time: {one.step}"] = f"{one.seconds:.3f}"
-        properties[f"limit: {one.step}"] = one.limit
-        properties[f"margin: {one.step}"] = f"{one.margin:.3f}"
-    return properties
 
 
 def _properties(parent: ElementTree.Element, values: Mapping[str, str]) -> None:

@@ -49,7 +49,7 @@ class ModelRig(VirtualRig):
         self.port = port
         self.described = port.rig if isinstance(port, RigPort) else None
         self._io = IoImage(self.described, has_simulated_coaches=True) if self.described else None
-        self._writes: list[Write] = self._io.rest_writes() if self._io else []
+        self._writes: list[Write] = self._io.wanted_writes() if self._io else []
         """What the model is to be given before its next step."""
         self._class = load_model(source)[0]
         self._model: Any = None

@@ -142,5 +142,5 @@ def pytest_pyfunc_call(pyfuncitem: pytest.Function) -> Generator[None, object, o
         _not_run(pyfuncitem.config, str(error))
     finally:
         for one in engine.expectations.measurements:
-            pyfuncitem.user_properties.append((f"time: {one.step}", f"{one.seconds:.3f}"))
+            pyfuncitem.user_properties += one.properties().items()
     return outcome

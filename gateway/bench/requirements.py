@@ -37,9 +37,9 @@ class Row(NamedTuple):
             return "not covered"
         if "failed" in found:
             return "failed"
-        if "passed" not in found:
+        if found == {"not run"}:
             return "not run"
-        return "passed" if len(found) == 1 else "partly run"
+        return "passed" if found == {"passed"} else "partly run"
 
 
 def clause_rows(results: Sequence[Result], profile: Profile) -> list[Row]:
@@ -82,6 +82,8 @@ def signal_rows(results: Sequence[Result], profile: Profile) -> list[Row]:
 
 
 def _verdict(result: Result) -> str:
+    if result.unjudged_parts and (result.verdict == "passed" or result.is_strict_failure):
+        return "partly run"
     return "not run" if result.is_strict_failure else result.verdict
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from gateway.bench.engine import Engine
+from gateway.bench.engine import NOT_JUDGED, Engine
 from gateway.bench.scenario import Scenario
 from gateway.bench.steps import Start
 from gateway.bench.stopwatch import Measurement
@@ -28,6 +28,11 @@ class Remarks:
     def remarks(self) -> list[str]:
         differences = [f"difference: {text}" for text in self.differences.values()]
         return [*differences, *(f"waived: {text}" for text in self.waived.values()), *self.left_out.values()]
+
+    @property
+    def unjudged_parts(self) -> list[str]:
+        """Why each expectation that was left out could not be observed."""
+        return [reason for reason, remark in self.left_out.items() if remark.startswith(NOT_JUDGED)]
 
     def note_remarks(self, engine: Engine, waivers: Mapping[str, str]) -> None:
         self.habits |= engine.habits
@@ -55,7 +60,7 @@ class Result(Remarks):
     unjudged: bool = False
     """It was not run because our own side failed."""
     is_strict_failure: bool = False
-    """It was not run, and counts as failed for that."""
+    """It was not run, or only in part, and counts as failed for that."""
     capture_sha256: str = ""
     identifiers: dict[str, int] = field(default_factory=dict)
     """The codes by which the device named itself on the bus."""
@@ -73,6 +78,9 @@ class Result(Remarks):
         if self.verdict == "not run" and not self.unjudged:
             self.verdict, self.is_strict_failure = "failed", True
             self.reason = f"not run, which --strict makes a failure: {self.reason}"
+        elif self.verdict == "passed" and self.unjudged_parts:
+            self.verdict, self.is_strict_failure = "failed", True
+            self.reason = f"run only in part, which --strict makes a failure: {self.unjudged_parts[0]}"
 
     def note_identifiers(self, engine: Engine) -> None:
         if last := engine.image.links[SENT_BY[engine.dut]].last:

@@ -1,5 +1,6 @@
 """Times a device's reactions against their limits, and from a mark where several share one stimulus."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ class Measurement(NamedTuple):
     condition: str
     """In words, with what its time counts from if that is not the step before."""
     seconds: float
+    """Infinite if it did not come true."""
     earliest: float
     latest: float
 
@@ -32,6 +34,20 @@ class Measurement(NamedTuple):
     @property
     def limit(self) -> str:
         return f"{self.earliest:g} to {self.latest:g}" if self.earliest else f"{self.latest:g}"
+
+    @property
+    def has_come(self) -> bool:
+        return math.isfinite(self.seconds)
+
+    def properties(self) -> dict[str, str]:
+        """For JUnit, in seconds. Each is named for its step, so that another run gives it the same name."""
+        if not self.has_come:
+            return {f"limit: {self.step}": self.limit}
+        return {
+            f"time: {self.step}": f"{self.seconds:.3f}",
+            f"limit: {self.step}": self.limit,
+            f"margin: {self.step}": f"{self.margin:.3f}",
+        }
 
 
 def closest(measurements: Iterable[Measurement]) -> list[Measurement]:

@@ -40,11 +40,17 @@ def timeline_svg(
     for t in (n * step for n in range(math.ceil(start / step), math.floor(end / step) + 1)):
         parts.append(f'<path class="grid" d="M{x(t)} {_TOP}V{bottom + 14}"/>')
         parts.append(f'<text class="axis" x="{x(t)}" y="{bottom + 28}">{t:g} s</text>')
-    signals = bus_signals(profile)
+    signals, link = bus_signals(profile), profile.zws.link
+    joining = (link.recovery_telegrams + 1) * link.cycle
     for row, (name, changes) in enumerate(timeline.changes.items()):
         y = _TOP + _ROW * row
         unit = "V" if name == "uic550.voltage" else getattr(signals.get(name), "unit", "")
         parts.append(f'<text class="name" x="{_LEFT - 8}" y="{y + 17}">{escaped(shorten(name, 36))}</text>')
+        if name.startswith("link.") and events and events[0].t > joining:
+            # These events lack the telegrams before them, so the link cannot be told until it has come up.
+            changes = [
+                (t, None if t < events[0].t + joining and one != "alive" else one) for t, one in changes
+            ]
         spans = [
             (x(t), x(until), value) for (t, value), (until, _) in itertools.pairwise([*changes, (end, None)])
         ]

@@ -44,12 +44,20 @@ class Pair:
     """
 
     def __init__(
-        self, sources: Mapping[End, str | None], options: SourceOptions, rig: Rig | None = None, seed: int = 0
+        self,
+        sources: Mapping[End, str | None],
+        options: SourceOptions,
+        rig: Rig | None = None,
+        seed: int = 0,
+        takes_over: bool = False,
     ) -> None:
-        """A rig gives the connections to its own device, and works that device's controls."""
+        """A rig gives the connections to its own device, and works that device's controls.
+
+        With `takes_over`, it begins by putting those at their defaults and resetting the device.
+        """
         self.profile = profile = options.active_profile
         self.session = session = Session(profile)
-        self.rig_port = RigPort(rig, options, OTHER_END[rig.device.role]) if rig else None
+        self.rig_port = RigPort(rig, options, OTHER_END[rig.device.role], takes_over) if rig else None
         self.names: dict[End, str] = {}
         ports = {end: self._ports(end, sources[end], options) for end in OTHER_END}
         if self.names["cab-car"] == self.names["locomotive"]:

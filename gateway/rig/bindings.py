@@ -23,7 +23,10 @@ from trainbus.sim.locomotive import Locomotive
 from trainbus.text import parse_switch
 
 _BRAKES = ("desk.brake", "desk.auxiliary_brake", "desk.spring_brake", "desk.hand_brake")
+_CONTROLLER = "desk.drive"
 _SPEED = Control(0, "km/h", highest=400)
+_SPEED_NEEDED = 100
+"""A higher speed than its place can hold leaves that place as it was, which no scenario can tell."""
 _SUPPLY = Control(0, "volts", highest=100_000)
 _LINE = Control(False, "a tone or a line")
 
@@ -101,11 +104,10 @@ class Bindings:
         binding = msgspec.structs.replace(binding, module=module_name)
         with at_key(key):
             self._modules[module_name].require_place(binding, is_output)
-        if is_output:
-            place = (module_name, places[0], str(getattr(binding, places[0])).lower(), binding.bit)
-            if place in self._written:
-                raise DocumentError(key, f"its {places[0]} is already written for {self._written[place]}")
-            self._written[place] = key[-1]
+        for cell in self._modules[module_name].cells(binding) if is_output else ():
+            if other := self._written.get((module_name, cell)):
+                raise DocumentError(key, f"its {places[0]}, or a part of it, is already written for {other}")
+            self._written[module_name, cell] = key[-1]
         return binding
 
     def _by_role(self, name: str) -> str:
@@ -137,10 +139,15 @@ class Bindings:
                     if isinstance(control.default, bool) and isinstance(safe, str):
                         safe = parse_switch(name, safe)
                     binding = msgspec.structs.replace(binding, safe=control.accept(name, safe))
+                if name == _CONTROLLER and binding.safe:
+                    raise DocumentError(
+                        (*key, "safe"), "must be 0, since a safe value cannot ask for traction"
+                    )
             for word in binding.values if control.choices or isinstance(control.default, bool) else ():
                 one_of(word, control.choices or ("on", "off"), (*key, "values"))
             with at_key(key):
-                for value in (control.default, *([] if binding.safe is None else [binding.safe])):
+                needed = [control.default, *([_SPEED_NEEDED] if name == SPEED else [])]
+                for value in needed if binding.safe is None else [*needed, binding.safe]:
                     self._modules[binding.module].require_fit(binding, to_raw(binding, value))
             bindings.append(binding)
         return Output(tuple(bindings), control.default, name in _BRAKES)

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 
 from gateway.options import SourceOptions
-from gateway.ports.device import describe
 from gateway.ports.doctor import Item
 from gateway.rig.model import Rig
 from gateway.rig.modules.base import Module
@@ -31,7 +30,7 @@ def connection_items(rig: Rig, options: SourceOptions) -> Iterator[Item]:
 
 
 def module_items(rig: Rig) -> Iterator[Item]:
-    """A line for each module, and one for the present value of each of its inputs."""
+    """A line for each module, each safe value that the file gives, and the present value of each input."""
     for name, module in () if rig.is_a_model else rig.modules.items():
         inputs = {own: one for own, one in rig.inputs.items() if one.binding.module == name}
         written = [binding for output in rig.outputs.values() for binding in output.bindings]
@@ -39,9 +38,12 @@ def module_items(rig: Rig) -> Iterator[Item]:
         try:
             raws = _look_at(module, [one.binding for one in inputs.values()], outputs)
         except Exception as error:
-            yield Item(False, f"{name}: {module.address}: {describe(error)}")
+            yield Item(False, f"{name}: {module.address}: {module.explain(error)}")
             continue
         yield Item(True, f"{name}: {module.address}, with {counted(len(outputs), 'output')}")
+        for own, output in rig.outputs.items():
+            for safe in (one.safe for one in output.bindings if one.module == name and one.safe is not None):
+                yield Item(True, f"  {own} ends at {seen_text(safe)}")
         for (own, one), raw in zip(inputs.items(), raws, strict=True):
             value = from_raw(one.binding, one.kind, raw)
             meaning = f": {raw!r} has no meaning" if value is None else ""

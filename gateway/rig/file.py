@@ -21,6 +21,7 @@ from trainbus.events import CHANNELS
 from trainbus.profile.load import BUILT_IN, DEFAULT
 from trainbus.profile.model import Profile
 from trainbus.profile.roles import DOOR_LOOP
+from trainbus.text import shorten
 
 MOST_PARTS = 16
 """Connections, and also modules."""
@@ -178,10 +179,12 @@ def _new_module(table: ModuleTable, folder: Path, key: Key) -> Module:
             raise DocumentError((*key, "dbc"), "is missing")
         return DbcModule(table, folder / table.dbc)
     where, _, name = _from_folder(table.python or "", folder).rpartition(":")
-    names = names_in(where, "the file") if where else {}
+    if not where:
+        raise DocumentError((*key, "python"), "must be FILE.py:NAME")
+    names = names_in(where, "the file")
     if name not in names:
-        raise DocumentError((*key, "python"), "must be FILE.py:NAME, with a class or an object of that name")
-    return PythonModule(table.python or "", table.timeout, names[name])
+        raise DocumentError((*key, "python"), f"{where} has no class or object {shorten(name)!r}")
+    return PythonModule(f"{where}:{name}", table.timeout, names[name])
 
 
 def _from_folder(address: str, folder: Path) -> str:

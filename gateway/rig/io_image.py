@@ -1,7 +1,7 @@
 """The outputs and the inputs of a rig at one moment. It has no clock, so it also serves a model."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from gateway.rig.model import ATTENTIVE, BUTTON, SPEED, Rig
 from gateway.rig.modules.base import Write
@@ -44,15 +44,22 @@ class IoImage:
     def bindings_read(self, module: str) -> list[Binding]:
         return [one.binding for one in self._rig.inputs.values() if one.binding.module == module]
 
-    def rest_writes(self) -> list[Write]:
-        return [write for output in self._rig.outputs.values() for write in output.writes(output.rest)]
+    def wanted(self, name: str) -> Setting | None:
+        """`None` if the output has not been set since it was forgotten."""
+        return self._wanted[name]
+
+    def wanted_writes(self) -> list[Write]:
+        """At first, these put every output at rest."""
+        known = {name: value for name, value in self._wanted.items() if value is not None}
+        return [write for name, value in known.items() for write in self._rig.outputs[name].writes(value)]
 
     def safe_writes(self) -> list[Write]:
         return [write for output in self._rig.outputs.values() for write in output.safe_writes()]
 
-    def forget_outputs(self) -> None:
-        """They have gone to their safe values, and stay there until each is set anew."""
-        self._wanted, self._attentive_since = dict.fromkeys(self._wanted), None
+    def forget(self, names: Iterable[str]) -> None:
+        """These outputs are not where we last set them, and stay so until each is set anew."""
+        self._wanted |= dict.fromkeys(names)
+        self._attentive_since = None
 
     def writes(self, t: float, values: Mapping[str, Setting]) -> list[Write]:
         """What it takes to bring the outputs to `values`. A value that its place cannot hold is left out."""

@@ -8,7 +8,7 @@ from gateway.rig.io_image import IoImage
 from gateway.rig.model import Rig
 from gateway.rig.modules.base import Write
 from gateway.rig.values import to_raw
-from gateway.rig.worker import ModuleWorker, Plan, Report
+from gateway.rig.worker import LAST_TRIES_SECONDS, ModuleWorker, Plan, Report
 from gateway.runtime.clock import read_clock
 from trainbus.errors import PortError, UsageError
 from trainbus.events import BusEvent, Event, Notice, States
@@ -29,11 +29,14 @@ class IoPort(Port):
 
     toward_vehicle = shares_buses = True
 
-    def __init__(self, rig: Rig, transmit: bool) -> None:
+    def __init__(self, rig: Rig, transmit: bool, takes_over: bool = True) -> None:
         driven = {name.partition(".")[0] for name in rig.outputs} & rig.profile.buses.keys()
         super().__init__(f"the modules of {rig.name}", sorted(driven), transmit)
         self._motion: Motion | None = None
-        self._rig, self._image = rig, IoImage(rig)
+        self.rig, self._image = rig, IoImage(rig)
+        self._reset = rig.reset if takes_over else None
+        if not takes_over:
+            self._image.forget(rig.device_controls)
         self._workers = {
             name: ModuleWorker(name, module, self._plan(name), self._from_worker)
             for name, module in rig.modules.items()
@@ -51,10 +54,19 @@ class IoPort(Port):
             raise UsageError(f"{self.name} only listen; add --transmit-as to work a control")
         self._write(self._image.writes(t, values))
 
+    def last_set(self, name: str) -> Setting | None:
+        return self._image.wanted(name)
+
+    def make_controls_safe(self) -> None:
+        """On the loop: gives the device's own controls their safe values. The lines go on as they were."""
+        names = self.rig.device_controls
+        self._image.forget(names)
+        self._write([write for name in names for write in self.rig.outputs[name].safe_writes()])
+
     def open(self) -> None:
         """The reset waits until every module has put its controls at rest."""
         workers = self._workers.values()
-        reset = self._rig.reset
+        reset = self._reset
         deadline = read_clock() + OPENING_SECONDS + (reset.seconds + reset.wait if reset else 0.0)
         try:
             for worker in workers:
@@ -94,14 +106,18 @@ class IoPort(Port):
     @property
     def ending_seconds(self) -> float:
         """A module may have to be opened again for it."""
-        return 3.0 + 4 * max((module.timeout for module in self._rig.modules.values()), default=0.0)
+        return (
+            LAST_TRIES_SECONDS
+            + 1.0
+            + 4 * max((module.timeout for module in self.rig.modules.values()), default=0.0)
+        )
 
     @property
     def has_ended(self) -> bool:
         return all(worker.has_ended.is_set() for worker in self._workers.values())
 
     def after_absence(self, t: float) -> None:
-        self._image.forget_outputs()
+        self._image.forget(self.rig.outputs)
         for worker in self._workers.values():
             worker.go_safe()
 
@@ -118,13 +134,13 @@ class IoPort(Port):
                 )
 
     def _plan(self, name: str) -> Plan:
-        inputs, reset = self._image.bindings_read(name), self._rig.reset
+        inputs, reset = self._image.bindings_read(name), self._reset
         if not self.transmit:
             return Plan(inputs)
         released = [(reset, to_raw(reset, False))] if reset else []
         rest, safe = (
             [write for write in (*writes, *released) if write[0].module == name]
-            for writes in (self._image.rest_writes(), self._image.safe_writes())
+            for writes in (self._image.wanted_writes(), self._image.safe_writes())
         )
         return Plan(inputs, rest, safe, reset if reset and reset.module == name else None)
 
@@ -153,7 +169,7 @@ class IoPort(Port):
         news: list[Event] = []
         if report.raws is None and name not in self._lost:
             self._lost.add(name)
-            self._image.forget_outputs()
+            self._image.forget(self.rig.outputs)
             en, pl = (
                 f"the module {name} is lost ({report.problem})",
                 f"utracono moduł {name} ({report.problem})",
@@ -163,7 +179,7 @@ class IoPort(Port):
             self._lost.discard(name)
             en, pl = f"the module {name} is back", f"moduł {name} znów działa"
             news.append(Notice(t, "restored", en, code="module-restored", pl=pl))
-        elif report.seconds > 1.5 * self._rig.profile.reactions.jitter:
+        elif report.seconds > 1.5 * self.rig.profile.reactions.jitter:
             en = f"the module {name} took {report.seconds:.2f} s; that stretch is unjudged"
             pl = f"moduł {name} potrzebował {report.seconds:.2f} s; ten odcinek nie jest oceniany"
             news.append(Notice(t - report.seconds, "info", en, report.seconds, code="module-late", pl=pl))

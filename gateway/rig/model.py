@@ -82,6 +82,11 @@ class Rig:
         bound = {name.partition(".")[0] for name in (*self.outputs, *self.inputs)} & self.profile.buses.keys()
         return frozenset(bound.difference(*(one.carries for one in self.connections.values())))
 
+    @property
+    def device_controls(self) -> list[str]:
+        """The outputs that a driver or a fault would work, unlike the tones, the lines and the speed."""
+        return [name for name in self.outputs if name.startswith(("desk.", "locomotive."))]
+
     def works(self, name: str) -> bool:
         """Whether it can set `name` with nobody's help."""
         return name in self.outputs or (name == ATTENTIVE and BUTTON in self.outputs)

@@ -47,12 +47,15 @@ def connection_port(table: ConnectionTable, options: SourceOptions, role: End | 
 class RigPort(Port):
     """Stands for a whole rig where one port is expected. A session runs its parts."""
 
-    def __init__(self, rig: Rig, options: SourceOptions, role: End | None) -> None:
-        """`role` is the end that we play. Without it, nothing is sent and no control is worked."""
+    def __init__(self, rig: Rig, options: SourceOptions, role: End | None, takes_over: bool = True) -> None:
+        """`role` is the end that we play. Without it, nothing is sent and no control is worked.
+
+        Without `takes_over`, the device is not reset, and its controls are left as they are found.
+        """
         if role:
             require_role(rig, role)
         self.rig = rig
-        self.io = IoPort(rig, transmit=role is not None)
+        self.io = IoPort(rig, transmit=role is not None, takes_over=takes_over)
         self.connections: dict[str, Port] = {}
         """A model has none."""
         carries = {*rig.bound_buses, *(("zws", "raw") if rig.is_a_model else ())}

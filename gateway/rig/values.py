@@ -22,6 +22,8 @@ def places_of(binding: Binding) -> list[str]:
 def described(binding: Binding) -> str:
     (place,) = places_of(binding)
     words = [f"{binding.module}: {place.replace('_', ' ')} {getattr(binding, place)}"]
+    words += [] if binding.type == "uint16" else [binding.type]
+    words += [binding.word_order] if binding.type.endswith("32") else []
     words += [] if binding.bit is None else [f"bit {binding.bit}"]
     words += [] if binding.scale == 1 else [f"scale {binding.scale:g}"]
     words += [f"offset {binding.offset:g}"] if binding.offset else []

@@ -7,15 +7,16 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from gateway.ports.device import RETRY_SECONDS, describe
+from gateway.ports.device import RETRY_SECONDS
 from gateway.rig.modules.base import Module, Write
 from gateway.rig.schema import Binding
 from gateway.rig.values import to_raw
 from gateway.runtime.clock import read_clock
-from trainbus.errors import TrainbusError
 
 POLL_SECONDS = 0.02
 MOST_WAITING = 1000
+LAST_TRIES_SECONDS = 3.0
+"""A run ends as soon as a module fails, so the module gets this long to come back for its safe values."""
 
 
 class Plan(NamedTuple):
@@ -87,8 +88,9 @@ class ModuleWorker:
                     if not self._attempt(self._round if self._is_open else self._come_back):
                         self._report(self.name, Report(None, problem=self.problem or ""))
                         self._ending.wait(RETRY_SECONDS)
-            if self.is_unsafe:
-                self._attempt(self._leave_safe)
+            gives_up_at = read_clock() + LAST_TRIES_SECONDS
+            while self.is_unsafe and not self._attempt(self._leave_safe) and read_clock() < gives_up_at:
+                time.sleep(RETRY_SECONDS / 5)
         finally:
             self._close()
             for event in (self.is_connected, self.is_ready, self.has_ended):
@@ -98,8 +100,7 @@ class ModuleWorker:
         try:
             step()
         except Exception as error:
-            is_foreign = not isinstance(error, TrainbusError | OSError)
-            self.problem = (f"{type(error).__name__}: " if is_foreign else "") + describe(error)
+            self.problem = self.module.explain(error)
             self._close()
             return False
         return True

@@ -207,7 +207,7 @@ class Transmitter:
         held = self.sender.traction_held and state == "sending"
         if (state, held) == self._announced:
             return []
-        self._announced = (state, held)
+        was_held, self._announced = self._announced[1], (state, held)
         log.debug("%s on %s: %s%s", self.channel, self.port.name, state, ", traction held" if held else "")
         cause, self._cause = self._cause, _STOPPING if self._loop.stopping else None
         sending = Wording(f"transmitting {self.channel}", f"nadawanie {CHANNELS_IN_POLISH[self.channel]}")
@@ -217,10 +217,10 @@ class Transmitter:
             return [Notice(t, "warning", en, code="traction-held", pl=pl)]
         if state == "safe":
             return self._safe_state_notices(t, cause)
+        if state == "sending" and (was_held or self._supplier is not None):
+            return [Notice(t, "info", sending.en, code="transmitting", pl=sending.pl)]
         if self._supplier is None:
             return []
-        if state == "sending":
-            return [Notice(t, "info", sending.en, code="transmitting", pl=sending.pl)]
         return [Notice(t, "info", "silent", code="silent", pl="nadawanie wstrzymane")]
 
     def _safe_state_notices(self, t: float, cause: Wording | None) -> list[Notice]:

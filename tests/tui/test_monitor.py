@@ -594,7 +594,9 @@ def test_keys_cut_and_rewrite_between_two_vehicles(watch, rig, tmp_path):
 
     async def script(user):
         await user.sees("INTERCEPTING · passing all on")
-        await user.answer("i", "set auxiliary_brake_apply=1")
+        await user.press("i")
+        user.pilot.app.focused.value = "set auxiliary_brake_apply=1"  # Each key waits for idle threads.
+        await user.press("enter")
         await user.sees("command.auxiliary_brake_apply = 1", "Direct brake applied ● on")
         await user.press("x")
         await user.sees("command cut", "ALARM…ZWS fault")
@@ -623,3 +625,33 @@ def test_a_rig_is_only_read_without_transmit_as(watch, rig, tmp_path):
         assert described.modules["box"].instance.key == "untouched"
 
     watch(open_rig(described, SourceOptions(), None, None), script)
+
+
+@needs_pty
+def test_the_desk_works_a_rig_but_moves_nothing_by_itself(watch, rig, tmp_path):
+    (tmp_path / "box.py").write_text("class Box: drive = brake = reset = 'untouched'\nbox = Box()")
+    (tmp_path / "rig.toml").write_text(
+        f'device.role = "cab-car"\nconnections.modem.source = "serial:{rig.pty().path}"\n'
+        'modules.box.python = "box.py:box"\ncontrols.desk.drive.attribute = "drive"\n'
+        'controls.desk.brake = { attribute = "brake", safe = 100 }\nreset.attribute = "reset"'
+    )
+    described = load_rig(tmp_path / "rig.toml")
+
+    async def script(user):
+        box = described.modules["box"].instance
+
+        async def comes_to(*values):
+            for _ in range(200):
+                if (box.drive, box.brake, box.reset) != values:
+                    await asyncio.sleep(0.05)
+            assert (box.drive, box.brake, box.reset) == values
+
+        await user.press("7")
+        await user.sees("drive ? unknown")
+        await user.press("down", "down", "right", "right")
+        await user.sees("drive ◂ 20 ▸")
+        await comes_to(20, "untouched", "untouched")
+        await user.press("s")
+        await comes_to(0, 100, "untouched")
+
+    watch(open_rig(described, SourceOptions(), "locomotive", None), script)

@@ -65,11 +65,11 @@ def _check_rig(path: Path, profile: str | None) -> int:
     is_whole = _show(f"Connections of {rig.name}", doctor.connection_items(rig, options))
     if rig.modules and not rig.is_a_model:
         is_whole &= _show("Modules", doctor.module_items(rig))
-    _show_scenarios(setup)
+    _show_scenarios(setup, is_whole)
     return 0 if is_whole else 1
 
 
-def _show_scenarios(setup: "Setup") -> None:
+def _show_scenarios(setup: "Setup", is_whole: bool) -> None:
     from gateway.bench.acceptance import acceptance_suite
     from gateway.bench.run import skip_reasons_of, unjudged_parts_of, unrunnable
     from gateway.bench.verdicts import NotRun
@@ -85,4 +85,5 @@ def _show_scenarios(setup: "Setup") -> None:
         notes = reasons or [f"but {reason}" for reason in unjudged_parts_of(scenario, setup)]
         items.append(Item(not reasons, ": ".join([scenario.name, *filter(None, ["; ".join(notes)])])))
     _show(f"Scenarios for the {setup.ends[0]}", items)
-    print(f"{sum(item.usable for item in items)} of {len(items)} scenarios can run on this rig")
+    can_run = "can run on this rig" if is_whole else "could run, if every connection and module worked"
+    print(f"{sum(item.usable for item in items)} of {len(items)} scenarios {can_run}")

@@ -79,6 +79,7 @@ def command(
     from trainbus.errors import UsageError
     from trainbus.events import OTHER_END
     from trainbus.text import printable
+    from tui.console import say
     from tui.operator import TerminalOperator, confirm_isolation
     from tui.reports import Reports
 
@@ -103,7 +104,9 @@ def command(
     if monitor and not sys.stderr.isatty():
         raise UsageError("the monitor needs a terminal; without one, leave out --monitor")
 
-    pair = Pair({"cab-car": cab_car, "locomotive": locomotive}, options, rig, seed)
+    pair = Pair(
+        {"cab-car": cab_car, "locomotive": locomotive}, options, rig, seed, takes_over=bool(scenarios)
+    )
     setup = Setup(
         source=pair.names["locomotive"],
         role=OTHER_END[rig.device.role] if rig else "cab-car",
@@ -128,7 +131,9 @@ def command(
             from tui.monitor.opening import open_pair
             from tui.monitor.running import run_monitor
 
-            return run_monitor(lambda: open_pair(pair, destination), language, duration)
+            code = run_monitor(lambda: open_pair(pair, destination), language, duration)
+            say(printable(f"the capture is {destination.path}; trainbus check gives the verdict on it"))
+            return code
         return _pass_on(pair, setup, destination, duration)
     finally:
         if folder and not any(folder.iterdir()):
@@ -192,9 +197,10 @@ def _run_scenarios(
     from gateway.bench.pair import open_pair_engine
     from gateway.bench.result import Result
     from tui.console import say
-    from tui.verdicts import ResultLines, exit_code, show_totals
+    from tui.verdicts import ResultLines, exit_code, show_totals, with_the_rest
 
     results, lines, capture = list[Result](), ResultLines(with_times=True), destination.path
+    is_interrupted = False
     try:
         with open_pair_engine(pair, capture, destination.force, setup.operator, setup.waivers, say) as engine:
             say(f"intercept ready: TRANSMITTING {pair.description}")
@@ -206,10 +212,15 @@ def _run_scenarios(
                 results.append(result)
                 lines.show(result)
             lines.show_the_rest()
+    except KeyboardInterrupt:
+        is_interrupted = capture.exists()
+        raise
     finally:
-        if results:
-            results += [Result(one, reason="the run ended before it") for one in scenarios[len(results) :]]
+        if results or is_interrupted:
+            results = with_the_rest(results, scenarios, is_interrupted)
             facts = {"Device": f"the pair, {pair.description}", "We played": "neither end"}
             reports.write(results, setup, facts | {"Captures": str(capture)}, coverage="")
+        if is_interrupted:
+            say(f"interrupted; the capture is {capture}")
     show_totals(results, setup, capture)
     return exit_code(results)

@@ -90,6 +90,7 @@ def command(
         show_totals,
         warn_of_unknown_waivers,
         warn_once,
+        with_the_rest,
     )
 
     if list_faults:
@@ -135,7 +136,7 @@ def command(
         say(f"note: {name} needs a sequence that the suite does not try; trainbus fuzz finds it")
 
     results: list[Result] = []
-    lines = ResultLines()
+    lines, is_interrupted = ResultLines(), False
     if soaking:
         coming = _soak_results(soaking, captures[0], force)
     else:
@@ -149,15 +150,20 @@ def command(
             if not html:
                 result.events.clear()
         lines.show_the_rest()
+    except KeyboardInterrupt:
+        is_interrupted = True
+        raise
     finally:
         # An interrupted run still leaves its reports, and they say what it did not get to.
         if soaking and not results and soaking.elapsed:
             results = soaking.results()
-        if results:
-            results += [
-                Result(scenario, reason="the run ended before it") for scenario in scenarios[len(results) :]
-            ]
+        if results or (is_interrupted and any(folder.iterdir())):
+            finished, results = len(results), with_the_rest(results, scenarios, is_interrupted)
+            if is_interrupted and finished < len(captures) and captures[finished].exists():
+                results[finished].capture = captures[finished]
             reports.write(results, setup, {"Captures": str(folder)})
+            if is_interrupted:
+                say(f"interrupted; the captures are in {folder}")
         elif output is None and not any(folder.iterdir()):
             folder.rmdir()
     show_totals(results, setup, folder)

@@ -157,7 +157,7 @@ class Monitor(App[object]):
 
     def action_safe(self) -> None:
         if desk := self.presenter.input.desk:
-            desk.call(lambda _: hold_safe(desk.trip))
+            desk.call(lambda _: hold_safe(desk.trip, self.presenter.input.io))
         elif pair := self.presenter.input.pair:
             pair.call(pair.hold_safe_state)
             self.presenter.input.mark("hold the safe state")

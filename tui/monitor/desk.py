@@ -1,8 +1,9 @@
 """The things that a person can work on a simulated train, and what working each one does."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
+from gateway.rig.io_port import IoPort
 from trainbus.events import SENT_BY, End
 from trainbus.profile.needs import Needs
 from trainbus.sim.base import Control, Setting, Vehicle
@@ -12,9 +13,9 @@ from trainbus.sim.trip import Trip
 from trainbus.sim.wiring import ZWS_PAIR
 from tui.monitor import desk_needs
 from tui.monitor.equipment import Equipment
-from tui.monitor.notches import moved_in
+from tui.monitor.lever import PUSH_BUTTONS, Lever
+from tui.monitor.rig_levers import rig_levers
 
-_PUSH_BUTTONS = ("button", "restart", "advance", "close_doors", "shp_magnet", "door_left", "door_right")
 _MAIN_CONTROLS = (
     "pantograph",
     "main_breaker",
@@ -30,44 +31,11 @@ _AT_REST: dict[str, Setting] = {"drive": 0, "direction": "neutral", "door_releas
 _SWITCH = Control(False, "")
 
 
-@dataclass(frozen=True, slots=True)
-class Lever:
-    """Stands for one row of the desk: a vehicle's control, a disturbance, or a switch of the simulation."""
-
-    group: str
-    label: str
-    control: Control
-    get: Callable[[], Setting]
-    set: Callable[[Setting], object]
-    """It must be called in the train's own thread."""
-    springs_back: bool = False
-    suffix: str = ""
-    """It follows the label, and is not translated."""
-
-    def moved(self, notches: int, wrap: bool) -> Setting:
-        """Its setting after so many notches. With `wrap`, the first position follows the last."""
-        value, choices = self.get(), self.control.choices
-        if isinstance(value, bool):
-            return not value if wrap else notches > 0
-        if isinstance(value, str):
-            # The simulated driver may have left it in a position that the desk does not offer.
-            if value not in choices or (wrap and value == choices[-1]):
-                return choices[0]
-            return moved_in(choices, value, notches)
-        return min(max(value + notches * self._notch, 0), self.control.highest)
-
-    @property
-    def _notch(self) -> int:
-        if self.control.highest < 10:
-            return 1
-        return 10 if self.control.highest <= 100 else 200
-
-
 def our_end(train: Train) -> End:
     return "cab-car" if train.cab else "locomotive"
 
 
-def hold_safe(trip: Trip, on: bool = True) -> None:
+def hold_safe(trip: Trip, io: IoPort | None, on: bool = True) -> None:
     """Begins or ends the safe state.
 
     As it begins, this clears whatever could keep it from getting through, or would undo it afterwards.
@@ -78,12 +46,14 @@ def hold_safe(trip: Trip, on: bool = True) -> None:
         return
     trip.driving = False
     train.clear()
+    if io:
+        io.make_controls_safe()
     if train.cab:
         for name, value in _AT_REST.items():
             train.set(f"desk.{name}", value)
 
 
-def levers(trip: Trip, equipment: Equipment) -> list[Lever]:
+def levers(trip: Trip, equipment: Equipment, io: IoPort | None = None) -> list[Lever]:
     """The rows of the desk in their order, without those that the profile cannot carry."""
     train = trip.train
     cab, coach, locomotive = {}, {}, {}
@@ -96,7 +66,8 @@ def levers(trip: Trip, equipment: Equipment) -> list[Lever]:
             trip, equipment, "Locomotive", "locomotive", train.locomotive, desk_needs.LOCOMOTIVE
         )
     return [
-        *_switches(trip),
+        *_switches(trip, io),
+        *(rig_levers(io) if io else ()),
         *(cab[name] for name in _MAIN_CONTROLS if name in cab),
         *coach.values(),
         *_disturbances(train, equipment),
@@ -105,7 +76,7 @@ def levers(trip: Trip, equipment: Equipment) -> list[Lever]:
     ]
 
 
-def _switches(trip: Trip) -> list[Lever]:
+def _switches(trip: Trip, io: IoPort | None) -> list[Lever]:
     train = trip.train
     station = train.station(our_end(train))
 
@@ -113,7 +84,7 @@ def _switches(trip: Trip) -> list[Lever]:
         trip.driving = bool(on)
 
     switches = [
-        Lever("", "Safe state", _SWITCH, lambda: station.held_safe, lambda on: hold_safe(trip, bool(on)))
+        Lever("", "Safe state", _SWITCH, lambda: station.held_safe, lambda on: hold_safe(trip, io, bool(on)))
     ]
     if train.cab and not train.external:
         switches.append(Lever("", "Simulated driver", _SWITCH, lambda: trip.driving, let_drive))
@@ -148,7 +119,7 @@ def _controls(
             replace(control, choices=tuple(choices)),
             get=lambda: vehicle.controls[name],
             set=work,
-            springs_back=name in _PUSH_BUTTONS,
+            springs_back=name in PUSH_BUTTONS,
         )
 
     return {name: lever(name) for name in needs if is_offered(name)}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from gateway.intercept.pair import Pair
+from gateway.rig.io_port import IoPort
 from gateway.rig.model import Rig
 from gateway.runtime.recorder import Destination, Recorder
 from gateway.runtime.recording import record_session
@@ -42,6 +43,8 @@ class Input:
     transmits_as: End | None = None
     """The end of the train that we stand in for, if we transmit toward hardware."""
     rig: Rig | None = None
+    io: IoPort | None = None
+    """The modules of that rig, if the desk may work them."""
     pair: Pair | None = None
     """The two vehicles that we stand between, if we do."""
     ended = False

@@ -45,8 +45,9 @@ def open_input(
 def open_rig(rig: Rig, options: SourceOptions, role: End | None, destination: Destination | None) -> Input:
     if rig.is_a_model:
         raise UsageError("a model runs only in virtual time, so the monitor cannot show it")
-    live = _live(RigPort(rig, options, role), rig.name, options, role, destination)
-    live.rig = rig
+    port = RigPort(rig, options, role, takes_over=False)
+    live = _live(port, rig.name, options, role, destination)
+    live.rig, live.io = rig, port.io if role else None
     return live.start()
 
 

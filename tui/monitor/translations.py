@@ -138,6 +138,7 @@ POLISH: Mapping[str, str] = {
     "SAFE STATE; z ends it": "STAN BEZPIECZNY; z go kończy",
     "A step: inject, clear, set, release or freeze": "Krok: inject, clear, set, release lub freeze",
     "Rig": "Stanowisko",
+    "All to default": "Wszystko na domyślne",
     "safe state": "stan bezp.",
     "play/pause": "start/pauza",
     "step": "krok",

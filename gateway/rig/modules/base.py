@@ -1,10 +1,12 @@
 """What every I/O module offers. Its methods may wait, and one thread calls all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import ClassVar, TypeAlias
 
+from gateway.ports.device import describe
 from gateway.rig.schema import Binding
 from gateway.rig.values import Raw
+from trainbus.errors import TrainbusError
 
 Write: TypeAlias = tuple[Binding, Raw]
 
@@ -22,6 +24,10 @@ class Module:
 
     def require_place(self, binding: Binding, is_output: bool) -> None:
         """Raises `SignalError` if it has no such place. It asks no hardware."""
+
+    def cells(self, binding: Binding) -> Iterable[Hashable]:
+        """All that a write to its place changes, in a form that does not depend on how it is spelt."""
+        raise NotImplementedError
 
     def require_fit(self, binding: Binding, raw: Raw) -> None:
         """Raises `SignalError` if the place cannot hold `raw`."""
@@ -41,6 +47,11 @@ class Module:
 
     def close(self) -> None:
         """Lets go of the device."""
+
+    def explain(self, error: Exception) -> str:
+        """For an exception that has made it lost."""
+        is_foreign = not isinstance(error, TrainbusError | OSError)
+        return (f"{type(error).__name__}: " if is_foreign else "") + describe(error)
 
     def find(self, outputs: Sequence[Binding]) -> None:
         """Raises if it can tell, without writing, that one of them does not exist."""

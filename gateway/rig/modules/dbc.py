@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +75,10 @@ class DbcModule(Module):
             raise SignalError(
                 f"{message.name} has a control and an observation, but only one node can send it"
             )
+
+    def cells(self, binding: Binding) -> Iterable[Hashable]:
+        message, signal = self._place(binding)
+        return [(message.name, signal.name)]
 
     def require_fit(self, binding: Binding, raw: Raw) -> None:
         self._encoded(self._place(binding)[1], raw)

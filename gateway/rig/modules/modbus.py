@@ -5,7 +5,7 @@ import os
 import re
 import socket
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 from gateway.extras import require
@@ -61,6 +61,11 @@ class ModbusModule(Module):
             raise SignalError("bit picks from a register of 16 bits")
         if addresses[-1] > 0xFFFF:
             raise SignalError("its second register would lie beyond 65535")
+
+    def cells(self, binding: Binding) -> Iterable[Hashable]:
+        place, addresses = _span(binding)
+        bits = range(16) if binding.bit is None else [binding.bit]
+        return [(place, address, bit) for address in addresses for bit in bits]
 
     def require_fit(self, binding: Binding, raw: Raw) -> None:
         if isinstance(raw, str):

@@ -4,7 +4,8 @@ import functools
 import importlib
 import runpy
 import sys
-from collections.abc import Sequence
+import traceback
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,13 +33,17 @@ class PythonModule(Module):
     PLACES = ("attribute",)
 
     def __init__(self, address: str, timeout: float, source: object) -> None:
-        super().__init__(f"Python {address}", timeout)
-        self._source = source
+        """`address` is `FILE.py:NAME` or `MODULE:NAME`."""
+        super().__init__(f"Python {Path(address).name}", timeout)
+        self._file, self._source = Path(address.rpartition(":")[0]), source
         self.instance: Any = None
 
     def require_place(self, binding: Binding, is_output: bool) -> None:
         if not all(part.isidentifier() for part in (binding.attribute or "").split(".")):
             raise SignalError(f"{binding.attribute!r} is no name of an attribute, such as desk.drive")
+
+    def cells(self, binding: Binding) -> Iterable[Hashable]:
+        return [binding.attribute]
 
     def open(self) -> None:
         self.instance = self._source() if isinstance(self._source, type) else self._source
@@ -61,6 +66,14 @@ class PythonModule(Module):
         instance, self.instance = self.instance, None
         if isinstance(self._source, type) and hasattr(instance, "close"):
             instance.close()
+
+    def explain(self, error: Exception) -> str:
+        """Names the last line of the user's own file that it came through."""
+        frames = [
+            one for one in traceback.extract_tb(error.__traceback__) if Path(one.filename) == self._file
+        ]
+        where = f", at line {frames[-1].lineno} of {self._file.name}" if frames else ""
+        return super().explain(error) + where
 
     def find(self, outputs: Sequence[Binding]) -> None:
         for binding in outputs:

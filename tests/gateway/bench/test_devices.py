@@ -101,8 +101,10 @@ def test_a_gateway_on_the_way_hides_link_faults_so_those_are_not_run(cli, rig):
     }, result.out
 
 
-def test_a_silent_device_fails(cli, rig):
-    result = cli("test", "no-direction", "--dut", f"serial:{rig.pty().path}", "--transmit-as", "cab-car")
+def test_a_silent_device_fails(cli, rig, tmp_path):
+    (tmp_path / "p.toml").write_text("reactions.boot = 2")
+    device = ("--dut", f"serial:{rig.pty().path}", "--transmit-as", "cab-car", "--profile", "p.toml")
+    result = cli("test", "no-direction", *device)
     assert (result.code, "the device has sent no valid telegram" in result.out) == (1, True)
 
 
@@ -126,9 +128,12 @@ def test_an_interrupted_run_ends_in_the_safe_state_and_leaves_its_capture(cli, r
         "cab-car",
         "-o",
         tmp_path / "out",
+        "--junit",
+        tmp_path / "r.xml",
     )
     wait_for(lambda: len(line.read()) >= 42, "telegrams")
     assert bench.stop(number) == 130
+    assert "the run was interrupted during it" in (tmp_path / "r.xml").read_text("utf-8")
     assert [data[7] for data in frames_in(line.read())][-5:] == [0x80, 0, 0, 0, 0]
     assert (
         cli("info", "out/01-status-cycle.jsonl.gz", "--format", "json").rows[0]["telegrams"]["command"] >= 7

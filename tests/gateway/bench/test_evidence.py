@@ -11,8 +11,10 @@ import pytest
 
 from gateway.bench.acceptance import acceptance_suite
 from gateway.bench.requirements import clause_rows
+from gateway.bench.timeline_svg import timeline_svg
 from tests.example_cab import model_rig
 from tests.support import needs
+from trainbus.sim.train import Train
 
 
 def properties(path, scenario):
@@ -156,3 +158,35 @@ def test_a_browser_opens_the_report_and_prints_all_that_is_to_be_signed(report, 
         ),
     ):
         assert words in paper
+
+
+def test_a_part_that_is_not_judged_shows_everywhere_and_fails_a_strict_run(cli, tmp_path):
+    assert cli("test", "shp-unacknowledged", "--rig", model_rig(tmp_path), "--junit", "a.xml").code == 0
+    rig = model_rig(tmp_path, "LateBuzzer", ["rig.buzzer"], 'rig.buzer.attribute = "outputs.buzzer"')
+    lenient = cli("test", "shp-unacknowledged", "--rig", rig, "--junit", "b.xml", "--html", "r.html")
+    assert lenient.code == 0
+    assert "does not observe rig.buzzer, but it has rig.buzer" in lenient.out
+    assert "◐ shp-unacknowledged" in (tmp_path / "r.html").read_text("utf-8")
+    assert "WORSE   shp-unacknowledged  a part is no longer judged" in cli("compare", "a.xml", "b.xml").out
+    strict = cli("test", "shp-unacknowledged", "--rig", rig, "--strict")
+    assert (strict.code, "run only in part" in strict.out) == (1, True)
+
+
+def test_a_repair_is_not_slower(cli, tmp_path):
+    for name in ("EarlyBrake", "CabCar"):
+        cli("test", "shp-unacknowledged", "--rig", model_rig(tmp_path, name), "--junit", f"{name}.xml")
+    result = cli("compare", "EarlyBrake.xml", "CabCar.xml")
+    assert (result.code, "BETTER  shp-unacknowledged" in result.out) == (0, True)
+
+
+def test_a_reaction_that_does_not_come_has_its_row(cli, tmp_path):
+    cli("test", "shp-unacknowledged", "--rig", model_rig(tmp_path, "LateBuzzer"), "--html", "r.html")
+    row = "<td>rig.buzzer = on after the mark</td><td>did not come</td><td>2.4 to 3</td>"
+    assert row in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_a_timeline_that_begins_late_draws_no_loss_of_the_link_until_there_is_one(km):
+    events = [event for event in Train(km).advance(15.0) if event.t > 9.56]
+    with_a_gap = [event for event in events if not 11 < event.t < 13]
+    assert 'class="bad"' not in timeline_svg(km, events, ["link.command"], None)
+    assert timeline_svg(km, with_a_gap, ["link.command"], None).count('class="bad"') == 1

@@ -126,6 +126,17 @@ def test_traction_does_not_return_after_an_absence(rig, tmp_path):
     assert commands_on(line, woke)[-1].data[1] == 0x54
 
 
+def test_the_end_of_a_hold_on_traction_is_announced(rig, tmp_path):
+    words, _, (cab, locomotive) = pair(rig, tmp_path)
+    program = rig.trainbus(*words)
+    wait_for(lambda: locomotive.demand == 100, "traction")
+    suspend(program.popen, 1.0)
+    program.wait_to_say("without traction until the setpoint is 0")
+    cab.ready_at = cab.sent
+    wait_for(lambda: program.errors.count("transmitting command") > 1, "the end of the hold")
+    assert re.search(r"transmitting command$", program.errors, re.M)
+
+
 def test_a_line_that_echoes_is_passed_on_in_whole_frames(rig, tmp_path):
     words, _, (cab, locomotive) = pair(rig, tmp_path, echo=True)
     program = rig.trainbus(*words)

@@ -81,7 +81,7 @@ def test_a_bus_that_only_listens_cannot_be_transmitted_on(cli, tmp_path):
 
 def test_the_environment_is_named_too_and_the_bench_says_so_once(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("CAN_BITRATE", "125000")
-    (tmp_path / "p.toml").write_text("zws.baud = 9600\nzws.link.cycle = 0.02")
+    (tmp_path / "p.toml").write_text("zws.baud = 9600\nzws.link.cycle = 0.02\nreactions.boot = 1")
     words = ("status-cycle", "no-direction", "--dut", "can:virtual:x", "--transmit-as", "cab-car")
     assert cli("test", *words, "--profile", "p.toml").err.count("takes bitrate=125000 from CAN_BITRATE") == 1
 

@@ -47,6 +47,23 @@ def load(tmp_path, text):
             MODBUS + "controls.desk.tav.coil = 1\ncontrols.desk.lights.coil = 1",
             "already written for desk.tav",
         ),
+        (
+            MODBUS
+            + 'controls.desk.brake = { register = 1, type = "float32" }\ncontrols.train.speed.register = 2',
+            "already written for desk.brake",
+        ),
+        (
+            MODBUS + "controls.desk.brake.register = 1\ncontrols.desk.tav = { register = 1, bit = 15 }",
+            "already written for desk.brake",
+        ),
+        (
+            CAN + 'controls.desk.tav.signal = "Key"\ncontrols.desk.lights.signal = "DeskSwitches.key"',
+            "already written for desk.tav",
+        ),
+        (MODBUS + "controls.desk.drive = { register = 1, safe = 100 }", "cannot ask for traction"),
+        (MODBUS + "controls.train.speed = { register = 1, scale = 0.0001 }", "cannot hold 1e+06"),
+        (MODBUS + "controls.desk.drive = { register = 1, scale = 0,01 }", "write a decimal point"),
+        (HEAD + 'profile = "C:\\Users\\km.toml"', "put a path with backslashes in single quotes"),
         (MODBUS + "controls.desk.direction.register = 1", "needs values that give one for 'neutral'"),
         (
             MODBUS + "controls.desk.direction = { register = 1, values = { foward = 1 } }",

@@ -15,9 +15,10 @@ from trainbus.sim.coach import Coach
 from trainbus.sim.train import Train
 from trainbus.text import printable
 from tui.monitor import desk_needs
-from tui.monitor.desk import Lever, levers
+from tui.monitor.desk import levers
 from tui.monitor.drawing import BAD, QUIET, UNSURE, fit, labelled
 from tui.monitor.layout import Section, stacked
+from tui.monitor.lever import Lever
 from tui.monitor.panels import Panel, Row, available, closed_or_open, role_row
 from tui.monitor.presenter import Presenter
 from tui.monitor.widgets import Lines, Rows
@@ -56,7 +57,7 @@ class DeskView(Rows):
     def __init__(self, presenter: Presenter) -> None:
         super().__init__(presenter)
         desk = presenter.input.desk
-        self._levers = levers(desk.trip, presenter.equipment) if desk else []
+        self._levers = levers(desk.trip, presenter.equipment, presenter.input.io) if desk else []
 
     def count(self) -> int:
         return len(self._levers)
@@ -75,7 +76,9 @@ class DeskView(Rows):
     def row(self, index: int, width: int) -> Text:
         translate, lever = self.presenter.translate, self._levers[index]
         value = lever.get()
-        if isinstance(value, bool):
+        if value is None:
+            shown = Text(f"? {translate('unknown')}", UNSURE)
+        elif isinstance(value, bool):
             shown = self.presenter.lamp(value)
         elif isinstance(value, str):
             shown = Text(f"◂ {translate(value)} ▸", "bold")
