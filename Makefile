@@ -16,7 +16,7 @@ demo: .venv/installed
 test: .venv/installed-for-tests
 	$(BIN)/pytest -n 6 --dist worksteal $(ARGS)
 
-# Also the long tests in real time: every locomotive scenario, every signal, and fuzzing on real lines.
+# Also the long tests: whole suites in real time, every ending of every command, long campaigns and soaks.
 test-all: .venv/installed-for-tests
 	$(BIN)/pytest -n 6 --dist worksteal -m "" $(ARGS)
 

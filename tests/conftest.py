@@ -10,7 +10,6 @@ from hypothesis import HealthCheck, settings
 
 from tests.peers.pacer import Pacer
 from tests.stalls import (  # noqa: F401
-    pytest_collection_modifyitems,
     pytest_runtest_protocol,
     pytest_sessionstart,
 )
@@ -30,6 +29,18 @@ settings.register_profile(
     "long", settings.get_profile("seeded"), derandomize=False, max_examples=3000, deadline=5000
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "rig" in item.fixturenames:
+            item.add_marker("real_time")
+        if (quick := item.get_closest_marker("slow_except")) and not item.callspec.id.startswith(quick.args):
+            item.add_marker("slow")
+    # Every collection of garbage would otherwise go through all that the tests have imported.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

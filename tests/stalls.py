@@ -71,13 +71,6 @@ def pytest_sessionstart():
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "rig" in item.fixturenames:
-            item.add_marker("real_time")
-
-
-@pytest.hookimpl(tryfirst=True)
 def pytest_runtest_protocol(item, nextitem):
     if not item.get_closest_marker("real_time"):
         return None

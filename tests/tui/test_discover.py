@@ -57,6 +57,7 @@ def test_first_contact(cli):
 
 
 @pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.slow_except("on-off")
 def test_the_bench_and_the_fuzzer_use_a_discovered_format(cli, name):
     Path("train.toml").write_text(profile_text(discovered(name), "a test", "km", {}))
     assert cli("test", "link", "--profile", "train.toml").code == 0

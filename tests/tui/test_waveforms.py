@@ -212,6 +212,7 @@ def test_the_gateway_hears_and_sends_through_raw_samples(cli, km, rig, tmp_path)
 
 
 @pytest.mark.real_time
+@pytest.mark.slow
 def test_a_sound_card_that_is_really_two_files(cli, tmp_path):
     """ALSA's file plug-in stands in for the card, behind the real PortAudio."""
     try:

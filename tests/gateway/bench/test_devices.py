@@ -40,6 +40,7 @@ def connect(rig, kind, role="locomotive", *more):
 @pytest.mark.parametrize(
     ("kind", "unobservable"), [("serial", "train-supply"), ("slcan", "wrong-check-code")]
 )
+@pytest.mark.slow_except("serial")
 def test_what_the_connection_cannot_show_is_not_run_and_the_rest_passes(cli, rig, kind, unobservable):
     result = cli("test", *SOME, *connect(rig, kind))
     not_run = (unobservable, "overcurrent", "door-sides")
@@ -60,6 +61,7 @@ def test_every_locomotive_scenario(cli, rig, kind, passed):
 
 
 @pytest.mark.parametrize("kind", ["serial", "slcan"])
+@pytest.mark.slow_except("serial")
 def test_a_fault_in_the_other_process_fails(cli, rig, kind):
     result = cli("test", "link-timeout", *connect(rig, kind, "locomotive", "--fault", "no-link-timeout"))
     assert (result.code, verdicts(result.out)) == (1, {"link-timeout": "FAIL"})
@@ -75,6 +77,7 @@ def test_a_cab_car_on_can_reacts_to_our_coaches(cli, rig, tmp_path):
     assert verdicts(result.out) == {"doors": "PASS", "desk-direction": "NOT RUN"}, result.out
 
 
+@pytest.mark.slow
 def test_a_gateway_on_the_way_hides_link_faults_so_those_are_not_run(cli, rig):
     line, bus = rig.null_modem(), rig.null_modem()
     rig.trainbus(
@@ -171,6 +174,7 @@ def run_pytest(tmp_path, *options):
     ).stdout
 
 
+@pytest.mark.slow
 def test_the_python_example_runs_unchanged_on_the_simulator_and_on_a_device(rig, tmp_path):
     assert "4 passed" in run_pytest(tmp_path)
     assert "2 failed, 2 passed" in run_pytest(

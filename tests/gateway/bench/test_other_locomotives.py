@@ -47,6 +47,7 @@ def test_a_modern_locomotive_passes_in_twenty_minutes_and_its_habits_are_differe
     assert other_end == "NOT RUN 30 scenarios  it tests a cab-car, and that is the end that we play"
 
 
+@pytest.mark.slow
 def test_a_locomotive_with_many_habits_at_once_passes(cli):
     habits = vehicles.drawn_habits(4)
     assert habits["CONFIRM"] and habits["LOSS_OPENS_BREAKER"] and habits["BREAKER_ON_EDGE"]
@@ -198,6 +199,7 @@ def test_a_soak_keeps_one_device_and_finds_a_timer_that_dies(cli, tmp_path):
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["01-soak.jsonl.gz"]
 
 
+@pytest.mark.slow
 def test_a_fault_free_locomotive_passes_a_soak(cli):
     result = cli("test", "--soak", 500, *vehicle("Modern"))
     assert result.code == 0
@@ -231,6 +233,7 @@ def test_noise_on_a_decaying_voltage_is_no_pantograph_that_rises(cli, tmp_path):
     assert cli("test", "raise-with-lower", *own(tmp_path, NOISY_DECAY)).code == 0
 
 
+@pytest.mark.slow
 def test_a_brake_that_is_on_at_power_on_and_empties_slowly_passes_before_and_after_a_survey(cli, tmp_path):
     device = own(tmp_path, SLOW_CYLINDER)
     assert cli("test", "latched-brake", *device).out.startswith("PASS")
@@ -271,6 +274,7 @@ def test_the_fuzzer_finds_a_doubled_link_timeout(cli, seed):
     assert "its link timeout is too long" in result.out
 
 
+@pytest.mark.slow
 def test_the_fuzzer_takes_a_slow_ramp_to_full_effort(cli, tmp_path):
     body = "RAMP_UP = 15\n    def move(self, dt): assert self.effort < 240"
     result = cli("fuzz", *own(tmp_path, body), "--first", "--shrink", 0)

@@ -29,6 +29,7 @@ def outcome(rig, *words, seconds=100):
     return process.popen.returncode, out + process.errors
 
 
+@pytest.mark.slow
 def test_our_cab_arms_although_the_locomotive_is_still_ready_from_the_last_scenario(rig, tmp_path):
     _, device = behind_a_modem(rig, Quick(), bytewise=False)
     (tmp_path / "s.toml").write_text(
@@ -96,6 +97,7 @@ def test_a_scenario_during_which_we_were_away_is_not_run(rig, tmp_path):
 
 
 @pytest.mark.parametrize(("kind", "seconds"), [("serial:", 0.3), ("serial:", 1.2), ("can:slcan:", 1.2)])
+@pytest.mark.slow_except("serial:-1.2")
 def test_a_stall_is_unjudged_live_and_in_its_capture(rig, cli, tmp_path, kind, seconds):
     cable, quick = rig.null_modem(), ("--can-option", "sleep_after_open=0")
     rig.trainbus("sim", "--as", "locomotive", "--line", kind + cable.a, *quick).wait_to_say("ready")
@@ -130,6 +132,7 @@ def test_a_stall_raises_no_alarm_in_the_demo(rig, tmp_path, seconds):
 
 
 @pytest.mark.parametrize(("seconds", "found"), [(0.3, []), (2.0, ["incomplete"])])
+@pytest.mark.slow_except("0.3")
 def test_a_gateway_that_stalls_is_not_the_trains_fault_for_a_listener_on_can(
     rig, cli, tmp_path, seconds, found
 ):

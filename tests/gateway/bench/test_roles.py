@@ -51,6 +51,7 @@ def test_an_early_step_excuses_only_what_it_causes(cli, tmp_path, opening, fault
     assert cli("test", "s.toml", "--fault", fault).code == 1
 
 
+@pytest.mark.slow
 def test_the_whole_suite_follows_renamed_signals(cli, tmp_path):
     (tmp_path / "p.toml").write_text(renamed_km_text())
     assert set(verdicts(cli("test", "--profile", "p.toml")).values()) == {"PASS"}

@@ -76,6 +76,7 @@ def test_a_planted_fault_fails_the_scenario_that_points_at_it(cli, fault):
     assert "<<< failed here" in result.out
 
 
+@pytest.mark.slow
 def test_the_faults_kept_for_the_fuzzer_pass_the_suite(cli):
     assert cli("test", *(f"--fault={name}" for name, fault in FAULTS.items() if fault.hidden)).code == 0
 

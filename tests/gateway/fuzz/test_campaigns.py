@@ -60,6 +60,7 @@ def test_the_fault_free_simulator_gives_no_finding_and_the_reports_say_what_was_
     [name for name, fault in FAULTS.items() if fault.hidden]
     + ["ignores-crc", "slow-cycle", "never-recovers"],
 )
+@pytest.mark.slow_except("ignores-crc", "door-glitch")
 def test_a_finding_fails_on_replay_with_its_fault_and_passes_without(cli, tmp_path, fault):
     ours = "cab-car" if FAULTS[fault].role == "locomotive" else "locomotive"
     result = cli("fuzz", "--fault", fault, "--transmit-as", ours, "--first", "--shrink", "25", "-o", "out")
@@ -69,12 +70,14 @@ def test_a_finding_fails_on_replay_with_its_fault_and_passes_without(cli, tmp_pa
     assert_replays(cli, finding, fault)
 
 
+@pytest.mark.slow
 def test_a_finding_that_is_shrunk_to_the_edge_of_its_timing_still_replays(cli, tmp_path):
     cli("fuzz", "--fault", "door-glitch-latches", "--seed", "100", "--first", "-o", "out")
     (finding,) = (tmp_path / "out").glob("finding-*")
     assert_replays(cli, finding, "door-glitch-latches")
 
 
+@pytest.mark.slow
 def test_a_finding_is_shrunk_and_its_repeats_are_counted_as_one(cli, tmp_path):
     result = cli(
         "fuzz", "--fault", "trusts-one-direction-bit", "--cases", "300", "-o", "out", "--html", "r.html"
@@ -91,6 +94,7 @@ def test_a_finding_is_shrunk_and_its_repeats_are_counted_as_one(cli, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["diesel", "own cable", "offsets", "renamed"])
+@pytest.mark.slow
 def test_the_fault_free_simulator_gives_no_finding_under_another_profile(cli, tmp_path, name):
     (tmp_path / "other.toml").write_text(TEXTS[name], "utf-8")
     result = cli("fuzz", "--profile", "other.toml", "--cases", "60")
@@ -100,6 +104,7 @@ def test_the_fault_free_simulator_gives_no_finding_under_another_profile(cli, tm
 
 
 @pytest.mark.parametrize("fault", ["ignores-crc", "no-link-timeout", "ignores-dynamic-bit"])
+@pytest.mark.slow
 def test_a_fault_of_the_diesel_is_found_and_replays(cli, tmp_path, fault):
     words = ("--fault", fault, "--transmit-as", "cab-car", "--first", "--shrink", "3", "--cases", "100")
     assert cli("fuzz", *DIESEL, *words, "-o", "out").code == 1
@@ -209,6 +214,7 @@ def test_pins_keep_the_pantograph_down_and_what_that_rules_out_is_reported(cli, 
     assert "the model raised AssertionError" in cli(*words, "--first").out
 
 
+@pytest.mark.slow
 def test_a_capture_seeds_it_and_the_example_models_mistake_is_found(cli):
     cli("record", "sim", "--fast", "-o", "trip.jsonl")
     result = cli(
@@ -247,6 +253,7 @@ def test_a_kill_sends_the_safe_state(rig, tmp_path):
 
 
 @needs_pty
+@pytest.mark.slow
 def test_it_finds_a_fault_in_another_process_and_calls_the_reset_command(cli, rig, tmp_path):
     cable = rig.null_modem()
     rig.trainbus(

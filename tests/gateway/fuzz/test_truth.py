@@ -48,6 +48,7 @@ def test_only_a_pin_that_rules_a_state_out_explains_it(cli, tmp_path):
     assert cli("fuzz", *device, "--cases", 5, "--pin", "fan_off=0").code == 2
 
 
+@pytest.mark.slow
 def test_a_device_lives_long_enough_for_its_timer_to_die_and_the_finding_replays(cli):
     device = ("--dut", "python:tests.peers.faults:FaultTimerDies11Min")
     result = cli("fuzz", *device, "--first", "--shrink", 0)

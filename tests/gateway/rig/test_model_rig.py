@@ -82,6 +82,7 @@ def test_a_misspelt_attribute_is_the_rigs_mistake_and_no_crash_of_the_model(cli,
     assert "it has no attribute outputs.hron" in result.err
 
 
+@pytest.mark.slow
 def test_the_fuzzer_works_the_desk_and_its_finding_replays_on_the_rig(cli, tmp_path):
     assert cli("fuzz", "--rig", model_rig(tmp_path), "--cases", 120).code == 0
     rig = model_rig(tmp_path, "LongLightPulse")

@@ -36,6 +36,7 @@ def register(client, address):
 
 
 @pytest.mark.parametrize("kind", ["modbus", "can"])
+@pytest.mark.slow_except("modbus")
 def test_the_cab_car_passes_with_its_desk_on_a_module(rig, cli, kind):
     rig_file, _ = cab_car(rig, kind)
     scenarios = ("ibis-displays", "shp-unacknowledged")
@@ -231,6 +232,7 @@ class SoundCard:
         pass
 
 
+@pytest.mark.slow
 def test_a_slow_sound_card_has_the_tones_while_a_module_drives_the_door_loop(rig, cli, tmp_path, monkeypatch):
     card, (rig_file, _) = SoundCard(), cab_car(rig, "modbus")
     monkeypatch.setitem(sys.modules, "sounddevice", card)
@@ -285,6 +287,7 @@ def test_the_fuzzer_finds_nothing_in_the_real_desk(tmp_path):
     assert run_example(tmp_path, "modbus", "fuzz", "--cases", "40").returncode == 0
 
 
+@pytest.mark.slow
 def test_the_time_that_a_person_takes_is_not_the_devices(rig, tmp_path):
     rig_file, _ = cab_car(rig, "modbus")
     text = rig_file.read_text("utf-8").replace(

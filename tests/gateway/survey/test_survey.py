@@ -54,6 +54,7 @@ def test_a_vehicle_beyond_the_defaults_passes_after_its_survey(cli, own, tmp_pat
         ({"RAMP_DOWN": 12}, "reactions.effort", "traction-follows-setpoint"),
     ],
 )
+@pytest.mark.slow_except("attributes0")
 def test_a_safety_limit_is_reported_and_stays(cli, own, km, tmp_path, attributes, key, scenario):
     device = own(**attributes)
     result = cli("survey", *device, "-o", "p.toml")
@@ -63,6 +64,7 @@ def test_a_safety_limit_is_reported_and_stays(cli, own, km, tmp_path, attributes
     assert cli("test", scenario, *device, "--profile", "p.toml").code == 1
 
 
+@pytest.mark.slow
 def test_a_survey_makes_a_small_error_of_scale_visible(cli, own, tmp_path):
     assert cli("survey", *own(), "-o", "p.toml").code == 0
     (tmp_path / "later.py").write_text(
@@ -74,6 +76,7 @@ def test_a_survey_makes_a_small_error_of_scale_visible(cli, own, tmp_path):
     assert cli("test", *later, "--profile", "p.toml").code == 1
 
 
+@pytest.mark.slow
 def test_it_extends_the_given_profile_and_names_what_that_cannot_show(cli, tmp_path):
     (tmp_path / "out").mkdir()
     result = cli("survey", "--profile", ROOT / "examples/diesel.toml", "-o", "out/p.toml")

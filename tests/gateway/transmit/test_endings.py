@@ -59,6 +59,7 @@ def test_a_signal(run, name):
     assert exit_code(run) == INTERRUPTED.get(run.name, 0)
 
 
+@pytest.mark.slow_except("gateway", "sim", "fuzz")
 def test_signals_that_keep_coming(run):
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT, signal.SIGINT):
         run.program.popen.send_signal(number)
@@ -66,11 +67,13 @@ def test_signals_that_keep_coming(run):
     assert exit_code(run) == INTERRUPTED.get(run.name, 0)
 
 
+@pytest.mark.slow_except("replay", "monitor")
 def test_a_closed_terminal(run):
     run.program.hang_up()
     assert exit_code(run) in (INTERRUPTED.get(run.name, 0), 2)  # 2 if a write failed before the signal came
 
 
+@pytest.mark.slow_except("gateway", "monitor")
 def test_a_paused_terminal_stops_neither_the_cycle_nor_the_ending(run):
     import termios
 
@@ -82,6 +85,7 @@ def test_a_paused_terminal_stops_neither_the_cycle_nor_the_ending(run):
     assert exit_code(run) == (2 if run.name == "monitor" else INTERRUPTED.get(run.name, 0))
 
 
+@pytest.mark.slow_except("gateway", "test")
 def test_a_suspend(run):
     resumed = suspend(run.program.popen, 1.2)
     wait_for(lambda: len(commands_on(run.line, resumed)) >= 4, "telegrams", seconds=10)
@@ -93,6 +97,7 @@ def test_a_suspend(run):
         assert {sent.data[8] for sent in commands_on(run.line, resumed)} == {0}
 
 
+@pytest.mark.slow_except("gateway", "test")
 def test_a_consumer_that_raises(run):
     run.program.trigger.touch()
     assert exit_code(run) == 2

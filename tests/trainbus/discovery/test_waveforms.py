@@ -26,6 +26,7 @@ def values(report):
 
 
 @pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.slow_except("2400", "on-off")
 def test_the_profile_decodes_another_recording_and_sends_the_same_bits(name):
     form, profile = FORMATS[name], profile_of(discovered(name))
     samples, sent = record(form, seed=2, seconds=5)
@@ -43,6 +44,7 @@ def test_the_profile_decodes_another_recording_and_sends_the_same_bits(name):
     assert profile.standing("fmz.door_loop.frequency", "fmz.tones.lights_on.frequency") == "measured"
 
 
+@pytest.mark.slow
 def test_a_standing_train_shows_its_line_but_proves_no_check_code(km):
     samples, _ = record(PLAIN, seed=4, seconds=6, stationary=True)
     report = from_waveform(samples, RATE, km, Fixed())

@@ -118,6 +118,7 @@ def test_quantisation_spurs_in_digital_silence(km, rate, steps):
 
 
 @pytest.mark.parametrize("rate", [RATE, 500_000, 1_000_000])
+@pytest.mark.slow_except("384000")
 def test_random_mixtures_through_random_distortion(km, rate):
     others = [f for name, f in TONES.items() if name not in DOORS]
     rng = seeded(rate)
