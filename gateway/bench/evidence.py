@@ -40,7 +40,7 @@ def reaction_times(results: Sequence[Result]) -> str:
             cells = (
                 result.scenario.name,
                 one.condition,
-                f"{one.seconds:.3f}" if one.has_come else "did not come",
+                f"{one.seconds:.3f}" if one.has_come else "not in time",
                 one.limit,
                 f"{one.margin:.3f}" if one.has_come else "",
             )

@@ -629,11 +629,12 @@ def test_a_rig_is_only_read_without_transmit_as(watch, rig, tmp_path):
 
 @needs_pty
 def test_the_desk_works_a_rig_but_moves_nothing_by_itself(watch, rig, tmp_path):
-    (tmp_path / "box.py").write_text("class Box: drive = brake = reset = 'untouched'\nbox = Box()")
+    (tmp_path / "box.py").write_text("class Box: drive = brake = reset = text = 'untouched'\nbox = Box()")
     (tmp_path / "rig.toml").write_text(
         f'device.role = "cab-car"\nconnections.modem.source = "serial:{rig.pty().path}"\n'
         'modules.box.python = "box.py:box"\ncontrols.desk.drive.attribute = "drive"\n'
-        'controls.desk.brake = { attribute = "brake", safe = 100 }\nreset.attribute = "reset"'
+        'controls.desk.brake = { attribute = "brake", safe = 100 }\nreset.attribute = "reset"\n'
+        'controls.desk.destination.attribute = "text"'
     )
     described = load_rig(tmp_path / "rig.toml")
 
@@ -648,6 +649,7 @@ def test_the_desk_works_a_rig_but_moves_nothing_by_itself(watch, rig, tmp_path):
 
         await user.press("7")
         await user.sees("drive ? unknown")
+        assert "destination" not in user.screen
         await user.press("down", "down", "right", "right")
         await user.sees("drive ◂ 20 ▸")
         await comes_to(20, "untouched", "untouched")

@@ -13,20 +13,9 @@ from trainbus.sim.trip import Trip
 from trainbus.sim.wiring import ZWS_PAIR
 from tui.monitor import desk_needs
 from tui.monitor.equipment import Equipment
-from tui.monitor.lever import PUSH_BUTTONS, Lever
+from tui.monitor.lever import MAIN_CONTROLS, PUSH_BUTTONS, Lever
 from tui.monitor.rig_levers import rig_levers
 
-_MAIN_CONTROLS = (
-    "pantograph",
-    "main_breaker",
-    "direction",
-    "drive",
-    "brake",
-    "door_release",
-    "close_doors",
-    "button",
-)
-"""The controls of the cab car that come first on the desk."""
 _AT_REST: dict[str, Setting] = {"drive": 0, "direction": "neutral", "door_release": "none"}
 _SWITCH = Control(False, "")
 
@@ -68,10 +57,10 @@ def levers(trip: Trip, equipment: Equipment, io: IoPort | None = None) -> list[L
     return [
         *_switches(trip, io),
         *(rig_levers(io) if io else ()),
-        *(cab[name] for name in _MAIN_CONTROLS if name in cab),
+        *(cab[name] for name in MAIN_CONTROLS if name in cab),
         *coach.values(),
         *_disturbances(train, equipment),
-        *(lever for name, lever in cab.items() if name not in _MAIN_CONTROLS),
+        *(lever for name, lever in cab.items() if name not in MAIN_CONTROLS),
         *locomotive.values(),
     ]
 

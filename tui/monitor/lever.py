@@ -6,6 +6,17 @@ from dataclasses import dataclass
 from trainbus.sim.base import Control, Setting
 from tui.monitor.notches import moved_in
 
+MAIN_CONTROLS = (
+    "pantograph",
+    "main_breaker",
+    "direction",
+    "drive",
+    "brake",
+    "door_release",
+    "close_doors",
+    "button",
+)
+"""The controls of the cab car that come first on the desk."""
 PUSH_BUTTONS = ("button", "restart", "advance", "close_doors", "shp_magnet", "door_left", "door_right")
 
 

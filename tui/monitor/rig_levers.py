@@ -5,7 +5,7 @@ import functools
 from gateway.rig.io_port import IoPort
 from trainbus.sim.base import Control, Setting
 from trainbus.sim.train import MAX_COACHES, control_of
-from tui.monitor.lever import PUSH_BUTTONS, Lever
+from tui.monitor.lever import MAIN_CONTROLS, PUSH_BUTTONS, Lever
 
 _AT_REST = Control(False, "puts every control of the device at its default, as before a scenario")
 
@@ -22,13 +22,15 @@ def rig_levers(io: IoPort) -> list[Lever]:
             work(name, io.rig.outputs[name].rest)
 
     levers = [Lever("Rig", "All to default", _AT_REST, lambda: False, put_at_rest, springs_back=True)]
-    for name in names:
-        own = name.partition(".")[2]
+    for name in sorted(names, key=lambda name: name.partition(".")[2] not in MAIN_CONTROLS):
+        own, control = name.partition(".")[2], control_of(name, MAX_COACHES)
+        if isinstance(control.default, str) and not control.choices:
+            continue  # Arrow keys cannot write a text.
         levers.append(
             Lever(
                 "Rig",
                 own.replace("_", " "),
-                control_of(name, MAX_COACHES),
+                control,
                 get=functools.partial(io.last_set, name),
                 set=functools.partial(work, name),
                 springs_back=own in PUSH_BUTTONS,

@@ -181,7 +181,7 @@ def test_a_repair_is_not_slower(cli, tmp_path):
 
 def test_a_reaction_that_does_not_come_has_its_row(cli, tmp_path):
     cli("test", "shp-unacknowledged", "--rig", model_rig(tmp_path, "LateBuzzer"), "--html", "r.html")
-    row = "<td>rig.buzzer = on after the mark</td><td>did not come</td><td>2.4 to 3</td>"
+    row = "<td>rig.buzzer = on after the mark</td><td>not in time</td><td>2.4 to 3</td>"
     assert row in (tmp_path / "r.html").read_text("utf-8")
 
 
