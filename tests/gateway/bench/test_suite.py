@@ -96,3 +96,13 @@ def test_the_suite_follows_a_users_profile(cli, tmp_path):
     result = cli("test", "link", "brake-test", "--profile", "p.toml")
     assert (result.code, result.out.splitlines()[-1]) == (0, "21 passed, 0 failed, 1 not run")
     assert "no signal of the profile has the role status.brake_test" in result.out
+
+
+@pytest.mark.parametrize("loss", ["silence count=5", "frozen-bit count=10"])
+def test_a_loss_that_was_reported_needs_a_zero_even_if_it_might_have_been_outlasted(cli, tmp_path, loss):
+    (tmp_path / "s.toml").write_text(
+        f'dut = "locomotive"\nstart = "driving"\nsteps = """\nset command.drive_setpoint = 50%\n'
+        f'set command.traction_demand = on\ninject {loss}\nwait 3 s\n"""'
+    )
+    assert cli("test", "s.toml").code == 0
+    assert "traction-restart" in cli("test", "s.toml", "--fault", "restarts-traction").out

@@ -80,6 +80,10 @@ class TractionPermit:
         self._effort_before_loss = 0
         self._has_given_way = False
         """Since the link went quiet or hung, the locomotive has shown that it noticed."""
+        self._has_dropped_its_link = False
+        """Its latest status reports a lost link, and shows no effort."""
+        self._near_loss_began = self._near_loss_ended = -math.inf
+        """Of a gap or a hang which a patient locomotive may outlast, if no zero has come since."""
         self._drive = 0.0
         self._brake = RecentPeak(profile.reactions.signal + profile.reactions.effort)
         self._drive_step = share_per_step(profile, "command.drive_setpoint") or 0.0
@@ -98,15 +102,20 @@ class TractionPermit:
         """`command` is by role, with its contradictions settled."""
         t, link = telegram.t, self._link
         silence = t - link.last.t if link.last else 0.0
-        before = link.last
+        before, was_frozen = link.last, link.bit_is_frozen
         link.feed(telegram)
         if silence > self._longest_silence:
             self._lose_link(self._or_damage(self._long_link_timeout(silence), t - silence), t)
         elif t - link.bit_moved_at > self._longest_hang:
             too_long = self._long_dynamic_timeout(t - link.bit_moved_at)
             self._lose_link(self._or_damage(too_long, link.bit_moved_at), t)
+        elif was_frozen or (before and silence > self._profile.zws.link.timeout):
+            self._near_loss_ended, self._near_loss_began = t, min(self._permitted_until, t)
         if not link.bit_is_frozen and not command.get("drive_setpoint"):
-            self._until_zero = None
+            self._until_zero, self._near_loss_ended = None, -math.inf
+        elif self._has_dropped_its_link and t - self._near_loss_ended <= self._reactions.signal:
+            self._until_zero = self._until_zero or _NOT_REARMED
+            self._permitted_until = min(self._permitted_until, self._near_loss_began)
 
         objection = _HUNG if link.bit_is_frozen else self._against_traction(telegram.signals, command)
         if objection and objection.reason == "contradictory-direction" and before:
@@ -133,6 +142,7 @@ class TractionPermit:
             self._effort_before_loss, self._has_given_way = effort, effort <= 0
         elif was_unseen or status.get("zws_fault") or effort < 0.95 * self._effort_before_loss:
             self._has_given_way = True
+        self._has_dropped_its_link = bool(status.get("zws_fault")) and effort <= 0
         if status.get("electric_brake_on"):
             self._braked_at = t
         overdue = [word for word in self._words if self._is_newly_overdue(word, t, status[word.name])]
