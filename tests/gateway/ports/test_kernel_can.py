@@ -11,9 +11,12 @@ import subprocess
 import sys
 import time
 
+import can
 import cantools
 import pytest
 
+from gateway.rig.file import load_rig
+from tests.example_cab import FOLDER
 from tests.lines import BRAKING, DRIVING, commands_on, ends_safely, is_safe
 from tests.peers.locomotive import Reference, Running
 from tests.support import TRAINBUS, wait_for
@@ -203,3 +206,27 @@ def test_bus_off_is_named_with_its_remedy(rig):
 
     wait_for(says_so, "the message", 100)
     assert "ip link set vcan0 type can restart" in listener.errors
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [("vcan0", "vcan0"), ("can0", "can1")])
+def test_a_desk_on_the_users_own_dbc(cards, tmp_path, ours, theirs):
+    cards("can0", "can1")
+    database = cantools.database.load_file(FOLDER / "desk.dbc")
+    shown, levers = (database.get_message_by_name(name) for name in ("CabOutputs", "DeskLevers"))
+    (tmp_path / "rig.toml").write_text(
+        'device.role = "cab-car"\nconnections.modem.source = "serial:none"\n'
+        f'modules.desk = {{ can = "socketcan:{ours}", dbc = "{FOLDER / "desk.dbc"}", timeout = 10 }}\n'
+        'controls.desk.drive.signal = "drive"\nobservations.rig.brake_pipe.signal = "brake_pipe"'
+    )
+    described = load_rig(tmp_path / "rig.toml")
+    module, inputs = described.modules["desk"], [described.inputs["rig.brake_pipe"].binding]
+    with can.Bus(theirs, "socketcan") as desk, contextlib.closing(module):
+        module.open()
+        data = shown.encode({signal.name: 0 for signal in shown.signals} | {"brake_pipe": 5})
+        desk.send(can.Message(arbitration_id=shown.frame_id, data=data))
+        wait_for(lambda: module.read(inputs) == [5], "the brake pipe")
+        module.write(described.outputs["desk.drive"].writes(50))
+        module.write(described.outputs["desk.drive"].safe_writes())
+        module.flush()
+        drives = [levers.decode(frame.data)["drive"] for frame in iter(lambda: desk.recv(1), None)]
+    assert (drives[0], drives[-1]) == (50, 0)
