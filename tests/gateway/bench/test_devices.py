@@ -51,7 +51,7 @@ def test_what_the_connection_cannot_show_is_not_run_and_the_rest_passes(cli, rig
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "passed"), [("serial", 27), ("slcan", 26)])
+@pytest.mark.parametrize(("kind", "passed"), [("serial", 46), ("slcan", 42)])
 def test_every_locomotive_scenario(cli, rig, kind, passed):
     result = cli("test", *connect(rig, kind))
     assert (result.code, result.out.splitlines()[-1].split(",")[:2]) == (

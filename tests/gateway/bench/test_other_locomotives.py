@@ -291,3 +291,11 @@ def test_the_reports_of_a_campaign_that_could_not_run_pass_nothing(cli, tmp_path
 @pytest.mark.slow
 def test_a_slow_pressure_switch_passes_a_whole_soak(cli):
     assert cli("test", "--soak", 9000, *vehicle("With_high_AIR_DELAY")).code == 0
+
+
+def test_a_repeated_dynamic_bit_may_restart_the_count_of_a_link_that_is_coming_back(cli, tmp_path):
+    lines = ["inject silence count=6", "wait 13 cycles", "inject frozen-bit count=1", "wait 8 cycles"]
+    lines += ["inject frozen-bit count=1", "wait 4 s", "reach ready"]
+    (tmp_path / "s.toml").write_text(f'dut = "locomotive"\nstart = "ready"\nsteps = {lines}')
+    result = cli("test", "s.toml", "--dut", "python:tests.peers.vehicles:Drawn35")
+    assert result.code == 0, result.out

@@ -78,7 +78,7 @@ def test_the_devices_own_damage_is_still_found_through_the_echo(rig, tmp_path):
 def test_the_link_suite_passes_and_fuzzing_finds_nothing(rig, tmp_path):
     _, device = behind_a_modem(rig, Reference())
     assert (
-        "12 passed, 0 failed" in outcome(rig, "test", "link", *device, "-o", tmp_path / "t", seconds=300)[1]
+        "17 passed, 0 failed" in outcome(rig, "test", "link", *device, "-o", tmp_path / "t", seconds=300)[1]
     )
     words = ("fuzz", *device, "--isolated-bench", "--duration", "120", "-o", tmp_path / "f")
     code, out = outcome(rig, *words, seconds=300)

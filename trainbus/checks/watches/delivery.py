@@ -77,6 +77,8 @@ class DeliveryWatch:
         bit = command.signals[self._dynamic_bit] if self._dynamic_bit else not self._last_bit
         if bit != self._last_bit:
             self._moved_at, self._last_bit = t, bit
+        elif self._fault_was_shown:
+            self._unbroken_since = t  # So does one whose dynamic bit has not moved.
 
     def _status(self, t: float, status: Telegram) -> None:
         if t - self._status_at > self._status_timeout:
