@@ -299,3 +299,14 @@ def test_a_repeated_dynamic_bit_may_restart_the_count_of_a_link_that_is_coming_b
     (tmp_path / "s.toml").write_text(f'dut = "locomotive"\nstart = "ready"\nsteps = {lines}')
     result = cli("test", "s.toml", "--dut", "python:tests.peers.vehicles:Drawn35")
     assert result.code == 0, result.out
+
+
+def test_a_pantograph_may_go_on_rising_while_the_link_is_lost(cli, tmp_path):
+    (tmp_path / "p.toml").write_text("reactions.air = 1.3")
+    lines = ["reach off", "set desk.pantograph = on", "wait 3 cycles", "inject silence count=5"]
+    lines += ["set desk.pantograph = off", "wait 5 cycles"]
+    # This locomotive needs five good telegrams in a row, and gets only four.
+    lines += ["wait 4 cycles", "inject bad-check count=1", "wait 1 cycles"] * 3 + ["wait 15 s"]
+    (tmp_path / "s.toml").write_text(f'dut = "locomotive"\nsteps = {lines}')
+    result = cli("test", "s.toml", "--dut", "python:tests.peers.vehicles:Drawn63", "--profile", "p.toml")
+    assert result.code == 0, result.out

@@ -41,6 +41,7 @@ class DeliveryWatch:
         self._heard_at = self._moved_at = self._status_at = -math.inf
         self._unbroken_since = math.inf
         self._last_bit: int | None = None
+        self._moves_in_a_row = 0
         self._next_may_be_missed = self._fault_was_shown = False
 
     def feed(self, event: Telegram | Rejected) -> bool:
@@ -76,9 +77,11 @@ class DeliveryWatch:
         self._heard_at = t
         bit = command.signals[self._dynamic_bit] if self._dynamic_bit else not self._last_bit
         if bit != self._last_bit:
-            self._moved_at, self._last_bit = t, bit
-        elif self._fault_was_shown:
-            self._unbroken_since = t  # So does one whose dynamic bit has not moved.
+            self._moved_at, self._last_bit, self._moves_in_a_row = t, bit, self._moves_in_a_row + 1
+            return
+        if self._fault_was_shown and self._moves_in_a_row > 1:
+            self._unbroken_since = t  # So does a slip of a dynamic bit that otherwise moves every time.
+        self._moves_in_a_row = 0
 
     def _status(self, t: float, status: Telegram) -> None:
         if t - self._status_at > self._status_timeout:

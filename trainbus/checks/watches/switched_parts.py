@@ -85,6 +85,8 @@ class SwitchedPart:
         self._slowness = reactions.pantograph + reactions.voltage if part is PANTOGRAPH else self._coasting
         self._is_on, self._is_reported = True, False
         self._began = self._asked_by_damage = self._forbidden_at = self._coasts_until = -math.inf
+        self._moves_until = -math.inf
+        """Until then it may still be on its way, if the locomotive does not hear that it must stop."""
         self._link_timeout, self._status_at = profile.zws.link.timeout, -math.inf
         self._permitted_until = math.inf
         self._forbidding_telegrams = 0
@@ -105,7 +107,7 @@ class SwitchedPart:
         if part.is_a_brake or self._is_on or not self._allow or command.get(part.allow or ""):
             self._permitted_until = math.inf
             if not self._is_on or t - self._forbidden_at < self._coasting:
-                self._coasts_until = t + self._coasting
+                self._coasts_until, self._moves_until = t + self._coasting, t + self._slowness
         else:
             self._objection = Objection("told-off", f"with no {self._allow}", f"bez {self._allow}")
 
@@ -123,6 +125,8 @@ class SwitchedPart:
         if may_be_deaf and self._is_on and t - self._permitted_until <= self._reaction:
             self._permitted_until, self._forbidding_telegrams = math.inf, 0
 
+        if may_be_deaf and self._part is PANTOGRAPH and t <= self._moves_until:
+            self._coasts_until = max(self._coasts_until, t + self._coasting)
         began_unasked = self._began > max(self._permitted_until + self._reaction, self._coasts_until)
         time_to_end = self._reaction + (0.0 if began_unasked else self._slowness)
         if not self._is_on or t <= self._permitted_until + time_to_end:
