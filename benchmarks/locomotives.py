@@ -1,6 +1,6 @@
 """The bench against locomotives that share no code with it: fault-free ones must pass, and faulty ones fail.
 
-python -m benchmarks.locomotives [PART...] [--drawn 100] [--soaked 100] [--jobs 2]
+python -m benchmarks.locomotives [PART...] [--drawn 100] [--soaked 100] [--soaked-surveyed 100] [--jobs 2]
 """
 
 import argparse
@@ -81,7 +81,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     parser.add_argument("--drawn", type=int, default=100, help="how many of the drawn vehicles")
-    parser.add_argument("--soaked", type=int, default=100, help="how many are also soaked after their survey")
+    parser.add_argument("--soaked", type=int, default=100, help="how many of those are also soaked")
+    parser.add_argument("--soaked-surveyed", type=int, default=100, help="the same, after their survey")
     parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
     parts, drawn = given.parts or PARTS, devices(VEHICLES, r"Drawn\d+")[: given.drawn]
@@ -94,9 +95,11 @@ def main() -> None:
         sound = devices(VEHICLES, r"Reference|Gentle|Modern|With_\w+")
         score("Realistic vehicles, and single habits", sound, first_complaint, False, given.jobs)
     if "drawn" in parts:
-        score("Habits drawn at random", drawn, first_complaint, False, given.jobs)
-    if "surveyed" in parts:
         soaked = drawn[: given.soaked]
+        title = f"Habits drawn at random, {len(soaked)} of them with the soak"
+        score(title, drawn, lambda one: first_complaint(one, soaks=one in soaked), False, given.jobs)
+    if "surveyed" in parts:
+        soaked = drawn[: given.soaked_surveyed]
         title = f"The same after a survey, {len(soaked)} of them with the soak"
         score(title, drawn, functools.partial(complaint_after_survey, soaked), False, given.jobs)
     if "faults" in parts:
