@@ -23,7 +23,7 @@ class Case(NamedTuple):
     times: dict[str, float]
     margins: dict[str, float]
     """Both are by step."""
-    unjudged: str
+    unjudged: list[str]
     """Why parts of it were left out."""
 
 
@@ -79,8 +79,8 @@ def changes(before: Run, after: Run, tolerance: float) -> Iterator[Change]:
             if old.verdict != new.verdict:
                 is_better = new.verdict == "passed"
                 yield Change("BETTER" if is_better else "WORSE", name, f"{old.verdict} → {new.verdict}")
-            elif set(new.unjudged.split("; ")) - {*old.unjudged.split("; "), ""}:
-                yield Change("WORSE", name, f"a part is no longer judged: {new.unjudged}")
+            elif not set(new.unjudged) <= set(old.unjudged):
+                yield Change("WORSE", name, f"a part is no longer judged: {'; '.join(new.unjudged)}")
             else:
                 yield from _changed_times(name, old, new, tolerance)
         elif old and old.verdict != "not run":
@@ -121,7 +121,8 @@ def _case(element: ElementTree.Element) -> Case:
     )
     if not all(map(math.isfinite, [*times.values(), *margins.values()])):
         raise ValueError("a time is no number")
-    return Case(verdict, times, margins, properties.get("not_judged", ""))
+    unjudged = properties.get("not_judged")
+    return Case(verdict, times, margins, unjudged.split("; ") if unjudged else [])
 
 
 def _properties(element: ElementTree.Element | None) -> dict[str, str]:

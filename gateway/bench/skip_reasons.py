@@ -63,9 +63,8 @@ def unobservable(names: Iterable[str], port: Port | None, profile: Profile, oper
             return f"a person watches {watched[0]}, and cannot judge it together with {name}"
         if rig and (is_beside_the_bus or bus in rig.bound_buses) and name not in known_names(rig):
             near = difflib.get_close_matches(name, rig.inputs.keys() - KINDS.keys(), n=1, cutoff=0.9)
-            return f"the rig does not observe {name}" + (
-                f", but it has {near[0]}" if near and is_beside_the_bus else ""
-            )
+            hint = f", but it has {near[0]}" if near and is_beside_the_bus else ""
+            return f"the rig does not observe {name}{hint}"
         if is_beside_the_bus and not rig and (port or name not in KINDS):
             return f"{name} is not on the bus; a rig file can bind it"
         if port and not is_beside_the_bus and (reason := _not_carried([bus], port)):

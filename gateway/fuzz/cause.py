@@ -49,7 +49,10 @@ def cause_of(finding: Finding) -> str:
 
 
 def deeper_check(finding: Finding) -> str | None:
-    """The check whose finding would explain this one too. To heed damaged telegrams is to miss a gap."""
+    """The check whose finding would explain this one too.
+
+    A device that obeys damaged telegrams does not notice a gap that is filled with them.
+    """
     return "acted-on-damage" if MAY_HEED_DAMAGE in finding.message else None
 
 

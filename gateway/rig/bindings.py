@@ -26,7 +26,7 @@ _BRAKES = ("desk.brake", "desk.auxiliary_brake", "desk.spring_brake", "desk.hand
 _CONTROLLER = "desk.drive"
 _SPEED = Control(0, "km/h", highest=400)
 _SPEED_NEEDED = 100
-"""A higher speed than its place can hold leaves that place as it was, which no scenario can tell."""
+"""The speed's output must hold so many km/h. At a speed that does not fit, it stays as it was."""
 _SUPPLY = Control(0, "volts", highest=100_000)
 _LINE = Control(False, "a tone or a line")
 
@@ -145,9 +145,13 @@ class Bindings:
                     )
             for word in binding.values if control.choices or isinstance(control.default, bool) else ():
                 one_of(word, control.choices or ("on", "off"), (*key, "values"))
+            must_fit = [control.default]
+            if name == SPEED:
+                must_fit.append(_SPEED_NEEDED)
+            if binding.safe is not None:
+                must_fit.append(binding.safe)
             with at_key(key):
-                needed = [control.default, *([_SPEED_NEEDED] if name == SPEED else [])]
-                for value in needed if binding.safe is None else [*needed, binding.safe]:
+                for value in must_fit:
                     self._modules[binding.module].require_fit(binding, to_raw(binding, value))
             bindings.append(binding)
         return Output(tuple(bindings), control.default, name in _BRAKES)

@@ -106,11 +106,8 @@ class IoPort(Port):
     @property
     def ending_seconds(self) -> float:
         """A module may have to be opened again for it."""
-        return (
-            LAST_TRIES_SECONDS
-            + 1.0
-            + 4 * max((module.timeout for module in self.rig.modules.values()), default=0.0)
-        )
+        longest_timeout = max((module.timeout for module in self.rig.modules.values()), default=0.0)
+        return LAST_TRIES_SECONDS + 1.0 + 4 * longest_timeout
 
     @property
     def has_ended(self) -> bool:
