@@ -61,7 +61,7 @@ class SourceOptions:
             raise UsageError(f"--bus does not know {shorten(self.bus)!r}; {suggest(self.bus, known)}")
 
     def line_format(self) -> tuple[int, Character]:
-        baud, character = line_format(self.active_profile, self.byte_bus)
+        baud, character = line_format(self.active_profile, self.byte_bus, self.only_channel)
         if self.character:
             match = re.fullmatch(r"([5-8])([neo])([12])", self.character.lower())
             if match is None:

@@ -20,6 +20,7 @@ from trainbus.checks.registry import CHECKS
 from trainbus.profile.keys import STRUCTS, keys_text, table_words
 from trainbus.profile.load import parse_profile
 from trainbus.profile.manual import manual_text
+from trainbus.profile.schema import FORMAT_TABLES
 from trainbus.sim.cab_car import CabCar
 from trainbus.sim.coach import Coach
 from trainbus.sim.faults import FAULTS
@@ -121,7 +122,7 @@ def test_every_key_of_a_profile_is_described(name):
         return any(other in (f"{name}.{key}", f"{name}.{key}.NAME") for other in STRUCTS)
 
     keys = {key for key in STRUCTS[name].__struct_fields__ if not is_a_table_of_its_own(key)}
-    assert keys - {"en", "pl", "command", "status"} == set(table_words()[name].keys)
+    assert keys - {"en", "pl", "command", "status", *FORMAT_TABLES} == set(table_words()[name].keys)
 
 
 def test_the_manual_names_the_checks_the_controls_and_the_faults_that_the_bus_cannot_show():

@@ -2,7 +2,7 @@
 
 import math
 
-from trainbus.events import HEARD_BY, End, Event, Finding, IbisTelegram, Rejected
+from trainbus.events import CHANNELS, HEARD_BY, End, Event, Finding, IbisTelegram, Rejected
 from trainbus.profile.buses import SUPPLY
 from trainbus.profile.model import Profile
 from trainbus.sim.injection import OF_THE_SENDER, Injection
@@ -64,7 +64,7 @@ class ExpectedFindings:
             self._ibis_bytes_until = begins + byte_count * ibis.character.length / ibis.baud
             self._ibis_has_leftovers = True
         else:
-            gone_at = t + byte_count * self._profile.zws.byte_time
+            gone_at = t + byte_count * max(self._profile.zws.of(name).byte_time for name in CHANNELS)
             self._zws_bytes_until = max(self._zws_bytes_until, gone_at + self._link_aftermath)
 
     def heard(self, event: Event) -> None:

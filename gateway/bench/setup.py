@@ -23,6 +23,7 @@ from trainbus.errors import UsageError
 from trainbus.events import HEARD_BY, OTHER_END, End, Event, Notice
 from trainbus.sim.faults import planted
 from trainbus.sim.train import Train
+from trainbus.zws.frame import require_damage_in_bytes
 
 MOST_WARNINGS = 20
 
@@ -65,6 +66,7 @@ class Setup:
         if not self.ends:
             raise UsageError(f"{source} is a {self.role}, so we cannot play that end too")
         require_reasons(self.waivers)
+        require_damage_in_bytes(self.options.active_profile)
 
     @functools.cached_property
     def waivers(self) -> dict[str, str]:

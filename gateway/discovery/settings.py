@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 
-from msgspec.structs import asdict
-
 from gateway.options import SourceOptions
 from trainbus.document import DocumentError, parse_toml
 from trainbus.errors import UsageError
 from trainbus.text import shorten
 
-_HEX_KEYS = (".start", ".filler", ".end")
-"""These hold bytes in hex, so that `16` is a text and no number."""
+_TEXT_KEYS = (".start", ".filler", ".end", ".preamble", ".postamble")
+"""These hold bytes in hex or levels, so that `16` is a text and no number."""
+_CHARACTER_KEYS = ("framing", "data_bits", "parity", "stop_bits")
 
 
 def given_values(options: SourceOptions, settings: Sequence[str]) -> dict[str, object]:
@@ -20,7 +19,7 @@ def given_values(options: SourceOptions, settings: Sequence[str]) -> dict[str, o
     if options.baud:
         given["zws.baud"] = baud
     if options.character:
-        given |= {f"zws.character.{name}": value for name, value in asdict(character).items()}
+        given |= {f"zws.character.{name}": getattr(character, name) for name in _CHARACTER_KEYS}
     for setting in settings:
         key, equals, text = setting.partition("=")
         if not equals or "." not in key:
@@ -32,7 +31,7 @@ def given_values(options: SourceOptions, settings: Sequence[str]) -> dict[str, o
 
 def _value(key: str, text: str) -> object:
     """`text` as TOML reads it. A word needs no quotes."""
-    if key.endswith(_HEX_KEYS) and '"' not in text:
+    if key.endswith(_TEXT_KEYS) and '"' not in text:
         return text
     try:
         return parse_toml(f"value = {text}")["value"]

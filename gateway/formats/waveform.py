@@ -15,7 +15,7 @@ from trainbus.dsp.characters import SyncPattern, zws_pattern
 from trainbus.dsp.receiver import LineReceiver
 from trainbus.dsp.slicer import Slicer
 from trainbus.dsp.spectrogram import Spectrogram
-from trainbus.dsp.uart import UartReceiver
+from trainbus.dsp.uart import FrameReceiver, UartReceiver
 from trainbus.dsp.voltages import VoltageLog
 from trainbus.errors import InputError, UsageError
 from trainbus.events import Bytes, Event, Notice, Rejected, Telegram, Tick
@@ -164,9 +164,19 @@ class WaveformRecording(Recording):
     def _uart(self, edges: Iterable[tuple[Times, object, float]]) -> Iterator[Event]:
         options = self._options
         baud, character = options.line_format()
-        decoder = byte_decoder(self.profile, options.byte_bus)
         pattern = zws_pattern(self.profile) if options.byte_bus == "zws" else SyncPattern()
-        receiver = UartReceiver(baud, character, decoder, options.byte_bus, options.invert, pattern=pattern)
+        receiver: FrameReceiver | UartReceiver
+        if pattern.zws:
+            receiver = FrameReceiver(baud, character, pattern, options.invert)
+        else:
+            if character.data_bits > 8 or character.check_bits:
+                raise UsageError(
+                    "the profile's characters are no bytes; give a UART's format with --character"
+                )
+            decoder = byte_decoder(self.profile, options.byte_bus)
+            receiver = UartReceiver(
+                baud, character, decoder, options.byte_bus, options.invert, pattern=pattern
+            )
         end = 0.0
         for times, levels, until in edges:
             yield from receiver.feed(times, np.asarray(levels), until)

@@ -31,6 +31,7 @@ from trainbus.events import (
 from trainbus.profile.roles import DOOR_LOOP
 from trainbus.sim.base import Setting
 from trainbus.sim.injection import OF_THE_SENDER, Injection, InjectionKind
+from trainbus.zws.frame import require_damage_in_bytes
 
 WRONG_TELEGRAMS = 5
 """After so many of the other end's kind, and none of its own, a connection is taken for the wrong one."""
@@ -150,6 +151,7 @@ class Pair:
 
     def _ports(self, end: End, source: str | None, options: SourceOptions) -> tuple[Port, Port]:
         """The one on which `end` is heard, and the one on which it is sent to."""
+        require_damage_in_bytes(options.active_profile)
         if self.rig_port and self.rig_port.rig.device.role == end:
             if source or self.rig_port.rig.is_a_model:
                 raise UsageError(

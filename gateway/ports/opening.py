@@ -10,7 +10,8 @@ from gateway.formats.detect import open_recording
 from gateway.formats.recording import Recording
 from gateway.options import SourceOptions
 from trainbus.errors import InputError, UsageError
-from trainbus.events import HEARD_BY, SENT_BY, End, Event, Tick
+from trainbus.events import CHANNELS, HEARD_BY, SENT_BY, End, Event, Tick
+from trainbus.profile.guesses import require_no_guesses
 from trainbus.zws.frame import require_solved
 
 if TYPE_CHECKING:
@@ -106,6 +107,8 @@ def open_port(source: str, options: SourceOptions, role: End | None = None) -> "
         from gateway.ports.simulated import SimulatedPort
 
         return SimulatedPort(profile, role, options.faults, options.coaches)
+    if role and options.byte_bus == "zws":
+        require_no_guesses(profile)
     if not address:
         raise UsageError(f"{source} names no device; a source is {_KINDS}")
     if kind == "serial":
@@ -131,8 +134,15 @@ def _serial_port(url: str, options: SourceOptions, role: End | None) -> "Port":
     from gateway.ports.serial_port import SerialPort
 
     profile, bus = options.active_profile, options.byte_bus
-    settings = SerialSettings(*options.line_format(), rts=options.rts, dtr=options.dtr)
+    heard = HEARD_BY[role] if role else options.only_channel
+    baud, character = replace(options, only_channel=heard).line_format()
+    settings = SerialSettings(baud, character, rts=options.rts, dtr=options.dtr)
+    if bus != "ibis" and (character.data_bits > 8 or character.check_bits):
+        raise UsageError(
+            f"the characters of profile {profile.name} are not those of a serial port; use audio:DEVICE"
+        )
     if role and bus == "zws":
+        _require_sendable_by_uart(options, role)
         frame_time, cycle = (
             profile.zws.frame_bytes(SENT_BY[role]) * settings.byte_time,
             profile.zws.link.cycle,
@@ -145,6 +155,18 @@ def _serial_port(url: str, options: SourceOptions, role: End | None) -> "Port":
                 f"{settings.character.length} bits a character, which is longer than the cycle of "
                 f"{cycle * 1000:g} ms; correct --baud or --character, or set zws.link.cycle in a profile"
             )
-    return SerialPort(
-        url, profile, bus, settings, role is not None, HEARD_BY[role] if role else options.only_channel
-    )
+    return SerialPort(url, profile, bus, settings, role is not None, heard)
+
+
+def _require_sendable_by_uart(options: SourceOptions, role: End) -> None:
+    profile = options.active_profile
+    if profile.zws.of(SENT_BY[role]).frame.has_marks:
+        raise UsageError(
+            f"a serial port cannot send the preamble, postamble or flags of profile {profile.name}; "
+            "use audio:DEVICE"
+        )
+    if len({replace(options, only_channel=channel).line_format() for channel in CHANNELS}) > 1:
+        raise UsageError(
+            f"the channels of profile {profile.name} differ in baud rate or character format, and a serial "
+            "port has one for both directions; use audio:DEVICE"
+        )

@@ -67,7 +67,7 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
         self.block = max(round(rate * BLOCK_SECONDS), 1)
         """The number of samples that are read or written at once."""
         self.overruns = 0
-        self.byte_time = profile.zws.byte_time
+        self.byte_time = profile.zws.of(SENT_BY[role] if role else "command").byte_time
         self._volts = options.volts
         self._receiver = line_receiver(options, rate, in_volts=False, full_scale=1.0)
         self._synthesizer = None

@@ -19,7 +19,7 @@ class Statistics:
     """Counts the telegrams, rejected frames and states of a source."""
 
     def __init__(self, profile: Profile) -> None:
-        self._check_is_unsolved = profile.zws.check.kind == "unsolved"
+        self._check_is_unsolved = not profile.zws.is_solved
         self.valid: Counter[str] = Counter()
         """Telegrams by channel, or `ibis`."""
         self.rejected: Counter[str] = Counter()

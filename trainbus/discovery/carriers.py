@@ -120,9 +120,7 @@ def demodulate(samples: Samples, rate: float, carrier: Carrier) -> Edges:
     # The detector needs eight samples to a chip, and the filter some room beyond twice its reach.
     lowest_rate = max(8 * chip_rate, 2.4 * carrier.reach)
     band = _downconvert(samples, rate, carrier.frequency, carrier.reach, lowest_rate)
-    detector = LevelDetector(
-        carrier.kind, band.rate, chip_rate, 0.0, carrier.shift, band.noise_bandwidth, chips=256
-    )
+    detector = LevelDetector(carrier.kind, band.rate, chip_rate, 0.0, carrier.shift, band.noise_bandwidth)
     flush = np.zeros(math.ceil(detector.reach * band.rate), np.complex64)
     baseband = np.concatenate([band.baseband, flush])
     floor = np.full(len(baseband), _SPUR_FLOOR * power_of(band.baseband).mean(), np.float32)

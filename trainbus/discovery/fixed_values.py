@@ -7,7 +7,7 @@ from typing import Any
 from msgspec.structs import replace as replace_fields
 
 from trainbus.discovery.evidence import Fixed
-from trainbus.discovery.profile_text import SOURCE
+from trainbus.profile.guesses import DISCOVERED
 from trainbus.profile.load import BUILT_IN, build_profile
 from trainbus.profile.model import Fact, Layer, Profile
 from trainbus.profile.schema import Zws
@@ -20,7 +20,7 @@ def fixed_in(profile: Profile) -> Fixed:
     """The values in the user's own files, except those that an earlier discovery wrote there."""
     fixed = Fixed()
     for fact in profile.facts.values():
-        if fact.file not in BUILT_IN and not fact.source.startswith(SOURCE):
+        if fact.file not in BUILT_IN and not fact.source.startswith(DISCOVERED):
             fixed[fact.key] = _as_the_schema_spells(profile, fact)
     return fixed
 

@@ -7,12 +7,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from trainbus.discovery.evidence import Report, Value
+from trainbus.profile.guesses import DISCOVERED
 from trainbus.profile.load import FORMAT
 from trainbus.profile.model import Fact
 from trainbus.text import printable, shorten
 
-SOURCE = "trainbus discover"
-"""The source of every discovered value begins with this, which tells it from a value given by hand."""
 _LONGEST_TEXT = 500
 """The most characters that a profile allows in a text."""
 
@@ -25,7 +24,7 @@ def profile_text(report: Report, recording: str, extends: str, by_hand: Mapping[
         f"extends = {json.dumps(extends, ensure_ascii=False)}",
         "",
         "[sources]",
-        f"discover = {_quoted(f'{SOURCE}, from {recording}')}",
+        f"discover = {_quoted(f'{DISCOVERED}, from {recording}')}",
     ]
     entries = {
         key: _entry(value, report) for key, value in report.values.items() if value.confidence != "fixed"

@@ -5,6 +5,7 @@ import math
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS, Channel
 from trainbus.profile.model import Profile
+from trainbus.profile.schema import Modulation
 from trainbus.text import Wording
 
 _NYQUIST_MARGIN = 1.02
@@ -28,13 +29,12 @@ def zws_carriers(profile: Profile) -> list[float]:
 
 
 def zws_half_width(profile: Profile) -> float:
-    """The distance in hertz from a ZWS carrier to the edge of its main lobe."""
-    return profile.zws.modulation.deviation + profile.zws.chip_rate
+    """The distance in hertz from a ZWS carrier to the edge of its main lobe, in the wider channel."""
+    return max(own.modulation.deviation + own.chip_rate for own in map(profile.zws.of, CHANNELS))
 
 
-def zws_deviation(profile: Profile, bit: int) -> float:
+def zws_deviation(modulation: Modulation, bit: int) -> float:
     """The signed distance in hertz from a ZWS carrier to the tone that stands for `bit`."""
-    modulation = profile.zws.modulation
     high_bit = 1 if modulation.one == "high" else 0
     return modulation.deviation if bit == high_bit else -modulation.deviation
 

@@ -15,6 +15,7 @@ from trainbus.dsp.channels import ChannelFilter
 from trainbus.dsp.characters import rejected_character
 from trainbus.dsp.demodulator import Demodulator
 from trainbus.dsp.quality import CharacterSums, QualityMeter
+from trainbus.dsp.tuning import Tuner
 from trainbus.events import BusEvent, Channel, Event, Telegram
 from trainbus.profile.model import Profile
 from trainbus.zws.deframer import ZwsDecoder
@@ -30,6 +31,8 @@ _SQUELCH_OPENS = 0.36
 """A burst begins at this purity, on the same scale."""
 _MIN_CONFIDENCE = 0.4
 """A burst is reported once its purity above the squelch adds up to this. Noise does not get that far."""
+_LEVEL_STEP = 4.0
+"""If the power changes by this factor from one character to the next, the carrier may have been switched."""
 _MAX_HELD_FRAMES = 3
 """Bytes in which no frame ends go to the decoder once they are as long as this many frames."""
 _SYNCHRONOUS_OVERHANG = 0.5
@@ -50,7 +53,9 @@ class CarrierReceiver:
         watch: CarrierWatch,
     ) -> None:
         """`source` is the filter that makes the baseband, and `start` the time of its first input sample."""
-        zws = profile.zws
+        zws = profile.zws.of(channel)
+        self._tuner = Tuner(zws, zws.channel(channel).carrier, source.rate, source.baseband_carriers[channel])
+        self._origin, self._rate = start - source.delay, source.rate
         self._channel, self._watch = channel, watch
         self._demodulator = Demodulator(
             profile, channel, source.rate, source.baseband_carriers[channel], start - source.delay
@@ -71,6 +76,8 @@ class CarrierReceiver:
         self._opening_purity = noise_purity + _SQUELCH_OPENS * (1 - noise_purity)
         self._confidence = 0.0
         """The purity above the squelch, summed over the present burst. It is 0 between bursts."""
+        self._level = 0.0
+        """The power of the last character of the present burst. It is 0 between bursts."""
         self._last_character = math.inf
         """When the last character of the present burst ended. It is infinite between bursts."""
 
@@ -90,17 +97,22 @@ class CarrierReceiver:
         closing_purity, held, frame_size = self._closing_purity, self._bytes, self._frame_size
         most_held, latest_end = _MAX_HELD_FRAMES * frame_size, end + self._overhang
         now = self.time
-        for settled, characters, mean_purity in self._demodulator.feed(baseband, line_power):
+        for settled, characters, mean_purity in self._demodulator.feed(
+            self._tuner.feed(baseband), line_power
+        ):
             interval_start = now
             for (t, value, fault, purity), sums in characters:
                 if t > now:
                     if t > latest_end:
                         continue
                     now = t if t < end else end  # This is faster than `min`, and runs for every character.
-                threshold = closing_purity if self._confidence else self._opening_purity
-                if purity < threshold:
-                    self._end_burst(now, events)
-                    continue
+                power = sums[1]
+                is_steady = _LEVEL_STEP * power > self._level > power / _LEVEL_STEP
+                if not (is_steady and purity >= closing_purity):
+                    if not self._admit(now, value, purity, power, events):
+                        continue
+                    purity = abs(purity)
+                self._level = power
                 self._confidence += purity - closing_purity
                 self._last_character = now
                 self._recent_sums.append(sums)
@@ -125,6 +137,26 @@ class CarrierReceiver:
         self._end_burst(t, events)
         return events
 
+    def _admit(self, t: float, value: int, purity: float, power: float, events: list[Event]) -> bool:
+        """Whether a character that does not plainly go on with a burst was sent. It may end or begin one.
+
+        Inside a frame, a faint bit or a dip is a short break or an interfering tone, and the check code
+        judges the result. Anywhere else it is the carrier going off or coming on.
+        """
+        if self._level and abs(purity) >= self._closing_purity and self._is_inside_a_frame(value):
+            return True
+        if self._confidence >= _MIN_CONFIDENCE and purity >= self._opening_purity and power > self._level:
+            return True
+        self._end_burst(t, events)
+        opens_a_frame = self._start_pattern[0] == value
+        return (abs(purity) if opens_a_frame else purity) >= self._opening_purity
+
+    def _is_inside_a_frame(self, value: int) -> bool:
+        """Whether `value` goes on with a frame that has begun, or with a start pattern."""
+        start, recent = self._start_pattern, self._bytes[-(self._frame_size - 1) :]
+        with_value = recent + bytes([value])
+        return start in recent or any(with_value.endswith(start[: size + 1]) for size in range(len(start)))
+
     def _decode_held_bytes(self, t: float, events: list[Event]) -> None:
         new_bytes = bytes(self._bytes[self._decoded_count :])
         self._report(self._decoder.feed(new_bytes, t), events)
@@ -141,7 +173,7 @@ class CarrierReceiver:
             return
         self._decode_held_bytes(t, events)
         self._report(self._decoder.close(t), events)
-        self._confidence, self._last_character = 0.0, math.inf
+        self._confidence, self._level, self._last_character = 0.0, 0.0, math.inf
 
     def _report(self, decoded: Iterable[BusEvent], events: list[Event]) -> None:
         """Appends what the decoder found to `events`, unless the burst may be mere noise."""
@@ -154,7 +186,9 @@ class CarrierReceiver:
             # Synchronous bits are measured in groups that straddle the ends of the frame, so the first
             # and the last group may hold no carrier.
             sums = list(self._recent_sums)[1:-1] if self._synchronous else self._recent_sums
-            quality = self._meter.quality_of(sums)
+            quality = self._meter.quality_of(
+                sums, self._tuner.offset_at((event.t - self._origin) * self._rate)
+            )
             events.append(
                 Telegram(
                     event.t, event.channel, event.data, event.signals, event.raw, event.port, quality=quality

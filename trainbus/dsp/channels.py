@@ -8,6 +8,7 @@ import numpy as np
 from trainbus.dsp.bands import zws_carriers, zws_half_width
 from trainbus.dsp.blocks import Baseband, Floats, Samples
 from trainbus.dsp.decimate import Polyphase, low_pass
+from trainbus.dsp.impulses import without_impulses
 from trainbus.events import Channel
 from trainbus.profile.model import Profile
 
@@ -28,6 +29,11 @@ _LEADING_SILENCE = 32
 """So many baseband samples precede the stream, so that a start bit at its very beginning has an edge."""
 _POWER_SAMPLES = 256
 """The line's power is measured over so many samples of each frame: too few to hold much mains hum."""
+_CONSTANT_SHARE = np.float32(1e-4)
+"""A constant voltage counts with this share of its power, which covers the rounding errors that it causes."""
+_CYCLES_IN_A_CELL = 3
+_FEWEST_CELLS = 3
+"""Impulses are blanked only if half a chip has so many cells. Otherwise they cannot be told from chips."""
 
 
 def band_passes(taps: Floats, carriers: Sequence[float], sample_rate: float) -> Floats:
@@ -54,10 +60,14 @@ class ChannelFilter:
         to_lower_image = 2 * min(carriers.values())
         to_upper_image = sample_rate - 2 * max(carriers.values())
         room = min(abs(command - status), to_lower_image, to_upper_image) - main_lobe
-        wanted_half_width = zws.modulation.deviation + _WIDTH_IN_CHIP_RATES * zws.chip_rate
+        formats = [zws.of(channel) for channel in channels]
+        chip_rate = max(own.chip_rate for own in formats)
+        wanted_half_width = max(
+            own.modulation.deviation + _WIDTH_IN_CHIP_RATES * own.chip_rate for own in formats
+        )
         half_width = min(wanted_half_width, max(room, main_lobe))
 
-        lowest_rate = max(_SAMPLES_PER_CHIP * zws.chip_rate, _RATE_OVER_HALF_WIDTH * half_width)
+        lowest_rate = max(_SAMPLES_PER_CHIP * chip_rate, _RATE_OVER_HALF_WIDTH * half_width)
         self._factor = max(1, int(sample_rate / lowest_rate))
         self.rate = sample_rate / self._factor
         self.delay = _LEADING_SILENCE / self.rate
@@ -67,6 +77,13 @@ class ChannelFilter:
         self.baseband_carriers = {name: math.remainder(hertz, self.rate) for name, hertz in carriers.items()}
         """Where each carrier lies in its baseband, in hertz. No mixer moves it to 0: decimation folds it."""
         filters = band_passes(taps, list(carriers.values()), sample_rate)
+        # What would leak through of a constant voltage is a pure tone in the baseband, just like a carrier.
+        if min(carriers.values()) > 2 * half_width:
+            filters -= np.outer(filters.sum(axis=1), taps)
+        # A cell holds a few cycles of each carrier, and one of their beat.
+        slowest = min(min(carriers.values()) / _CYCLES_IN_A_CELL, abs(command - status) or math.inf)
+        self._cell = math.ceil(sample_rate / slowest)
+        self._cells_in_group = int(sample_rate / chip_rate / 2 / self._cell)
         self._filter = Polyphase(filters, self._factor, _OUTPUTS_PER_FRAME, _LEADING_SILENCE)
 
     def feed(self, samples: Samples) -> tuple[list[Baseband], Samples]:
@@ -77,11 +94,14 @@ class ChannelFilter:
         batches = [frames for frames in self._filter.frames.feed_without_copy(samples) if len(frames)]
         if not batches:
             return [], np.empty(0, np.float32)
+        if self._cells_in_group >= _FEWEST_CELLS:
+            batches = [without_impulses(frames, self._cell, self._cells_in_group) for frames in batches]
         outputs = np.concatenate([self._filter.apply(frames) for frames in batches])
         basebands = np.empty((len(self.baseband_carriers), len(outputs), _OUTPUTS_PER_FRAME), np.complex64)
         basebands.real = outputs[:, ::2].swapaxes(0, 1)
         basebands.imag = outputs[:, 1::2].swapaxes(0, 1)
-        line_power: Samples = np.concatenate([frames[:, :_POWER_SAMPLES].var(axis=1) for frames in batches])
+        measured = np.concatenate([frames[:, :_POWER_SAMPLES] for frames in batches])
+        line_power: Samples = measured.var(axis=1) + _CONSTANT_SHARE * np.square(measured.mean(axis=1))
         return list(basebands.reshape(len(basebands), -1)), line_power.repeat(_OUTPUTS_PER_FRAME)
 
     def padding(self, seconds: float) -> Samples:

@@ -1,7 +1,7 @@
 """Converts between characters and bits, and finds the character boundaries of a synchronous stream.
 
 Bits go least significant first. The start bit is the opposite of the idle level, and stop bits are at the
-idle level. The body of a character is its data bits and, if there is one, its parity bit.
+idle level. The body of a character is its data bits, and then any check bits and parity bit.
 """
 
 import functools
@@ -31,12 +31,12 @@ class SyncPattern:
     """One for each channel in the stream. It gives that channel's start pattern and frame length."""
     idle: int = 1
     """The level of the line between frames."""
-    profile: Profile | None = None
-    """This is given only for the formats that need a `ChipFramer`."""
+    zws: Zws | None = None
+    """The format of the line. This is given only where it needs a `ChipFramer`."""
 
     @property
     def starts(self) -> tuple[bytes, ...]:
-        """The start patterns in wire bytes. They all have the same length."""
+        """The start patterns in wire bytes."""
         return tuple(codec.start for codec in self.codecs)
 
     @property
@@ -48,39 +48,56 @@ class SyncPattern:
 def zws_pattern(profile: Profile, channel: Channel | None = None) -> SyncPattern:
     """The pattern of a stream that carries only `channel` or, if that is `None`, either channel."""
     channels = [channel] if channel else list(channels_by_start(profile).values())
-    return SyncPattern(
-        codecs=tuple(frame_codec(profile, name) for name in channels),
-        idle=profile.zws.modulation.idle,
-        profile=profile if needs_chip_framer(profile.zws) else None,
-    )
+    codecs = tuple(frame_codec(profile, name) for name in channels)
+    zws = profile.zws.of(channel) if channel else profile.zws
+    whole_frames = needs_chip_framer(zws, [len(codec.start) for codec in codecs])
+    return SyncPattern(codecs, zws.modulation.idle, zws if whole_frames else None)
 
 
-def needs_chip_framer(zws: Zws) -> bool:
-    """Whether whole frames must be searched for, because single characters cannot be found on the line.
+def needs_chip_framer(zws: Zws, start_sizes: Sequence[int]) -> bool:
+    """Whether whole frames must be searched for, because single bytes cannot be found on the line.
 
-    That is so with a line code. It is also so with a synchronous start pattern of one byte, which turns up
-    in the data too often to mark the character boundaries.
+    That is so with a line code, with marks between the characters, and where nothing but the line shows the
+    beginning of a frame. It is also so with a synchronous start pattern of one byte, which turns up in the
+    data too often to mark the character boundaries.
     """
-    if zws.modulation.coding != "nrz":
+    if zws.modulation.coding != "nrz" or zws.frame.has_marks or not zws.character.is_a_byte:
         return True
-    start_bytes = len(bytes.fromhex(zws.command.start))  # Both start patterns have the same length.
-    return zws.character.framing == "synchronous" and start_bytes == 1
+    if zws.character.framing == "synchronous":
+        return min(start_sizes) < 2 or len(set(start_sizes)) > 1
+    return min(start_sizes) == 0
 
 
 def to_bits(data: bytes, character: Character, idle: int = 1) -> list[int]:
-    """The bits that carry `data` on the line, with parity, start and stop bits as `character` asks."""
+    """The bits that carry `data` on the line, cut into characters as `character` asks."""
+    number, size = int.from_bytes(data, "little"), character.data_bits
     bits = []
-    for byte in data:
-        body = [(byte >> place) & 1 for place in range(character.data_bits)]
-        if character.parity == "even":
-            body.append(sum(body) % 2)
-        elif character.parity == "odd":
-            body.append(1 - sum(body) % 2)
+    for first in range(0, 8 * len(data), size):
+        body = body_of(number >> first & (1 << size) - 1, character)
+        body_as_bits = [body >> place & 1 for place in range(body_bits(character))]
         if character.framing == "start-stop":
-            bits += [1 - idle] + body + [idle] * character.stop_bits
+            bits += [1 - idle] + body_as_bits + [idle] * character.stop_bits
         else:
-            bits += body
+            bits += body_as_bits
     return bits
+
+
+def body_of(value: int, character: Character) -> int:
+    """The body of the character with the data bits `value`, as a number."""
+    checks = bits_to_number([(value & mask).bit_count() % 2 for mask in character.check_bits])
+    body = value | (checks ^ character.check_xor) << character.data_bits
+    if character.parity == "none":
+        return body
+    parity_bit = (body.bit_count() + (character.parity == "odd")) % 2
+    return body | parity_bit << (body_bits(character) - 1)
+
+
+def read_body(body: int, character: Character) -> tuple[int, str]:
+    """The data bits of a body, and its fault ("" if it has none)."""
+    value = body & (1 << character.data_bits) - 1
+    if body == body_of(value, character):
+        return value, ""
+    return value, "check-bit" if character.check_bits else "parity"
 
 
 def bits_to_number(bits: Sequence[int]) -> int:
@@ -93,19 +110,13 @@ def bits_to_number(bits: Sequence[int]) -> int:
 
 def body_bits(character: Character) -> int:
     """How many bits the body of a character has."""
-    return character.data_bits if character.parity == "none" else character.data_bits + 1
+    return character.data_bits + len(character.check_bits) + (character.parity != "none")
 
 
 @functools.cache
 def body_table(character: Character) -> list[tuple[int, str]]:
-    """The value and the fault of every possible body, indexed by the body read as a number."""
-    data_mask = (1 << character.data_bits) - 1
-    table = []
-    for body in range(1 << body_bits(character)):
-        parity = "odd" if body.bit_count() % 2 else "even"
-        fault = "" if character.parity in ("none", parity) else "parity"
-        table.append((body & data_mask, fault))
-    return table
+    """What `read_body` gives for every possible body of a short character."""
+    return [read_body(body, character) for body in range(1 << body_bits(character))]
 
 
 def rejected_character(

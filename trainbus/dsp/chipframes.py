@@ -1,38 +1,51 @@
 """Finds whole frames in a stream of chips, for the formats in which single characters cannot be found.
 
-- Every place where the chips of a start pattern lie is a candidate, as in `ZwsDecoder`. The start pattern
-  tells the channel, and so the length of the frame.
+- Every place where the chips lie with which a frame begins is a candidate, as in `ZwsDecoder`. They are those
+  of the start pattern, which also tells the channel. Without one, they are the gap, the preamble or a flag.
 - With phase keying the pattern may be inverted, and the whole frame is then read inverted.
 - A candidate that is not valid is returned as a damaged frame, unless a valid one begins inside it.
 - Chips outside any candidate are dropped, since they have no character boundaries.
 """
 
+import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from trainbus.dsp.characters import Received, SyncPattern, bits_to_number, body_bits, body_table, to_bits
-from trainbus.dsp.chips import Bits, ChipClock, chips_per_bit, to_chips
+from trainbus.dsp.characters import Received, rejected_character
+from trainbus.dsp.chipreader import LONGEST_PAUSE, ChipReader, OutOfChipsError
+from trainbus.dsp.chips import Bits, ChipClock, chips_per_bit
+from trainbus.dsp.frame_openings import Opening, openings
 from trainbus.dsp.slicer import Edges
-from trainbus.profile.model import Profile
-from trainbus.profile.schema import Character, Zws
+from trainbus.events import Rejected, Telegram
+from trainbus.profile.schema import Zws
+from trainbus.text import counted
 from trainbus.zws.frame import FrameCodec
 
-_LONGEST_PAUSE = 12
-"""So many idle bits may lie between two start-stop characters of one frame."""
-_MAX_LEAD_BITS = 8
-"""If the check code is unsolved, a frame counts only after up to this many idle bits."""
+_MOST_STUFFING = 1.2
+"""Bit stuffing makes a frame at most so many times as long."""
 
 
-class _Candidate(NamedTuple):
-    """Holds the characters that were read at one place of the chip buffer."""
+class Frame(NamedTuple):
+    """Holds the bytes that were read at one place of the line."""
 
     characters: list[Received]
-    end: int
-    """The index of the first chip behind them."""
+    """One for each byte, whatever the length of the characters on the line."""
     codec: FrameCodec | None
     """That of the channel whose start pattern they begin with. `None` if they begin with none."""
+    end: int
+    """The index of the first chip behind them."""
+
+    @property
+    def raw(self) -> bytes:
+        return bytes(value for _, value, _, _ in self.characters)
+
+    @property
+    def t(self) -> float:
+        """When its last character ends."""
+        return self.characters[-1][0]
 
     def is_valid(self) -> bool:
         """Whether the frame is whole and fault-free, and its check code is right or cannot be known."""
@@ -40,83 +53,69 @@ class _Candidate(NamedTuple):
             return False
         if any(fault for _, _, fault, _ in self.characters):
             return False
-        _, expected, received = self.codec.split(values_of(self.characters))
-        return expected == received or not self.codec.solved
+        return not self.codec.solved or self.codec.valid_data(self.raw) is not None
 
-
-def values_of(characters: list[Received]) -> bytes:
-    return bytes(value for _, value, _, _ in characters)
-
-
-def _lead_bits(zws: Zws, longest_frame: int) -> int:
-    """How many idle bits must precede a frame. They stand in for a check code that is unsolved."""
-    if zws.check.kind != "unsolved" or zws.modulation.coding == "manchester":
-        return 0
-    idle_bits_in_cycle = (zws.link.cycle - longest_frame * zws.byte_time) * zws.baud
-    return min(int(idle_bits_in_cycle / 2), _MAX_LEAD_BITS)
+    def events(self, t: float, port: str) -> list[Telegram | Rejected]:
+        """The first faulty character splits the frame, so that no telegram is put together around it."""
+        assert self.codec is not None
+        raw, channel = self.raw, self.codec.channel
+        for index, (_, value, fault, _) in enumerate(self.characters):
+            if fault:
+                before = [self.codec.received(t, raw[:index], port)] if index else []
+                rest = raw[index + 1 :]
+                error = f"{counted(len(rest), 'byte')} outside any frame"
+                behind = [Rejected(t, "zws", channel, "noise", error, rest, port)] if rest else []
+                return [*before, rejected_character(t, value, fault, "zws", channel, port), *behind]
+        return [self.codec.received(t, raw, port)]
 
 
 class ChipFramer:
-    """Samples the edges of a line into chips, and returns the characters of each frame among them."""
+    """Samples the edges of a line into chips, and returns each frame among them."""
 
-    def __init__(
-        self,
-        profile: Profile,
-        pattern: SyncPattern,
-        baud: float,
-        character: Character,
-        either_polarity: bool = False,
-    ) -> None:
-        modulation = profile.zws.modulation
-        self._codecs = {codec.start: codec for codec in pattern.codecs}
-        self._start_size = len(pattern.starts[0])
-        self._character, self._start_stop = character, character.framing == "start-stop"
-        self._table, self._body_bits = body_table(character), body_bits(character)
-        self._coding, self._idle = modulation.coding, modulation.idle
+    def __init__(self, zws: Zws, codecs: Sequence[FrameCodec], either_polarity: bool = False) -> None:
+        """`zws` gives the format of the line, and `codecs` are those of the channels that it may carry."""
+        self._zws, self._codecs = zws, codecs
+        self._coding = zws.modulation.coding
         self._nrzi = self._coding in ("nrzi-space", "nrzi-mark")
-        self._manchester = self._coding == "manchester"
-        self._chips_per_bit = chips_per_bit(self._coding)
-        self.clock = ChipClock(1 / (baud * self._chips_per_bit), self._manchester)
-
-        lead_bits = _lead_bits(profile.zws, pattern.longest_frame)
-        self._lead_chips = lead_bits * self._chips_per_bit
+        self.clock = ChipClock(1 / zws.chip_rate, self_clocking=self._coding == "manchester")
         # NRZI is decoded before the search, and after that its polarity no longer matters.
-        self._inversions = self._search_patterns(lead_bits, either_polarity and not self._nrzi)
-        self._search = re.compile(b"|".join(map(re.escape, self._inversions))).search
-        self._pattern_chips = len(next(iter(self._inversions)))
+        self._openings = openings(zws, codecs, either_polarity and not self._nrzi)
+        self._search = re.compile(b"|".join(re.escape(chips) for chips in self._openings)).search
+        self._longest_pattern = max(map(len, self._openings))
+        self._most_before = max(one.lead + one.earlier for one in self._openings.values())
+        self._most_earlier = max(one.earlier for one in self._openings.values())
 
-        bits_per_character = character.length + (_LONGEST_PAUSE if self._start_stop else 0)
-        longest_bits = pattern.longest_frame * bits_per_character + lead_bits
-        self.latency = 2 * longest_bits / baud
-        """A character is returned at most this many seconds after its end."""
+        character = zws.character
+        characters = math.ceil(8 * max(codec.size for codec in codecs) / character.data_bits)
+        pause = LONGEST_PAUSE if character.framing == "start-stop" else 0
+        longest_bits = characters * (character.length + pause) + self._most_before / chips_per_bit(
+            self._coding
+        )
+        self.latency = 2 * longest_bits * (1 if zws.frame.flags == "none" else _MOST_STUFFING) / zws.baud
+        """A frame is returned at most this many seconds after its end."""
         self._chips = b""
         self._chip_ends = np.empty(0)
         """The time at which each of `_chips` ends."""
         self._last_line_level = 0
         self._scanned = 0
-        """No frame begins before this index of `_chips`."""
-        self._damaged: _Candidate | None = None
+        """No pattern begins before this index of `_chips`."""
+        self._damaged: Frame | None = None
         """A candidate that is not valid. It is held back as long as a valid one may begin inside it."""
 
     @property
     def settled(self) -> float:
         """No frame that is still to be returned ends before this time."""
         if self._damaged:
-            end_of_frame, _, _, _ = self._damaged.characters[-1]
-            return end_of_frame
+            return self._damaged.t
         return float(self._chip_ends[-1]) if len(self._chip_ends) else -np.inf
 
-    def feed(self, edges: Edges) -> list[Received]:
-        """Returns the characters of the frames that `edges` complete, in one list."""
-        return [character for frame in self.frames(edges) for character in frame]
-
-    def close(self) -> list[Received]:
+    def close(self) -> list[Frame]:
         """Returns the damaged frame that is held back, if there is one."""
         damaged, self._damaged = self._damaged, None
-        return damaged.characters if damaged else []
+        return [damaged] if damaged else []
 
-    def frames(self, edges: Edges) -> list[list[Received]]:
-        """Returns the frames that `edges` complete, each as its characters."""
+    def feed(self, edges: Edges) -> list[Frame]:
+        """Returns the frames that `edges` complete."""
         chips, chip_ends = self.clock.feed(edges)
         if self._nrzi and len(chips):
             chips = self._decode_nrzi(chips)
@@ -124,42 +123,57 @@ class ChipFramer:
         self._chip_ends = np.append(self._chip_ends, chip_ends)
         frames = []
         while True:
+            # The last chips may be the beginning of a pattern, and are searched again later.
+            searched = max(len(self._chips) - self._longest_pattern + 1, self._scanned)
             match = self._search(self._chips, self._scanned)
-            if match:
-                self._scanned = match.start()
-            else:
-                # The last chips may be the beginning of a pattern, and are searched again later.
-                self._scanned = max(len(self._chips) - self._pattern_chips + 1, self._scanned)
+            self._scanned = min(match.start(), searched) if match else searched
             if self._damaged and self._scanned >= self._damaged.end:
-                frames.append(self.close())
-            if match is None:
+                frames += self.close()
+            if match is None or match.start() > self._scanned:
                 break
-            candidate = self._read_candidate(self._scanned + self._lead_chips, self._inversions[match[0]])
-            if candidate is None:
+            opening = self._openings[match[0]]
+            try:
+                candidate = self._candidate(self._scanned + opening.lead, opening)
+            except OutOfChipsError:
                 break
             if candidate.is_valid():
-                frames.append(candidate.characters)
+                frames.append(candidate)
                 self._damaged = None
-                self._scanned = candidate.end - self._lead_chips
+                # The next gap or flag may take in the last chips of this frame.
+                self._scanned = max(candidate.end - opening.lead, self._scanned + 1)
             else:
-                if candidate.codec and not self._damaged:
+                if (
+                    candidate.codec
+                    and len(candidate.characters) >= opening.fewest_bytes
+                    and not self._damaged
+                ):
                     self._damaged = candidate
                 self._scanned += 1
         self._drop_scanned_chips()
         return frames
 
-    def _search_patterns(self, lead_bits: int, with_inverted: bool) -> dict[bytes, int]:
-        """The chips with which a frame can begin, each with 1 if they are inverted and 0 if not."""
-        patterns = {}
-        for inversion in (0, 1) if with_inverted else (0,):
-            for start in self._codecs:
-                # A pause may follow any start-stop character, so only the first has a fixed pattern.
-                fixed = start[:1] if self._start_stop else start
-                bits: list[int] = [self._idle] * lead_bits
-                bits += to_bits(fixed, self._character, self._idle)
-                chips = to_chips(bits, self._coding) if self._manchester else bits
-                patterns[bytes(chip ^ inversion for chip in chips)] = inversion
-        return patterns
+    def _candidate(self, index: int, opening: Opening) -> Frame:
+        """The frame that begins at chip `index`, or else a valid one that begins a little earlier."""
+        frame = self._read(index, opening.inversion)
+        step = chips_per_bit(self._coding)
+        for earlier in range(index - step, max(index - opening.earlier, 0) - 1, -step):
+            if frame.is_valid():
+                break
+            if (other := self._read(earlier, opening.inversion)).is_valid():
+                return other
+        return frame
+
+    def _read(self, index: int, inversion: int) -> Frame:
+        """Reads a frame of each channel whose start pattern lies at chip `index`, until one is valid."""
+        reader = ChipReader(self._zws, self._chips, self._chip_ends, index, inversion)
+        frame = Frame([], None, index)
+        for codec in self._codecs:
+            if bytes(value for _, value, _, _ in reader.read(len(codec.start))) == codec.start:
+                candidate = Frame(reader.read(codec.size), codec, reader.index)
+                if candidate.is_valid():
+                    return candidate
+                frame = frame if frame.codec else candidate
+        return frame
 
     def _decode_nrzi(self, levels: Bits) -> Bits:
         previous = np.append(np.uint8(self._last_line_level), levels[:-1])
@@ -169,47 +183,8 @@ class ChipFramer:
 
     def _drop_scanned_chips(self) -> None:
         """The last chip always stays, since its time tells how far the line has been seen."""
-        count = min(self._scanned, max(len(self._chips) - 1, 0))
+        count = max(min(self._scanned - self._most_earlier, len(self._chips) - 1), 0)
         self._chips, self._chip_ends = self._chips[count:], self._chip_ends[count:]
         self._scanned -= count
         if self._damaged:
             self._damaged = self._damaged._replace(end=self._damaged.end - count)
-
-    def _read_candidate(self, index: int, inversion: int) -> _Candidate | None:
-        """Reads a frame from chip `index` on. Returns `None` if more chips must arrive first."""
-        chips, idle = self._chips, self._idle ^ inversion
-        character_chips = self._character.length * self._chips_per_bit
-        characters: list[Received] = []
-        codec = None
-        size = self._start_size  # The start pattern then tells the size of the whole frame.
-        while len(characters) < size:
-            pause = 0
-            while self._start_stop and index < len(chips) and chips[index] == idle:
-                index += self._chips_per_bit
-                pause += 1
-                if pause > _LONGEST_PAUSE:
-                    return _Candidate(characters, index, codec)
-            if index + character_chips > len(chips):
-                return None
-            value, fault = self._read_character(chips[index : index + character_chips], inversion)
-            index += character_chips
-            characters.append((self._chip_ends.item(index - 1), value, fault, 1.0))
-            if len(characters) == self._start_size:
-                codec = self._codecs.get(values_of(characters))
-                if codec:
-                    size = codec.size
-        return _Candidate(characters, index, codec)
-
-    def _read_character(self, chips: bytes, inversion: int) -> tuple[int, str]:
-        """The value and the fault of the character that `chips` make up."""
-        bits = [chip ^ inversion for chip in chips[:: self._chips_per_bit]]
-        if self._start_stop:
-            del bits[0]
-        value, fault = self._table[bits_to_number(bits[: self._body_bits])]
-        if self._start_stop and bits[self._body_bits] != self._idle:
-            fault = "stop-bit"
-        if self._manchester:
-            halves = zip(chips[::2], chips[1::2], strict=True)
-            if any(first == second for first, second in halves):
-                fault = "Manchester"
-        return value, fault

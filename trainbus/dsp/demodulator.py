@@ -40,6 +40,7 @@ _COUNTED_PART_OF_BIT = 0.75
 """The bit clock is run this far into a bit: past its middle, but short of the next edge."""
 
 MeasuredCharacter: TypeAlias = tuple[Received, CharacterSums]
+"""The purity of a character is given with a minus sign if its start or stop bit is faint."""
 Interval: TypeAlias = tuple[float, list[MeasuredCharacter], float]
 """The result for a short time of the channel: a time before which no later character ends, the characters
 that were found since the last interval, and the mean purity."""
@@ -50,7 +51,7 @@ class Demodulator:
 
     def __init__(self, profile: Profile, channel: Channel, rate: float, carrier: float, start: float) -> None:
         """The baseband has the sample rate `rate`, begins at `start`, and has the carrier at `carrier` Hz."""
-        zws = profile.zws
+        zws = profile.zws.of(channel)
         self._character, self._idle = zws.character, zws.modulation.idle
         self._rate = rate
         self._samples_per_bit = rate / zws.baud
@@ -59,7 +60,7 @@ class Demodulator:
         history = history_needed(self._samples_per_bit, zws.character)
         self.latency = history / rate
         """A character is returned at most this many seconds after it was fed."""
-        zero_tone, one_tone = ((carrier + zws_deviation(profile, bit)) / rate for bit in (0, 1))
+        zero_tone, one_tone = ((carrier + zws_deviation(zws.modulation, bit)) / rate for bit in (0, 1))
         self._detector = FskDetector(self._samples_per_bit, (zero_tone, one_tone), history)
         pattern = zws_pattern(profile, channel)
         self._finder = CharacterFinder(self._samples_per_bit, zws.character, self._idle, pattern.starts[0])
@@ -126,13 +127,13 @@ class Demodulator:
         stop_bit = self._detector.soft(positions[:, 1 + size])
         away_from_idle = -stop_bit if self._idle else stop_bit
         faults[away_from_idle > _WRONG_STOP_BIT] = "stop-bit"
-        purity *= self._wholly_on_carrier(positions, purity)[:, None]
+        sign = np.where(self._wholly_on_carrier(positions, purity), 1, -1)
         ends = self._origin + (positions[:, 0] + self.character_period) / self._rate
-        columns = ends, values, faults, purity.mean(axis=1)
+        columns = ends, values, faults, sign * purity.mean(axis=1)
         return list(zip(*(column.tolist() for column in columns), strict=True))
 
     def _wholly_on_carrier(self, positions: Indices, purity: Samples) -> Flags:
-        """False for a character that begins before the carrier or ends after it, and so was never sent."""
+        """False for a character whose start or stop bit is faint, as at an end of the carrier."""
         power = self._detector.tone_power(positions)
         share = np.interp(np.sort(purity)[:, _TYPICAL_BIT], _FADING_PURITIES, _FADING_SHARES)
         threshold = share * np.sort(power)[:, _TYPICAL_BIT]

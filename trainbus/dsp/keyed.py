@@ -1,7 +1,8 @@
 """The general receiver for one ZWS carrier. It takes every format that `CarrierReceiver` does not.
 
-Those are on-off keying, phase keying, the line codes, and synchronous FSK with close tones or with a start
-pattern of one byte. Its stages are `keying`, `chips` and `chipframes`.
+Those are on-off keying, phase keying, the line codes, frames with marks or without a start pattern,
+characters that are no bytes, and synchronous FSK with close tones or with a start pattern of one byte. Its
+stages are `keying`, `chips` and `chipframes`.
 """
 
 import math
@@ -15,24 +16,25 @@ import numpy as np
 from trainbus.dsp.blocks import TINY, Baseband, Samples
 from trainbus.dsp.carrier_watch import CarrierWatch
 from trainbus.dsp.channels import ChannelFilter
-from trainbus.dsp.characters import Received, needs_chip_framer, rejected_character, zws_pattern
-from trainbus.dsp.chipframes import ChipFramer, values_of
+from trainbus.dsp.characters import zws_pattern
+from trainbus.dsp.chipframes import ChipFramer, Frame
 from trainbus.dsp.chips import chips_per_bit
 from trainbus.dsp.demodulator import DYNAMIC_RANGE
 from trainbus.dsp.keying import LevelDetector, Segment, tones_are_close
 from trainbus.dsp.quality import MAX_SNR, rounded_quality
+from trainbus.dsp.tuning import Tuner
 from trainbus.events import Channel, Event, Quality, Telegram
 from trainbus.profile.model import Profile
-from trainbus.profile.schema import Zws
-from trainbus.zws.deframer import ZwsDecoder
+from trainbus.zws.frame import frame_codec
 
 _MEASURED_SEGMENTS = 3
 """A telegram's quality is the median over so many segments, so that one with little carrier does no harm."""
 
 
-def needs_keyed_receiver(zws: Zws) -> bool:
-    """Whether a format needs this receiver. Where it does not, `CarrierReceiver` is more sensitive."""
-    if zws.modulation.kind != "fsk" or needs_chip_framer(zws):
+def needs_keyed_receiver(profile: Profile, channel: Channel) -> bool:
+    """Whether a channel needs this receiver. Where it does not, `CarrierReceiver` is more sensitive."""
+    zws = profile.zws.of(channel)
+    if zws.modulation.kind != "fsk" or zws_pattern(profile, channel).zws:
         return True
     return zws.character.framing == "synchronous" and tones_are_close(zws.modulation.shift, zws.baud)
 
@@ -50,7 +52,10 @@ class KeyedReceiver:
         watch: CarrierWatch,
     ) -> None:
         """`source` is the filter that makes the baseband, and `start` the time of its first input sample."""
-        zws, modulation = profile.zws, profile.zws.modulation
+        zws = profile.zws.of(channel)
+        modulation = zws.modulation
+        self._tuner = Tuner(zws, zws.channel(channel).carrier, source.rate, source.baseband_carriers[channel])
+        self._origin, self._rate = start - source.delay, source.rate
         self._channel, self._unit, self._watch = channel, unit, watch
         self._chips_per_bit = chips_per_bit(modulation.coding)
         self._inverted = modulation.one == "low"
@@ -61,11 +66,12 @@ class KeyedReceiver:
             source.baseband_carriers[channel],
             modulation.shift,
             source.noise_bandwidth,
-            start - source.delay,
+            self._origin,
+            rest_level=bool(modulation.idle) != self._inverted if modulation.coding == "nrz" else None,
         )
-        pattern, either_polarity = zws_pattern(profile, channel), modulation.kind == "psk"
-        self._framer = ChipFramer(profile, pattern, zws.baud, zws.character, either_polarity)
-        self._decoder = ZwsDecoder(profile, port=channel, channel=channel)
+        self._framer = ChipFramer(
+            zws, [frame_codec(profile, channel)], either_polarity=modulation.kind == "psk"
+        )
         self._recent_segments: deque[Segment] = deque(maxlen=_MEASURED_SEGMENTS)
         """The last segments in which the carrier was present."""
         self._bit_time = 1 / zws.baud
@@ -78,14 +84,15 @@ class KeyedReceiver:
     def feed(self, baseband: Baseband, line_power: Samples, end: float = math.inf) -> list[Event]:
         """If the baseband ends in padding, `end` is the time at which the real samples stop."""
         events: list[Event] = []
-        for segment in self._detector.feed(baseband, line_power * np.float32(DYNAMIC_RANGE)):
+        for segment in self._detector.feed(
+            self._tuner.feed(baseband), line_power * np.float32(DYNAMIC_RANGE)
+        ):
             edges = segment.edges
             if self._inverted:
                 edges = edges._replace(levels=~edges.levels)
             if segment.present:
                 self._recent_segments.append(segment)
-            for frame in self._framer.frames(edges):
-                events += self._report(frame, end)
+            events += self._report(self._framer.feed(edges), end)
             settled = self._framer.settled
             if settled < edges.until - self._framer.latency:
                 # No chips have come for a long time, so the framer has nothing more to wait for.
@@ -99,38 +106,25 @@ class KeyedReceiver:
     def close(self, t: float) -> list[Event]:
         return self._report(self._framer.close(), t)
 
-    def _report(self, frame: list[Received], end: float) -> list[Event]:
-        """The events for one frame. Characters that lie in the padding behind `end` are left out."""
-        ends = [t for t, _, _, _ in frame if t <= end + self._bit_time]
-        if not ends or not self._recent_segments:
+    def _report(self, frames: list[Frame], end: float) -> list[Event]:
+        return [event for frame in frames for event in self._events_of(frame, end)]
+
+    def _events_of(self, frame: Frame, end: float) -> list[Event]:
+        """Characters that lie in the padding behind `end` are left out."""
+        frame = frame._replace(characters=[one for one in frame.characters if one[0] <= end + self._bit_time])
+        if not frame.characters or not self._recent_segments:
             return []
-        self.time = max(self.time, min(ends[-1], end))
-        events = self._decode(frame[: len(ends)], self.time)
-        if not isinstance(events[0], Telegram):
-            return events
-        quality = self._quality()
-        return [replace(events[0], quality=quality), *self._watch.on_telegram(self.time, quality)]
+        self.time = max(self.time, min(frame.t, end))
+        first, *others = frame.events(self.time, port=self._channel)
+        if not isinstance(first, Telegram):
+            return [first, *others]
+        quality = self._quality(self._tuner.offset_at((self.time - self._origin) * self._rate))
+        return [replace(first, quality=quality), *self._watch.on_telegram(self.time, quality)]
 
-    def _decode(self, frame: list[Received], t: float) -> list[Event]:
-        """The first faulty character splits the frame, so that no telegram is put together around it."""
-        raw = values_of(frame)
-        for index, (_, value, fault, _) in enumerate(frame):
-            if fault:
-                rejected = rejected_character(t, value, fault, "zws", self._channel, port=self._channel)
-                return [
-                    *self._decode_bytes(raw[:index], t),
-                    rejected,
-                    *self._decode_bytes(raw[index + 1 :], t),
-                ]
-        return self._decode_bytes(raw, t)
-
-    def _decode_bytes(self, raw: bytes, t: float) -> list[Event]:
-        return [*self._decoder.feed(raw, t), *self._decoder.close(t)]
-
-    def _quality(self) -> Quality:
+    def _quality(self, tuned_hz: float) -> Quality:
         power = statistics.median(segment.power for segment in self._recent_segments)
         noise = statistics.median(segment.noise for segment in self._recent_segments)
-        offset = statistics.median(segment.offset for segment in self._recent_segments)
+        offset = tuned_hz + statistics.median(segment.offset for segment in self._recent_segments)
         baud = 1 / (self._framer.clock.chip_time * self._chips_per_bit)
         snr = min(power * self._chips_per_bit / (noise + TINY), MAX_SNR)
         return rounded_quality(power, self._unit, offset, baud, snr)

@@ -1,7 +1,7 @@
 """Demodulates a baseband with frequency-shift, on-off or phase keying into the edges of its two levels.
 
-Each level is judged by a matched filter one chip long. While there is no carrier the last level holds,
-except with on-off keying, where no carrier is the level "off".
+Each level is judged by a matched filter one chip long. While there is no carrier, FSK has its rest level if
+it was given one, and otherwise the last level holds. With on-off keying, no carrier is the level "off".
 """
 
 import math
@@ -16,6 +16,7 @@ from trainbus.dsp.fsk import sliding_sum
 from trainbus.dsp.slicer import Edges, level_changes
 from trainbus.profile.types import Keying
 
+_SEGMENT_CHIPS = 48
 _MARGIN_CHIPS = 12
 """So many chips on either side of a segment are analysed with it. Averages reach equally far."""
 _PRESENCE_CHIPS = 2
@@ -30,6 +31,8 @@ _SQUELCH = 0.45
 """A carrier has at least this purity, on a scale from that of noise (0) to that of a clean carrier (1)."""
 _ON_AMPLITUDE = 0.6
 """The carrier is on where it has more than this fraction of the highest amplitude in the segment."""
+_GATE_CHIPS, _GATE_AMPLITUDE = 3, 0.3
+"""A carrier is off where its amplitude, averaged over so many chips, is below this share of its usual one."""
 _SETTLED_AMPLITUDE = 0.9
 """No edge is near where a filter's output has this fraction of its peak within the chip."""
 _OVER_SPURS = 4
@@ -114,9 +117,10 @@ class LevelDetector:
         shift: float,
         noise_bandwidth: float,
         start: float = 0.0,
-        chips: int = 48,
+        rest_level: bool | None = None,
     ) -> None:
-        """`carrier` is the frequency in the baseband, in hertz. A segment is `chips` long."""
+        """`carrier` is the frequency in the baseband, in hertz."""
+        self._rest_level = rest_level if kind == "fsk" else None
         self._kind, self._rate, self._start = kind, rate, start
         self._samples_per_chip = rate / chip_rate
         self._carrier = carrier / rate
@@ -131,7 +135,7 @@ class LevelDetector:
         self._squelch = noise_purity + _SQUELCH * (1 - noise_purity)
         smoothing = _CLOSE_TONE_SMOOTHING if tones_are_close(shift, chip_rate) else _SMOOTHING
         self._smoothing = round(self._width * smoothing) // 2 * 2 + 1  # An odd length moves no edge.
-        self._margin, self._size = _MARGIN_CHIPS * self._width, chips * self._width
+        self._margin, self._size = _MARGIN_CHIPS * self._width, _SEGMENT_CHIPS * self._width
         self.reach = (self._size + 2 * self._margin + self._width) / rate
         """The detector's latency: an edge is returned at most this many seconds after it was fed."""
 
@@ -183,9 +187,14 @@ class LevelDetector:
             measured = between_edges if between_edges.any() else carrier_on
             noise = self._noise(centred[measured], amplitude)
 
-        usable = squelch_open & present
+        # The squelch opens some chips before a carrier comes on, and what lies there is still noise.
+        lasting = smooth(peaks, _GATE_CHIPS * width)
+        usable = squelch_open & present & (lasting > _GATE_AMPLITUDE * amplitude)
         if self._kind == "fsk":
             soft, offset = self._demodulate_fsk(matched, amplitudes)
+            if self._rest_level is not None:
+                rest = (1 if self._rest_level else -1) * (amplitude or 1.0)
+                soft, usable = np.where(usable, soft, np.float32(rest)), np.ones_like(usable)
         elif self._kind == "psk":
             soft, offset = self._demodulate_psk(matched[0])
         else:
@@ -250,8 +259,10 @@ class LevelDetector:
         positions, levels = positions[kept], levels[kept]
         if usable.any():
             # The level may have changed while the squelch was closed, so its first value may be an edge too.
-            first = int(usable.argmax())
-            positions, levels = np.append(first, positions), np.append(soft[first] > 0, levels)
+            firsts = np.flatnonzero(level_changes(usable, False) & usable)
+            positions, levels = np.append(firsts, positions), np.append(soft[firsts] > 0, levels)
+            in_order = positions.argsort(kind="stable")
+            positions, levels = positions[in_order], levels[in_order]
             is_change = level_changes(levels, self._level)
             self._level = bool(levels[-1])
             positions, levels = positions[is_change], levels[is_change]

@@ -79,7 +79,8 @@ class QualityMeter:
         """`period` is the nominal length of a character, in baseband samples."""
         self._baud, self._period, self._noise_bandwidth, self._unit = baud, period, noise_bandwidth, unit
 
-    def quality_of(self, characters: Sequence[CharacterSums]) -> Quality:
+    def quality_of(self, characters: Sequence[CharacterSums], tuned_hz: float) -> Quality:
+        """`tuned_hz` is the part of the carrier error that was taken out before the characters were read."""
         positions, powers, squares, carrier_errors, numerators, denominators = zip(*characters, strict=True)
         # This is the M2M4 estimator. The signal's envelope is constant and that of noise is not, so the
         # second and the fourth moment together tell their powers apart.
@@ -91,7 +92,7 @@ class QualityMeter:
         if relative_bit_time is None:
             lateness_per_bit = sum(numerators) / (sum(denominators) or 1)
             relative_bit_time = 1 + min(max(lateness_per_bit, -_MAX_BAUD_ERROR), _MAX_BAUD_ERROR)
-        offset_hz = cmath.phase(sum(carrier_errors)) / (2 * math.pi) * self._baud
+        offset_hz = tuned_hz + cmath.phase(sum(carrier_errors)) / (2 * math.pi) * self._baud
         return rounded_quality(signal, self._unit, offset_hz, self._baud / relative_bit_time, signal / noise)
 
     def _relative_spacing(self, positions: Sequence[float]) -> float | None:

@@ -60,8 +60,8 @@ class _Pipeline:
         self._carriers: list[CarrierReceiver | KeyedReceiver] = []
         if channels:
             self._filter = ChannelFilter(profile, rate, channels)
-            receiver = KeyedReceiver if needs_keyed_receiver(profile.zws) else CarrierReceiver
             for channel in channels:
+                receiver = KeyedReceiver if needs_keyed_receiver(profile, channel) else CarrierReceiver
                 self._carriers.append(receiver(profile, channel, self._filter, unit, start, watches[channel]))
 
     @property

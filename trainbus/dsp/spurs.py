@@ -16,7 +16,9 @@ import numpy as np
 from trainbus.dsp.bands import alias_of, zws_carriers, zws_deviation, zws_half_width
 from trainbus.dsp.blocks import Floats, Indices, Samples
 from trainbus.dsp.spectrum import MAIN_LOBE, Spectra, strongest
+from trainbus.events import CHANNELS
 from trainbus.profile.model import Profile
+from trainbus.profile.schema import Zws
 
 HUM_HZ = 1000.0
 """Mains hum and the light pulses lie below this frequency."""
@@ -118,9 +120,10 @@ class PredictedSpurs:
         tolerance_hz = frequency * self._profile.fmz.tolerance + self._bin_hz
         yield from self._harmonics(frequency, tolerance_hz)
         yield from self._fmz_aliases(frequency, tolerance_hz)
-        for carrier in self._carriers:
-            yield from self._carrier_aliases(frequency, tolerance_hz, carrier)
-            yield from self._carrier_harmonics(frequency, tolerance_hz, carrier)
+        for channel, carrier in zip(CHANNELS, self._carriers, strict=True):
+            zws = self._profile.zws.of(channel)
+            yield from self._carrier_aliases(frequency, tolerance_hz, carrier, zws)
+            yield from self._carrier_harmonics(frequency, tolerance_hz, carrier, zws)
         yield from self._carrier_intermodulation(frequency)
 
     def _harmonics(self, frequency: float, tolerance_hz: float) -> Iterator[_Cause]:
@@ -143,16 +146,18 @@ class PredictedSpurs:
                 # Nothing tells the two apart. With itself as its reference, the line is always in doubt.
                 yield (_Reference(frequency, tolerance_hz, _SIBLING_RATIO),)
 
-    def _carrier_aliases(self, frequency: float, tolerance_hz: float, carrier: float) -> Iterator[_Cause]:
+    def _carrier_aliases(
+        self, frequency: float, tolerance_hz: float, carrier: float, zws: Zws
+    ) -> Iterator[_Cause]:
         """The line may be part of a ZWS signal that lies close by, or whose alias does."""
-        zws, half_width = self._profile.zws, self._zws_half_width
+        half_width = self._zws_half_width
         carrier_error = carrier * _CARRIER_ERROR
         distance = abs(self._alias(carrier) - frequency) - tolerance_hz - carrier_error
         if distance < half_width:
             # Start-stop NRZ always returns to the idle tone. Any other format may dwell on either tone.
             returns_to_idle = zws.character.framing == "start-stop" and zws.modulation.coding == "nrz"
             for bit in [zws.modulation.idle] if returns_to_idle else [0, 1]:
-                tone = carrier + zws_deviation(self._profile, bit)
+                tone = carrier + zws_deviation(zws.modulation, bit)
                 yield (_Reference(tone, carrier_error, _IN_BAND_ALIAS_RATIO),)
         elif distance < _SIDEBAND_WIDTHS * half_width:
             # The amplitude of the sidebands falls with the distance, and for FSK with its square. These
@@ -164,10 +169,12 @@ class PredictedSpurs:
                 envelope = zws.chip_rate / distance
             yield (_Reference(carrier, half_width, envelope**2),)
 
-    def _carrier_harmonics(self, frequency: float, tolerance_hz: float, carrier: float) -> Iterator[_Cause]:
+    def _carrier_harmonics(
+        self, frequency: float, tolerance_hz: float, carrier: float, zws: Zws
+    ) -> Iterator[_Cause]:
         """The line may be a harmonic of a distorted ZWS carrier, or the alias of one."""
         for order in _CARRIER_HARMONIC_ORDERS:
-            spread = order * (self._profile.zws.modulation.deviation + carrier * _CARRIER_ERROR)
+            spread = order * (zws.modulation.deviation + carrier * _CARRIER_ERROR)
             if abs(self._alias(order * carrier) - frequency) >= tolerance_hz + spread:
                 continue
             # Harmonic n of a square wave has 1 / n² of the power. This leaves 3 dB to spare.

@@ -11,7 +11,7 @@ import numpy as np
 
 from trainbus.dsp.bands import checked_rate, undersampled, zws_name
 from trainbus.dsp.blocks import Samples
-from trainbus.dsp.modulator import LEAD_BITS, ZwsModulator
+from trainbus.dsp.modulator import ZwsModulator
 from trainbus.dsp.oscillator import Oscillator
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS, Channel, Event, Rejected, States, Telegram
@@ -64,8 +64,8 @@ def _omitted(
     """The signals that should be sent and that `sample_rate` cannot carry."""
     unwanted = [zws_name(channel) for channel in CHANNELS if channel not in channels]
     names = [name for name in undersampled(profile, sample_rate) if name not in unwanted]
-    highest_carrier = sample_rate / 2 - profile.zws.modulation.deviation
     for channel in CHANNELS:
+        highest_carrier = sample_rate / 2 - profile.zws.of(channel).modulation.deviation
         fits = 0 < profile.zws.channel(channel).carrier + frequency_error < highest_carrier
         if channel in channels and not fits and zws_name(channel) not in names:
             names.append(zws_name(channel))
@@ -101,14 +101,14 @@ class LineSynthesizer:
         """What the rate cannot carry: `ZWS command`, `ZWS status`, and FMZ signals by their names."""
         gain = 10 ** (-impairments.attenuation_db / 20)
         peak_per_rms = math.sqrt(2) * gain
-        bit_time = 1 / (zws.baud * (1 + impairments.clock_error))
 
         self._modulators: dict[Channel, ZwsModulator] = {}
         for channel in channels:
             if zws_name(channel) not in self.omitted:
                 frequency = zws.channel(channel).carrier + impairments.frequency_error_hz
                 amplitude = peak_per_rms * zws.line.level_rms
-                self._modulators[channel] = ZwsModulator(profile, frequency, amplitude, bit_time)
+                bit_time = 1 / (zws.of(channel).baud * (1 + impairments.clock_error))
+                self._modulators[channel] = ZwsModulator(zws.of(channel), frequency, amplitude, bit_time)
         self._direct = [modulator.oscillator for modulator in self._modulators.values()]
         """The oscillators that never go through the FMZ carrier: those of ZWS, and the door loop."""
 
@@ -132,12 +132,13 @@ class LineSynthesizer:
 
         self.peak = self._highest_sample()
         """No sample is larger than this."""
-        longest_frame = max((zws.frame_bytes(channel) for channel in channels), default=0)
-        self.lookahead = (longest_frame * zws.character.length + LEAD_BITS) * bit_time
+        lookaheads = [one.lookahead(zws.frame_bytes(channel)) for channel, one in self._modulators.items()]
+        self.lookahead = max(lookaheads, default=0.0)
         """To end on time, a telegram must be added this many seconds before `time` reaches its own time."""
         self.busy_until = 0.0
         """When the last telegram that was added ends, or a receiver has heard the last change of FMZ."""
         self._sample_count = 0
+        self._telegram_counts = dict.fromkeys(CHANNELS, 0)
 
     @property
     def time(self) -> float:
@@ -147,7 +148,12 @@ class LineSynthesizer:
     def add(self, event: Event) -> None:
         """Plans an event onto the line. One that cores 10/11 do not carry is ignored."""
         if isinstance(event, Telegram):
-            self._send(event.t, event.channel, frame_codec(self._profile, event.channel).build(event.data))
+            codec = frame_codec(self._profile, event.channel)
+            # A frame that is valid as it stands keeps its counter and its address.
+            is_whole = codec.data_of(event.raw) == event.data
+            raw = event.raw if is_whole else codec.build(event.data, self._telegram_counts[event.channel])
+            self._telegram_counts[event.channel] += 1
+            self._send(event.t, event.channel, raw)
         elif isinstance(event, Rejected) and event.bus == "zws" and event.channel and event.raw:
             self._send(event.t, event.channel, event.raw)
         elif isinstance(event, States) and event.bus == "fmz" and self._profile.has_bus("fmz"):

@@ -6,11 +6,12 @@ Like a hardware UART, it samples the middle of each bit, and checks only the fir
 import math
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from trainbus.dsp.bitclock import BitClock
 from trainbus.dsp.characters import Received, SyncPattern, body_bits, body_table, rejected_character
-from trainbus.dsp.chipframes import ChipFramer
+from trainbus.dsp.chipframes import ChipFramer, Frame
 from trainbus.dsp.slicer import Edges, level_changes
 from trainbus.errors import UsageError
 from trainbus.events import Event
@@ -60,9 +61,6 @@ class _StartStopFramer:
         self._times, self._levels = times[current:], levels[current:]
         return characters
 
-    def close(self) -> list[Received]:
-        return []
-
 
 class _SynchronousFramer:
     """Reads the characters of a synchronous NRZ stream from edges, by means of a `BitClock`."""
@@ -76,8 +74,53 @@ class _SynchronousFramer:
             characters += self._clock.edge(t, level)
         return characters + self._clock.run_to(edges.until)
 
-    def close(self) -> list[Received]:
-        return []
+
+def _check_baud(baud: float) -> None:
+    if not 0 < baud < math.inf:
+        raise UsageError(f"the baud rate must be a number above 0, not {baud:g}")
+
+
+class _Changes:
+    """Keeps only the real edges among levels that may repeat, and inverts them if it is asked to."""
+
+    def __init__(self, invert: bool) -> None:
+        self._invert = invert
+        self._level: bool | None = None
+        self.seen_until = -math.inf
+
+    def feed(self, times: ArrayLike, levels: ArrayLike, until: float) -> Edges:
+        edge_times = np.asarray(times, np.float64)
+        edge_levels = np.asarray(levels, np.bool_) ^ self._invert
+        if len(edge_levels):
+            is_change = level_changes(edge_levels, self._level)
+            self._level = bool(edge_levels[-1])
+            edge_times, edge_levels = edge_times[is_change], edge_levels[is_change]
+        self.seen_until = max(self.seen_until, until)
+        return Edges(edge_times, edge_levels, self.seen_until)
+
+
+class FrameReceiver:
+    """Takes the place of `UartReceiver` for the formats of ZWS in which only whole frames can be found."""
+
+    def __init__(self, baud: int, character: Character, pattern: SyncPattern, invert: bool = False) -> None:
+        assert pattern.zws is not None
+        _check_baud(baud)
+        self._framer = ChipFramer(replace(pattern.zws, baud=baud, character=character), pattern.codecs)
+        self._changes = _Changes(invert)
+        self._time = -math.inf
+
+    def feed(self, times: ArrayLike, levels: ArrayLike, until: float) -> list[Event]:
+        return self._events(self._framer.feed(self._changes.feed(times, levels, until)))
+
+    def close(self) -> list[Event]:
+        return self._events(self._framer.close())
+
+    def _events(self, frames: list[Frame]) -> list[Event]:
+        events: list[Event] = []
+        for frame in frames:
+            self._time = max(self._time, frame.t)
+            events += frame.events(self._time, port="")
+        return events
 
 
 class UartReceiver:
@@ -98,23 +141,18 @@ class UartReceiver:
 
         Without frames, a synchronous stream is cut into characters from its first bit on.
         """
-        if not 0 < baud < math.inf:
-            raise UsageError(f"the baud rate must be a number above 0, not {baud:g}")
+        _check_baud(baud)
         # A synchronous start pattern is returned only once it is whole.
         self._latency = max(map(len, pattern.starts), default=0) * character.length / baud
         """The framer returns a character at most this many seconds after its end."""
-        self._framer: _StartStopFramer | _SynchronousFramer | ChipFramer
-        if pattern.profile:
-            self._framer = ChipFramer(pattern.profile, pattern, baud, character)
-            self._latency = self._framer.latency
-        elif character.framing == "start-stop":
+        self._framer: _StartStopFramer | _SynchronousFramer
+        if character.framing == "start-stop":
             self._framer = _StartStopFramer(1 / baud, character, pattern.idle)
         else:
             self._framer = _SynchronousFramer(1 / baud, character, pattern)
-        self._decoder, self._bus, self._invert, self._port = decoder, bus, invert, port
+        self._decoder, self._bus, self._port = decoder, bus, port
         self._idle_after = _IDLE_CHARACTERS * character.length / baud
-        self._level: bool | None = None
-        self._seen_until = -math.inf
+        self._changes = _Changes(invert)
         self._time = -math.inf
         """When the last character ended or, after that, when the line was found to be idle."""
         self._is_idle = True
@@ -124,23 +162,15 @@ class UartReceiver:
 
     def feed(self, times: ArrayLike, levels: ArrayLike, until: float) -> list[Event]:
         """The line has each of `levels` from its time on, and is known up to `until`. Levels may repeat."""
-        edge_times = np.asarray(times, np.float64)
-        edge_levels = np.asarray(levels, np.bool_) ^ self._invert
-        if len(edge_levels):
-            is_change = level_changes(edge_levels, self._level)
-            self._level = bool(edge_levels[-1])
-            edge_times, edge_levels = edge_times[is_change], edge_levels[is_change]
-        self._seen_until = max(self._seen_until, until)
         events: list[Event] = []
-        self._decode(self._framer.feed(Edges(edge_times, edge_levels, self._seen_until)), events)
-        self._notice_idle(self._seen_until - self._latency, events)
+        self._decode(self._framer.feed(self._changes.feed(times, levels, until)), events)
+        self._notice_idle(self._changes.seen_until - self._latency, events)
         return events
 
     def close(self) -> list[Event]:
         events: list[Event] = []
-        self._decode(self._framer.close(), events)
         self._flush(events)
-        return [*events, *self._decoder.close(max(self._time, self._seen_until))]
+        return [*events, *self._decoder.close(max(self._time, self._changes.seen_until))]
 
     def _decode(self, characters: list[Received], events: list[Event]) -> None:
         for t, value, fault, _ in characters:

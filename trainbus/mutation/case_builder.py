@@ -132,7 +132,7 @@ class CaseBuilder:
             wire = self.frames.build(sent)
             if damage:
                 wire = self._with_pins_restored(damage(wire), wire)
-            time_on_wire = len(wire) * self.profile.zws.byte_time
+            time_on_wire = len(wire) * self.profile.zws.of(self.channel).byte_time
             self.moves.append(Move("zws", round(max(wait or self.link.cycle, time_on_wire), 4), wire, sent))
 
     def next_data(self, data: bytes, frozen: bool = False) -> bytes:

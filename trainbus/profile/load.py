@@ -6,6 +6,7 @@ otherwise assumed. So a changed value never inherits the standing of the value t
 """
 
 import functools
+import itertools
 import typing
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ from trainbus.profile.buses import describe_buses
 from trainbus.profile.derive import completed, role_holders
 from trainbus.profile.model import Fact, Layer, Profile
 from trainbus.profile.roles import Roles
-from trainbus.profile.schema import Values, Zws
+from trainbus.profile.schema import FORMAT_TABLES, Values, Zws
 from trainbus.profile.types import Text
 from trainbus.profile.validate import mistakes
 
@@ -142,7 +143,7 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
         return layers[max(users, default=-1)].file
 
     try:
-        values = convert(_nest(entries), Values)
+        values = convert(_with_whole_formats(_nest(entries)), Values)
     except DocumentError as error:
         raise ProfileError(f"{last_to_touch([error.key])}: {error}") from None
     from_users = [".".join(key) for key, layer in given_in.items() if _is_users(layers[layer])]
@@ -177,6 +178,18 @@ def build_profile(layers: Sequence[Layer]) -> Profile:
         facts=facts,
         layers=tuple(layers),
     )
+
+
+def _with_whole_formats(document: dict[str, Any]) -> dict[str, Any]:
+    """A channel's own table gives only what differs, so the rest is filled in from the common one."""
+    zws = document.get("zws")
+    for channel, name in itertools.product(CHANNELS, FORMAT_TABLES):
+        section = zws.get(channel) if isinstance(zws, dict) else None
+        if isinstance(zws, dict) and isinstance(section, dict):
+            common, own = zws.get(name), section.get(name)
+            if isinstance(common, dict) and isinstance(own, dict):
+                section[name] = common | own
+    return document
 
 
 def _km_under(layers: Sequence[Layer]) -> Zws | None:

@@ -8,7 +8,7 @@ from trainbus.profile.buses import key_of, title_of
 from trainbus.profile.keys import table_words
 from trainbus.profile.markdown import plain, table
 from trainbus.profile.model import Fact, Profile
-from trainbus.profile.schema import Cable, Function, IbisField
+from trainbus.profile.schema import FORMAT_TABLES, Cable, Function, IbisField
 from trainbus.profile.signal import Signal
 
 _INTRODUCTION = """\
@@ -67,7 +67,8 @@ def _channel(profile: Profile, channel: Channel) -> Iterator[str]:
         f"A telegram has {zws.data_size(channel)} words. Its frame has {zws.frame_bytes(channel)} bytes, "
         f"and takes {zws.frame_time(channel) * 1000:.1f} ms.\n"
     )
-    yield _values(profile, (key, "zws.CHANNEL"))
+    own_format = [(f"{key}.{name}", f"zws.{name}") for name in FORMAT_TABLES]
+    yield _values(profile, (key, "zws.CHANNEL"), *own_format)
     if section.signals:
         yield "Bit 1 is the least significant of its word. Bits that are not listed pass unchanged.\n"
         ordered = sorted(section.signals.items(), key=lambda item: min(item[1].places))

@@ -9,6 +9,7 @@ from trainbus.events import CHANNELS, Channel, Standing
 from trainbus.profile.buses import Bus
 from trainbus.profile.roles import Roles
 from trainbus.profile.schema import (
+    FORMAT_TABLES,
     Cable,
     Can,
     Fmz,
@@ -24,6 +25,14 @@ from trainbus.profile.types import Labelled
 
 _IN_HEX = (".check.polynomial", ".check.init", ".check.xor_out", "ibis.terminator", "ibis.checksum_start")
 _WEAKEST_FIRST: tuple[Standing, ...] = ("assumed", "reported", "measured", "specified")
+
+
+def keys_of_channels(key: str) -> list[str]:
+    """For a key of the common wire format, such as `zws.check.kind`, the keys of each channel's own."""
+    section, _, rest = key.partition(".")
+    if section != "zws" or rest.partition(".")[0] not in ("baud", *FORMAT_TABLES):
+        return []
+    return [f"zws.{channel}.{rest}" for channel in CHANNELS]
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,7 +96,7 @@ class Profile:
     def standing(self, *keys: str) -> Standing:
         """The weakest standing among the facts at or below `keys`: that of a rule resting on them all."""
         if keys not in self._standings:
-            below = tuple(f"{key}." for key in keys)
+            below = tuple(f"{spelling}." for key in keys for spelling in (key, *keys_of_channels(key)))
             found = {fact.standing for fact in self.facts.values() if f"{fact.key}.".startswith(below)}
             self._standings[keys] = min(found, key=_WEAKEST_FIRST.index, default="assumed")
         return self._standings[keys]

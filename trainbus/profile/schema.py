@@ -4,21 +4,24 @@ Captures store the profile that they were made with. So a key added here needs a
 the meaning of a profile without it, unless its table is one that `load.py` always includes.
 """
 
+import math
 from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from trainbus.events import CHANNELS, Channel
 from trainbus.profile.signal import Signal
 from trainbus.profile.types import (
     Byte,
+    ByteSequence,
     Coding,
     Core,
     Count,
-    Filler,
     Hex,
     Keying,
     Labelled,
+    Levels,
     Name,
     NonNegative,
     Pair,
@@ -29,22 +32,42 @@ from trainbus.profile.types import (
 )
 
 DataBytes: TypeAlias = Annotated[int, Meta(ge=2, le=14)]
+Baud: TypeAlias = Annotated[int, Meta(ge=10, le=10_000_000)]
+VaryingBytes: TypeAlias = Annotated[tuple[ByteSequence, ...], Meta(max_length=4)]
 Identifier: TypeAlias = Annotated[int, Meta(ge=0, le=0x1FFFFFFF)]
+
+FORMAT_TABLES = ("modulation", "character", "frame", "check")
+"""The tables of `zws` of which a channel may have its own."""
+FLAG = (0, 1, 1, 1, 1, 1, 1, 0)
+"""The bits that open and close a frame with bit stuffing."""
 
 
 class Character(Section, frozen=True, kw_only=True):
-    """How one byte is sent on a serial line."""
+    """How bits are grouped on a serial line. With 8 data bits, each character carries one byte."""
 
     framing: Literal["start-stop", "synchronous"]
-    data_bits: Annotated[int, Meta(ge=5, le=8)]
+    data_bits: Annotated[int, Meta(ge=2, le=40)]
     parity: Literal["none", "even", "odd"]
     stop_bits: Literal[1, 2]
+    check_bits: Annotated[tuple[Unsigned, ...], Meta(max_length=20)] = ()
+    """For each check bit behind the data bits, the mask of those whose XOR it is. The first sent is bit 0."""
+    check_xor: Unsigned = 0
+    """The mask of the check bits that are sent inverted."""
+
+    @property
+    def is_a_byte(self) -> bool:
+        """Whether it carries one byte with at most a parity bit, as an ordinary UART's characters do."""
+        return self.data_bits == 8 and not self.check_bits
+
+    @property
+    def has_own_check(self) -> bool:
+        return bool(self.check_bits) or self.parity != "none"
 
     @property
     def length(self) -> int:
         """Bit times that one character takes on the line."""
         framing = 1 + self.stop_bits if self.framing == "start-stop" else 0
-        return self.data_bits + (self.parity != "none") + framing
+        return self.data_bits + len(self.check_bits) + (self.parity != "none") + framing
 
 
 class Plausibility(Section, frozen=True, kw_only=True):
@@ -72,47 +95,51 @@ class SafeState(Section, frozen=True, kw_only=True):
     setpoint: str | None = None
 
 
-class ZwsChannel(Labelled, frozen=True, kw_only=True):
-    """One direction of ZWS: its carrier, its start pattern and its signals."""
-
-    carrier: Positive
-    start: Hex
-    data_bytes: DataBytes | None = None
-    """By default `zws.data_bytes`."""
-    dynamic_bit: str | None = None
-    plausibility: Plausibility = Plausibility()
-    safe_state: SafeState = SafeState()
-    signals: dict[Name, Signal] = {}
-
-
 class Frame(Section, frozen=True, kw_only=True):
     """The orders and the constant bytes with which a telegram becomes a frame."""
 
     bit_order: Literal["lsb-first", "msb-first"]
     word_order: Literal["first-to-last", "last-to-first"]
     bit_one: Literal["lsb", "msb"]
-    filler: Filler = ""
-    """Constant bytes behind the last word, which the check code covers."""
-    end: Filler = ""
+    header: VaryingBytes = ()
+    """Bytes between the start pattern and the first word, each with the values that it takes in turn."""
+    trailer: VaryingBytes = ()
+    """Such bytes behind the last word, which the check code covers."""
+    filler: Hex = ""
+    """Constant bytes behind the last word and the trailer, which the check code covers."""
+    end: Hex = ""
     """Constant bytes behind the last check code."""
     shared_start: Channel | None = None
     """Allows both channels one start pattern. A byte stream, which cannot tell, is taken for this one."""
+    gap: Byte = 0
+    """The fewest idle bits before a frame."""
+    preamble: Levels = ""
+    """What comes before the first character, such as a long pulse. With Manchester these are half bits."""
+    postamble: Levels = ""
+    flags: Literal["none", "around", "idle"] = "none"
+    """`around` puts each frame between two flags and stuffs its bits. `idle` also fills pauses with flags."""
+
+    @property
+    def has_marks(self) -> bool:
+        """Whether the line has more than characters and pauses on it."""
+        return bool(self.preamble or self.postamble) or self.flags != "none"
 
 
 class Check(Section, frozen=True, kw_only=True):
     """`crc` is in the usual catalogue's terms: the polynomial and `init` are not reflected. `sum` adds the
     bytes to `init`, `xor` combines them, and `repeat` sends them again; each then applies `xor_out`.
-    `unsolved` only says how many bits to pass over: no frame is valid, and none can be built."""
+    `unsolved` only says how many bits to pass over: no frame is valid, and none can be built.
+    With `none`, a frame has only the check bits of its characters."""
 
-    kind: Literal["crc", "sum", "xor", "repeat", "unsolved"]
+    kind: Literal["crc", "sum", "xor", "repeat", "none", "unsolved"]
     width: Annotated[int, Meta(ge=0, le=256)]
     polynomial: Unsigned
     init: Unsigned
     reflect: bool
     xor_out: Unsigned
     byte_order: Literal["low-first", "high-first"]
-    covers: Literal["data", "start-and-data"]
-    """With blocks, only the first one's code covers the start pattern."""
+    covers: Literal["data", "header-and-data", "start-and-data"]
+    """The last takes in the header too. With blocks, only the first code covers more than its block."""
     block: Byte = 0
     """Words after which a check code follows. 0 is one code for them all."""
     align: Literal["low", "high"] = "low"
@@ -122,6 +149,8 @@ class Check(Section, frozen=True, kw_only=True):
 
     def size(self, covered: int) -> int:
         """Bytes of the code for so many bytes."""
+        if self.kind == "none":
+            return 0
         return covered if self.kind == "repeat" else -(-self.width // 8)
 
 
@@ -167,14 +196,37 @@ class Link(Section, frozen=True, kw_only=True):
     safe_telegrams: Count
 
 
-class Zws(Section, frozen=True, kw_only=True):
-    """The serial link between the cab car and the locomotive, with both of its channels."""
+class ZwsChannel(Labelled, frozen=True, kw_only=True):
+    """One direction of ZWS: its carrier, its start pattern and its signals."""
 
-    baud: Annotated[int, Meta(ge=10, le=10_000_000)]
+    carrier: Positive
+    start: Hex
+    data_bytes: DataBytes | None = None
+    """By default `zws.data_bytes`. The baud rate and the four tables of the format default likewise."""
+    baud: Baud | None = None
+    modulation: Modulation | None = None
+    character: Character | None = None
+    frame: Frame | None = None
+    check: Check | None = None
+    dynamic_bit: str | None = None
+    plausibility: Plausibility = Plausibility()
+    safe_state: SafeState = SafeState()
+    signals: dict[Name, Signal] = {}
+
+
+class Zws(Section, frozen=True, kw_only=True):
+    """The serial link between the cab car and the locomotive, with both of its channels.
+
+    A channel may have a format of its own. So code that works on one channel reads the format through `of`.
+    """
+
+    baud: Baud
     data_bytes: DataBytes
     """Of each channel that does not give its own. `data_size` takes both into account."""
     hamming_distance: Count
     orientation: Text = ""
+    guessed: tuple[Text, ...] = ()
+    """The keys at which discovery had to guess, and which must be fixed before anything is transmitted."""
     character: Character
     frame: Frame
     check: Check
@@ -187,23 +239,46 @@ class Zws(Section, frozen=True, kw_only=True):
     def channel(self, name: Channel) -> ZwsChannel:
         return self.command if name == "command" else self.status
 
+    def of(self, name: Channel) -> "Zws":
+        """The link as one channel has it: with that channel's own baud rate and tables, if it has any."""
+        channel = self.channel(name)
+        own = {key: value for key in ("baud", *FORMAT_TABLES) if (value := getattr(channel, key))}
+        return replace(self, **own) if own else self
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether the check codes of both channels are known."""
+        return all(self.of(channel).check.kind != "unsolved" for channel in CHANNELS)
+
     def data_size(self, channel: Channel) -> int:
         """How many data bytes a telegram of `channel` has."""
         return self.channel(channel).data_bytes or self.data_bytes
 
     def blocks(self, channel: Channel) -> list[int]:
-        """How many bytes of data and filler each check code follows."""
-        total = self.data_size(channel)
-        size = self.check.block or total
+        """How many bytes of data, trailer and filler each check code follows."""
+        own, total = self.of(channel), self.data_size(channel)
+        size = own.check.block or total
         sizes = [min(size, total - at) for at in range(0, total, size)]
-        return [*sizes[:-1], sizes[-1] + len(bytes.fromhex(self.frame.filler))]
+        return [*sizes[:-1], sizes[-1] + len(own.frame.trailer) + len(bytes.fromhex(own.frame.filler))]
 
     def frame_bytes(self, channel: Channel) -> int:
-        around = len(bytes.fromhex(self.channel(channel).start + self.frame.end))
-        return around + sum(size + self.check.size(size) for size in self.blocks(channel))
+        own = self.of(channel)
+        around = len(bytes.fromhex(self.channel(channel).start + own.frame.end)) + len(own.frame.header)
+        return around + sum(size + own.check.size(size) for size in self.blocks(channel))
+
+    def frame_bits(self, channel: Channel) -> float:
+        """The bit times that a frame takes with its marks, but without its gap and any stuffed bits."""
+        own = self.of(channel)
+        characters = math.ceil(8 * self.frame_bytes(channel) / own.character.data_bits)
+        marks = len(own.frame.preamble + own.frame.postamble) * own.baud / own.chip_rate
+        flags = {"none": 0, "around": 2, "idle": 1}[own.frame.flags]
+        return characters * own.character.length + marks + flags * len(FLAG)
 
     def frame_time(self, channel: Channel) -> float:
-        return self.frame_bytes(channel) * self.byte_time
+        own = self.of(channel)
+        if own.character.data_bits == 8 and not own.frame.has_marks:
+            return self.frame_bytes(channel) * own.byte_time
+        return self.frame_bits(channel) / own.baud
 
     @property
     def longest_frame(self) -> int:
@@ -217,7 +292,7 @@ class Zws(Section, frozen=True, kw_only=True):
 
     @property
     def byte_time(self) -> float:
-        return self.character.length / self.baud
+        return self.character.length * (8 / self.character.data_bits) / self.baud
 
 
 class Tone(Labelled, frozen=True, kw_only=True):
@@ -348,7 +423,7 @@ class Ibis(Section, frozen=True, kw_only=True):
     """The serial line of the passenger information system, and its records."""
 
     functions: tuple[Text, ...]
-    baud: Annotated[int, Meta(ge=10, le=10_000_000)]
+    baud: Baud
     character: Character
     terminator: Annotated[int, Meta(ge=0, le=127)]
     checksum_start: Annotated[int, Meta(ge=0, le=127)]

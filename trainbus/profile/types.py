@@ -16,10 +16,17 @@ Core: TypeAlias = Annotated[
     str, Meta(pattern=r"^[0-9A-Za-z]{1,4}\Z", description='a core in quotes, as in "12" or "D"')
 ]
 Hex: TypeAlias = Annotated[
-    str, Meta(pattern=r"^(?:[0-9A-Fa-f]{2} ?){1,8}\Z", description='1 to 8 bytes in hex, as in "05 64"')
+    str, Meta(pattern=r"^(?:[0-9A-Fa-f]{2} ?){0,8}\Z", description='up to 8 bytes in hex, as in "05 64"')
 ]
-Filler: TypeAlias = Annotated[
-    str, Meta(pattern=r"^(?:[0-9A-Fa-f]{2} ?){0,8}\Z", description='up to 8 bytes in hex, as in "16"')
+Levels: TypeAlias = Annotated[
+    str, Meta(pattern=r"^[01]{0,128}\Z", description='up to 128 levels in quotes, as in "00000001"')
+]
+ByteSequence: TypeAlias = Annotated[
+    str,
+    Meta(
+        pattern=r"^(?:[0-9A-Fa-f]{2}-[0-9A-Fa-f]{2}|(?:[0-9A-Fa-f]{2} ?){1,64})\Z",
+        description='a range in hex, as in "00-FF", or up to 64 bytes, as in "11 12 14"',
+    ),
 ]
 Text: TypeAlias = Annotated[str, Meta(max_length=500)]
 Positive: TypeAlias = Annotated[float, Meta(ge=1e-6, le=1e9, description="a number above 0")]
@@ -30,6 +37,14 @@ Unsigned: TypeAlias = Annotated[int, Meta(ge=0)]
 Pair: TypeAlias = tuple[str, str]
 Keying: TypeAlias = Literal["fsk", "ook", "psk"]
 Coding: TypeAlias = Literal["nrz", "nrzi-space", "nrzi-mark", "manchester"]
+
+
+def byte_values(sequence: ByteSequence) -> bytes:
+    """The values that a counter or an address takes, in their order. A range may count down."""
+    if "-" not in sequence:
+        return bytes.fromhex(sequence)
+    first, last = bytes.fromhex(sequence.replace("-", " "))
+    return bytes(range(first, last + 1) if first <= last else range(first, last - 1, -1))
 
 
 class Section(Struct, frozen=True, kw_only=True):

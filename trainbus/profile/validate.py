@@ -1,19 +1,16 @@
 """Mistakes that lie between the values of a profile, where no single value is wrong."""
 
 from collections.abc import Iterator
-from typing import TypeAlias
 
 from trainbus.errors import suggest
 from trainbus.events import CHANNELS, Channel
 from trainbus.profile.buses import STANDARD_BUSES, describe_buses, key_of
 from trainbus.profile.derive import signal_names
 from trainbus.profile.roles import ROLES
-from trainbus.profile.schema import Cable, Check, Fmz, FromTrain, Ibis, Supply, Values, Zws, ZwsChannel
+from trainbus.profile.schema import Cable, Fmz, FromTrain, Ibis, Supply, Values, Zws, ZwsChannel
 from trainbus.profile.signal import MAX_WIDTH, Signal
+from trainbus.profile.validate_format import Mistake, format_mistakes
 from trainbus.text import shorten
-
-Mistake: TypeAlias = tuple[list[str], str]
-"""The key to name, then the other keys involved; and what is wrong."""
 
 MAX_STATE_SIGNALS = 32
 """Two bits each fill one CAN frame."""
@@ -44,7 +41,7 @@ _TAKEN_NAMES = (
 
 def mistakes(values: Values) -> Iterator[Mistake]:
     """A check may rely on those before it, so the caller stops at the first mistake."""
-    yield from _zws(values.zws)
+    yield from format_mistakes(values.zws)
     for channel in CHANNELS:
         yield from _signals(values.zws, channel)
     yield from _roles(values)
@@ -59,58 +56,6 @@ def mistakes(values: Values) -> Iterator[Mistake]:
         yield from _supply(values.uic550)
     yield from _ibis(values.ibis)
     yield from _can(values)
-
-
-def _zws(zws: Zws) -> Iterator[Mistake]:
-    starts = ["zws.command.start", "zws.status.start"]
-    if len(bytes.fromhex(zws.command.start)) != len(bytes.fromhex(zws.status.start)):
-        yield starts, "must be as long as zws.status.start"
-    if bytes.fromhex(zws.command.start) == bytes.fromhex(zws.status.start) and not zws.frame.shared_start:
-        yield (
-            starts,
-            "must differ from zws.status.start, or a byte stream cannot tell the channels apart; "
-            "if the train's are the same, set zws.frame.shared_start",
-        )
-    if zws.character.data_bits != 8:
-        yield ["zws.character.data_bits"], "must be 8, since each character carries one word"
-    frame_time = zws.longest_frame * zws.byte_time
-    if frame_time > zws.link.cycle + 1e-9:
-        sizes = ["zws.data_bytes", *(f"zws.{channel}.data_bytes" for channel in CHANNELS)]
-        yield (
-            ["zws.link.cycle", "zws.baud", "zws.character", "zws.check", "zws.frame", *sizes, *starts],
-            f"a frame of {zws.longest_frame} bytes takes {frame_time * 1000:.1f} ms at {zws.baud} baud, "
-            f"which is longer than the cycle of {zws.link.cycle * 1000:g} ms",
-        )
-    for name in ("timeout", "dynamic_timeout"):
-        if getattr(zws.link, name) <= zws.link.cycle:
-            problem = f"must be longer than the cycle of {zws.link.cycle:g} s (times are in seconds)"
-            yield [f"zws.link.{name}", "zws.link.cycle"], problem
-    yield from _check(zws.check)
-    most_words = max(map(zws.data_size, CHANNELS))
-    if zws.check.block > most_words:
-        yield ["zws.check.block", "zws.data_bytes"], f"a telegram has only {most_words} words"
-    for channel in CHANNELS:
-        if zws.channel(channel).carrier <= zws.modulation.deviation:
-            problem = f"must be above the shift of {zws.modulation.shift:g} Hz (frequencies are in hertz)"
-            yield [f"zws.{channel}.carrier", "zws.modulation.shift"], problem
-
-
-def _check(check: Check) -> Iterator[Mistake]:
-    if check.kind == "unsolved":
-        return
-    if check.kind in ("xor", "repeat") and check.width != 8:
-        yield ["zws.check.width", "zws.check.kind"], f"must be 8, since {check.kind} works byte by byte"
-    if not 8 <= check.width <= 32:
-        yield ["zws.check.width", "zws.check.kind"], "must be from 8 to 32 bits"
-    if check.kind == "repeat" and check.covers != "data":
-        yield ["zws.check.covers", "zws.check.kind"], 'must be "data", since only the data are repeated'
-    used = {"crc": ["polynomial", "init", "xor_out"], "sum": ["init", "xor_out"]}.get(check.kind, ["xor_out"])
-    for name in used:
-        if getattr(check, name) >> check.width:
-            hint = "; leave out the polynomial's leading bit" if name == "polynomial" else ""
-            yield [f"zws.check.{name}", "zws.check.width"], f"does not fit {check.width} bits{hint}"
-    if check.padding >> -check.width % 8:
-        yield ["zws.check.padding", "zws.check.width"], f"does not fit the {-check.width % 8} bits left over"
 
 
 def _signals(zws: Zws, channel: Channel) -> Iterator[Mistake]:
@@ -287,6 +232,8 @@ def _supply(supply: Supply) -> Iterator[Mistake]:
 
 
 def _ibis(ibis: Ibis) -> Iterator[Mistake]:
+    if not 5 <= ibis.character.data_bits <= 8 or ibis.character.check_bits:
+        yield ["ibis.character"], "must have 5 to 8 data bits and no check bits, as a UART's characters have"
     for name, (first, second) in {"national": ibis.national, "transliteration": ibis.transliteration}.items():
         if len(first) != len(second):
             yield [f"ibis.{name}"], "both texts must have the same length"

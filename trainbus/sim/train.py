@@ -99,9 +99,9 @@ class Train:
         self._wiring = Wiring(profile, len(self._places))
         self.lines = TrainLines(profile, self._wiring, self._places, external)
         rng, cycle, at_once = random.Random(seed), profile.zws.link.cycle, external is not None
-        byte_time = 0.0 if external else profile.zws.byte_time
         self._zws: dict[Channel, SerialLine] = {}
         for channel in CHANNELS:
+            byte_time = 0.0 if external else profile.zws.of(channel).byte_time
             decoder = ZwsDecoder(profile, port=channel, channel=channel)
             self._zws[channel] = SerialLine(decoder, LineLoad(byte_time, cycle), rng, at_once)
         ibis_load = LineLoad(profile.ibis.character.length / profile.ibis.baud, cycle)

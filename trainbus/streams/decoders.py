@@ -8,6 +8,8 @@ from trainbus.ibis.deframer import IbisDecoder
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Character
 from trainbus.zws.deframer import ZwsDecoder
+from trainbus.zws.frame import shared_start
+from trainbus.zws.unmarked import require_frames_in_bytes
 
 ByteBus: TypeAlias = Literal["zws", "ibis", "bytes"]
 
@@ -45,11 +47,13 @@ class PlainBytes:
 def byte_decoder(profile: Profile, bus: ByteBus, port: str = "", heard: Channel | None = None) -> ByteDecoder:
     """`heard` is the channel that the stream should carry. It counts where both have one start pattern."""
     if bus == "zws":
-        return ZwsDecoder(profile, port=port, channel=heard if profile.zws.frame.shared_start else None)
+        require_frames_in_bytes(profile)
+        return ZwsDecoder(profile, port=port, channel=heard if shared_start(profile) else None)
     return IbisDecoder(profile, port=port) if bus == "ibis" else PlainBytes(port)
 
 
-def line_format(profile: Profile, bus: ByteBus) -> tuple[int, Character]:
+def line_format(profile: Profile, bus: ByteBus, channel: Channel | None = None) -> tuple[int, Character]:
     """The baud rate and character format of a stream. Plain bytes come in those of ZWS."""
-    section = profile.ibis if bus == "ibis" else profile.zws
+    zws = profile.zws.of(channel) if channel else profile.zws
+    section = profile.ibis if bus == "ibis" else zws
     return section.baud, section.character

@@ -7,6 +7,7 @@ from trainbus.events import CHANNELS, Bytes, Channel, Event, IbisTelegram, Notic
 from trainbus.ibis.records import ibis_codec
 from trainbus.profile.model import Profile
 from trainbus.streams.decoders import ByteBus, ByteDecoder, byte_decoder
+from trainbus.zws.frame import shared_start
 from trainbus.zws.signals import signal_codec
 
 
@@ -14,7 +15,10 @@ def _framing(profile: Profile, bus: str) -> tuple[object, ...]:
     if bus == "ibis":
         return profile.ibis.terminator, profile.ibis.checksum_start, profile.ibis.character.parity
     zws = profile.zws
-    return *map(zws.data_size, CHANNELS), zws.frame, zws.check, zws.command.start, zws.status.start
+    return tuple(
+        (zws.data_size(name), zws.channel(name).start, zws.of(name).frame, zws.of(name).check)
+        for name in CHANNELS
+    )
 
 
 def redecode(events: Iterable[Event], old: Profile, new: Profile, plain: ByteBus = "zws") -> Iterator[Event]:
@@ -28,7 +32,7 @@ def redecode(events: Iterable[Event], old: Profile, new: Profile, plain: ByteBus
     def frame(
         bus: ByteBus, port: str, sent: bool, raw: bytes, t: float, channel: Channel | None
     ) -> Iterator[Event]:
-        key = bus, port, sent, channel if new.zws.frame.shared_start else None
+        key = bus, port, sent, channel if shared_start(new) else None
         if key not in decoders:
             decoders[key] = byte_decoder(new, bus, port, channel)
         for found in decoders[key].feed(raw, t):

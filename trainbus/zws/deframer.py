@@ -6,6 +6,8 @@ The rules:
 - A candidate whose check code does not fit was cut if a telegram begins inside it, and otherwise damaged.
 - Every other byte is noise. So each byte is reported, and the result does not depend on the chunking.
 - The buffer never holds more than two frames and one run of noise.
+
+Frames that have no start pattern are found by `unmarked`, which has rules of its own.
 """
 
 import re
@@ -13,12 +15,10 @@ import re
 from trainbus.events import CHANNELS, Channel, Reason, Rejected, Telegram
 from trainbus.profile.load import default_profile
 from trainbus.profile.model import Profile
-from trainbus.text import counted, spaced_hex
+from trainbus.text import counted
 from trainbus.zws.frame import FrameCodec, channels_by_start, frame_codec
 from trainbus.zws.signals import signal_codec
-
-NOISE_RUN = 32
-"""Noise is reported in runs of at most this many bytes."""
+from trainbus.zws.unmarked import NOISE_RUN, UnmarkedFrames
 
 
 class ZwsDecoder:
@@ -32,9 +32,13 @@ class ZwsDecoder:
         self._frames = {name: frame_codec(profile, name) for name in CHANNELS}
         self._decode = {name: signal_codec(profile, name).decode for name in CHANNELS}
         self._starts = {self._frames[channel].start: channel} if channel else channels_by_start(profile)
-        self._start_size = len(next(iter(self._starts)))
+        self._unmarked: UnmarkedFrames | None = None
+        if b"" in self._starts:
+            self._unmarked = UnmarkedFrames(profile, list(self._starts.values()), port, channel)
+        self._start_size = max(map(len, self._starts))
         self._beginnings = {start[:n] for start in self._starts for n in range(1, len(start))}
-        self._search = re.compile(b"|".join(map(re.escape, self._starts))).search
+        longest_first = sorted(self._starts, key=len, reverse=True)
+        self._search = re.compile(b"|".join(map(re.escape, longest_first))).search
         self._port, self._channel = port, channel
         self._buffer = b""
         self._scanned = 0
@@ -47,6 +51,8 @@ class ZwsDecoder:
 
     def feed(self, data: bytes, t: float = 0.0, byte_time: float = 0.0) -> list[Telegram | Rejected]:
         """`t` is when the last byte of `data` arrived, and `byte_time` the spacing of those before it."""
+        if self._unmarked:
+            return self._unmarked.feed(data, t, byte_time)
         buffer = self._buffer = self._buffer + data
         self._t, self._byte_time = t, byte_time
         events: list[Telegram | Rejected] = []
@@ -89,6 +95,8 @@ class ZwsDecoder:
 
     def close(self, t: float | None = None) -> list[Telegram | Rejected]:
         """Reports what is left when the stream ends or breaks. The decoder can then start afresh."""
+        if self._unmarked:
+            return self._unmarked.close(t)
         if t is not None:
             self._t, self._byte_time = t, 0.0
         events: list[Telegram | Rejected] = []
@@ -122,19 +130,18 @@ class ZwsDecoder:
 
     def _candidate(self) -> FrameCodec:
         """The codec for the frame that begins at the first byte that is not reported yet."""
-        start = self._buffer[self._reported : self._reported + self._start_size]
-        return self._frames[self._starts[start]]
+        channel = self._channel_at(self._reported)
+        assert channel is not None
+        return self._frames[channel]
+
+    def _channel_at(self, index: int) -> Channel | None:
+        match = self._search(self._buffer, index, index + self._start_size)
+        return self._starts[match[0]] if match and match.start() == index else None
 
     def _wrong_check(self) -> Rejected:
         frames = self._candidate()
         end = self._reported + frames.size
-        frame, digits = self._buffer[self._reported : end], frames.check_digits
-        data, expected, received = frames.split(frame)
-        if not frames.solved:
-            shown = f"data {spaced_hex(data)}, in {spaced_hex(frame)}"
-            return self._reject(end, "check", f"unverified, since the check code is unsolved: {shown}")
-        error = f"check code is {received:0{digits}X}, expected {expected:0{digits}X}, in {spaced_hex(frame)}"
-        return self._reject(end, "check", error)
+        return self._reject(end, "check", frames.fault_of(self._buffer[self._reported : end]))
 
     def _cut(self, end: int) -> Rejected:
         return self._reject(
@@ -146,7 +153,7 @@ class ZwsDecoder:
 
     def _reject(self, end: int, reason: Reason, error: str) -> Rejected:
         raw = self._buffer[self._reported : end]
-        channel = self._channel if reason == "noise" else self._starts.get(raw[: self._start_size])
+        channel = self._channel if reason == "noise" else self._channel_at(self._reported)
         self._reported, self._damaged = end, False
         return Rejected(self._time(end), "zws", channel, reason, error, raw, self._port)
 

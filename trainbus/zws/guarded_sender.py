@@ -115,7 +115,7 @@ class GuardedSender:
             data = self._guarded(frame.data)
             if self._is_too_early(t) and not self._setpoint_is_at_rest(data):
                 return
-            frame = self._frames.sent(t, data)
+            frame = self._cycle.numbered(t, data)
             self._waiting.append(frame)
         elif self.takes_any_bytes(t):
             size = self._frames.size

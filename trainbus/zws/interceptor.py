@@ -139,7 +139,7 @@ class Interceptor:
         if self._fate == "hold":
             changed = self._changed(data)
             if changed != data:
-                data, frame = changed, self._frames.build(changed)
+                data, frame = changed, self._frames.with_data(frame, changed)
             frame = self._frames.spoiled(frame) if wanted.spoils_check_code else frame
             frame = self._with_bit_errors(frame) + wanted.stray
         if self._fate != "drop":

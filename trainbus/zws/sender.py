@@ -18,7 +18,7 @@ class CyclicSender:
         self.skipped = 0
         self._frames, self._codec = frame_codec(profile, channel), signal_codec(profile, channel)
         self._cycle, self._start = profile.zws.link.cycle, start
-        self._slot = 0
+        self._slot = self._count = 0
         self.dynamic_bit = False
 
     def restart(self, start: float) -> None:
@@ -39,4 +39,9 @@ class CyclicSender:
         """The telegram for the current slot."""
         self.skipped += self.skip(t)
         self.dynamic_bit ^= move_dynamic_bit
-        return self._frames.sent(t, self._codec.with_dynamic_bit(data, self.dynamic_bit))
+        return self.numbered(t, self._codec.with_dynamic_bit(data, self.dynamic_bit))
+
+    def numbered(self, t: float, data: bytes) -> Telegram:
+        """A telegram with the next counter and address, if the frame has any. It takes no slot."""
+        self._count += 1
+        return self._frames.sent(t, data, self._count - 1)

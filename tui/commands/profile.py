@@ -48,6 +48,7 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
     from collections import Counter
 
     from trainbus.events import CHANNELS
+    from trainbus.profile.guesses import open_guesses
     from trainbus.text import printable
     from trainbus.zws.check import DISTANCE_SEARCHED, frame_distance
     from tui.console import say
@@ -58,18 +59,20 @@ def check(name: Named = None, profile: ProfileName = None) -> int:
     distance = frame_distance(zws)
     print(printable(f"profile {loaded.name} is valid"))
     print(f"values: {', '.join(f'{count} {standing}' for standing, count in standings.most_common())}")
-    same_length = zws.frame_bytes("command") == zws.frame_bytes("status")
+    same_length = len({(zws.frame_bytes(channel), zws.frame_time(channel)) for channel in CHANNELS}) == 1
     for channel in CHANNELS[:1] if same_length else CHANNELS:
         timing = f"{zws.frame_time(channel) * 1e3:.1f} ms every {zws.link.cycle * 1e3:g} ms"
         print(f"{'frame' if same_length else f'{channel} frame'}: {zws.frame_bytes(channel)} bytes, {timing}")
     note_idle_checks(loaded)
+    if guesses := open_guesses(loaded):
+        say(f"warning: it cannot transmit until these guesses are fixed: {', '.join(guesses)}")
     brakes = zws.command.safe_state.brakes
     if not loaded.roles.has("command.brake_setpoint") and zws.command.signals:
         say(
             f"note: no signal has the role command.brake_setpoint. As brakes, the safe state holds "
             f"{', '.join(brakes) or 'nothing'}, and it would release any other"
         )
-    if zws.check.kind == "unsolved":
+    if not zws.is_solved:
         print("Hamming distance: unknown, since the check code is unsolved")
         return 0
     print(f"Hamming distance: {distance}{' or more' if distance > DISTANCE_SEARCHED else ''}")

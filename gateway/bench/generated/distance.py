@@ -15,7 +15,7 @@ CANDIDATES = 3000
 
 
 def _lacking_distance(profile: Profile) -> str | None:
-    if profile.zws.check.kind == "unsolved":
+    if not profile.zws.is_solved:
         return "the profile's check code is not solved"
     return lacking_spare_bits(profile)
 

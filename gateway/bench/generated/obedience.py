@@ -25,7 +25,7 @@ def lacking_spare_bits(profile: Profile) -> str | None:
 
 def lacking_room(profile: Profile) -> str | None:
     zws = profile.zws
-    longer = zws.frame_time("command") + zws.byte_time
+    longer = zws.frame_time("command") + zws.of("command").byte_time
     fits = longer <= min(zws.link.cycle + 1e-6, tolerated_gap(profile, zws.link.timeout))
     return None if fits else "the profile's cycle has no room for a byte between two frames"
 
@@ -35,7 +35,7 @@ def garbage_lines(profile: Profile, rng: random.Random) -> Iterator[str]:
     start = frame_codec(profile, "command").start
     junk = bytes(rng.choices([byte for byte in range(256) if byte != start[0]], k=GARBAGE_BYTES))
     yield f"send {spaced_hex(junk + start)}"
-    yield f"wait {(GARBAGE_BYTES + len(start)) * profile.zws.byte_time:.3f} s"
+    yield f"wait {(GARBAGE_BYTES + len(start)) * profile.zws.of('command').byte_time:.3f} s"
 
 
 def _patterns(profile: Profile) -> Iterator[bytes]:

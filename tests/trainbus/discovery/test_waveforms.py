@@ -16,9 +16,8 @@ from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.pipeline import from_edges, from_waveform
 from trainbus.dsp.characters import zws_pattern
 from trainbus.dsp.slicer import Edges
-from trainbus.dsp.uart import UartReceiver
+from trainbus.dsp.uart import FrameReceiver
 from trainbus.events import Rejected, Telegram
-from trainbus.zws.deframer import ZwsDecoder
 
 
 def values(report):
@@ -144,7 +143,7 @@ def test_a_line_coded_logic_capture_is_learnt_and_decoded(km, coding):
     assert profile.zws.modulation.coding == coding
     assert profile.zws.status.start == "68 A2"
     zws = profile.zws
-    receiver = UartReceiver(zws.baud, zws.character, ZwsDecoder(profile), "zws", pattern=zws_pattern(profile))
+    receiver = FrameReceiver(zws.baud, zws.character, zws_pattern(profile))
     events = receiver.feed(*edges) + receiver.close()
     heard = [event.data for event in events if isinstance(event, Telegram) and 0.11 < event.t < 23.996]
     assert heard == [one.data for one in sent if not one.damaged]

@@ -12,7 +12,7 @@ from trainbus.dsp.characters import zws_pattern
 from trainbus.dsp.receiver import LineReceiver
 from trainbus.dsp.spectrum import Spectra
 from trainbus.dsp.synthesis import Impairments, LineSynthesizer
-from trainbus.dsp.uart import UartReceiver
+from trainbus.dsp.uart import FrameReceiver, UartReceiver
 from trainbus.dsp.voltages import VoltageLog
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS, Notice, Rejected, States, Telegram
@@ -135,6 +135,8 @@ def test_a_logic_capture_may_mix_frames_of_both_lengths(manchester):
         levels = [chip for bit in levels for chip in (bit, 1 - bit)]
     decoder = byte_decoder(profile, "zws")
     receiver = UartReceiver(1200, profile.zws.character, decoder, "zws", pattern=zws_pattern(profile))
+    if manchester:
+        receiver = FrameReceiver(1200, profile.zws.character, zws_pattern(profile))
     times = np.arange(len(levels) + 1) / profile.zws.chip_rate
     events = receiver.feed(times[:-1], levels, times[-1]) + receiver.close()
     assert [event.raw for event in events] == [frame(event.data, event.channel) for event in sent]

@@ -64,7 +64,7 @@ def padded(builder: CaseBuilder) -> None:
 
 @mutation("frames", "the other channel's start pattern, or none that exists", weight=0.4)
 def wrong_start(builder: CaseBuilder) -> None:
-    size = builder.frames.words.start
+    size = len(builder.frames.start)
     others = [start for start in channels_by_start(builder.profile) if start != builder.frames.start]
     start = builder.rng.choice([*others, bytes(size), builder.rng.randbytes(size)])
     _send_damaged(builder, lambda wire: start + wire[size:])

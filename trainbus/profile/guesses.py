@@ -1,0 +1,24 @@
+"""Keeps a profile from transmitting while values on which the meaning of its frames rests are only guessed."""
+
+from trainbus.errors import ProfileError
+from trainbus.profile.model import Profile
+from trainbus.text import shorten
+
+DISCOVERED = "trainbus discover"
+"""The source of every discovered value begins with this, which tells it from a value given by hand."""
+
+
+def open_guesses(profile: Profile) -> list[str]:
+    """The keys of `zws.guessed` to which no one has given a value by hand yet."""
+    facts = profile.facts
+    return [key for key in profile.zws.guessed if key in facts and facts[key].source.startswith(DISCOVERED)]
+
+
+def require_no_guesses(profile: Profile) -> None:
+    """For whatever is about to transmit. A wrong polarity, order or channel would send wrong commands."""
+    if keys := open_guesses(profile):
+        raise ProfileError(
+            f"profile {profile.name} cannot transmit, because these values are only guessed: "
+            f"{shorten(', '.join(keys), 400)}; settle them with trainbus guide and trainbus discover, "
+            "or check each and write it into the profile as a bare value"
+        )
