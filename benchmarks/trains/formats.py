@@ -45,6 +45,8 @@ class Code:
 
     def of(self, data: bytes) -> bytes:
         """The bytes of the code for `data`."""
+        if self.kind == "none":
+            return b""
         if self.kind == "inverted repeat":
             return bytes(255 - byte for byte in data)
         if self.kind == "xor":
@@ -71,6 +73,40 @@ class Code:
                 if top_bit != bit:
                     register ^= self.polynomial
         return int(f"{register:0{self.width}b}"[::-1], 2) if self.reflect else register
+
+
+@dataclass(frozen=True)
+class Word:
+    """A group of data bits with check bits of its own, as telecontrol sent them before bytes were usual."""
+
+    size: int
+    polynomial: int = 0
+    """Of a cyclic code, with its leading bit. 0 for none."""
+    inverted_checks: bool = False
+    repeated: bool = False
+    """The check bits are the data bits again."""
+
+    def check_bits(self, bits: list[int]) -> list[int]:
+        checks = list(bits) if self.repeated else []
+        if self.polynomial:
+            degree = self.polynomial.bit_length() - 1
+            register = 0
+            for bit in bits + [0] * degree:
+                register = register << 1 | bit
+                if register >> degree:
+                    register ^= self.polynomial
+            checks = [register >> place & 1 for place in reversed(range(degree))]
+        return [check ^ self.inverted_checks for check in checks]
+
+
+@dataclass(frozen=True)
+class Extra:
+    """A byte outside the data that changes from frame to frame."""
+
+    values: bytes
+    """It takes these in turn."""
+    behind: bool = False
+    covered: bool = True
 
 
 @dataclass(frozen=True)
@@ -102,32 +138,80 @@ class Format:
     """Bits by which a frame may come late."""
     tone_carrier: float
     """The carrier of FMZ, or 0 for plain tones."""
+    word: Word = Word(8)
+    pulse: tuple[int, ...] = ()
+    """Chips before the first character, which no line code touches: a long pulse or a code violation."""
+    extra: Extra | None = None
+    flags: str = ""
+    """`around` or `idle`, for frames between flags with bit stuffing."""
+    lead: int | None = None
+    """If the carrier is off between frames, it comes on so many bits before each."""
+    on_change: bool = False
+    """A telegram is sent only if it differs from the last, and the dynamic bit moves once a second."""
+    words: int = WORDS
+    of_status: "Format | None" = None
+    """The format of the status channel, if it has its own."""
 
-    def frame(self, channel: int, data: bytes) -> list[int]:
-        """The bits of a frame, before the line code. Channel 0 is the command."""
-        return [bit for byte in self._frame_bytes(channel, data) for bit in self._character(byte)]
+    def of(self, channel: int) -> "Format":
+        return self.of_status if channel and self.of_status else self
+
+    def frame(self, channel: int, data: bytes, number: int = 0) -> list[int]:
+        """The bits of a frame, before the line code and without its pulse. Channel 0 is the command."""
+        own = self.of(channel)
+        bits = [
+            bit for byte in own._frame_bytes(channel, data, number) for bit in _bits_of(byte, own.msb_first)
+        ]
+        if own.flags:
+            flag = [0, 1, 1, 1, 1, 1, 1, 0]
+            stuffed = "".join(map(str, bits)).replace("11111", "111110")
+            return [*flag, *map(int, stuffed), *flag]
+        size = own.word.size
+        bits += [0] * (-len(bits) % size)
+        return [
+            bit for first in range(0, len(bits), size) for bit in own._character(bits[first : first + size])
+        ]
 
     def kinds(self) -> list[str]:
         """The labels under which the benchmark counts this format."""
         blocks = {WHOLE: "whole", 1: "each word"}.get(self.code.block, "each block")
         framing = "synchronous" if self.synchronous else "start-stop"
         start = f"start of {len(self.starts[0])}"
-        return [self.keying, self.coding, framing, self.code.kind, f"check over {blocks}", start]
+        further = {
+            "pulse or violation": self.pulse,
+            "gap only": not (self.starts[0] or self.pulse or self.flags),
+            "other words": self.word != Word(8),
+            "counter or address": self.extra,
+            "flags": self.flags,
+            "keyed carrier": self.lead is not None,
+            "on change": self.on_change,
+            "irregular cycle": self.jitter > 10,
+            "unknown length": self.words != WORDS,
+            "two formats": self.of_status,
+        }
+        labels = [self.keying, self.coding, framing, self.code.kind, f"check over {blocks}", start]
+        return labels + [label for label, has_it in further.items() if has_it]
 
-    def _frame_bytes(self, channel: int, data: bytes) -> bytes:
+    def _frame_bytes(self, channel: int, data: bytes, number: int) -> bytes:
         words = data[::-1] if self.backwards else data
         size = self.code.block or len(words)
         blocks = [words[first : first + size] for first in range(0, len(words), size)]
-        blocks[-1] += self.filler
         frame = self.starts[channel]
         covered_before = frame if self.code.covers_start else b""
+        if self.extra:
+            value = bytes([self.extra.values[number % len(self.extra.values)]])
+            if self.extra.behind:
+                blocks[-1] += value
+            else:
+                frame += value
+                covered_before += value if self.extra.covered or self.code.covers_start else b""
+        blocks[-1] += self.filler
         for block in blocks:
             frame += block + self.code.of(covered_before + block)
             covered_before = b""
         return frame + self.end
 
-    def _character(self, byte: int) -> list[int]:
-        bits = _bits_of(byte, self.msb_first)
+    def _character(self, data_bits: list[int]) -> list[int]:
+        bits = data_bits + self.word.check_bits(data_bits)
         if self.parity == "even":
             bits.append(sum(bits) % 2)
         elif self.parity == "odd":
@@ -147,7 +231,7 @@ def _widest_code(block: int) -> int:
     return 16 if block > 2 else 8
 
 
-def _draw_code(rng: random.Random) -> Code:
+def draw_code(rng: random.Random) -> Code:
     kind = rng.choice(["known crc", "known crc", "any crc", "any crc", "sum", "xor", "inverted repeat"])
     if kind == "inverted repeat":
         return Code(kind, block=rng.choice([1, 2, 5, WHOLE]))
@@ -178,7 +262,7 @@ def _draw_constant(rng: random.Random, size: int) -> bytes:
 
 
 def draw(seed: int) -> Format:
-    """A format at random. A value that a list holds twice is drawn twice as often."""
+    """A format of bytes with a start pattern, at random. A value that a list holds twice is drawn twice as often."""
     rng = random.Random(seed)
     coding = rng.choice(["nrz", "nrz", "nrzi", "manchester"])
     if coding == "nrzi":
@@ -205,7 +289,7 @@ def draw(seed: int) -> Format:
         starts=(start, start if rng.random() < 0.3 else _draw_constant(rng, start_size)),
         filler=rng.randbytes(1) if rng.random() < 0.08 else b"",
         end=_draw_constant(rng, 1) if rng.random() < 0.2 else b"",
-        code=_draw_code(rng),
+        code=draw_code(rng),
         cycle=0.0,
         jitter=rng.choice([0, 0, 1, 3]),
         tone_carrier=rng.choice([0, 0, 60_000]),

@@ -11,16 +11,26 @@ _DRIVE_RATE, _BRAKE_RATE, _EFFORT_RATE = 50, 70, 30
 """How fast each value moves, in raw steps a second."""
 
 
-def trip(seed: int, count: int, cycle: float, stationary: bool = False) -> tuple[list[bytes], list[bytes]]:
-    """`count` command telegrams, and as many status telegrams."""
+def trip(
+    seed: int, count: int, cycle: float, stationary: bool = False, toggle_cycles: int = 1
+) -> tuple[list[bytes], list[bytes]]:
+    """`count` command telegrams, and as many status telegrams. The dynamic bit lasts `toggle_cycles`."""
     train = _Train(random.Random(seed))
     commands, statuses = [], []
     for index in range(count):
         if not stationary:
             train.advance(index * cycle, cycle)
-        commands.append(train.command(dynamic_bit=index % 2))
-        statuses.append(train.status(dynamic_bit=index % 2))
+        commands.append(train.command(dynamic_bit=index // toggle_cycles % 2))
+        statuses.append(train.status(dynamic_bit=index // toggle_cycles % 2))
     return commands, statuses
+
+
+def resized(data: bytes, words: int) -> bytes:
+    """The data of a vehicle with another number of words. The words that change most are among them."""
+    if words == len(data):
+        return data
+    busiest_first = bytes(data[index] for index in (8, 4, 3, 0, 6, 1, 2, 5, 7, 9))
+    return (busiest_first + data[3:])[:words]
 
 
 class _Train:

@@ -31,11 +31,15 @@ class _Chunk(NamedTuple):
 
 
 def discover_in_events(
-    recording: Recording, profile: Profile, fixed: Fixed, warn: Callable[[str], None]
+    recording: Recording,
+    profile: Profile,
+    fixed: Fixed,
+    markers: Sequence[Marker],
+    warn: Callable[[str], None],
 ) -> tuple[Report, str]:
     """The report, and how much was read."""
     ports: dict[str, list[_Chunk]] = defaultdict(list)
-    markers = []
+    markers = list(markers)
     count = 0
     timed, has_telegrams = True, False
     for event in itertools.islice(recording.events(), MOST_EVENTS):
@@ -56,9 +60,11 @@ def discover_in_events(
         raise InputError(
             f"{recording.name} has only the data of telegrams, as from CAN; record the line itself"
         )
-    streams = [_joined(chunks, timed) for chunks in ports.values()]
-    streams.sort(key=lambda stream: -len(stream[0]))
-    return from_bytes(streams, profile, fixed, markers), counted(count, "byte")
+    if markers and not timed:
+        warn(f"warning: {recording.name} has no times, so the markers cannot be placed in it")
+    names = sorted(ports, key=lambda name: -sum(len(chunk.data) for chunk in ports[name]))
+    streams = [_joined(ports[name], timed) for name in names]
+    return from_bytes(streams, profile, fixed, markers, names), counted(count, "byte")
 
 
 def _received(event: Event) -> _Chunk | None:

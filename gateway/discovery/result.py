@@ -40,4 +40,5 @@ class Discovery:
     def _is_idle_guess(self, value: Value) -> bool:
         """Whether it is a guess that changes nothing. Writing that would only lower the value's standing."""
         before = self.base.facts.get(value.key)
-        return value.confidence == "guess" and before is not None and before.value == value.value
+        changes_nothing = before is not None and before.value == value.value
+        return value.confidence == "guess" and changes_nothing and value.key not in self.report.guessed

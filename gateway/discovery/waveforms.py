@@ -1,7 +1,7 @@
 """Reads one channel of a waveform file for discovery, within bounds: as samples, or as logic edges."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from trainbus.discovery.timing import LEAST_FIT, find_timing
 from trainbus.dsp.decimate import Decimator
 from trainbus.dsp.slicer import Edges, Slicer, two_levels
 from trainbus.errors import InputError
+from trainbus.events import Marker
 from trainbus.profile.model import Profile
 
 MOST_SECONDS = 120.0
@@ -33,7 +34,11 @@ _FIT_EXPONENT = 8
 
 
 def discover_in_waveform(
-    recording: WaveformRecording, options: SourceOptions, profile: Profile, fixed: Fixed
+    recording: WaveformRecording,
+    options: SourceOptions,
+    profile: Profile,
+    fixed: Fixed,
+    markers: Sequence[Marker],
 ) -> tuple[Report, str]:
     """The report, and how much of which channel was read."""
     waveform, column = recording.waveform, _choose_column(recording, options)
@@ -44,7 +49,7 @@ def discover_in_waveform(
             Edges(part.times, part.levels.astype(np.bool_), part.until) for part in waveform.edges(column)
         )
         edges = _joined(parts)
-        return from_edges(edges, profile, fixed), f"{edges.until:.3g} s{where}"
+        return from_edges(edges, profile, fixed, markers), f"{edges.until:.3g} s{where}"
 
     later_blocks = iter(waveform.blocks([column]))
     first_block = next(later_blocks, None)
@@ -55,12 +60,12 @@ def discover_in_waveform(
     is_logic = options.waveform == "logic" if options.waveform else _looks_like_logic(first_block)
     if is_logic:
         edges = _joined(_sliced(blocks, rate))
-        return from_edges(edges, profile, fixed), f"{edges.until:.3g} s{where}"
+        return from_edges(edges, profile, fixed, markers), f"{edges.until:.3g} s{where}"
 
     if not waveform.uniform:
         raise InputError(f"{recording.name}: the rows are not evenly spaced, so they cannot show carriers")
     samples, rate = _samples(blocks, rate)
-    return from_waveform(samples, rate, profile, fixed), f"{len(samples) / rate:.3g} s{where}"
+    return from_waveform(samples, rate, profile, fixed, markers), f"{len(samples) / rate:.3g} s{where}"
 
 
 def _choose_column(recording: WaveformRecording, options: SourceOptions) -> int:
@@ -83,7 +88,7 @@ def _choose_column(recording: WaveformRecording, options: SourceOptions) -> int:
 
 def _likeness_to_a_uart(edge_times: Times) -> float:
     timing = find_timing(edge_times[:_GLIMPSE])
-    if timing is None or timing.fit < LEAST_FIT:
+    if timing is None or timing.fit < LEAST_FIT or not timing.carries_data:
         return 0.0
     return timing.runs * timing.fit**_FIT_EXPONENT
 

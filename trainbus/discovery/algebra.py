@@ -54,7 +54,7 @@ def combination(vectors: Sequence[int], target: int) -> int | None:
 
 
 def generator(codewords: Sequence[int], degree: int) -> int | None:
-    """The polynomial of `degree` that divides at least half of `codewords`, if they leave only one.
+    """The polynomial of `degree` that divides at least a third of `codewords`, if they leave only one.
 
     The difference of two frames of one length is a multiple of their CRC's polynomial, whatever its initial
     value and final XOR. So the polynomial is the greatest common divisor of such differences. A damaged
@@ -71,7 +71,7 @@ def generator(codewords: Sequence[int], degree: int) -> int | None:
                 common = smaller
         if _degree(common) == degree:
             multiples = sum(remainder(codeword, common) == 0 for codeword in codewords)
-            if multiples >= len(codewords) / 2:
+            if multiples >= len(codewords) / 3:
                 return common
     return None
 

@@ -1,56 +1,58 @@
-"""Stage 2, continued: turns edges into bits. It gives every reading that the line allows.
+"""Stage 2, continued: turns chips into bits. It gives every reading that the line allows.
 
 The later stages decide among the readings, by the frames that each of them holds.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from trainbus.discovery.characters import best_fit, read_characters
+from trainbus.discovery.chips import NO_CARRIER, Chips, looks_like_manchester, runs_of
 from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.stream import Stream
-from trainbus.discovery.timing import LONGEST_RUN, Timing
-from trainbus.dsp.blocks import Floats, Indices
-from trainbus.dsp.chips import Bits, ChipClock
-from trainbus.dsp.slicer import Edges
+from trainbus.dsp.blocks import Flags, Indices
+from trainbus.dsp.chips import Bits
 from trainbus.profile.types import Coding
 
-_MOST_CHIPS = 1 << 21
-_EDGES_AT_A_TIME = 1024
-_MANCHESTER_LONG_RUNS = 0.03
-"""Manchester has no runs of three chips or more, except in pauses. Noise may make this share of them."""
 _RESTING_SHARE = 0.01
 """A Manchester line that stands still for more than this share of the time rests between its frames."""
+_LONGEST_VIOLATION = 5
+"""In chips: a longer run of a Manchester line is a rest."""
+_VIOLATION_BITS = 4
+"""Faulty Manchester bits that lie no further apart than this belong to one violation."""
+_SHORTEST_BREAK = 11
+"""In bits: a start-stop character of one byte has no longer row of zeros, even with parity."""
+_FEWEST_BREAKS = 3
+_BREAK_ERROR = 0.02
+"""A break counts as this share of a wrong character, so that a reading does not win by taking idle for breaks."""
 _FEW_CHIPS = 288
 """Up to this many chips, some 24 characters, small differences in the share of errors mean nothing."""
 
 
-def readings(edges: Edges, timing: Timing, fixed: Fixed) -> list[Stream]:
+def readings(chips: Chips, fixed: Fixed) -> list[Stream]:
     """The start-stop readings that fit, the best first, and then the synchronous ones."""
-    bit_streams = _bit_streams(edges, timing, fixed)
+    bit_streams = _bit_streams(chips, fixed) if len(chips.levels) > 2 else []
     found = []
     if fixed.allows("zws.character.framing", "start-stop"):
         found += _start_stop_readings(bit_streams, fixed)
-    if fixed.allows("zws.character.framing", "synchronous"):
-        # Without start bits nothing shows the polarity yet, so `layouts` tries both on the one reading.
-        found += [stream for stream in bit_streams if not stream.inverted]
-    return found
+    # Without start bits nothing shows the polarity yet, so `layouts` tries both on the one reading.
+    return found + [stream for stream in bit_streams if not stream.inverted]
 
 
-def _bit_streams(edges: Edges, timing: Timing, fixed: Fixed) -> list[Stream]:
+def _bit_streams(chips: Chips, fixed: Fixed) -> list[Stream]:
     """The bits under each line code and polarity that is possible."""
-    runs = np.round(np.diff(edges.times) / timing.chip_time)
+    begins, lengths = runs_of(chips.levels)
+    lengths = lengths[chips.levels[begins] != NO_CARRIER]
     if "zws.modulation.coding" in fixed:
         manchester = fixed["zws.modulation.coding"] == "manchester"
     else:
-        long_runs = np.count_nonzero((runs >= 3) & (runs <= LONGEST_RUN))
-        manchester = long_runs < _MANCHESTER_LONG_RUNS * len(runs)
-    chips, times = _chips(edges, ChipClock(timing.chip_time, manchester))
+        manchester = looks_like_manchester(lengths)
     if manchester:
-        resting = runs[runs > 3].sum() > _RESTING_SHARE * runs.sum()
-        return list(_manchester_streams(chips, times, resting))
-    return [stream for stream in _nrz_and_nrzi_streams(chips, times) if _is_allowed(stream.coding, fixed)]
+        resting = lengths[lengths > _LONGEST_VIOLATION].sum() > _RESTING_SHARE * lengths.sum()
+        return list(_manchester_streams(chips, bool(resting)))
+    return [stream for stream in _nrz_and_nrzi_streams(chips) if _is_allowed(stream.coding, fixed)]
 
 
 def _is_allowed(coding: Coding | None, fixed: Fixed) -> bool:
@@ -62,50 +64,87 @@ def _is_allowed(coding: Coding | None, fixed: Fixed) -> bool:
 
 def _start_stop_readings(bit_streams: list[Stream], fixed: Fixed) -> list[Stream]:
     """The characters of each stream that has start and stop bits. Those with the fewest errors come first."""
-    fitting = [(stream, fit) for stream in bit_streams if (fit := best_fit(stream.symbols, fixed))]
+    fitting = []
+    for stream in bit_streams:
+        stream, breaks = _with_marks_as_idle(stream)
+        if fit := best_fit(stream.symbols, fixed):
+            characters = read_characters(stream, fit.inner_bits, fixed)
+            fitting.append((characters, fit.errors + _BREAK_ERROR * breaks / len(characters.symbols)))
     # Rounding lets readings that are about as good keep their order, in which the plainest is first.
-    digits = 2 if any(_chip_count(stream) > _FEW_CHIPS for stream in bit_streams) else 0
-    fitting.sort(key=lambda pair: round(pair[1].errors, digits))
-    return [read_characters(stream, fit.inner_bits, fixed) for stream, fit in fitting]
+    digits = (
+        2 if any(len(stream.symbols) * stream.chips_per_bit > _FEW_CHIPS for stream in bit_streams) else 0
+    )
+    fitting.sort(key=lambda pair: round(pair[1], digits))
+    return [characters for characters, _ in fitting]
 
 
-def _chip_count(stream: Stream) -> int:
-    return len(stream.symbols) * (2 if stream.coding == "manchester" else 1)
+def _with_marks_as_idle(stream: Stream) -> tuple[Stream, float]:
+    """A long pulse or a code violation is no character, and must not put a UART out of step.
+
+    Gives the stream without them, and for how many characters the long pulses lasted.
+    """
+    bits = stream.symbols.copy()
+    if stream.chips is not None and stream.first_chips is not None:
+        bits[stream.chips[stream.first_chips] == NO_CARRIER] = 1
+    if stream.legal is not None:
+        faulty = np.flatnonzero(~stream.legal)
+        for step in range(1, _VIOLATION_BITS):
+            bits[faulty[:-1][(step < np.diff(faulty)) & (np.diff(faulty) <= _VIOLATION_BITS)] + step] = 1
+    begins, lengths = runs_of(bits)
+    is_break = (bits[begins] == 0) & (lengths >= _SHORTEST_BREAK)
+    if is_break.sum() < _FEWEST_BREAKS:
+        return replace(stream, symbols=bits), 0.0
+    return replace(stream, symbols=bits | is_break.repeat(lengths)), lengths[is_break].sum() / _SHORTEST_BREAK
 
 
-def _chips(edges: Edges, clock: ChipClock) -> tuple[Bits, Floats]:
-    """The level of each chip, and its time."""
-    chips, times = [], []
-    count = 0
-    for first in range(0, len(edges.times), _EDGES_AT_A_TIME):
-        last = first + _EDGES_AT_A_TIME
-        until = edges.times[last] if last < len(edges.times) else edges.until
-        new_chips, new_times = clock.feed(Edges(edges.times[first:last], edges.levels[first:last], until))
-        chips.append(new_chips)
-        times.append(new_times)
-        count += len(new_chips)
-        if count > _MOST_CHIPS:
-            break
-    return np.concatenate(chips), np.concatenate(times)
+def _with_idle_in_gaps(bits: Bits, off: Flags) -> Bits:
+    """Where the carrier is off, the line is taken to have the bit that mostly lies next to such a gap."""
+    beside_gaps = (
+        bits[~off & (np.roll(off, 1) | np.roll(off, 2))].tolist() + bits[~off & np.roll(off, -1)].tolist()
+    )
+    idle = 2 * sum(beside_gaps) >= len(beside_gaps)
+    return np.where(off, np.uint8(idle), bits)
 
 
-def _nrz_and_nrzi_streams(chips: Bits, times: Floats) -> Iterator[Stream]:
+def _nrz_and_nrzi_streams(chips: Chips) -> Iterator[Stream]:
+    levels, off = chips.levels, chips.levels == NO_CARRIER
+    changes = np.append(np.uint8(0), levels[1:] ^ levels[:-1])
+    codings: list[tuple[Coding, Bits, Flags]] = [
+        ("nrz", levels, off),
+        ("nrzi-mark", changes, off | np.roll(off, 1)),
+    ]
+    for coding, read, unknown in codings:
+        for inverted in (False, True):
+            bits = _with_idle_in_gaps(read, unknown) ^ np.uint8(inverted)
+            yield Stream(
+                bits,
+                chips.ends,
+                synchronous=True,
+                coding=coding,
+                inverted=inverted,
+                chips=np.where(unknown, np.uint8(NO_CARRIER), bits),
+                first_chips=np.arange(len(bits)),
+            )
+
+
+def _manchester_streams(chips: Chips, resting: bool) -> Iterator[Stream]:
+    """Two equal chips are no Manchester bit but a violation or the line at rest, and are read as 1."""
+    levels = chips.levels
+    firsts = _first_halves(levels)
+    off = (levels[firsts] == NO_CARRIER) | (levels[firsts + 1] == NO_CARRIER)
+    legal = (levels[firsts] != levels[firsts + 1]) | off
     for inverted in (False, True):
-        yield Stream(chips ^ np.uint8(inverted), times, synchronous=True, coding="nrz", inverted=inverted)
-    changes = chips[1:] ^ chips[:-1]
-    for inverted in (False, True):
-        bits = changes ^ np.uint8(inverted)
-        yield Stream(bits, times[1:], synchronous=True, coding="nrzi-mark", inverted=inverted)
-
-
-def _manchester_streams(chips: Bits, times: Floats, resting: bool) -> Iterator[Stream]:
-    """Two equal chips are no Manchester bit but the line at rest, which is read as 1 in either polarity."""
-    firsts = _first_halves(chips)
-    at_rest = chips[firsts] == chips[firsts + 1]
-    for inverted in (False, True):
-        bits = (chips[firsts] ^ np.uint8(inverted)) | at_rest
+        bits = _with_idle_in_gaps(levels[firsts], off) ^ np.uint8(inverted)
         yield Stream(
-            bits, times[firsts + 1], synchronous=True, coding="manchester", inverted=inverted, resting=resting
+            bits | ~legal,
+            chips.ends[firsts + 1],
+            synchronous=True,
+            coding="manchester",
+            inverted=inverted,
+            resting=resting,
+            chips=np.where(levels == NO_CARRIER, levels, levels ^ np.uint8(inverted)),
+            first_chips=firsts,
+            legal=legal,
         )
 
 
@@ -115,10 +154,11 @@ def _first_halves(chips: Bits) -> Indices:
     A run of exactly two chips straddles two bits, so a bit begins at its second chip. Each chip takes its
     pairing from the next such run. If the line rests before that run, it takes it from the previous one.
     """
-    run_begins = np.flatnonzero(np.diff(chips, prepend=2))
-    run_lengths = np.diff(run_begins, append=len(chips))
-    bit_begins = run_begins[run_lengths == 2] + 1
-    rests = np.append(run_begins[run_lengths > 2] + 1, len(chips))
+    run_begins, run_lengths = runs_of(chips)
+    is_off = chips[run_begins] == NO_CARRIER
+    beside_a_gap = is_off | np.roll(is_off, 1) | np.roll(is_off, -1)
+    bit_begins = run_begins[(run_lengths == 2) & ~beside_a_gap] + 1
+    rests = np.append(run_begins[(run_lengths > 2) | is_off] + 1, len(chips))
     positions = np.arange(len(chips) - 1)
     if not len(bit_begins):
         return positions[::2]

@@ -1,55 +1,47 @@
-"""Stage 1, continued: finds how a band is keyed, and demodulates it.
+"""Stage 1, continued: finds how a band may be keyed.
 
-An excerpt is demodulated as frequency-shift, on-off and phase keying, each with filters of several lengths.
-Only the right kind gives edges that lie a whole number of chips apart.
+An excerpt is demodulated as frequency-shift, on-off and phase keying, each with filters of several widths and
+lengths. Only the right kind gives edges that lie a whole number of chips apart.
 """
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trainbus.discovery.baseband import Downconverted, carrier_is_on, downconverted, two_levels
 from trainbus.discovery.evidence import Fixed
+from trainbus.discovery.interference import without_lines
 from trainbus.discovery.spectrum import Band
 from trainbus.discovery.timing import LEAST_FIT, Timing, find_timing
-from trainbus.dsp.blocks import TINY, Baseband, Flags, Floats, Samples, power_of
-from trainbus.dsp.channels import band_passes
-from trainbus.dsp.decimate import Polyphase, low_pass
-from trainbus.dsp.keying import LevelDetector, carrier_of, crossings, smooth, turned
-from trainbus.dsp.slicer import Edges
+from trainbus.dsp.blocks import TINY, Baseband, Flags, Floats, Samples
+from trainbus.dsp.keying import carrier_of, crossings, smooth, turned
 from trainbus.events import Channel
 from trainbus.profile.schema import Zws
 from trainbus.profile.types import Keying
 
 _KINDS: tuple[Keying, ...] = ("fsk", "ook", "psk")
-_EXCERPT = 1 << 17
+_EXCERPT = 1 << 16
 """The length of the excerpt, in baseband samples."""
-_OVERSAMPLING = 6
+_OVERSAMPLING = 7
 """The excerpt's sample rate over the width of its band."""
-_EXCERPT_REACH = 0.7
-"""In widths of the band: how far the excerpt's filter reaches to either side of the centre."""
-_FILTER_LENGTHS = (2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
+_EXCERPT_REACHES = (0.55, 1.1)
+"""In widths of the band: how far the excerpt's filter reaches to either side of the centre. The narrow one keeps
+interference out. The wide one is for data with long runs, whose band looks narrower than it is."""
+_ROUGH_EXCERPTS = 3
+_WIDEST_REACH = 11_000.0
+_FILTER_LENGTHS = (3, 5, 8, 12, 18, 27, 40, 60)
 """In baseband samples. Each is about 1.5 times the last, so that one of them suits any chip time."""
 _SHORTEST_CHIP, _LONGEST_CHIP = 0.8, 5
 """In filter lengths: the chip times for which a filter is trusted."""
-_PHASE_AVERAGE = 40
-"""In filter lengths: the time over which the phase of a carrier is averaged."""
-_LEAST_EXCERPT_FIT = 0.6 * LEAST_FIT
-"""The trial filters are cruder than the receiver that follows, so the excerpt may fit worse."""
-_FULL_DIP, _NO_DIP = 0.5, 0.9
+_PHASE_AVERAGE, _GATE_AVERAGE = 40, 6
+"""In filter lengths: the times over which the phase of a carrier, and its power, are averaged."""
+_LEAST_EXCERPT_FIT = 0.45 * LEAST_FIT
+"""The trial filters are cruder than the demodulator that follows, so the excerpt may fit worse."""
+_FULL_DIP, _NO_DIP = 0.45, 0.9
 """The envelope where it should fall, as a share of its height. Between these, a fit counts in part."""
-_CARRIER_OFF = 0.3
-"""An FSK carrier counts as switched off below this share of its usual power."""
-_SIDEBAND_REACH = 2.8
+_SIDEBAND_REACH = 2.0
 """In chip rates: how far beyond a tone the sidebands are kept."""
-_SPUR_FLOOR = 1e-4
-"""Below this share of the mean power, a baseband sample holds only spurs of other signals."""
-_FILTER_SPAN, _FILTER_BETA = 24, 7
-"""The length of the band-pass filter in baseband samples, and the beta of its Kaiser window."""
-_FILTER_ROWS, _BLOCK = 256, 1 << 21
-"""How much is filtered at a time. These bound the memory, and do not change the result."""
-_THRESHOLD_SAMPLES, _THRESHOLD_ROUNDS = 8192, 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,8 +53,6 @@ class Carrier:
     shift: float
     """From the carrier to either tone. 0 unless the kind is `fsk`."""
     timing: Timing
-    rival_fit: float
-    """The best fit of another kind of keying."""
 
     @property
     def reach(self) -> float:
@@ -74,148 +64,121 @@ class Carrier:
         return min(among, key=lambda channel: abs(zws.channel(channel).carrier - self.frequency))
 
 
-@dataclass(frozen=True, slots=True)
-class _Downconverted:
-    """One band of the waveform, moved to 0 Hz and sampled at a lower rate."""
-
-    baseband: Baseband
-    rate: float
-    noise_bandwidth: float
-
-
 @dataclass(frozen=True, slots=True, eq=False)
 class _Trial:
     """The edges that one kind of keying and one filter give for the excerpt."""
 
+    excerpt: Downconverted
     timing: Timing
     edges: Floats
     """In baseband samples."""
     rising: Flags
+    counted: Flags
+    """For each run, whether the carrier was on throughout."""
+
+    @property
+    def per_chip(self) -> float:
+        return self.timing.chip_time * self.excerpt.rate
 
 
-def find_carrier(samples: Samples, rate: float, band: Band, fixed: Fixed) -> Carrier | None:
-    """The keyed carrier in `band`. `None` if no kind of keying gives edges that carry data."""
-    excerpt = _excerpt(samples, rate, band)
-    trials: dict[Keying, _Trial] = {}
-    for kind in _KINDS:
-        if fixed.allows("zws.modulation.kind", kind) and (trial := _best_trial(kind, excerpt)):
-            trials[kind] = trial
-    if not trials:
-        return None
-    kind, *rivals = sorted(trials, key=lambda kind: -trials[kind].timing.assured_fit)
-    best = trials[kind]
-    if best.timing.fit < _LEAST_EXCERPT_FIT:
-        return None
-    rival_fit = trials[rivals[0]].timing.fit if rivals else 0.0
-    if kind != "fsk":
-        frequency = band.centre + carrier_of(excerpt.baseband) * excerpt.rate
-        return Carrier(kind, frequency, 0.0, best.timing, rival_fit)
-    low, high = _tone(excerpt, best, ~best.rising), _tone(excerpt, best, best.rising)
-    return Carrier(kind, band.centre + (low + high) / 2, abs(high - low) / 2, best.timing, rival_fit)
+def possible_carriers(samples: Samples, rate: float, band: Band, fixed: Fixed, rough: bool) -> list[Carrier]:
+    """The best reading of `band` under each kind of keying whose edges carry data, the best fit first.
+
+    On a `rough` line, more excerpts are tried, with and without their interference.
+    """
+    excerpts = [_excerpt(samples, rate, band, reach, band.busiest) for reach in _EXCERPT_REACHES]
+    if rough:
+        middles = np.linspace(0, len(samples), 2 * _ROUGH_EXCERPTS + 1)[1::2].astype(np.int64).tolist()
+        elsewhere = [_excerpt(samples, rate, band, _EXCERPT_REACHES[0], middle) for middle in middles]
+        excerpts = [*map(without_lines, [excerpts[0], *elsewhere]), *elsewhere]
+        if band.core != (band.low, band.high):
+            core = replace(band, low=band.core[0], high=band.core[1])
+            excerpts += [_excerpt(samples, rate, core, reach, band.busiest) for reach in _EXCERPT_REACHES]
+    carriers = []
+    for kind in (kind for kind in _KINDS if fixed.allows("zws.modulation.kind", kind)):
+        trials = [trial for excerpt in excerpts for trial in _trials(kind, excerpt)]
+        best = max(trials, key=lambda trial: trial.timing.assured_fit, default=None)
+        if best and best.timing.fit >= _LEAST_EXCERPT_FIT:
+            carriers.append(_carrier(kind, best))
+    return sorted(carriers, key=lambda carrier: -carrier.timing.assured_fit)
 
 
-def demodulate(samples: Samples, rate: float, carrier: Carrier) -> Edges:
-    """The edges of `carrier` in the whole recording. Level 1 is the high tone, or the carrier switched on."""
-    chip_rate = 1 / carrier.timing.chip_time
-    # The detector needs eight samples to a chip, and the filter some room beyond twice its reach.
-    lowest_rate = max(8 * chip_rate, 2.4 * carrier.reach)
-    band = _downconvert(samples, rate, carrier.frequency, carrier.reach, lowest_rate)
-    detector = LevelDetector(carrier.kind, band.rate, chip_rate, 0.0, carrier.shift, band.noise_bandwidth)
-    flush = np.zeros(math.ceil(detector.reach * band.rate), np.complex64)
-    baseband = np.concatenate([band.baseband, flush])
-    floor = np.full(len(baseband), _SPUR_FLOOR * power_of(band.baseband).mean(), np.float32)
-    edges = [piece.edges for piece in detector.feed(baseband, floor)]
-    times = np.concatenate([part.times for part in edges])
-    levels = np.concatenate([part.levels for part in edges])
-    return Edges(times, levels, len(samples) / rate)
+def runs_with_carrier(edges: Floats, on: Flags) -> Flags:
+    """For each run between two `edges`, which are in samples, whether the carrier is `on` throughout."""
+    samples_off = np.cumsum(~on)[edges.astype(np.int64).clip(0, len(on) - 1)]
+    throughout: Flags = np.diff(samples_off) == 0
+    return throughout
 
 
-def _excerpt(samples: Samples, rate: float, band: Band) -> _Downconverted:
-    """The band, around the time at which it is busiest."""
+def _excerpt(samples: Samples, rate: float, band: Band, reach: float, middle: int) -> Downconverted:
+    """The band, around the sample `middle`."""
     width = band.high - band.low
     lowest_rate = _OVERSAMPLING * width
-    length = int(_EXCERPT * max(rate / lowest_rate, 1))
-    first = max(min(band.busiest - length // 2, len(samples) - length), 0)
-    return _downconvert(
-        samples[first : first + length], rate, band.centre, _EXCERPT_REACH * width, lowest_rate
-    )
+    length = _EXCERPT * max(int(rate / lowest_rate), 1)
+    first = max(min(middle - length // 2, len(samples) - length), 0)
+    reach = min(reach * width, _WIDEST_REACH)
+    return downconverted(samples[first : first + length], rate, band.centre, reach, lowest_rate)
 
 
-def _downconvert(
-    samples: Samples, rate: float, centre: float, reach: float, lowest_rate: float
-) -> _Downconverted:
-    """What lies within `reach` of `centre`, at a sample rate of `lowest_rate` or a little more."""
-    factor = max(int(rate / lowest_rate), 1)
-    # The pass band must stay clear of 0 Hz, and of half the old and the new sample rate.
-    below_half_rate = max(rate / 2 - centre, reach / 4)
-    reach = min(reach, 0.95 * centre, below_half_rate, 0.45 * rate / factor)
-    taps = low_pass(factor, _FILTER_SPAN, reach * factor / rate, _FILTER_BETA)
-    bank = Polyphase(band_passes(taps, [centre], rate), factor, _FILTER_ROWS)
-    blocks = [samples[first : first + _BLOCK] for first in range(0, len(samples), _BLOCK)]
-    flush = np.zeros(bank.frames.size, np.float32)
-    parts = np.concatenate([bank.apply(bank.frames.feed(block)) for block in [*blocks, flush]])
-    filtered = (parts[:, 0] + 1j * parts[:, 1]).ravel()[: len(samples) // factor]
-    noise_bandwidth = float(np.square(taps).sum()) * rate
-    return _Downconverted(turned(filtered, centre * factor / rate), rate / factor, noise_bandwidth)
+def _carrier(kind: Keying, trial: _Trial) -> Carrier:
+    excerpt = trial.excerpt
+    if kind != "fsk":
+        return Carrier(kind, excerpt.centre + carrier_of(excerpt.baseband) * excerpt.rate, 0.0, trial.timing)
+    low, high = _tone(trial, rising=False), _tone(trial, rising=True)
+    return Carrier(kind, excerpt.centre + (low + high) / 2, abs(high - low) / 2, trial.timing)
 
 
-def _best_trial(kind: Keying, excerpt: _Downconverted) -> _Trial | None:
-    """Demodulates the excerpt as `kind` with each length of filter, and keeps the edges that fit best."""
+def _trials(kind: Keying, excerpt: Downconverted) -> Iterator[_Trial]:
+    """Demodulates the excerpt as `kind` with each length of filter."""
+    baseband = excerpt.baseband
+    if kind != "fsk":
+        baseband = turned(baseband, carrier_of(baseband))
     demodulator = {"fsk": _fsk_levels, "ook": _ook_levels, "psk": _psk_levels}[kind]
-    lengths = [length for length in _FILTER_LENGTHS if _PHASE_AVERAGE * length < len(excerpt.baseband)]
-    trials = []
-    for length, soft_level in zip(lengths, demodulator(excerpt.baseband, lengths), strict=True):
-        edges, rising = crossings(soft_level)
-        timing = find_timing(edges / excerpt.rate)
-        if timing and _SHORTEST_CHIP * length < timing.chip_time * excerpt.rate < _LONGEST_CHIP * length:
-            weight = _envelope_weight(kind, excerpt, _Trial(timing, edges, rising))
-            trials.append(_Trial(replace(timing, fit=timing.fit * weight), edges, rising))
-    return max(trials, key=lambda trial: trial.timing.assured_fit, default=None)
+    for length in (length for length in _FILTER_LENGTHS if _PHASE_AVERAGE * length < len(baseband)):
+        on = (
+            np.ones(len(baseband), np.bool_)
+            if kind == "ook"
+            else carrier_is_on(baseband, _GATE_AVERAGE * length)
+        )
+        edges, rising = crossings(demodulator(baseband, length, on))
+        counted = runs_with_carrier(edges, on)
+        timing = find_timing(edges / excerpt.rate, counted=counted)
+        if (
+            timing
+            and timing.carries_data
+            and _SHORTEST_CHIP < timing.chip_time * excerpt.rate / length < _LONGEST_CHIP
+        ):
+            trial = _Trial(excerpt, timing, edges, rising, counted)
+            yield replace(trial, timing=replace(timing, fit=timing.fit * _envelope_weight(kind, trial)))
 
 
-# Each of the three demodulators gives, for each length of filter, a soft level: its sign is the line's level.
+# Each of the three demodulators gives a soft level, whose sign is the level of the line.
 
 
-def _fsk_levels(baseband: Baseband, lengths: list[int]) -> Iterator[Samples]:
-    phase_steps = baseband[1:] * baseband[:-1].conj()
-    for length in lengths:
-        mean_step = smooth(phase_steps, length)
-        power = np.abs(mean_step)
-        usual_power = np.quantile(power[::8], 0.9)
-        carrier_on = smooth(power, 4 * length) > _CARRIER_OFF * usual_power
-        frequency = np.angle(mean_step)
-        yield np.where(carrier_on, frequency - _threshold(frequency[carrier_on]), np.float32(1))
+def _fsk_levels(baseband: Baseband, length: int, on: Flags) -> Samples:
+    phase_steps = np.append(baseband[1:] * baseband[:-1].conj(), np.complex64(0))
+    # Half-way to a limiter, a strong tone pulls less at a weak one, and the clicks of noise still count less.
+    frequency = np.angle(smooth(phase_steps / (np.sqrt(np.abs(phase_steps)) + np.float32(TINY)), length))
+    return np.asarray(frequency - sum(two_levels(frequency[on])) / 2, np.float32)
 
 
-def _ook_levels(baseband: Baseband, lengths: list[int]) -> Iterator[Samples]:
-    for length in lengths:
-        envelope = smooth(np.abs(baseband), length)
-        yield envelope - _threshold(envelope)
+def _ook_levels(baseband: Baseband, length: int, _: Flags) -> Samples:
+    envelope = np.abs(smooth(baseband, length))
+    return np.asarray(envelope - sum(two_levels(envelope)) / 2, np.float32)
 
 
-def _psk_levels(baseband: Baseband, lengths: list[int]) -> Iterator[Samples]:
-    centred = turned(baseband, carrier_of(baseband))
-    for length in lengths:
-        filtered = smooth(centred, length)
-        # Squaring removes the keying, and leaves twice the carrier's phase.
-        phase = np.unwrap(np.angle(smooth(np.square(filtered), _PHASE_AVERAGE * length))) / 2
-        yield filtered.real * np.cos(phase) + filtered.imag * np.sin(phase)
+def _psk_levels(baseband: Baseband, length: int, _: Flags) -> Samples:
+    return in_phase_part(smooth(baseband, length), _PHASE_AVERAGE * length)
 
 
-def _threshold(values: Samples) -> float:
-    """The value halfway between two levels, of which one may be much the rarer."""
-    if not len(values):
-        return 0.0
-    values = values[:: len(values) // _THRESHOLD_SAMPLES + 1]
-    middle = float(np.quantile(values, [0.02, 0.98]).mean())
-    for _ in range(_THRESHOLD_ROUNDS):
-        above = values > middle
-        if above.any() and not above.all():
-            middle = float(np.median(values[above]) + np.median(values[~above])) / 2
-    return middle
+def in_phase_part(filtered: Baseband, averaged: float) -> Samples:
+    """The soft level of phase keying, against a phase that is `averaged` over so many samples."""
+    # Squaring removes the keying, and leaves twice the carrier's phase.
+    phase = np.unwrap(np.angle(smooth(np.square(filtered), averaged))) / 2
+    return np.asarray(filtered.real * np.cos(phase) + filtered.imag * np.sin(phase), np.float32)
 
 
-def _envelope_weight(kind: Keying, excerpt: _Downconverted, trial: _Trial) -> float:
+def _envelope_weight(kind: Keying, trial: _Trial) -> float:
     """From 0 to 1: how far the envelope behaves as `kind` demands.
 
     FSK can pass for the other kinds, because a filter's slope turns it into amplitude and a small shift looks
@@ -224,33 +187,30 @@ def _envelope_weight(kind: Keying, excerpt: _Downconverted, trial: _Trial) -> fl
     """
     if kind == "fsk":
         return 1.0
-    per_chip = trial.timing.chip_time * excerpt.rate
-    envelope = np.abs(smooth(excerpt.baseband, per_chip / 4))
-    behind_edges = envelope.take((trial.edges + per_chip / 2).astype(np.int64), mode="clip")
+    envelope = np.abs(smooth(trial.excerpt.baseband, trial.per_chip / 4))
+    edges, rising = trial.edges[:-1][trial.counted], trial.rising[:-1][trial.counted]
+    behind_edges = envelope.take((edges + trial.per_chip / 2).astype(np.int64), mode="clip")
     if kind == "ook":
-        dips, heights = behind_edges[~trial.rising], behind_edges[trial.rising]
+        dips, heights = behind_edges[~rising], behind_edges[rising]
     else:
-        dips, heights = envelope[trial.edges.astype(np.int64)], behind_edges
+        dips, heights = envelope[edges.astype(np.int64)], behind_edges
     depth = np.median(dips) / (np.median(heights) + TINY)
     return float(np.interp(depth, (_FULL_DIP, _NO_DIP), (1, 0)))
 
 
-def _tone(excerpt: _Downconverted, trial: _Trial, chosen: Flags) -> float:
-    """The frequency, relative to the band's centre, in the runs that begin at the `chosen` edges."""
-    edges = trial.edges
-    per_chip = trial.timing.chip_time * excerpt.rate
+def _tone(trial: _Trial, rising: bool) -> float:
+    """The frequency, relative to the band's centre, in the runs that begin with a rising or a falling edge."""
+    edges, baseband, per_chip = trial.edges, trial.excerpt.baseband, trial.per_chip
     settling = per_chip / 5
-    positions = np.arange(len(excerpt.baseband))
+    positions = np.arange(len(baseband))
     run = (edges.searchsorted(positions) - 1).clip(0, len(edges) - 2)
+    chosen = (trial.rising[:-1] == rising) & trial.counted
     inside = chosen[run] & (positions > edges[run] + settling) & (positions < edges[run + 1] - settling)
-    tone = excerpt.baseband * inside
+    tone = baseband * inside
     cycles_per_sample = 0.0
     # Each longer lag is more exact, and the shorter one before it says how many whole cycles it spans.
-    for lag in (1, math.ceil(per_chip / 3), math.ceil(per_chip)):
-        same_run = run[lag:] == run[:-lag]
-        usable_pairs = np.count_nonzero(same_run & inside[lag:] & inside[:-lag])
-        if usable_pairs > 4 * per_chip:
-            rotation = np.vdot(tone[:-lag] * same_run, tone[lag:])
-            unexplained = rotation * np.exp(-2j * np.pi * cycles_per_sample * lag)
-            cycles_per_sample += float(np.angle(unexplained)) / (2 * np.pi * lag)
-    return cycles_per_sample * excerpt.rate
+    for lag in (1, int(np.ceil(per_chip / 6)), int(np.ceil(per_chip / 2))):
+        rotation = np.vdot(tone[:-lag] * (run[lag:] == run[:-lag]), tone[lag:])
+        unexplained = rotation * np.exp(-2j * np.pi * cycles_per_sample * lag)
+        cycles_per_sample += float(np.angle(unexplained)) / (2 * np.pi * lag)
+    return cycles_per_sample * trial.excerpt.rate

@@ -10,7 +10,7 @@ import numpy as np
 
 from trainbus.discovery.algebra import rank
 from trainbus.discovery.evidence import Fixed
-from trainbus.discovery.stream import MOST_ERRORS, Stream
+from trainbus.discovery.stream import Stream
 from trainbus.dsp.blocks import Floats, Indices
 from trainbus.dsp.chips import Bits
 from trainbus.profile.schema import Character
@@ -26,6 +26,8 @@ _LEAD_IN = 16
 _FEW_CHARACTERS = 24
 _MOST_ERRORS_OF_FEW = 0.4
 """Among a few characters, even this share of errors does not rule a format out."""
+_MOST_ERRORS_WHEN_ROUGH = 0.15
+"""A format with up to this share of errors is still searched for frames, though it does not convince alone."""
 _ERRORS_UNTIL_IN_STEP = 4
 """A UART makes about so many errors before it falls in step, when a recording begins inside a frame."""
 _AS_GOOD_FACTOR, _AS_GOOD_MARGIN = 1.3, 0.003
@@ -54,7 +56,7 @@ def best_fit(bits: Bits, fixed: Fixed) -> Fit | None:
     least = min(errors.values(), default=1.0)
     count = len(_start_bits(bits, 8)) or 1
     few = count <= _FEW_CHARACTERS
-    tolerated = _MOST_ERRORS_OF_FEW if few else MOST_ERRORS + _ERRORS_UNTIL_IN_STEP / count
+    tolerated = _MOST_ERRORS_OF_FEW if few else _MOST_ERRORS_WHEN_ROUGH + _ERRORS_UNTIL_IN_STEP / count
     if least > tolerated:
         return None
 
@@ -73,6 +75,7 @@ def best_fit(bits: Bits, fixed: Fixed) -> Fit | None:
 def read_characters(stream: Stream, inner_bits: int, fixed: Fixed) -> Stream:
     """The characters in a stream of bits, with their parity and their stop bits worked out."""
     assert stream.times is not None
+    assert stream.first_chips is not None
     starts = _start_bits(stream.symbols, inner_bits)
     stops = starts + inner_bits + 1
     inner = _inner(stream.symbols, starts, inner_bits)
@@ -90,6 +93,8 @@ def read_characters(stream: Stream, inner_bits: int, fixed: Fixed) -> Stream:
         stream,
         symbols=(values % (1 << data_bits)).astype(np.uint8),
         times=stream.times[stops],
+        first_chips=stream.first_chips[starts],
+        legal=None,
         synchronous=False,
         character=Character(framing="start-stop", data_bits=data_bits, parity=parity, stop_bits=stop_bits),
         last_bit_may_be_parity=parity == "none" and odd_share in (0, 1),
@@ -156,7 +161,7 @@ def _likeliest_parity(values: Indices, odd_share: float, inner_bits: int, fixed:
     varied = rank(np.unique(values ^ values[0]).tolist()) >= min(_PARITY_RANK, inner_bits - 1)
     if "none" in allowed and not varied:
         return "none"
-    scores = {"even": 1 - odd_share, "odd": odd_share, "none": 1 - MOST_ERRORS}
+    scores = {"even": 1 - odd_share, "odd": odd_share, "none": 1 - _MOST_ERRORS_WHEN_ROUGH}
     return max(allowed, key=lambda parity: scores[parity])
 
 

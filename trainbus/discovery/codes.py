@@ -41,22 +41,37 @@ _CATALOGUE_SHARE = 1 / 3
 """A catalogued polynomial is proposed if it divides this share of so many codewords. Damage spoils others."""
 
 
-def propose_checks(groups: Sequence[Group], block: int, fixed: Fixed, only_sums: bool) -> Iterator[Check]:
-    """The codes that fit `groups` and agree with the fixed values, the simplest first."""
+def propose_checks(
+    groups: Sequence[Group], block: int, fixed: Fixed, only_sums: bool, known: Sequence[Check] = ()
+) -> Iterator[Check]:
+    """The codes that fit `groups` and agree with the fixed values: those `known`, and then the simplest first."""
     groups = [_thinned(group) for group in groups if group.samples]
     if not groups:
         return
-    for bare in _without_constants(groups, replace(_TEMPLATE, block=block), fixed, only_sums):
-        for check in with_constants(bare, groups, fixed):
+    if not groups[0].code_size:
+        if not only_sums and fixed.allows("zws.check.kind", "none"):
+            yield replace(_TEMPLATE, kind="none", width=0)
+        return
+    size, covered = groups[0].code_size, groups[0].covered_size
+    hints = [bare(check) for check in known if check.block == block and check.size(covered) == size]
+    proposed = _without_constants(groups, replace(_TEMPLATE, block=block), fixed, only_sums)
+    for without_constants in dict.fromkeys([*([] if only_sums else hints), *proposed]):
+        for check in with_constants(without_constants, groups, fixed):
             if fixed.allows_all("zws.check", used_keys(check)):
                 yield check
                 break
 
 
+def bare(check: Check) -> Check:
+    """The kind of code and its polynomial, without the constants, which depend on the start and the polarity."""
+    keys = used_keys(check).keys() - {"init", "covers"} - (set() if check.kind == "sum" else {"xor_out"})
+    return replace(_TEMPLATE, **{key: getattr(check, key) for key in keys})
+
+
 def used_keys(check: Check) -> dict[str, object]:
     """The keys of `zws.check` that mean something for this kind of code, with their values."""
     names = {"kind", "width", "block"}
-    if check.kind != "unsolved":
+    if check.kind not in ("unsolved", "none"):
         names |= {"xor_out", "covers"}
     if check.kind in ("crc", "sum"):
         names.add("init")

@@ -3,6 +3,7 @@
 A third of the different frames is held out of the search for this.
 """
 
+import itertools
 import random
 from collections import Counter
 from collections.abc import Sequence
@@ -12,10 +13,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from trainbus.discovery.algebra import rank
-from trainbus.discovery.codes import propose_checks, used_keys
-from trainbus.discovery.constants import Group
+from trainbus.discovery.catalogue import name_of
+from trainbus.discovery.codes import bare, propose_checks, used_keys
+from trainbus.discovery.constants import Group, unusualness
 from trainbus.discovery.evidence import Fixed
-from trainbus.discovery.layouts import MIRROR, Order, Placement
+from trainbus.discovery.placement import MIRROR, Order, Placement
+from trainbus.discovery.shapes import Span
 from trainbus.dsp.blocks import Flags
 from trainbus.profile.schema import Check, Zws
 from trainbus.zws.check import byte_order, check_function
@@ -25,11 +28,17 @@ FEWEST_HELD_OUT = 6
 """So many different frames that were held out must pass, to confirm a code."""
 LEAST_RANK = 8
 """The frames that pass must differ in so many independent ways, to confirm a code."""
+_LEAST_RANK_WHEN_KNOWN = 4
+"""With constants of its own, any code fits frames that hardly differ, even the code of the other channel."""
+_LEAST_RANK_WITH_A_NAME = 5
+"""A CRC that has even the constants of the catalogue was not fitted to the frames, and so needs less."""
 
-_LEAST_PASSING = 0.75
-"""The share of each channel's frames that must pass."""
+_LEAST_PASSING, _LEAST_PASSING_WHEN_ROUGH = 0.75, 0.2
+"""The share of each channel's frames that must pass. Fewer will do only as far as damage explains the rest."""
+_LEAST_PASSING_UNDAMAGED = 0.55
+"""It does explain them if this share passes of the frames whose constant bits are all right."""
 _MOST_RECURRING, _RECURRING_BY_CHANCE = 0.01, 2
-"""Damage does not repeat itself. So only this share of the frames, and so many more, may fail alike."""
+"""Damage does not repeat itself. So only this share of the frames, and so many more, may fail as a neighbour."""
 _FINGERPRINT_FRAMES = 8
 
 
@@ -41,6 +50,8 @@ class Solution:
     msb_first: bool
     passing: list[Flags]
     """For each channel, which of its frames pass."""
+    is_known: bool
+    """The code was proven on the other channel or in an earlier recording, or the user has fixed it."""
     held_out: int
     """How many different frames were kept out of the search."""
     held_out_passing: int
@@ -55,35 +66,52 @@ class Solution:
 
     @property
     def confirmed(self) -> bool:
-        enough_pass = self.held_out_passing >= max(FEWEST_HELD_OUT, self.held_out / 2)
-        return enough_pass and self.rank >= LEAST_RANK
+        enough_pass = self.held_out_passing >= max(FEWEST_HELD_OUT, self.held_out / 5)
+        is_a_long_named_crc = self.check.width >= 16 and bool(name_of(self.check))
+        return enough_pass and self.rank >= (_LEAST_RANK_WITH_A_NAME if is_a_long_named_crc else LEAST_RANK)
+
+    @property
+    def has_usual_constants(self) -> bool:
+        return unusualness(self.check) in ((False, 0), (False, 1), (True, 0))
+
+    @property
+    def is_proven(self) -> bool:
+        return self.confirmed or self.is_known
 
 
-def solutions(placements: Sequence[Placement], zws: Zws, fixed: Fixed) -> list[Solution]:
-    """Every code that the frames do not contradict. The profile's own comes first, if it is one of them."""
-    common = placements[0].format
-    starts = start_patterns(placements)
+def solutions(
+    placements: Sequence[Placement], zws: Zws, fixed: Fixed, known: Sequence[Check] = ()
+) -> list[Solution]:
+    """Every code that the frames do not contradict. The profile's own comes first, if it is one of them.
+
+    The placements must have one shape, order and length of header. `known` are codes that only need to fit.
+    """
+    first = placements[0]
     found = []
-    for attempt, msb_first in enumerate(_bit_orders(common.order, zws, fixed)):
-        channels = [
-            _Frames(placement, start, msb_first) for placement, start in zip(placements, starts, strict=True)
-        ]
-        groups = [group for frames in channels for group in frames.groups()]
-        # In the other bit order a CRC, an XOR or a repeat is again one of its kind. Only a sum is new there.
-        checks = list(propose_checks(groups, common.shape.block, fixed, only_sums=attempt > 0))
-        own = replace(zws.check, block=common.shape.block)
-        if attempt == 0 and own.kind != "unsolved" and fixed.allows_all("zws.check", used_keys(own)):
-            checks.insert(0, own)
-        found += [solution for check in checks if (solution := _judge(check, channels, msb_first))]
+    for attempt, msb_first in enumerate(_bit_orders(first.order, zws, fixed)):
+        for covers_header in (True, False) if first.header else (False,):
+            channels = [_Frames(placement, msb_first, covers_header) for placement in placements]
+            groups = [group for frames in channels for group in frames.groups()]
+            # In the other bit order a CRC, an XOR or a repeat is again one of its kind. Only a sum is new there.
+            checks = list(propose_checks(groups, first.shape.block, fixed, attempt > 0, known))
+            own = replace(zws.check, block=first.shape.block)
+            if (
+                attempt == 0
+                and own.kind not in ("unsolved", "none")
+                and fixed.allows_all("zws.check", used_keys(own))
+            ):
+                checks.insert(0, own)
+            for check in checks:
+                if solution := _judge(
+                    _as_the_profile_has_it(check, covers_header), channels, msb_first, known
+                ):
+                    found.append(solution)
     return found
 
 
-def start_patterns(placements: Sequence[Placement]) -> list[bytes]:
-    """The start patterns in wire bytes, made equally long: a shorter one began with what looks like idle."""
-    size = max(len(placement.start) for placement in placements)
-    return [
-        placement.start.rjust(size, b"\xff" if placement.format.idle else b"\0") for placement in placements
-    ]
+def _as_the_profile_has_it(check: Check, covers_header: bool) -> Check:
+    """To the search, a header that the code covers is only the first of the data."""
+    return replace(check, covers="header-and-data") if covers_header and check.covers == "data" else check
 
 
 def natural_msb_first(order: Order, zws: Zws) -> bool:
@@ -112,33 +140,40 @@ def _bit_orders(order: Order, zws: Zws, fixed: Fixed) -> list[bool]:
 class _Frames:
     """Holds the frames of one channel as a check code sees them, and knows which of them are held out."""
 
-    def __init__(self, placement: Placement, start: bytes, msb_first: bool) -> None:
+    def __init__(self, placement: Placement, msb_first: bool, covers_header: bool) -> None:
         self._mirror = MIRRORED if msb_first else None
-        self._start = start.translate(self._mirror)
-        self._spans = placement.spans
+        self._header = len(placement.header)
+        self._covers_header = covers_header or not self._header
+        self._start = placement.start.translate(self._mirror) if self._covers_header else b""
+        spans = [Span(*(place + self._header for place in span)) for span in placement.spans]
+        self._spans = [spans[0]._replace(begin=0), *spans[1:]] if covers_header else spans
         self.bodies = [bytes(body) for body in (MIRROR[placement.body] if msb_first else placement.body)]
+        self.seems_undamaged = placement.stack.seems_undamaged
         self.counts = Counter(self.bodies)
+        self._undamaged = Counter(itertools.compress(self.bodies, self.seems_undamaged))
         self.held_out = set(list(self.counts)[2::3])
 
     def groups(self) -> list[Group]:
-        """The samples of each block, from the frames that are not held out."""
+        """The samples of each block, from the frames that seem undamaged and are not held out."""
         groups = []
-        for begin, code, end in self._spans:
+        for number, (begin, code, end) in enumerate(self._spans):
             samples: Counter[tuple[bytes, bytes]] = Counter()
-            for body, count in self.counts.items():
+            for body, count in self._undamaged.items():
                 if body not in self.held_out:
                     samples[body[begin:code], body[code:end]] += count
-            groups.append(Group(self._start if begin == 0 else b"", samples))
+            groups.append(Group(b"" if number else self._start, samples))
         return groups
 
     def has_room_for(self, check: Check) -> bool:
+        if self._header and self._covers_header == (check.covers == "data"):
+            return False
         return all(check.size(span.covered_size) == span.code_size for span in self._spans)
 
     def with_codes(self, check: Check, body: bytes) -> bytes:
         """`body` with the check codes that it should have."""
         compute, order = check_function(check), byte_order(check)
         before = self._start if check.covers == "start-and-data" else b""
-        coded = b""
+        coded = body[: self._spans[0].begin]
         for begin, code, end in self._spans:
             coded += body[begin:code] + compute(before + body[begin:code]).to_bytes(end - code, order)
             before = b""
@@ -150,7 +185,9 @@ class _Frames:
         return self.with_codes(check, body).translate(self._mirror)
 
 
-def _judge(check: Check, channels: Sequence[_Frames], msb_first: bool) -> Solution | None:
+def _judge(
+    check: Check, channels: Sequence[_Frames], msb_first: bool, known: Sequence[Check]
+) -> Solution | None:
     """The evidence for `check`. `None` if the frames contradict it."""
     if not all(frames.has_room_for(check) for frames in channels):
         return None
@@ -160,25 +197,38 @@ def _judge(check: Check, channels: Sequence[_Frames], msb_first: bool) -> Soluti
         valid = {
             body: int.from_bytes(body) for body in frames.counts if frames.with_codes(check, body) == body
         }
-        passing.append(np.array([body in valid for body in frames.bodies]))
-        if passing[-1].mean() < _LEAST_PASSING:
+        bodies = frames.bodies
+        passing.append(np.array([body in valid for body in bodies]))
+        if not _enough_pass(passing[-1], frames.seems_undamaged):
             return None
         reference = next(iter(valid.values()))
         differences += [number ^ reference for number in valid.values()]
         held_out_passing += len(frames.held_out & valid.keys())
-        recurring_failures += sum(count - 1 for body, count in frames.counts.items() if body not in valid)
+        failing = np.flatnonzero(~passing[-1]).tolist()
+        recurring_failures += sum(bodies[index] in bodies[max(index - 2, 0) : index] for index in failing)
     total = sum(len(frames.bodies) for frames in channels)
     if recurring_failures > _RECURRING_BY_CHANCE + _MOST_RECURRING * total:
         return None
-    rng = random.Random(0)
+    rng, ways = random.Random(0), rank(differences)
     return Solution(
         check,
         msb_first,
         passing,
+        is_known=check in known or (ways >= _LEAST_RANK_WHEN_KNOWN and bare(check) in map(bare, known)),
         held_out=sum(len(frames.held_out) for frames in channels),
         held_out_passing=held_out_passing,
-        rank=rank(differences),
+        rank=ways,
         fingerprint=tuple(
             frames.random_body(check, rng) for _ in range(_FINGERPRINT_FRAMES) for frames in channels
         ),
     )
+
+
+def _enough_pass(passing: Flags, seems_undamaged: Flags) -> bool:
+    """A code that holds for only some of the data fails in frames that show no other sign of damage."""
+    if passing.mean() >= _LEAST_PASSING:
+        return True
+    damaged_share = 1 - seems_undamaged.mean()
+    passing_of_undamaged = passing[seems_undamaged].sum() / max(seems_undamaged.sum(), 1)
+    explained = passing_of_undamaged >= max(1 - 1.5 * damaged_share, _LEAST_PASSING_UNDAMAGED)
+    return bool(explained and passing.mean() >= _LEAST_PASSING_WHEN_ROUGH)

@@ -16,7 +16,7 @@ from trainbus.discovery.evidence import Fixed
 from trainbus.profile.schema import Check
 from trainbus.zws.check import byte_order, check_function, reflected
 
-_MAJORITY = 0.6
+_MAJORITY = 0.5
 """The share of a block's samples that must agree on its residue."""
 
 
@@ -61,10 +61,10 @@ def with_constants(bare: Check, groups: Sequence[Group], fixed: Fixed) -> list[C
                 found.append(replace(check, init=residues.pop()))
             else:
                 found.append(replace(check, xor_out=residues.pop()))
-    return sorted(found, key=_unusualness)
+    return sorted(found, key=unusualness)
 
 
-def _unusualness(check: Check) -> tuple[bool, int]:
+def unusualness(check: Check) -> tuple[bool, int]:
     """A code with a name is the most usual. After that, constants of all zeros or all ones are."""
     all_ones = (1 << check.width) - 1
     odd_constants = [constant for constant in (check.init, check.xor_out) if constant not in (0, all_ones)]

@@ -8,8 +8,9 @@ Stage: TypeAlias = Literal["spectrum", "bits", "frames", "check code", "meaning"
 Confidence: TypeAlias = Literal["confirmed", "likely", "guess", "fixed"]
 """How sure a value is.
 
-- `confirmed`: frames that were kept out of the search pass their check code under this value.
-- `likely`: its own evidence is clear, but no check code vouches for it.
+- `confirmed`: frames that were kept out of the search pass their check code under this value, and every
+  reading with another value was tried and fails.
+- `likely`: its own evidence is clear, but rests on what is usual and not on proof.
 - `guess`: it is no measurement, but frames cannot be shown without some value.
 - `fixed`: the user gave it.
 """
@@ -52,6 +53,14 @@ class Report:
     """A check code explains the frames."""
     inverted: bool = False
     """A logic signal is upside down. A profile cannot say that, so the user must give `--invert`."""
+    guessed: list[str] = field(default_factory=list)
+    """The keys for polarity, order and channel that are guesses. The profile cannot transmit until they are fixed."""
+    extends: str | None = None
+    """A built-in profile that must take the place of the base, because the base's signals do not fit."""
+    unlocks: bool = False
+    """The base profile lists guesses, so the new one must state its own list even if that is empty."""
+    synthetic: bool = False
+    """The recording was made by a program, so nothing in it is a measurement of a train."""
 
     def add(self, stage: Stage, key: str, value: Any, confidence: Confidence, evidence: str = "") -> None:
         """Records a value. One that the user has fixed stays, and its evidence tells of any disagreement."""
@@ -62,4 +71,5 @@ class Report:
         self.values[key] = Value(stage, key, value, confidence, evidence)
 
     def remark(self, stage: Stage, text: str) -> None:
-        self.remarks.append((stage, text))
+        if (stage, text) not in self.remarks:
+            self.remarks.append((stage, text))

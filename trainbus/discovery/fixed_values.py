@@ -20,7 +20,7 @@ def fixed_in(profile: Profile) -> Fixed:
     """The values in the user's own files, except those that an earlier discovery wrote there."""
     fixed = Fixed()
     for fact in profile.facts.values():
-        if fact.file not in BUILT_IN and not fact.source.startswith(DISCOVERED):
+        if fact.file not in BUILT_IN and fact.key != "zws.guessed" and not fact.source.startswith(DISCOVERED):
             fixed[fact.key] = _as_the_schema_spells(profile, fact)
     return fixed
 
@@ -29,11 +29,11 @@ def with_values(base: Profile, given: Mapping[str, Any]) -> tuple[Profile, Fixed
     """`base` with the values `given` by dotted key, and those values as the schema spells them.
 
     They need not yet agree with the values that discovery will replace: a lower baud rate may need a longer
-    cycle, and a start pattern needs another of its length. So they are validated beside stand-ins for those.
+    cycle, and an empty start pattern needs a gap. So they are validated beside stand-ins for those.
     """
     if not given:
         return base, Fixed()
-    document = _nested({**_stand_ins(base, given), **given})
+    document = nested({**_stand_ins(base, given), **given})
     profile = build_profile([*base.layers, Layer("--set", document)])
     fixed = Fixed(given)
     for key in given.keys() & profile.facts.keys():
@@ -52,10 +52,10 @@ def _stand_ins(base: Profile, given: Mapping[str, Any]) -> dict[str, Any]:
         if "zws.link.cycle" in given:
             values["zws.baud"] = _HIGHEST_BAUD
 
-    for key in ("zws.command.start", "zws.status.start"):
-        if key in given:
-            values["zws.command.start"] = values["zws.status.start"] = given[key]
-            values["zws.frame.shared_start"] = "command"
+    if "zws.command.start" in given or "zws.status.start" in given:
+        values["zws.frame.shared_start"] = "command"
+        if "zws.frame.flags" not in given:
+            values["zws.frame.gap"] = 1
 
     width = 8 if given.get("zws.check.kind") in ("xor", "repeat") else given.get("zws.check.width")
     if width not in (None, base.zws.check.width):
@@ -79,12 +79,11 @@ def _without_stand_ins(zws: Zws, base: Zws, fixed: Fixed) -> Zws:
         zws,
         baud=fixed.get("zws.baud", base.baud),
         link=link,
-        command=replace_fields(zws.command, start=fixed.get("zws.command.start", base.command.start)),
-        status=replace_fields(zws.status, start=fixed.get("zws.status.start", base.status.start)),
+        frame=replace_fields(zws.frame, gap=fixed.get("zws.frame.gap", base.frame.gap)),
     )
 
 
-def _nested(values: Mapping[str, Any]) -> dict[str, Any]:
+def nested(values: Mapping[str, Any]) -> dict[str, Any]:
     """Values by dotted key as nested tables, as a parsed file has them."""
     document: dict[str, Any] = {}
     for key, value in values.items():

@@ -18,3 +18,9 @@ class Line:
     carrier: Carrier | None = None
     channel: Channel | None = None
     """The channel that it carries, if the user has fixed a carrier near its own."""
+    explained: float = 1.0
+    """The share of the power near its carrier that its chips account for."""
+    rival_score: float = 0.0
+    """How well another kind of keying did, as a share of how well this one did."""
+    port: str = ""
+    """The name under which its bytes were received."""

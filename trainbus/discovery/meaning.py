@@ -8,6 +8,7 @@ Bits are numbered through the whole data from 0, so bit 1 of word 2 has the numb
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _FLAG_IS_SET = 0.2
 _UNASSIGNED_BIT_IS_SET = 0.05
 _RULE_IS_BROKEN = 3
 
+_MOST_CHANGES = 16.0
 _TELEGRAMS_SCORED = 400
 _FEWEST_LEVELS = 5
 """A value moves like an analog one only if it takes so many different values."""
@@ -39,6 +41,26 @@ _MARKER_SECONDS = 2.0
 """A person sets a marker up to this long before or after working a control."""
 _MOST_MARKERS = 200
 _LONGEST_NOTE = 60
+
+
+class Behaviour(NamedTuple):
+    """How unlike a channel some data look. Each field is 0 for data that behave perfectly."""
+
+    changes: float
+    """For how the data move. This is the same for their inverse."""
+    levels: float
+    """For the flags and the unassigned bits that are set."""
+    broken_rules: float
+    """The plausibility rules that a telegram breaks, in the mean."""
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether the data move as the profile's signals do. If not, their penalty says little."""
+        return self.changes < _MOST_CHANGES
+
+    @property
+    def penalty(self) -> float:
+        return self.changes + self.levels + _RULE_IS_BROKEN * self.broken_rules
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,9 +110,13 @@ class _Number:
 class Expectation:
     """Knows how the data of one channel should behave, and judges and describes recorded data by that."""
 
-    def __init__(self, profile: Profile, channel: Channel) -> None:
+    def __init__(self, profile: Profile, channel: Channel, words: int | None = None) -> None:
+        """`words` is a length other than the profile's. It must hold all the channel's signals."""
         rules = profile.zws.channel(channel)
-        self.words = profile.zws.data_size(channel)
+        self.channel, self.words = channel, words or profile.zws.data_size(channel)
+        self._profile = profile
+        self.has_signals = bool(rules.signals)
+        self.has_own_length = self.words == profile.zws.data_size(channel)
         every_bit = range(8 * self.words)
         bits_of = {name: _bit_numbers(signal) for name, signal in rules.signals.items()}
         self._names = {bit: name for name, bits in bits_of.items() for bit in bits}
@@ -115,12 +141,10 @@ class Expectation:
         self._copies = bit_pairs(rules.plausibility.copies)
         self._never_together = bit_pairs([*rules.plausibility.exclusive, *rules.plausibility.opposed])
 
-    @property
-    def has_flags(self) -> bool:
-        """Only flags, of which most are off, tell data from their inverse."""
-        return bool(self._flags)
+    def with_words(self, words: int) -> "Expectation":
+        return Expectation(self._profile, self.channel, words)
 
-    def penalty(self, data: Bits, adjacent: Flags) -> float:
+    def behaviour(self, data: Bits, adjacent: Flags) -> Behaviour:
         """How unlike this channel `data` look. `adjacent` says which telegrams directly follow the last.
 
         Analog signals should take small steps, and other bits should seldom change. Most flags should be off,
@@ -128,7 +152,7 @@ class Expectation:
         """
         rows = np.flatnonzero(adjacent)[:: len(adjacent) // _TELEGRAMS_SCORED + 1]
         if not len(rows):
-            return 0.0
+            return Behaviour(0.0, 0.0, 0.0)
         before, after = _bits(data.take(rows, axis=0)), _bits(data.take(rows + 1, axis=0))
         # Each bit's difference is -1, 0 or 1, and with its weight it gives the step of its number.
         differences = after.view(np.int8) - before.view(np.int8)
@@ -138,14 +162,16 @@ class Expectation:
         set_share = after.sum(axis=0, dtype=np.uint16) / len(rows)
         disagreeing = sum(np.count_nonzero(after[:, a] != after[:, b]) for a, b in self._copies)
         together = sum(np.count_nonzero(after[:, a] & after[:, b]) for a, b in self._never_together)
-        return float(
+        changes = (
             step_bits[: len(self._analog)].sum()
             + _RAW_STEP * step_bits[len(self._analog) :].sum()
             + _QUIET_BIT_CHANGES * changed_share[self._quiet].sum()
-            + _FLAG_IS_SET * set_share[self._flags].sum()
-            + _UNASSIGNED_BIT_IS_SET * set_share[self._unassigned].sum()
-            + _RULE_IS_BROKEN * (disagreeing + together) / len(rows)
         )
+        levels = (
+            _FLAG_IS_SET * set_share[self._flags].sum()
+            + _UNASSIGNED_BIT_IS_SET * set_share[self._unassigned].sum()
+        )
+        return Behaviour(float(changes), float(levels), float((disagreeing + together) / len(rows)))
 
     def remarks(self, data: Bits) -> Iterator[str]:
         """Says how the copies agree, what moves and which unassigned bits are used, in undamaged `data`."""

@@ -1,283 +1,307 @@
-"""Chooses among all streams, stacks and placements.
+"""Stage 5: chooses among the readings of all lines, and finds those that the recording does not rule out.
 
-The winner is the candidate with the lowest penalty among those whose check code is confirmed. If no code is
-confirmed, it is the one with the lowest penalty of all.
+A candidate has a reading for each channel that is heard. The winner is the one with the lowest penalty among
+those whose check codes are proven. If no code is proven, it is the one with the lowest penalty of all.
 """
 
 import itertools
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
+from trainbus.discovery.candidate import Candidate, has_same_data
 from trainbus.discovery.confirm import Solution, solutions
 from trainbus.discovery.evidence import Fixed
-from trainbus.discovery.frames import stacks
-from trainbus.discovery.layouts import Format, Placement, Placer
 from trainbus.discovery.line import Line
+from trainbus.discovery.markers import DriverActions
 from trainbus.discovery.meaning import Expectation, dynamic_bits_tell_channels_apart
-from trainbus.discovery.stream import Stream
-from trainbus.events import CHANNELS, Channel
+from trainbus.discovery.readings import LineReader, Reading, best_proven, starts_with
+from trainbus.discovery.rivals import surviving_rivals
+from trainbus.events import CHANNELS, Channel, Marker
+from trainbus.profile.guesses import was_proven
 from trainbus.profile.model import Profile
-from trainbus.zws.frame import MIRRORED
+from trainbus.profile.schema import Character
 
-_MOST_PAIRS, _MOST_SINGLES = 300, 100
-"""How many candidates with both channels, and with one, get a search for their check code."""
-_KEPT_OF_A_LINE = 3
-"""How many placements of one line, channel and format are combined with those of the other channel."""
-_STILL_TRIED = 1.5
-"""Once a candidate is confirmed, those whose penalty is at most this much higher are still tried."""
-_TIE = 0.25
-"""A candidate with other data, whose penalty is less than this much higher, is a rival of the winner."""
+_DATA_BYTES = range(2, 15)
+"""The lengths that a profile can hold."""
+_KEPT_OF_A_SOURCE = 60
+"""How many readings of one line and channel are combined with those of the other channel."""
+_JOINT_SEARCHES = 12
 _UNUSUAL_CHANNEL = 0.1
-"""The penalty for a channel on the other one's carrier or start pattern. For both it stays below `_TIE`."""
+"""The penalty for a channel on the other one's carrier or start pattern. It only breaks ties."""
+_WEAKER_LINE = 0.001
+_UNUSUAL_CONSTANTS = 0.4
+"""Where the length is open, the one is preferred at which the code has a name or plain constants."""
+_OTHER_HABITS = 3.0
+"""The penalty for channels that differ in their order, and again if they differ in polarity."""
+_OTHER_LAYOUT = 0.3
+_FULFILLED_ACTION = 3.0
+"""What a candidate gains for each action of the driver that it shows."""
 _UNPROVEN_BLOCKS = 3.0
 """Blocks can explain any busy word away as a check code. So without a solution they get this penalty."""
 _UNPROVEN_BYTE = 0.25
 """Likewise for each byte of a longer code, which may only have taken in a constant byte."""
-_AS_MANY_PASS = 0.01
-"""Codes whose shares of passing frames differ by no more than this explain the frames equally well."""
-_SAME_DATA = 0.8
-"""Two candidates have the same data if they share this part of their different telegrams."""
+_AS_MANY_PASS = 0.9
+"""A reading under which fewer frames pass than this share of the most on its line is dropped."""
 _REGULAR_CHARACTERS = 0.75
 """A stream in which this share of the characters follows the last at once is surely start-stop."""
 
 
-class _Choice(NamedTuple):
-    """A placement on one of the lines, from which candidates are put together."""
-
-    line: int
-    placement: Placement
-    penalty: float
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Candidate:
-    """One complete way to read the recording: a placement for each channel that is heard."""
-
-    placements: tuple[Placement, ...]
-    lines: tuple[int, ...]
-    """For each placement, the index of its line."""
-    penalty: float
-
-    @property
-    def format(self) -> Format:
-        return self.placements[0].format
-
-    @property
-    def stream(self) -> Stream:
-        """That of the first placement. The other has the same line code and framing."""
-        return self.placements[0].stack.stream
-
-
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """The candidate that won the search, its check code, and what casts doubt on either."""
+    """The candidate that won the search, its check codes, and what casts doubt on either."""
 
     candidate: Candidate
-    solution: Solution | None = None
+    solutions: Sequence[Solution] = ()
+    """One for each reading. Empty if no code is proven."""
     rivals: list[Candidate] = field(default_factory=list)
-    """Candidates that are as good, but have other data."""
+    """Candidates with other data that the recording does not rule out."""
+    code_has_rivals: bool = False
+    """Another check code fits as well, and has only lost by having stranger constants."""
     unconfirmed: list[Solution] = field(default_factory=list)
     """Codes that fit, where the frames are too much alike to prove one or to choose among them."""
+
+
+def length_is_assumed(profile: Profile, fixed: Fixed, channel: Channel) -> bool:
+    """Whether a channel's number of data bytes is only a default, as in `blank`, and not the user's word."""
+    key = f"zws.{channel}.data_bytes" if profile.zws.channel(channel).data_bytes else "zws.data_bytes"
+    return key not in fixed and profile.standing(key) == "assumed"
 
 
 class Search:
     """Runs stages 3 to 5 on the lines of one recording, and picks the best way to read them."""
 
-    def __init__(self, lines: Sequence[Line], profile: Profile, fixed: Fixed) -> None:
+    def __init__(
+        self,
+        lines: Sequence[Line],
+        profile: Profile,
+        fixed: Fixed,
+        markers: Sequence[Marker],
+        only_plain: bool = False,
+    ) -> None:
         self._lines, self._zws, self._fixed = lines, profile.zws, fixed
-        measured = profile.standing("zws.check.kind") == "measured"
         by_hand = "zws.check.kind" in fixed or "zws.check.polynomial" in fixed
-        self._check_is_given = profile.zws.check.kind != "unsolved" and (measured or by_hand)
-        """The profile's check code was proven before or is fixed, so it only has to fit."""
+        is_given = profile.zws.is_solved and (by_hand or was_proven(profile, "zws.check.kind"))
+        self._given = list({profile.zws.of(channel).check for channel in CHANNELS}) if is_given else []
+        """The profile's check codes, if they were proven before or are fixed, so that they only have to fit."""
         self.expected = {channel: Expectation(profile, channel) for channel in CHANNELS}
-        self.something_repeats = False
+        self.actions = DriverActions(markers, profile)
+        lengths = [*self.expected.values(), *_other_lengths(profile, fixed)]
+        self._length_is_open = len(lengths) > len(CHANNELS)
+        self._readers = [
+            LineReader(index, line, profile.zws, fixed, lengths, only_plain)
+            for index, line in enumerate(lines)
+        ]
+
+    @property
+    def something_repeats(self) -> bool:
         """After `run`: whether any stream has a cycle, even if no data could be placed in it."""
+        return any(reader.something_repeats for reader in self._readers)
 
     def run(self) -> Outcome | None:
-        """`None` if no frames were found. Start-stop streams go first, since their framing is evidence."""
-        unsolved = []
-        for synchronous in (False, True):
-            candidates = self._candidates(synchronous)
-            outcome = self._best(candidates)
-            if outcome and not dynamic_bits_tell_channels_apart(self.expected):
-                outcome = self._as_one_channel(outcome.candidate, candidates) or outcome
-            if outcome and outcome.solution:
-                return outcome
-            if outcome:
-                unsolved.append(outcome)
-        start_stop = [one for one in unsolved if one.candidate.stream.back_to_back > _REGULAR_CHARACTERS]
-        return min(start_stop or unsolved, key=lambda outcome: _preference(outcome.candidate), default=None)
+        """`None` if no frames were found."""
+        by_line = [reader.read(self._given) for reader in self._readers]
+        # One channel may change too little to prove its code. If it is the other's, it only needs to fit.
+        proven = [reading.proven for readings in by_line for reading in readings]
+        known = list(dict.fromkeys(codes[0].check for codes in proven if len(codes) == 1))
+        for index, reader in enumerate(self._readers):
+            if known and not by_line[index]:
+                by_line[index] = reader.read([*self._given, *known], _word_formats(by_line))
+        readings = [reading for of_line in by_line for reading in _passing_most(of_line)]
+        candidates = self._candidates(readings) or self._proven_together()
+        return self._solved(candidates) if candidates else self._unsolved()
 
-    def _as_one_channel(self, winner: Candidate, candidates: list[Candidate]) -> Outcome | None:
-        """If the two turns of `winner` are only the even and odd frames of one channel, the outcome for that.
+    def _proven_together(self) -> list[Candidate]:
+        """Frames that differ too little in either channel may still prove a code that both have."""
+        fitting = [reading for reader in self._readers for reading in reader.unproven if reading.solutions]
+        pairs = [candidate for candidate in self._candidates(fitting) if len(candidate.readings) == 2]
+        for candidate in pairs[:_JOINT_SEARCHES]:
+            if len(codes := best_proven(self._common_codes(candidate))) == 1:
+                by_line = [reader.read([codes[0].check]) for reader in self._readers]
+                return self._candidates(
+                    [reading for of_line in by_line for reading in _passing_most(of_line)]
+                )
+        return []
+
+    def _common_codes(self, candidate: Candidate) -> list[Solution]:
+        """The codes that fit both channels with the same constants."""
+        placements = candidate.placements
+        if len({(one.shape, one.order, len(one.header)) for one in placements}) > 1:
+            return []
+        known = [code.check for reading in candidate.readings for code in reading.proven if code.is_known]
+        return solutions(placements, self._zws, self._fixed, known)
+
+    def _solved(self, candidates: list[Candidate]) -> Outcome:
+        winner = self._as_one_channel(candidates) or candidates[0]
+        each_own = [_codes_for_its_data(reading, candidates) for reading in winner.readings]
+        common = best_proven(self._common_codes(winner)) if len(winner.readings) > 1 else []
+        has_rivals = any(len(codes) > 1 for codes in each_own)
+        if len(common) == 1 and all(_widths(codes) == 1 for codes in each_own):
+            found, has_rivals = [replace(common[0], passing=[own]) for own in common[0].passing], False
+        else:
+            plainest = [_plainest(codes) for codes in each_own]
+            if any(len(codes) > 1 for codes in plainest):
+                return Outcome(winner, unconfirmed=[code for codes in plainest if len(codes) > 1 for code in codes])
+            found = [codes[0] for codes in plainest]
+            winner = next((one for one in candidates if _has_the_codes(one, found)), winner)
+            if not _has_the_codes(winner, found):
+                return Outcome(winner, unconfirmed=found)
+        return Outcome(winner, found, surviving_rivals(winner, candidates, len(self.actions)), has_rivals)
+
+    def _as_one_channel(self, candidates: list[Candidate]) -> Candidate | None:
+        """If the two turns of the best are only the even and odd frames of one channel, the candidate for that.
 
         They are, if a check code is proven for one channel whose frames are as long as each turn.
         """
-        turn_widths = {one.stack.bits.shape[1] for one in winner.placements if one.stack.turn}
-        if len(turn_widths) != 1:
+        turn_widths = {one.stack.bits.shape[1] for one in candidates[0].placements if one.stack.turn}
+        if len(turn_widths) != 1 or dynamic_bits_tell_channels_apart(self.expected):
             return None
-        singles = [one for one in candidates if len(one.placements) == 1]
-        outcome = self._best([one for one in singles if one.placements[0].stack.bits.shape[1] in turn_widths])
-        return outcome if outcome and outcome.solution else None
+        singles = (one for one in candidates if len(one.readings) == 1)
+        return next((one for one in singles if one.placements[0].stack.bits.shape[1] in turn_widths), None)
 
-    def _candidates(self, synchronous: bool) -> list[Candidate]:
-        """The likeliest candidates with both channels, and then those with one."""
-        compatible: dict[object, list[_Choice]] = defaultdict(list)
-        for choice in self._choices(synchronous):
-            stack = choice.placement.stack
-            division = stack.turn.division if stack.turn else None
-            compatible[choice.placement.format, stack.stream.coding, division].append(choice)
-        pairs, singles = [], []
-        for choices in compatible.values():
-            commands, statuses = _likeliest(choices, "command"), _likeliest(choices, "status")
-            singles += [_combined(one) for one in [*commands, *statuses] if one.placement.stack.turn is None]
-            pairs += [
-                _combined(*both) for both in itertools.product(commands, statuses) if self._can_pair(*both)
-            ]
-        return sorted(pairs, key=_preference)[:_MOST_PAIRS] + sorted(singles, key=_preference)[:_MOST_SINGLES]
-
-    def _can_pair(self, command: _Choice, status: _Choice) -> bool:
-        """The two channels lie on different lines, or take different turns on the same one."""
-        first, second = command.placement, status.placement
-        if first.stack.turn is None:
-            return command.line != status.line
-        if command.line != status.line or first.stack.turn == second.stack.turn:
-            return False
-        # The even and the odd frames of one channel take turns too. Two channels must differ in something.
-        alike = first.start == second.start and first.body.shape[1] == second.body.shape[1]
-        return not alike or dynamic_bits_tell_channels_apart(self.expected)
-
-    def _choices(self, synchronous: bool) -> Iterator[_Choice]:
-        for index, line in enumerate(self._lines):
-            streams = [stream for stream in line.streams if stream.synchronous == synchronous]
-            for stream in streams:
-                for placement in self._placements(stream, is_likeliest=synchronous or stream is streams[0]):
-                    if self._agrees_with_fixed(placement, line):
-                        yield _Choice(
-                            index, placement, placement.penalty + self._tie_breaker(placement, line)
-                        )
-
-    def _placements(self, stream: Stream, is_likeliest: bool) -> Iterator[Placement]:
-        if stream.character and not (stream.character.data_bits == 8 and stream.convincing):
-            return
-        data_sizes = [expected.words for expected in self.expected.values()]
-        for period_index, of_one_period in enumerate(stacks(stream, data_sizes)):
-            self.something_repeats = True
-            for stack in of_one_period:
-                # Doing without the profile's dynamic bit is weak evidence, so only the plainest case may.
-                fall_back = is_likeliest and period_index == 0 and stack.turn is None
-                yield from Placer(stack, self._zws, self._fixed, self.expected).placements(fall_back)
-
-    def _agrees_with_fixed(self, placement: Placement, line: Line) -> bool:
-        if line.channel not in (None, placement.channel):
-            return False
-        given = self._fixed.get(f"zws.{placement.channel}.start")
-        return not given or _starts_with(placement, given)
-
-    def _tie_breaker(self, placement: Placement, line: Line) -> float:
-        """Where no dynamic bits tell the channels apart, favours the profile's own starts and carriers."""
-        if dynamic_bits_tell_channels_apart(self.expected):
-            return 0.0
-        usual = [name for name in CHANNELS if _starts_with(placement, self._zws.channel(name).start)]
-        if not usual and line.carrier:
-            usual = [line.carrier.nearest_channel(self._zws, CHANNELS)]
-        return _UNUSUAL_CHANNEL if usual and placement.channel not in usual else 0.0
-
-    def _best(self, candidates: list[Candidate]) -> Outcome | None:
-        """Searches the check codes of `candidates` in their order, until the rest cannot win any more."""
+    def _unsolved(self) -> Outcome | None:
+        """The plainest candidate among those that hear most channels. Start-stop framing is evidence."""
+        readings = []
+        for reader in self._readers:
+            plausible = [one for one in reader.unproven if one.placement.has_regular_extras]
+            framed = [one for one in plausible if _is_surely_framed(one) and one.placement.idle == 1]
+            with_own_length = [one for one in framed or plausible if self._has_own_length(one)]
+            # Characters that make no frames are no reason to take their bits for a synchronous stream.
+            if framed or not reader.has_sure_characters:
+                readings += with_own_length or framed or plausible
+        candidates = self._candidates(readings, unproven=True)
         if not candidates:
             return None
-        fitting: dict[Candidate, list[Solution]] = {}
-        proven: list[tuple[Candidate, Solution]] = []
-        for candidate in candidates:
-            if proven and _is_far_behind(candidate, leader=proven[0][0]):
-                break
-            fitting[candidate] = solutions(candidate.placements, self._zws, self._fixed)
-            proven += [(candidate, solution) for solution in fitting[candidate] if self._is_proven(solution)]
-        return self._best_proven(proven) if proven else _best_unproven(fitting)
+        fitting = [solution for reading in candidates[0].readings for solution in reading.solutions]
+        return Outcome(candidates[0], unconfirmed=self._common_codes(candidates[0]) or fitting)
 
-    def _is_proven(self, solution: Solution) -> bool:
-        return solution.confirmed or (self._check_is_given and solution.check == self._zws.check)
+    def _has_own_length(self, reading: Reading) -> bool:
+        return reading.placement.position.words == self.expected[reading.placement.channel].words
 
-    def _best_proven(self, proven: list[tuple[Candidate, Solution]]) -> Outcome:
-        """The first of those under which most frames pass. It stays unsolved if another code fits as well."""
-        most = max(solution.passing_share for _, solution in proven)
-        proven = [pair for pair in proven if pair[1].passing_share >= most - _AS_MANY_PASS]
-        winner, best = proven[0]
-        codes = {}
-        for candidate, solution in proven:
-            # A constant byte beside a short code may as well be part of a longer one.
-            other_width = solution.check.width != best.check.width
-            if candidate is winner or (other_width and _same_data(winner, candidate)):
-                codes[solution.fingerprint] = solution
-        if len(codes) > 1 and not self._check_is_given:
-            return Outcome(winner, unconfirmed=list(codes.values()))
-        return Outcome(winner, best, _rivals(winner, [candidate for candidate, _ in proven]))
+    def _candidates(self, readings: Iterable[Reading], unproven: bool = False) -> list[Candidate]:
+        """The candidates with both channels and then those with one, each with the lowest penalty first."""
+        singles = sorted(
+            (self._single(reading, unproven) for reading in readings), key=lambda one: one.penalty
+        )
+        by_source: dict[object, list[Candidate]] = {}
+        for single in singles:
+            (reading,) = single.readings
+            source = reading.line, reading.placement.channel, reading.placement.stack.turn
+            by_source.setdefault(source, []).append(single)
+        pairs = [
+            _paired(command, status)
+            for commands, statuses in itertools.product(by_source.values(), repeat=2)
+            if self._sources_can_pair(commands[0].readings[0], statuses[0].readings[0])
+            for command in commands[:_KEPT_OF_A_SOURCE]
+            for status in statuses[:_KEPT_OF_A_SOURCE]
+            if self._differ(command.readings[0], status.readings[0])
+        ]
+        pairs.sort(key=lambda pair: pair.penalty)
+        return pairs + [single for single in singles if single.placements[0].stack.turn is None]
+
+    def _single(self, reading: Reading, unproven: bool) -> Candidate:
+        placement, line = reading.placement, self._lines[reading.line]
+        prior = _WEAKER_LINE * reading.line
+        if not dynamic_bits_tell_channels_apart(self.expected) or placement.toggle_cycles is None:
+            usual = [name for name in CHANNELS if starts_with(placement, self._zws.channel(name).start)]
+            if not usual and line.carrier:
+                usual = [line.carrier.nearest_channel(self._zws, CHANNELS)]
+            prior += _UNUSUAL_CHANNEL if usual and placement.channel not in usual else 0.0
+        if unproven:
+            prior += _UNPROVEN_BYTE * placement.body.shape[1] + _UNPROVEN_BLOCKS * bool(placement.shape.block)
+        elif self._length_is_open and reading.proven and not reading.proven[0].has_usual_constants:
+            prior += _UNUSUAL_CONSTANTS
+        fulfilled = 0
+        if placement.channel == "command" and placement.stack.times is not None and len(self.actions):
+            valid = reading.solutions[0].passing[0] if reading.solutions else placement.stack.seems_undamaged
+            fulfilled = self.actions.fulfilled(placement.data[valid], placement.stack.times[valid])
+        return Candidate((reading,), prior - _FULFILLED_ACTION * fulfilled, fulfilled)
+
+    def _sources_can_pair(self, command: Reading, status: Reading) -> bool:
+        """The two channels lie on different lines, or take different turns on the same one."""
+        first, second = command.placement.stack.turn, status.placement.stack.turn
+        if (command.placement.channel, status.placement.channel) != CHANNELS:
+            return False
+        if first is None or second is None:
+            return first is second and command.line != status.line
+        return command.line == status.line and first.division == second.division and first != second
+
+    def _differ(self, command: Reading, status: Reading) -> bool:
+        """The even and the odd frames of one channel take turns too, and crosstalk repeats a whole channel."""
+        first, second = command.placement, status.placement
+        if first.start != second.start or first.body.shape[1] != second.body.shape[1]:
+            return True
+        if first.stack.turn:
+            return dynamic_bits_tell_channels_apart(self.expected)
+        return not set(map(bytes, first.body[:8])) <= set(map(bytes, second.body[:32]))
 
 
-def _best_unproven(fitting: dict[Candidate, list[Solution]]) -> Outcome:
-    """The plainest candidate among those that hear most channels."""
-
-    def penalty(candidate: Candidate) -> float:
-        for_blocks = _UNPROVEN_BLOCKS if candidate.format.shape.block else 0.0
-        body_bytes = sum(placement.body.shape[1] for placement in candidate.placements)
-        return candidate.penalty + for_blocks + _UNPROVEN_BYTE * body_bytes
-
-    most_channels = max(len(candidate.placements) for candidate in fitting)
-    candidates = [candidate for candidate in fitting if len(candidate.placements) == most_channels]
-    winner = min(candidates, key=penalty)
-    return Outcome(winner, None, _rivals(winner, candidates), fitting[winner])
+def _other_lengths(profile: Profile, fixed: Fixed) -> Iterator[Expectation]:
+    for channel in (channel for channel in CHANNELS if length_is_assumed(profile, fixed, channel)):
+        last_word = max(
+            (signal.words[-1] for signal in profile.zws.channel(channel).signals.values()), default=0
+        )
+        for words in _DATA_BYTES:
+            if last_word <= words != profile.zws.data_size(channel):
+                yield Expectation(profile, channel, words)
 
 
-def _starts_with(placement: Placement, pattern: str) -> bool:
-    """Whether its start pattern is this one in hex, in either bit order."""
-    return bytes.fromhex(pattern) in (placement.start, placement.start.translate(MIRRORED))
+def _word_formats(by_line: Sequence[list[Reading]]) -> list[Character]:
+    """The proven characters that are no bytes, in both polarities."""
+    proven = (reading.placement.character for readings in by_line for reading in readings if reading.proven)
+    return list(dict.fromkeys(character for character in proven if character and not character.is_a_byte))
 
 
-def _likeliest(choices: Sequence[_Choice], channel: Channel) -> list[_Choice]:
-    """The few best choices for `channel` on each line, and in each turn of a line that carries both."""
-    by_source: dict[object, list[_Choice]] = defaultdict(list)
-    for choice in sorted(choices, key=lambda choice: choice.penalty):
-        if choice.placement.channel == channel:
-            by_source[choice.line, choice.placement.stack.turn].append(choice)
-    return [choice for ranked in by_source.values() for choice in ranked[:_KEPT_OF_A_LINE]]
+def _passing_most(readings: list[Reading]) -> list[Reading]:
+    """Those with a proven code. One that holds for only a part of the frames has found only a part of the truth."""
+    shares = {reading: reading.proven[0].passing_share for reading in readings if reading.proven}
+    most = max(shares.values(), default=0.0)
+    return [reading for reading, share in shares.items() if share >= _AS_MANY_PASS * most]
 
 
-def _combined(*choices: _Choice) -> Candidate:
-    return Candidate(
-        placements=tuple(choice.placement for choice in choices),
-        lines=tuple(choice.line for choice in choices),
-        penalty=sum(choice.penalty for choice in choices),
+def _paired(command: Candidate, status: Candidate) -> Candidate:
+    first, second = command.placements[0], status.placements[0]
+    has_polarity = not first.stack.stream.is_phase_keyed
+    differences = (first.order != second.order) + (has_polarity and first.upside_down != second.upside_down)
+    differences += (first.stack.stream.coding, first.idle) != (second.stack.stream.coding, second.idle)
+    differences += len({one.character.data_bits for one in (first, second) if one.character}) > 1
+    prior = command.prior + status.prior + _OTHER_HABITS * differences
+    prior += _OTHER_LAYOUT * (
+        (first.shape, len(first.start), first.end) != (second.shape, len(second.start), second.end)
     )
+    return Candidate(command.readings + status.readings, prior, command.fulfilled)
 
 
-def _preference(candidate: Candidate) -> tuple[int, float]:
-    """Sorts candidates with more channels first, and then by their penalty."""
-    return -len(candidate.placements), candidate.penalty
+def _codes_for_its_data(reading: Reading, candidates: Sequence[Candidate]) -> list[Solution]:
+    """Its proven codes, and those of another width. A constant byte beside a code may be part of a longer one."""
+    codes = reading.proven
+    others = dict.fromkeys(other for candidate in candidates for other in candidate.readings)
+    for other in others:
+        if other.proven[0].check.width not in {code.check.width for code in codes} and has_same_data(
+            reading, other
+        ):
+            if other.proven[0].passing_share >= codes[0].passing_share - 0.01 and not codes[0].is_known:
+                codes = [*codes, other.proven[0]]
+    return codes
 
 
-def _is_far_behind(candidate: Candidate, leader: Candidate) -> bool:
-    fewer_channels = len(candidate.placements) < len(leader.placements)
-    return fewer_channels or candidate.penalty > leader.penalty + _STILL_TRIED
+def _plainest(codes: Sequence[Solution]) -> list[Solution]:
+    """Those with usual constants, if any have them. A code that only fits by chance seldom has."""
+    return [code for code in codes if code.has_usual_constants] or list(codes)
 
 
-def _rivals(winner: Candidate, others: Sequence[Candidate]) -> list[Candidate]:
-    return [
-        other for other in others if other.penalty < winner.penalty + _TIE and not _same_data(winner, other)
-    ]
+def _has_the_codes(candidate: Candidate, codes: Sequence[Solution]) -> bool:
+    own = [reading.solutions for reading in candidate.readings]
+    return len(own) == len(codes) and all(code in fitting for code, fitting in zip(codes, own, strict=True))
 
 
-def _same_data(candidate: Candidate, other: Candidate) -> bool:
-    """Most telegrams must agree. A stack cut elsewhere may lack a frame, or hold other damaged ones."""
-    telegrams = _telegrams(candidate)
-    return len(telegrams & _telegrams(other)) >= _SAME_DATA * len(telegrams)
+def _widths(codes: Sequence[Solution]) -> int:
+    return len({code.check.width for code in codes})
 
 
-def _telegrams(candidate: Candidate) -> set[tuple[Channel, int, bytes]]:
-    return {
-        (placement.channel, line, bytes(data))
-        for placement, line in zip(candidate.placements, candidate.lines, strict=True)
-        for data in placement.data
-    }
+def _is_surely_framed(reading: Reading) -> bool:
+    stream = reading.placement.stack.stream
+    return (
+        stream.coding is None
+        or stream.is_beyond_doubt
+        or (stream.convincing and stream.back_to_back > _REGULAR_CHARACTERS)
+    )

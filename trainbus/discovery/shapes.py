@@ -37,7 +37,7 @@ class Shape(NamedTuple):
     code_size: int | None
     """The bytes of each check code. `None` is as many as its block has, as in a repeat."""
     filler: int = 0
-    """The constant bytes between the last word and the check code."""
+    """The bytes between the last word and the check code: constant ones, or a counter or an address."""
 
     def spans(self, words: int) -> tuple[Span, ...]:
         return _spans(self, words)
@@ -57,11 +57,16 @@ def _spans(shape: Shape, words: int) -> tuple[Span, ...]:
     spans = []
     begin = 0
     for first_word in range(0, words, block):
-        covered = min(block, words - first_word) + shape.filler
+        covered = block if first_word + block < words else words - first_word + shape.filler
         code_size = covered if shape.code_size is None else shape.code_size
         spans.append(Span(begin, begin + covered, begin + covered + code_size))
         begin = spans[-1].end
     return tuple(spans)
+
+
+def shapes_without_a_code() -> list[Shape]:
+    """Those of frames that have only the check bits of their characters."""
+    return [Shape(0, 0, filler) for filler in (0, 1)]
 
 
 def possible_shapes(data_sizes: Sequence[int], fixed: Fixed) -> list[Shape]:
@@ -69,13 +74,11 @@ def possible_shapes(data_sizes: Sequence[int], fixed: Fixed) -> list[Shape]:
     shapes = [Shape(0, size, filler) for size in _CODE_SIZES for filler in range(_MOST_FILLER + 1)]
     shapes.append(Shape(0, None))
     for block in range(1, max(data_sizes)):
-        shapes += [Shape(block, size) for size in _BLOCK_CODE_SIZES]
+        shapes += [Shape(block, size, filler) for size in _BLOCK_CODE_SIZES for filler in (0, 1)]
         # The repeat of a single word is a code of one byte, which is in the list already.
         if block > 1 and any(words % block == 0 for words in data_sizes):
             shapes.append(Shape(block, None))
-    if "zws.frame.filler" in fixed:
+    if fixed.get("zws.frame.filler"):
         filler = len(bytes.fromhex(fixed["zws.frame.filler"]))
         shapes = [shape._replace(filler=filler) for shape in shapes if not shape.filler]
-        if filler:
-            shapes = [shape for shape in shapes if not shape.block]
     return [shape for shape in shapes if fixed.allows("zws.check.block", shape.block)]

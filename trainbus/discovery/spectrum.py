@@ -1,6 +1,7 @@
 """Stage 1: finds where a waveform has power.
 
-A band may be a keyed carrier. A spectral line is steady, and may be an FMZ tone or the door loop.
+A spectral line may be an FMZ tone, the door loop or interference. Data spread their power between the lines,
+so a band is a part of the spectrum that still stands out when the lines are left out.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ BIN_HZ = 6.0
 """The resolution of the spectrum, if the recording is long enough for it."""
 
 _SHORTEST_FFT = 256
-_MOST_SPECTRA = 160
+_MOST_SPECTRA = 320
 """So many spectra, from all over the recording, are averaged."""
 _KAISER_BETA = 9
 _LOBE = 4
@@ -23,21 +24,19 @@ _LOBE = 4
 _LOWEST_HZ = 200.0
 """Below this lie only mains hum and drift."""
 _REACH_HZ = 11_000.0
-"""From the strongest bin of a band to its far edge, at most. So two carriers must lie further apart."""
-_TAIL = 0.015
-"""The share of a band's power that is left out on either side."""
-_FLOOR_STEPS = 8
-"""The noise floor is estimated at so many points within `_REACH_HZ`."""
-_ABOVE_FLOOR = 1.3
+"""From the middle of a band to its edge, at most. So two carriers must lie about twice as far apart."""
+_EDGE = 0.04
+"""A band ends where its spectrum has fallen to this share of its highest value."""
+_CELL_BINS = 32
+"""The median of so many bins of one spectrum leaves out its lines, even those of a comb or a drifting tone."""
+_CENTRING_STEPS = 3
+_ABOVE_FLOOR = 1.5
 """Power counts as a signal where it is so many times the noise floor, plus the scatter of the average."""
 _LINE_HEIGHT = 12.0
 """A spectral line is so many times above the bins around it."""
-_STEADY_SHARE = 0.985
-"""A band that has this share of its power in spectral lines carries no data."""
 _MOST_BANDS = 6
 _MOST_LINES = 256
-_MOST_LINES_IN_A_BAND = 24
-_WEAKEST = 1e-5
+_WEAKEST = 1e-6
 """A share of the whole power. Anything weaker may be a spur or an intermodulation product."""
 
 
@@ -48,8 +47,13 @@ class Band:
     low: float
     high: float
     power: float
+    """All of it, that of its spectral lines included."""
+    density: float
+    """The highest power in one hertz, without its spectral lines."""
     busiest: int
     """The sample around which the band has most power outside its spectral lines."""
+    core: tuple[float, float]
+    """The range around its highest point, up to where the spectrum first falls off. The rest may be noise."""
 
     @property
     def centre(self) -> float:
@@ -89,12 +93,9 @@ def survey(samples: Samples, rate: float) -> Spectrum:
     spectrogram = _spectrogram(samples, rate, size)
     power = spectrogram.spectra.mean(axis=0, dtype=np.float64) + TINY
     peaks = _peaks(power, spectrogram.bin_hz)
-    excess = _above_noise(power, spectrogram)
-    weakest = _WEAKEST * excess.sum()
+    weakest = _WEAKEST * power[int(_LOWEST_HZ / spectrogram.bin_hz) :].sum()
     lines = [_spectral_line(power, peak, spectrogram.bin_hz) for peak in peaks[:_MOST_LINES]]
-    return Spectrum(
-        _bands(spectrogram, excess, peaks, weakest), [line for line in lines if line.power > weakest]
-    )
+    return Spectrum(_bands(spectrogram, power, weakest), [line for line in lines if line.power > weakest])
 
 
 def _spectrogram(samples: Samples, rate: float, size: int) -> _Spectrogram:
@@ -115,50 +116,66 @@ def _peaks(power: Floats, bin_hz: float) -> Indices:
     return peaks[np.argsort(-power[peaks])]
 
 
-def _above_noise(power: Floats, spectrogram: _Spectrogram) -> Floats:
-    """The power of each bin less the noise, and 0 where there is only noise."""
-    floor = _noise_floor(power, spectrogram.bin_hz)
-    scatter = 2 / len(spectrogram.spectra) ** 0.5
-    has_signal = ndimage.uniform_filter1d(power, 8 * _LOBE) > floor * (_ABOVE_FLOOR + scatter)
-    excess = np.where(has_signal, power - floor, 0)
-    excess[: int(_LOWEST_HZ / spectrogram.bin_hz) + 1] = 0
-    return excess
+def _between_lines(spectrogram: _Spectrogram) -> tuple[Samples, int]:
+    """The power of a bin between the lines, as [spectrum, cell], and how many bins make a cell."""
+    count, bins = spectrogram.spectra.shape
+    size = _CELL_BINS if spectrogram.bin_hz < 2 * BIN_HZ else _CELL_BINS // 2
+    cells = spectrogram.spectra[:, : bins // size * size].reshape(count, -1, size)
+    # The median of the power of noise is its mean times ln 2.
+    return np.sort(cells, axis=2)[:, :, size // 2] / np.float32(np.log(2)), size
 
 
-def _noise_floor(power: Floats, bin_hz: float) -> Floats:
-    """The noise in each bin. A recorder's filters shape it, but only over much more than a band's width."""
-    step = max(min(round(_REACH_HZ / _FLOOR_STEPS / bin_hz), len(power)), 1)
-    coarse = np.median(power[: len(power) // step * step].reshape(-1, step), axis=1)
+def _noise_floor(power: Floats, cell_hz: float) -> Floats:
+    """The noise in each cell. A recorder's filters shape it, but only over much more than a band's width."""
     # The lower quartile over three times the widest band lies in the noise beside that band.
-    quartiles = ndimage.percentile_filter(coarse, 25, 6 * _FLOOR_STEPS + 1)
-    floor: Floats = np.interp(np.arange(len(power)), (np.arange(len(quartiles)) + 0.5) * step, quartiles)
-    return np.maximum(floor, np.median(power))
+    floor: Floats = ndimage.percentile_filter(power, 25, 2 * round(3 * _REACH_HZ / cell_hz) + 1)
+    return floor
 
 
-def _bands(spectrogram: _Spectrogram, excess: Floats, peaks: Indices, weakest: float) -> list[Band]:
-    """Takes the power around the strongest bin as one band, and goes on with what is left."""
-    bin_hz = spectrogram.bin_hz
-    reach = round(_REACH_HZ / bin_hz)
-    remaining = excess.copy()
+def _bands(spectrogram: _Spectrogram, whole_power: Floats, weakest: float) -> list[Band]:
+    """Takes the power around the strongest cell as one band, and goes on with what is left."""
+    over_time, size = _between_lines(spectrogram)
+    cell_hz = size * spectrogram.bin_hz
+    power = over_time.mean(axis=0, dtype=np.float64)
+    floor = _noise_floor(power, cell_hz)
+    scatter = 2 / len(over_time) ** 0.5
+    excess = np.where(power > floor * (_ABOVE_FLOOR + scatter), power - floor, 0)
+    excess[: int(_LOWEST_HZ / cell_hz)] = 0
     bands = []
     for _ in range(_MOST_BANDS):
-        strongest = int(remaining.argmax())
-        first, last = max(strongest - reach, 0), min(strongest + reach, len(remaining))
-        power = remaining[first:last].copy()
-        remaining[first:last] = 0
-        if power.sum() <= weakest:
+        window = _window_around_the_strongest(excess, round(_REACH_HZ / cell_hz))
+        own = excess[window].copy()
+        excess[window] = 0
+        if own.sum() * size <= weakest:
             break
-        keyed = power.copy()
-        for peak in peaks[(first <= peaks) & (peaks < last)][:_MOST_LINES_IN_A_BAND] - first:
-            keyed[max(peak - _LOBE, 0) : peak + _LOBE + 1] = 0
-        if keyed.sum() <= (1 - _STEADY_SHARE) * power.sum():
-            continue
-        share_below = np.maximum.accumulate(power.cumsum()) / power.sum()
-        low, high = (first + share_below.searchsorted([_TAIL, 1 - _TAIL])) * bin_hz
-        keyed_power_over_time = spectrogram.spectra[:, first:last] @ (keyed > 0).astype(np.float32)
-        busiest = spectrogram.middles[keyed_power_over_time.argmax()]
-        bands.append(Band(float(low), float(high + bin_hz), float(power.sum()), int(busiest)))
-    return sorted(bands, key=lambda band: -band.power)
+        is_high = own > _EDGE * own.max()
+        first, last = (window.start + np.flatnonzero(is_high)[[0, -1]]).tolist()
+        humps = np.cumsum(~is_high)
+        core = window.start + np.flatnonzero(is_high & (humps == humps[own.argmax()]))
+        busiest = spectrogram.middles[over_time[:, first : last + 1].sum(axis=1).argmax()]
+        band_power = float(whole_power[first * size : (last + 1) * size].sum())
+        density = float(own.max()) / spectrogram.bin_hz
+        bands.append(
+            Band(
+                first * cell_hz,
+                (last + 1) * cell_hz,
+                band_power,
+                density,
+                int(busiest),
+                (core[0] * cell_hz, (core[-1] + 1) * cell_hz),
+            )
+        )
+    return bands
+
+
+def _window_around_the_strongest(excess: Floats, reach: int) -> slice:
+    """The strongest cell may be one tone of a wide signal, so the window moves to the middle of its power."""
+    middle = int(excess.argmax())
+    for _ in range(_CENTRING_STEPS):
+        window = slice(max(middle - reach, 0), min(middle + reach + 1, len(excess)))
+        if excess[window].any():
+            middle = round(np.average(np.arange(window.start, window.stop), weights=excess[window]))
+    return window
 
 
 def _spectral_line(power: Floats, peak: int, bin_hz: float) -> SpectralLine:

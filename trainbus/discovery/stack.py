@@ -10,15 +10,22 @@ from trainbus.discovery.stream import Stream
 from trainbus.dsp.blocks import Flags, Floats, Indices
 from trainbus.dsp.chips import Bits
 
-FEWEST_FRAMES = 4
+FEWEST_FRAMES, MOST_FRAMES = 4, 2000
 
-_DAMAGE = 0.06
-"""A column counts as constant if it differs in no more than this share of the frames."""
-_TOGGLING_SHARE = 0.85
+_DAMAGE, _MOST_DAMAGE = 0.06, 0.25
+"""A column counts as constant if it differs in no more than the first share of the frames. On a rough line the
+share rises with the damage in the quietest columns, up to the second."""
+_DAMAGE_SPREAD = 4
+"""Damage may hit some columns so many times as often as the quietest ones."""
+_TOGGLING_SHARE = 0.8
 """A dynamic bit has changed in at least this share of the pairs of frames that lie one step of it apart."""
 _SLOWEST_TOGGLE = 4
-"""In cycles: the longest for which a dynamic bit may keep its value."""
-_MOST_TOGGLING = 24
+"""In cycles: the longest step that is counted so. A slower dynamic bit is known by its steady pace."""
+_PACE_TOLERANCE, _FEWEST_TOGGLES, _LONGEST_STEP = 0.35, 6, 24
+"""The share by which the steps of a steady pace may vary, how many it takes, and their limit in frames."""
+_MOST_TOGGLING = 40
+_FEWEST_DIFFERENT = 16
+_MOSTLY_CYCLIC = 0.7
 _CYCLES_AVERAGED = 16
 """Time stamps may be coarse, so the cycle is measured over spans of this many frames."""
 _CYCLE_OUTLIER = 0.03
@@ -31,6 +38,9 @@ class Cycle(NamedTuple):
     length: float
     spread: float
     """95 % of the cycles differ from `length` by no more than this."""
+    shortest: float
+    longest: float
+    """Nearly all times from one frame to the next lie between these."""
 
 
 class Turn(NamedTuple):
@@ -58,6 +68,19 @@ class Stack:
     """Whether a pause shows that frames begin where the rows do. `None` if no pause shows anywhere."""
     turn: Turn | None = None
     """`None` if the stream is taken to carry one channel."""
+    begins: Indices | None = None
+    """For each frame, the index of its first symbol in the stream."""
+    bytes_left_out: float = 0.0
+    """So many bytes' worth of characters before the rows might have belonged to the frame."""
+    is_whole_cycle: bool = False
+    """The frames of a synchronous stream follow each other at once, so no part of a row is idle."""
+
+    @property
+    def shows_idle(self) -> bool:
+        """A line that rests between synchronous frames, or has no time between them, shows no idle bit."""
+        character = self.stream.character
+        is_start_stop = character is not None and character.framing == "start-stop"
+        return is_start_stop or not (self.stream.resting or self.is_whole_cycle)
 
     @functools.cached_property
     def usual(self) -> Bits:
@@ -67,8 +90,26 @@ class Stack:
     @functools.cached_property
     def constant(self) -> Flags:
         """For each column, whether only damage changes it."""
-        constant: Flags = np.abs(self.bits.mean(axis=0) - 0.5) >= 0.5 - _DAMAGE
+        differs = self.bits != self.usual
+        shares = differs.mean(axis=0)
+        limit = min(_DAMAGE + _DAMAGE_SPREAD * float(np.quantile(shares, 0.25)), _MOST_DAMAGE)
+        # Unlike damage, a signal keeps its rarer value for several frames.
+        lasts = (differs[2:] & (differs[1:-1] | differs[:-2])).sum(axis=0) > differs.sum(axis=0) / 2
+        constant: Flags = (shares <= _DAMAGE) | ((shares <= limit) & ~lasts)
         return constant
+
+    @functools.cached_property
+    def seems_undamaged(self) -> Flags:
+        """For each frame, whether its constant columns have their usual value, but for a change that lasts."""
+        differs = np.pad((self.bits != self.usual)[:, self.constant], ((2, 2), (0, 0)))
+        in_a_neighbour = differs[:-4] | differs[1:-3] | differs[3:-1] | differs[4:]
+        undamaged: Flags = ~(differs[2:-2] & ~in_a_neighbour).any(axis=1)
+        return undamaged
+
+    @functools.cached_property
+    def could_prove_a_code(self) -> bool:
+        """With fewer different frames, it is no use to try anything but the profile's own length and bytes."""
+        return len(set(map(bytes, self.bits[self.seems_undamaged]))) >= _FEWEST_DIFFERENT
 
     @functools.cached_property
     def adjacent(self) -> Flags:
@@ -79,19 +120,27 @@ class Stack:
     @functools.cached_property
     def toggling(self) -> dict[int, int]:
         """The columns that could be the dynamic bit, each with the cycles for which it keeps its value."""
-        numbers = self.cycle_numbers
+        bits, numbers = self.bits[self.seems_undamaged], self.cycle_numbers[self.seems_undamaged]
+        found: dict[int, int] = {}
         for cycles in range(1, _SLOWEST_TOGGLE + 1):
             later = numbers.searchsorted(numbers + cycles).clip(max=len(numbers) - 1)
             has_later = numbers[later] == numbers + cycles
-            if has_later.sum() < FEWEST_FRAMES - 1:
-                continue
-            changed_share = (self.bits[has_later] != self.bits[later[has_later]]).mean(axis=0)
-            columns = np.flatnonzero(changed_share > _TOGGLING_SHARE)
-            if len(columns):
-                return dict.fromkeys(columns[:_MOST_TOGGLING].tolist(), cycles)
-        return {}
+            if has_later.sum() >= FEWEST_FRAMES - 1:
+                changed_share = (bits[has_later] != bits[later[has_later]]).mean(axis=0)
+                found = (
+                    dict.fromkeys(np.flatnonzero(changed_share > _TOGGLING_SHARE).tolist(), cycles) | found
+                )
+        clocks = [np.flatnonzero(self.seems_undamaged).astype(np.float64)]
+        if self.times is not None:
+            clocks.append(self.times[self.seems_undamaged])
+        for column in np.flatnonzero(~self.constant).tolist():
+            changes = np.flatnonzero(np.diff(bits[:, column])) + 1
+            step = round(len(bits) / (len(changes) + 1))
+            if step <= _LONGEST_STEP and any(_has_a_steady_pace(clock, changes) for clock in clocks):
+                found.setdefault(column, step)
+        return dict(sorted(found.items(), key=lambda item: item[1])[:_MOST_TOGGLING])
 
-    @property
+    @functools.cached_property
     def cycle(self) -> Cycle | None:
         """`None` if the times of the frames do not show it."""
         times, numbers = self.times, self.cycle_numbers
@@ -104,5 +153,29 @@ class Stack:
         length = float(near.mean()) if len(near) else median
         if not length > 0:
             return None
-        deviations = np.abs(np.diff(times)[self.adjacent] - length)
-        return Cycle(length, float(np.quantile(deviations, 0.95)))
+        steps = np.diff(times)
+        # A frame that was lost leaves a whole number of cycles, and a sender that waits for a change does not.
+        counts = np.maximum(np.round(steps / length), 1)
+        is_mostly_cyclic = (counts == 1).mean() > _MOSTLY_CYCLIC
+        deviations = np.abs(steps - (counts if is_mostly_cyclic else 1) * length)
+        shortest, longest = np.quantile(steps, [0.02, 0.98]).tolist()
+        return Cycle(length, float(np.quantile(deviations, 0.95)), shortest, longest)
+
+
+def cycle_numbers(ends: Floats | Indices, period: float | None = None) -> Indices:
+    """Counts the cycles up to each frame, given where the frames end. By default `period` is their usual distance."""
+    steps = np.diff(ends, prepend=ends[:1])
+    period = period or (float(np.median(steps)) if len(steps) else 0.0) or 1.0
+    return np.cumsum(np.maximum(np.round(steps / period), 1)).astype(np.int64)
+
+
+def _has_a_steady_pace(clock: Floats, changes: Indices) -> bool:
+    """Whether the frames `changes` come at equal steps of `clock`, for nearly all of the recording."""
+    if len(changes) < _FEWEST_TOGGLES:
+        return False
+    steps = np.diff(clock[changes])
+    usual = np.median(steps)
+    # Where the frames of one step were lost, three steps look like one.
+    is_single, is_triple = (np.abs(steps - count * usual) <= _PACE_TOLERANCE * usual for count in (1, 3))
+    steady = steps[is_single | (is_triple & (is_single.mean() > _TOGGLING_SHARE))]
+    return bool(steady.sum() + 2 * usual > _TOGGLING_SHARE * (clock[-1] - clock[0]) > 0)

@@ -33,7 +33,7 @@ _CONSTANT_SHARE = np.float32(1e-4)
 """A constant voltage counts with this share of its power, which covers the rounding errors that it causes."""
 _CYCLES_IN_A_CELL = 3
 _FEWEST_CELLS = 3
-"""Impulses are blanked only if half a chip has so many cells. Otherwise they cannot be told from chips."""
+"""Impulses are blanked only if a group has so many cells. Otherwise they cannot be told from chips."""
 
 
 def band_passes(taps: Floats, carriers: Sequence[float], sample_rate: float) -> Floats:
@@ -83,7 +83,9 @@ class ChannelFilter:
         # A cell holds a few cycles of each carrier, and one of their beat.
         slowest = min(min(carriers.values()) / _CYCLES_IN_A_CELL, abs(command - status) or math.inf)
         self._cell = math.ceil(sample_rate / slowest)
-        self._cells_in_group = int(sample_rate / chip_rate / 2 / self._cell)
+        # A single chip of on-off keying must fill a whole group, wherever it begins.
+        chips_in_group = 0.5 if any(own.modulation.kind == "ook" for own in formats) else 1
+        self._cells_in_group = int(chips_in_group * sample_rate / chip_rate / self._cell)
         self._filter = Polyphase(filters, self._factor, _OUTPUTS_PER_FRAME, _LEADING_SILENCE)
 
     def feed(self, samples: Samples) -> tuple[list[Baseband], Samples]:

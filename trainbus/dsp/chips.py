@@ -17,6 +17,8 @@ _Run: TypeAlias = tuple[int, int, float, float]
 
 _LOOP_GAIN = 0.3
 """Where edges are close together, each moves the clock by this fraction of its timing error."""
+_BIAS_GAIN, _LARGEST_BIAS = 0.02, 0.2
+"""Each edge corrects the bias by the first fraction of its error. The second is its limit, in chips."""
 _LOCK_RANGE = 0.3
 """An edge that is more chips than this off the clock begins a new character or frame, and resets it."""
 _FULL_LOCK_RANGE = 0.5
@@ -71,6 +73,8 @@ class ChipClock:
         self._next_chip_start = -math.inf
         self._chips_since_edge = 0
         self._locked = False
+        self._bias = 0.0
+        """By so many seconds a rising edge comes late and a falling one early, as with unequal tones."""
 
     def feed(self, edges: Edges) -> tuple[Bits, Floats]:
         """Returns the chips whose middle has passed, and the time at which each ends."""
@@ -97,8 +101,12 @@ class ChipClock:
 
     def _follow_edge(self, t: float) -> None:
         """Corrects the phase and the chip time by an edge at `t`."""
-        run, error = self._chips_since_edge, t - self._next_chip_start
+        direction = -1 if self._level else 1
+        run, error = self._chips_since_edge, t - self._next_chip_start - direction * self._bias
         in_lock = self._locked and abs(error) <= self._lock_range * self.chip_time
+        if in_lock and run < _RESYNC_RUN:
+            largest = _LARGEST_BIAS * self.chip_time
+            self._bias = min(max(self._bias + _BIAS_GAIN * direction * error, -largest), largest)
         correction = error * _LOOP_GAIN if in_lock and run < _RESYNC_RUN else error
         if in_lock and run <= _LONGEST_TIMED_RUN:
             self._weight = min(self._weight + run, _AVERAGED_CHIPS)

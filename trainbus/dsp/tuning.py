@@ -52,7 +52,9 @@ class Tuner:
         self._contrast = 1 - float(np.sinc(2 * deviation / zws.chip_rate)) ** 2
         """By how much of its power a clean tone is stronger in its own filter than in the other."""
         tones = np.add.outer([-deviation, deviation][: self._tone_count], carrier + offsets).ravel()
-        phases = np.outer(np.arange(self._width), tones) * (-2 * np.pi / rate)
+        self._squares = zws.modulation.kind == "psk"
+        """Phase keying has no line at its carrier, but its square has one at twice the frequency."""
+        phases = np.outer(np.arange(self._width), 2 * tones if self._squares else tones) * (-2 * np.pi / rate)
         self._filters = (np.exp(1j * phases) / self._width).astype(np.complex64)
 
         self._pending = np.zeros(0, np.complex64)
@@ -89,6 +91,8 @@ class Tuner:
         once.
         """
         chips = segments.reshape(-1, self._spacing)[:, : self._width]
+        if self._squares:
+            chips = np.asarray(np.square(chips) / (np.abs(chips) + np.float32(TINY)), np.complex64)
         powers = np.square(np.abs(chips @ self._filters)).reshape(len(chips), self._tone_count, -1)
         by_segment = (-1, _WINDOWS, powers.shape[2])
         sums = np.empty((len(chips) // _WINDOWS, 3, powers.shape[2]), np.float32)

@@ -1,4 +1,4 @@
-"""Keeps a profile from transmitting while values on which the meaning of its frames rests are only guessed."""
+"""Tells discovered values from others, and keeps a profile that rests on guesses from transmitting."""
 
 from trainbus.errors import ProfileError
 from trainbus.profile.model import Profile
@@ -22,3 +22,11 @@ def require_no_guesses(profile: Profile) -> None:
             f"{shorten(', '.join(keys), 400)}; settle them with trainbus guide and trainbus discover, "
             "or check each and write it into the profile as a bare value"
         )
+
+
+def was_proven(profile: Profile, key: str) -> bool:
+    """Whether a value is measured, or was confirmed in a recording that was only synthetic."""
+    fact = profile.facts[key]
+    return fact.standing == "measured" or (
+        fact.source.startswith(DISCOVERED) and fact.note.startswith("confirmed")
+    )

@@ -1,139 +1,167 @@
-"""Decides how far the winner of the search can be trusted."""
+"""Decides how far each value of the winner can be trusted.
+
+A value is only a guess if some rival that the recording does not rule out has another.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from trainbus.discovery.evidence import Confidence, Fixed
 from trainbus.discovery.line import Line
-from trainbus.discovery.meaning import Expectation, dynamic_bits_tell_channels_apart
-from trainbus.discovery.search import Outcome
-from trainbus.events import CHANNELS, Channel
+from trainbus.discovery.readings import Reading
+from trainbus.discovery.reporting.wire_format import format_values
+from trainbus.discovery.rivals import breaks_the_rules, markers_bear_out, moves_as_expected
+from trainbus.discovery.search import Outcome, length_is_assumed
 from trainbus.profile.model import Profile
-from trainbus.text import counted
 
 _LIVELY_FRAMES = 12
 """A train that is being driven sends at least so many different frames, beyond those that damage makes."""
 _MOST_DAMAGED = 0.25
 """If more than this share of the frames comes only once, that is not damage but changing data."""
-_COMPARE = "check the decoded signals against what the driver did"
+_MOST_RIVALS = 150
+"""With more rival readings on a line than this, every value of its layout is taken for a guess."""
+
+_POLARITY = ("modulation.one", "modulation.idle")
+_OF_THE_CHANNEL = ("carrier", "start")
+_CONSTANTS = ("check.init", "check.xor_out", "check.covers")
+"""These only mean something together."""
+_OF_THE_CHARACTERS = ("character.framing", "character.data_bits", "character.stop_bits", "modulation.coding")
+_OF_THE_CODE = ("check.kind", "check.width", "check.polynomial", "check.block")
+_MEANING = (
+    *_POLARITY,
+    *_OF_THE_CHANNEL,
+    "modulation.coding",
+    "frame.word_order",
+    "frame.bit_order",
+    "data_bytes",
+    "frame.header",
+    "frame.trailer",
+)
+"""If one of these is wrong, frames that pass their check code carry wrong commands."""
 
 
-@dataclass(frozen=True, slots=True)
-class Confidences:
-    """How sure each group of values is, since the values of a group rest on the same evidence."""
+class Trust:
+    """Gives the confidence of each value of one channel."""
 
-    keying: Confidence
-    carriers: Confidence
-    bits: Confidence
-    """Of the baud rate, the line code and the format of a character."""
-    layout: Confidence
-    """Of the channels, the place of the data, their orders and their polarity."""
-    code: Confidence
-    """Of a check code that was solved."""
-    doubt: str | None
-    """Why the layout is a guess, as advice to the user. A lack of changes is told with the check code."""
+    def __init__(
+        self,
+        outcome: Outcome,
+        index: int,
+        lines: Sequence[Line],
+        profile: Profile,
+        fixed: Fixed,
+        actions: int,
+    ) -> None:
+        """`index` is that of the channel's reading in the winner. `actions` counts those of the driver."""
+        self._outcome, self._profile, self._fixed, self._lines = outcome, profile, fixed, lines
+        self._reading = reading = outcome.candidate.readings[index]
+        self._placement = reading.placement
+        self._solution = outcome.solutions[index] if outcome.solutions else None
+        self._by_markers = markers_bear_out(outcome.candidate, actions)
+        self.disputed = self._disputed_keys() if self._solution else set()
+        """The keys in which some surviving rival differs."""
 
+    @property
+    def guessed_meaning(self) -> list[str]:
+        """The keys that must be fixed before the channel's frames may be sent or obeyed."""
+        extras = {"frame.header": self._placement.header, "frame.trailer": self._placement.trailer}
+        irregular = [key for key, sequences in extras.items() if not all(one.is_regular for one in sequences)]
+        return [key for key in _MEANING if key in self.disputed or key in irregular]
 
-def judge_outcome(
-    outcome: Outcome,
-    lines: Sequence[Line],
-    profile: Profile,
-    expected: Mapping[Channel, Expectation],
-    fixed: Fixed,
-) -> Confidences:
-    doubt = _doubt(outcome, lines, expected, fixed)
-    layout: Confidence = "confirmed" if outcome.solution else "likely"
-    if doubt or not is_lively(outcome):
-        layout = "guess"
-    keying: Confidence = "confirmed" if outcome.solution and outcome.solution.confirmed else "likely"
+    def of(self, key: str) -> Confidence:
+        placement = self._placement
+        if self._solution is None:
+            is_framed = placement.stack.stream.is_beyond_doubt and key in _OF_THE_CHARACTERS
+            return "likely" if is_framed else "guess"
+        if key in self.disputed or key == "frame.gap" or self._is_unseen(key):
+            return "guess"
+        if self._outcome.code_has_rivals and key.startswith(("check.", "frame.end")):
+            return "guess"
+        if key in _OF_THE_CODE:
+            return self._of_the_code()
+        if key in _POLARITY and not self._by_markers and placement.stack.stream.flags == "none":
+            return "likely"
+        is_placed = placement.toggle_cycles is not None and moves_as_expected(self._outcome.candidate)
+        is_meaning = key in _MEANING or key in _CONSTANTS
+        return "confirmed" if self._by_markers or is_placed or not is_meaning else "likely"
 
-    # A frequency is measured, but it is the value of a channel only as far as the channel is known.
-    carriers = keying
-    if layout == "guess" and not dynamic_bits_tell_channels_apart(expected):
-        carriers = "guess"
+    @property
+    def _fits_the_profile(self) -> bool:
+        """Data that look like none of the profile's may be read wrongly, even if no rival was found."""
+        return self._placement.behaviour.is_plausible and not breaks_the_rules(self._placement)
 
-    # The reading of the bits has three kinds of support: stop bits, a check code, and the profile's dynamic
-    # bits and flags. Each alone can mislead; a CRC, for one, can pass under the wrong line code or polarity.
-    supports = [
-        not outcome.candidate.stream.synchronous,
-        outcome.solution is not None,
-        _profile_gap(outcome, expected) is None,
-    ]
-    bits = keying if supports.count(True) >= 2 else layout
-    return Confidences(keying, carriers, bits, layout, _code_confidence(outcome, profile, fixed), doubt)
+    def _is_unseen(self, key: str) -> bool:
+        placement = self._placement
+        if key == "modulation.idle":
+            return not placement.stack.shows_idle
+        sequences = {"frame.header": placement.header, "frame.trailer": placement.trailer}.get(key, ())
+        return not all(sequence.is_whole for sequence in sequences)
 
+    def _of_the_code(self) -> Confidence:
+        """A code that passes is still a guess if it may be an accident of a wrong length.
 
-def length_is_assumed(profile: Profile, fixed: Fixed) -> bool:
-    """Whether a channel's number of data bytes is only a default, as in `blank`, and not the user's word."""
-    for channel in CHANNELS:
-        key = f"zws.{channel}.data_bytes" if profile.zws.channel(channel).data_bytes else "zws.data_bytes"
-        if key not in fixed and profile.standing(key) == "assumed":
-            return True
-    return False
+        Frames of another length, with a code behind each of their blocks, also satisfy longer blocks, sums
+        over several blocks, and the CRC with the polynomial 1, which is an XOR. A dynamic bit would rule that
+        out.
+        """
+        assert self._solution is not None
+        check, placement = self._solution.check, self._placement
+        one_true_crc = check.kind == "crc" and not check.block and check.polynomial != 1
+        length_is_open = length_is_assumed(self._profile, self._fixed, placement.channel)
+        is_placed = placement.toggle_cycles is not None
+        return (
+            "confirmed"
+            if one_true_crc or is_placed or (check.kind != "none" and not length_is_open)
+            else "guess"
+        )
 
+    def _values(self, reading: Reading) -> Mapping[str, Any]:
+        line = self._lines[reading.line]
+        return format_values(reading.placement, reading.proven[0], line, self._profile.zws, self._fixed)
 
-def _code_confidence(outcome: Outcome, profile: Profile, fixed: Fixed) -> Confidence:
-    """A code that passes is still a guess if it may be an accident of a wrong length.
-
-    Frames of another length, with a code behind each of their blocks, also satisfy longer blocks, sums over
-    several blocks, and the CRC with the polynomial 1, which is an XOR. A dynamic bit would rule that out.
-    """
-    if outcome.solution is None or not outcome.solution.confirmed:
-        return "guess"
-    check = outcome.solution.check
-    one_true_crc = check.kind == "crc" and not check.block and check.polynomial != 1
-    placed = any(placement.toggle_cycles for placement in outcome.candidate.placements)
-    return "confirmed" if one_true_crc or placed or not length_is_assumed(profile, fixed) else "guess"
+    def _disputed_keys(self) -> set[str]:
+        own, placement = self._values(self._reading), self._placement
+        turn = placement.stack.turn
+        rivals = dict.fromkeys(
+            reading
+            for rival in self._outcome.rivals
+            for reading in rival.readings
+            if reading.line == self._reading.line
+            and (turn is None or reading.placement.channel == placement.channel)
+        )
+        disputed = set()
+        for count, reading in enumerate(rivals):
+            theirs = self._values(reading) if count < _MOST_RIVALS else {}
+            disputed |= {key for key, value in own.items() if theirs.get(key) != value}
+            if reading.placement.channel != placement.channel:
+                disputed |= {*_OF_THE_CHANNEL, "channel"}
+            if reading.placement.upside_down != placement.upside_down and "modulation.one" not in own:
+                disputed.add("modulation.idle")
+        if disputed & {*_CONSTANTS}:
+            disputed |= {*_CONSTANTS}
+        if placement.toggle_cycles is None and length_is_assumed(
+            self._profile, self._fixed, placement.channel
+        ):
+            # Constant words at the beginning of the data look just like a start pattern.
+            disputed |= set() if self._by_markers else {"data_bytes", "start"}
+        if not self._by_markers and not self._fits_the_profile:
+            disputed |= {*_MEANING, *_CONSTANTS, "channel"}
+            if self._solution and self._solution.check.kind == "none":
+                disputed |= {key for key in own if key.startswith(("character.", "frame.", "check."))}
+        is_synchronous = placement.stack.stream.synchronous
+        if is_synchronous and not any(one.toggle_cycles for one in self._outcome.candidate.placements):
+            # A CRC can pass under the wrong line code, and nothing else here speaks for this one.
+            disputed |= set() if self._by_markers else {"modulation.coding"}
+        return disputed
 
 
 def is_lively(outcome: Outcome) -> bool:
     """Whether more changes in the frames than the dynamic bit and damage would explain."""
-    if outcome.solution:
-        return outcome.solution.confirmed
     placements = outcome.candidate.placements
-    counts = np.concatenate([np.unique(one.body, axis=0, return_counts=True)[1] for one in placements])
+    counts = np.concatenate(
+        [np.unique(one.body[one.stack.seems_undamaged], axis=0, return_counts=True)[1] for one in placements]
+    )
     recurring, seen_once = int((counts > 1).sum()), int((counts == 1).sum())
     return recurring >= _LIVELY_FRAMES or seen_once > max(_LIVELY_FRAMES, _MOST_DAMAGED * int(counts.sum()))
-
-
-def _doubt(
-    outcome: Outcome, lines: Sequence[Line], expected: Mapping[Channel, Expectation], fixed: Fixed
-) -> str | None:
-    if gap := _profile_gap(outcome, expected):
-        return gap
-    if any(placement.toggle_cycles is None for placement in outcome.candidate.placements):
-        return (
-            "no bit toggles where a dynamic bit could be, so the order of words and bits cannot be told "
-            f"yet; set zws.frame by hand, or {_COMPARE}"
-        )
-    if outcome.rivals:
-        return (
-            f"the data fit {counted(len(outcome.rivals), 'other reading')} as well, with another channel, "
-            f"place, order or polarity, so which is right cannot be told yet; {_COMPARE}"
-        )
-    if len(outcome.candidate.placements) == 1 and not dynamic_bits_tell_channels_apart(expected):
-        (placement,), (line,) = outcome.candidate.placements, outcome.candidate.lines
-        if lines[line].channel is None and f"zws.{placement.channel}.start" not in fixed:
-            return (
-                "only one channel was heard, and the profile's dynamic bits do not tell which; "
-                f"fix its carrier or its start pattern by hand, or {_COMPARE}"
-            )
-    return None
-
-
-def _profile_gap(outcome: Outcome, expected: Mapping[Channel, Expectation]) -> str | None:
-    """Says what the profile lacks for the layout to be more than a guess. `None` if it lacks nothing."""
-    heard = [placement.channel for placement in outcome.candidate.placements]
-    if lacking := [channel for channel in heard if expected[channel].dynamic_bit is None]:
-        return (
-            f"the profile has no dynamic bit in the {' or the '.join(lacking)} channel, so the channels and "
-            f"the place and order of the data are a guess; {_COMPARE}"
-        )
-    from_the_line = outcome.candidate.stream.coding is not None
-    if from_the_line and not any(expected[channel].has_flags for channel in heard):
-        return (
-            f"the profile has no flags that tell the data from their inverse, so that is a guess; {_COMPARE}"
-        )
-    return None

@@ -21,14 +21,15 @@ def report_data(
     outcome: Outcome, expected: Mapping[Channel, Expectation], markers: Sequence[Marker], report: Report
 ) -> None:
     for index, placement in enumerate(outcome.candidate.placements):
-        valid = outcome.solution.passing[index] if outcome.solution else _seem_undamaged(placement.data)
+        valid = outcome.solutions[index].passing[0] if outcome.solutions else _seem_undamaged(placement.data)
         if not valid.any():
             continue
-        expectation, data, times = expected[placement.channel], placement.data[valid], placement.stack.times
+        expectation = expected[placement.channel].with_words(placement.position.words)
+        data, times = placement.data[valid], placement.stack.times
         remarks = list(expectation.remarks(data))
         if markers and times is not None:
             remarks += expectation.at_markers(data, times[valid], markers)
-        label = placement.channel if outcome.solution else f"{placement.channel} (unverified)"
+        label = placement.channel if outcome.solutions else f"{placement.channel} (unverified)"
         for text in remarks:
             report.remark("meaning", f"{label}: {text}")
 

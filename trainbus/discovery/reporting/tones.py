@@ -1,11 +1,15 @@
-"""Reports the FMZ tones and the door loop among the steady lines of the spectrum."""
+"""Reports the FMZ tones and the door loop among the steady lines of the spectrum.
 
-from collections.abc import Sequence
+A converter's harmonics can lie exactly on the tones. So a line is only proposed here, and stays in the report
+if the real receiver, which knows such spurs, takes it for the signal.
+"""
+
+from collections.abc import Sequence, Set
 from typing import NamedTuple
 
 from trainbus.discovery.evidence import Report
 from trainbus.discovery.spectrum import BIN_HZ, SpectralLine
-from trainbus.profile.schema import DoorLoop, Fmz
+from trainbus.profile.schema import Fmz
 
 _DETUNING = 0.015
 """The share by which a tone may differ from its frequency in the profile."""
@@ -13,6 +17,7 @@ _COMB_HZ, _COMB_POWER = 180.0, 0.1
 """A line with a neighbour this near, and with this share of its power, is part of a comb and no tone."""
 _CARRIERS_TRIED = 8
 _LINES_LISTED = 8
+_DOOR_LOOP = "fmz.door_loop.frequency"
 
 
 class _Sidebands(NamedTuple):
@@ -22,52 +27,63 @@ class _Sidebands(NamedTuple):
     lower: float
 
 
-def report_tones(lines: Sequence[SpectralLine], fmz: Fmz, rate: float, report: Report) -> None:
-    """`lines` are those that belong to no keyed carrier. Only what the profile has is looked for."""
-    explained: set[float] = set()
-    if fmz.tones:
-        explained |= _report_fmz(lines, fmz, report)
-    if fmz.door_loop:
-        explained |= _report_door_loop(lines, fmz.door_loop, rate, report)
-    if others := [f"{line.frequency:.0f}" for line in lines if line.frequency not in explained]:
-        listed = ", ".join(others[:_LINES_LISTED])
-        report.remark("spectrum", f"steady lines that carry no data, strongest first: {listed} Hz")
-
-
-def _report_fmz(lines: Sequence[SpectralLine], fmz: Fmz, report: Report) -> set[float]:
-    """Takes the carrier, or none, with which most tones are heard. Gives the frequencies that it explains."""
+def report_tones(lines: Sequence[SpectralLine], fmz: Fmz, report: Report) -> None:
+    """Proposes the tones and the door loop that the profile has. `lines` belong to no keyed carrier."""
     if "fmz.carrier" in report.fixed:
         carriers = [report.fixed["fmz.carrier"]]
     else:
         carriers = [0.0, *(line.frequency for line in lines[:_CARRIERS_TRIED])]
     carrier = max(carriers, key=lambda tried: len(_tones_heard(lines, fmz, tried)))
-    tones = _tones_heard(lines, fmz, carrier)
-    if not tones:
-        report.remark("spectrum", "no FMZ tone is heard, so whether they ride on a carrier cannot be told")
-        return set()
-    how = "as sidebands on both sides of this line" if carrier else "as plain tones"
-    report.add("spectrum", "fmz.carrier", round(carrier), "likely", f"FMZ is heard {how}")
-    explained = {carrier}
+    if tones := _tones_heard(lines, fmz, carrier):
+        how = "as sidebands on both sides of this line" if carrier else "as plain tones"
+        report.add("spectrum", "fmz.carrier", round(carrier), "likely", f"FMZ is heard {how}")
     for name, sidebands in tones.items():
-        explained.update(sidebands)
-        evidence = f"a line near the expected {fmz.tones[name].frequency:g} Hz"
-        frequency = round(sidebands.upper - carrier)
-        report.add("spectrum", f"fmz.tones.{name}.frequency", frequency, "likely", evidence)
-    return explained
+        evidence = (
+            f"a line near the expected {fmz.tones[name].frequency:g} Hz, which the receiver takes for a tone"
+        )
+        report.add(
+            "spectrum", f"fmz.tones.{name}.frequency", round(sidebands.upper - carrier), "likely", evidence
+        )
+    if fmz.door_loop and (
+        heard := _line_near(lines, fmz.door_loop.frequency, _DETUNING * fmz.door_loop.frequency)
+    ):
+        evidence = f"a line near {fmz.door_loop.frequency:g} Hz, which the receiver takes for the door loop"
+        report.add("spectrum", _DOOR_LOOP, round(heard), "likely", evidence)
 
 
-def _report_door_loop(
-    lines: Sequence[SpectralLine], loop: DoorLoop, rate: float, report: Report
-) -> set[float]:
-    """Gives the frequency that it explains, if any."""
-    heard = _line_near(lines, loop.frequency, _DETUNING * loop.frequency)
-    if heard is None:
-        why = "the sample rate is too low for it" if 2 * loop.frequency >= rate else "a door may be open"
+def keep_only_heard(
+    heard: Set[str], lines: Sequence[SpectralLine], fmz: Fmz, rate: float, report: Report
+) -> None:
+    """Drops each proposal that is not among the signals which the receiver has `heard`, and lists the other lines."""
+    keys = {f"fmz.tones.{name}.frequency": name in heard for name in fmz.tones}
+    has_tones = any(is_heard and key in report.values for key, is_heard in keys.items())
+    keys |= {
+        "fmz.carrier": has_tones,
+        _DOOR_LOOP: fmz.door_loop is not None and fmz.door_loop.signal in heard,
+    }
+    for key in (key for key, is_heard in keys.items() if not is_heard):
+        report.values.pop(key, None)
+    if fmz.tones and not has_tones:
+        report.remark("spectrum", "no FMZ tone is heard, so whether they ride on a carrier cannot be told")
+    if fmz.door_loop and _DOOR_LOOP not in report.values:
+        too_slow = 2 * fmz.door_loop.frequency >= rate
+        why = (
+            "the sample rate is too low for it"
+            if too_slow
+            else "a door may be open, or interference hides it"
+        )
         report.remark("spectrum", f"the door loop is not heard; {why}")
-        return set()
-    evidence = f"a line near {loop.frequency:g} Hz"
-    report.add("spectrum", "fmz.door_loop.frequency", round(heard), "likely", evidence)
-    return {heard}
+    found = {key: value.value for key, value in report.values.items() if key in keys}
+    carrier, door_loop = found.pop("fmz.carrier", 0), found.pop(_DOOR_LOOP, 0)
+    explained = [
+        carrier,
+        door_loop,
+        *(abs(carrier + sign * tone) for tone in found.values() for sign in (1, -1)),
+    ]
+    others = [line for line in lines if all(abs(line.frequency - known) > 3 * BIN_HZ for known in explained)]
+    if others:
+        listed = ", ".join(f"{line.frequency:.0f}" for line in others[:_LINES_LISTED])
+        report.remark("spectrum", f"steady lines that carry no data, strongest first: {listed} Hz")
 
 
 def _tones_heard(lines: Sequence[SpectralLine], fmz: Fmz, carrier: float) -> dict[str, _Sidebands]:

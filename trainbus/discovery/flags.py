@@ -1,0 +1,88 @@
+"""Stage 3, continued: finds frames that lie between flags and have their bits stuffed, as in HDLC."""
+
+import itertools
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trainbus.discovery.stack import FEWEST_FRAMES, MOST_FRAMES, Stack, cycle_numbers
+from trainbus.discovery.stream import Stream
+from trainbus.profile.schema import FLAG, Character
+
+_FLAGS = re.compile(b"(?=%s)" % bytes(FLAG))
+_STUFFED, _PLAIN = b"\1\1\1\1\1\0", b"\1\1\1\1\1"
+_SHORTEST_FRAME = 3
+_RAGGED_BITS = 3
+"""So many bits at either end of a pause may be those of a carrier going off or coming on."""
+_LEAST_WHOLE = 0.4
+"""Flags are real if this share of what lies between them makes whole bytes, and of the line is explained."""
+_FLAGS_IN_A_ROW = 12
+"""So many flags without anything between them do not come by chance, even where there are few frames."""
+_BYTE = Character(framing="synchronous", data_bits=8, parity="none", stop_bits=1)
+
+
+@dataclass(frozen=True, slots=True)
+class FlaggedFrames:
+    """The frames that a stream of bits has between flags."""
+
+    stream: Stream
+    """In the polarity that has the flags."""
+    bodies: list[bytes]
+    """The bits of each frame, without the stuffed ones."""
+    ends: list[int]
+    """For each frame, the index of the first bit of its closing flag."""
+
+    def stack(self) -> Stack | None:
+        """The frames of the commonest length. `None` if there are too few of them."""
+        size = Counter(map(len, self.bodies)).most_common(1)[0][0] if self.bodies else 0
+        chosen = [index for index, body in enumerate(self.bodies) if len(body) == size][:MOST_FRAMES]
+        if len(chosen) < FEWEST_FRAMES or self.stream.times is None:
+            return None
+        bits = np.frombuffer(b"".join(self.bodies[index] for index in chosen), np.uint8).reshape(-1, size)
+        times = self.stream.times[np.array(self.ends)[chosen]]
+        return Stack(self.stream, bits, cycle_numbers(times), times, after_pause=True)
+
+
+def flagged_frames(stream: Stream) -> FlaggedFrames | None:
+    """The frames of a synchronous stream in whichever polarity has flags. `None` if neither has."""
+    found = [frames for inverted in (False, True) if (frames := _in_one_polarity(stream, inverted))]
+    return max(found, key=lambda frames: len(frames.bodies), default=None)
+
+
+def _in_one_polarity(stream: Stream, inverted: bool) -> FlaggedFrames | None:
+    line = (stream.symbols ^ np.uint8(inverted)).tobytes()
+    bodies, ends = [], []
+    candidates = adjacent = explained = 0
+    for before, behind in itertools.pairwise(match.start() for match in _FLAGS.finditer(line)):
+        between = line[before + len(FLAG) : behind]
+        adjacent += not between
+        if len(between) < 8 * _SHORTEST_FRAME or len(set(between[_RAGGED_BITS:-_RAGGED_BITS])) == 1:
+            explained += behind - before
+            continue
+        candidates += 1
+        body = between.replace(_STUFFED, _PLAIN)
+        if len(body) % 8 == 0 and _PLAIN + b"\1" not in between:
+            bodies.append(body)
+            ends.append(behind)
+            explained += behind - before
+    has_frames = len(bodies) >= max(FEWEST_FRAMES, _LEAST_WHOLE * candidates)
+    if not (has_frames or (adjacent >= _FLAGS_IN_A_ROW and bodies)) or explained < _LEAST_WHOLE * len(line):
+        return None
+    flagged = replace(
+        stream,
+        synchronous=False,
+        inverted=inverted,
+        character=_BYTE,
+        flags="idle" if adjacent > len(bodies) / 2 or _share_flags(bodies, ends) else "around",
+        chips=None,
+        legal=None,
+    )
+    return FlaggedFrames(flagged, bodies, ends)
+
+
+def _share_flags(bodies: list[bytes], ends: list[int]) -> bool:
+    """Whether most frames begin at the flag that closes the one before."""
+    stuffed_sizes = [len(body.replace(_PLAIN, _STUFFED)) + len(FLAG) for body in bodies[1:]]
+    return bool(len(bodies) > 1 and (np.diff(ends) == stuffed_sizes).mean() > 0.5)

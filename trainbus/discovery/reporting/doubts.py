@@ -1,0 +1,90 @@
+"""Says which guesses keep a profile from transmitting, why they are guesses, and how to settle them."""
+
+from collections.abc import Mapping, Sequence
+
+from trainbus.discovery.evidence import Report
+from trainbus.discovery.line import Line
+from trainbus.discovery.reporting.confidence import Trust
+from trainbus.discovery.reporting.entries import key_in_force
+from trainbus.discovery.rivals import breaks_the_rules, markers_bear_out, markers_contradict, moves_as_expected
+from trainbus.discovery.search import Outcome, Search
+from trainbus.events import CHANNELS, Channel
+from trainbus.profile.guesses import open_guesses
+from trainbus.profile.model import Profile
+
+_TOPICS = {
+    "the channel": ("channel",),
+    "the place of the data": ("data_bytes", "frame.header", "frame.trailer"),
+    "the order": ("frame.word_order", "frame.bit_order"),
+    "the polarity": ("modulation.one", "modulation.idle"),
+    "the line code": ("modulation.coding",),
+}
+
+
+def report_guessed(
+    outcome: Outcome,
+    trusts: Mapping[Channel, Trust],
+    search: Search,
+    lines: Sequence[Line],
+    profile: Profile,
+    report: Report,
+) -> None:
+    """Lists this recording's guesses, and those of the base profile that it could not settle."""
+    keys = [
+        key_in_force(report, channel, name)
+        for channel, trust in trusts.items()
+        for name in trust.guessed_meaning
+    ]
+    new = [key for key in keys if key and report.values[key].confidence == "guess"]
+    earlier = [key for key in open_guesses(profile) if key not in report.values and key not in report.fixed]
+    # Bytes that a receiver made under the base profile bear its polarity and carriers out, if they need no change.
+    as_received = all(
+        lines[reading.line].port not in CHANNELS or lines[reading.line].port == reading.placement.channel
+        for reading in outcome.candidate.readings
+    )
+    if as_received and markers_bear_out(outcome.candidate, len(search.actions)) and lines[0].timing is None:
+        earlier = []
+    report.unlocks = bool(profile.zws.guessed)
+    report.guessed = list(dict.fromkeys([*new, *earlier]))
+
+
+def advise_on_doubts(
+    outcome: Outcome, trusts: Mapping[Channel, Trust], search: Search, report: Report
+) -> None:
+    actions = len(search.actions)
+    if actions:
+        fulfilled = outcome.candidate.fulfilled
+        report.remark(
+            "meaning", f"the command shows {fulfilled} of the {actions} actions that the markers name"
+        )
+    if not report.guessed:
+        return
+    disputed = {key for trust in trusts.values() for key in (*trust.disputed, *trust.guessed_meaning)}
+    topics = [topic for topic, keys in _TOPICS.items() if disputed.intersection(keys)]
+    if topics or outcome.rivals:
+        unknown = ", ".join(topics) or "the place of the data"
+        report.advice.append(f"{_obstacle(outcome, search)}, so this cannot be told yet: {unknown}")
+    has_signals = any(expected.has_signals for expected in search.expected.values())
+    settle = (
+        "make a recording with trainbus guide and give its markers with --markers, or " if has_signals else ""
+    )
+    report.advice.append(
+        f"the profile cannot transmit while zws.guessed lists a guess; {settle}compare the decoded signals with "
+        "what the driver did and fix each value with --set"
+    )
+
+
+def _obstacle(outcome: Outcome, search: Search) -> str:
+    candidate = outcome.candidate
+    if markers_contradict(candidate, len(search.actions)):
+        return "no reading shows what the markers say that the driver did; check their times"
+    heard = [placement.channel for placement in candidate.placements]
+    if lacking := [channel for channel in heard if search.expected[channel].dynamic_bit is None]:
+        return f"the profile has no dynamic bit in the {' or the '.join(lacking)} channel"
+    if not all(placement.toggle_cycles for placement in candidate.placements):
+        return "no bit toggles where a dynamic bit could be"
+    if not moves_as_expected(candidate) or any(map(breaks_the_rules, candidate.placements)):
+        return "the data do not behave as the signals of the profile would"
+    if len(heard) == 1 and any(rival.placements[0].channel != heard[0] for rival in outcome.rivals):
+        return "only one channel was heard, and the profile's dynamic bits do not tell which"
+    return "the frames pass their check code in other readings too, and the data fit those as well"
