@@ -37,6 +37,20 @@ def cost_of(command: Sequence[str]) -> Cost:
         return Cost(wall, usage.ru_utime + usage.ru_stime, megabytes, output.read())
 
 
+def megabytes_with_children(command: Sequence[str]) -> float:
+    """Runs a program, and adds up the peak memory of each of its processes. `Cost` has only the largest."""
+    peaks: dict[str, float] = {}
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            for status in Path("/proc").glob("[0-9]*/status"):
+                with contextlib.suppress(OSError, KeyError):
+                    fields = dict(line.split(":", 1) for line in status.read_text().splitlines())
+                    if process.pid in (int(fields["Pid"]), int(fields["PPid"])):
+                        peaks[fields["Pid"]] = int(fields["VmHWM"].split()[0]) * 1024 / 1e6
+            time.sleep(0.05)
+    return sum(peaks.values())
+
+
 def resident_megabytes(pid: int) -> float:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 

@@ -43,7 +43,9 @@ def format_values(form: Format) -> Mapping[str, object]:
         "modulation.shift": form.modulation_index * chip_rate / 2,
         "modulation.one": "low" if form.upside_down else "high",
         # A line that stands still between frames has no idle bit, and any will do.
-        "modulation.idle": 1 if form.coding == "manchester" and form.resting and form.lead is None else form.idle,
+        "modulation.idle": 1
+        if form.coding == "manchester" and form.resting and form.lead is None
+        else form.idle,
         "modulation.coding": form.coding,
         **_character(form),
         **_frame(form),

@@ -20,7 +20,7 @@ from trainbus.events import Event, Telegram
 from trainbus.profile.load import default_profile
 
 RATE = 384_000
-TARGETS = {11.0: 0.85, 10.0: 0.60}
+TARGETS = {10.0: 0.9}
 """The share of the telegrams that trainbus must read, for each Eb/N0 in dB that has a target."""
 PER_FILE = 100
 PEAK = 0.9

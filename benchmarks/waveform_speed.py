@@ -12,13 +12,13 @@ from pathlib import Path
 import soundfile
 
 from benchmarks import line_signals as signals
-from benchmarks.processes import TRAINBUS, cost_of
+from benchmarks.processes import TRAINBUS, cost_of, megabytes_with_children
 from trainbus.dsp.synthesis import Impairments, LineSynthesizer
 from trainbus.events import CHANNELS, States, Telegram
 from trainbus.profile.load import default_profile
 
 RATE = 384_000
-TIME_TARGET = 0.5
+TIME_TARGET = 1 / 3
 """trainbus may take this fraction of minimodem's wall time."""
 MEMORY_TARGET_MB = 300
 CYCLES_PER_TONE = 16
@@ -67,6 +67,7 @@ def main() -> int:
         sent = write_recording(path, round(options.minutes * 60 / default_profile().zws.link.cycle))
         commands = [decode_command(path), *(signals.minimodem("rx", path, RATE, name) for name in CHANNELS)]
         runs = [[cost_of(command) for command in commands] for _ in range(max(1, options.runs))]
+        megabytes = megabytes_with_children(commands[0])
     ours, *theirs = (min(costs) for costs in zip(*runs, strict=True))
     total = sum(map(len, sent.values()))
     found = they_found = 0
@@ -78,10 +79,10 @@ def main() -> int:
     print("| Program | Wall | CPU | Telegrams |\n|---|---|---|---|")
     print(f"| trainbus, everything | {ours.wall:.2f} s | {ours.cpu:.2f} s | {found} |")
     print(f"| minimodem, two channels | {wall:.2f} s | {cpu:.2f} s | {they_found} |\n")
-    met = ours.wall <= TIME_TARGET * wall and ours.megabytes < MEMORY_TARGET_MB and found == total
+    met = ours.wall <= TIME_TARGET * wall and megabytes < MEMORY_TARGET_MB and found == total
     ratios = f"{ours.wall / wall:.2f} in wall time and {ours.cpu / cpu:.2f} in CPU time"
-    print(f"Ratio {ratios} (target {TIME_TARGET}).")
-    print(f"Peak memory {ours.megabytes:.0f} MB (target {MEMORY_TARGET_MB}).")
+    print(f"Ratio {ratios} (target {TIME_TARGET:.2f}).")
+    print(f"Peak memory {megabytes:.0f} MB in all its processes (target {MEMORY_TARGET_MB}).")
     print("The targets are met." if met else "A target is missed.")
     return 0 if met else 1
 

@@ -23,6 +23,7 @@ COMMANDS = (
     "replay",
     "convert",
     "discover",
+    "guide",
     "plot",
     "check",
     "test",

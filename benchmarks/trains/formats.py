@@ -262,7 +262,10 @@ def _draw_constant(rng: random.Random, size: int) -> bytes:
 
 
 def draw(seed: int) -> Format:
-    """A format of bytes with a start pattern, at random. A value that a list holds twice is drawn twice as often."""
+    """A format of bytes with a start pattern, at random.
+
+    A value that a list holds twice is drawn twice as often.
+    """
     rng = random.Random(seed)
     coding = rng.choice(["nrz", "nrz", "nrzi", "manchester"])
     if coding == "nrzi":

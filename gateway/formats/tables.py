@@ -6,13 +6,14 @@ import json
 from collections.abc import Iterable
 from typing import IO, Any
 
-from trainbus.events import CHANNELS, BusEvent, IbisTelegram, Marker, Rejected, States, Telegram
+from trainbus.events import CHANNELS, BusEvent, IbisTelegram, Marker, Quality, Rejected, States, Telegram
 from trainbus.profile.model import Profile
 from trainbus.text import spreadsheet_text
 from trainbus.zws.signals import signal_codec
 
 ABOUT_OTHER_PROGRAMS = "for Wireshark, PulseView or GTKWave, and DuckDB"
 _FIXED = ("t", "bus", "channel", "valid", "data", "text", "error")
+_OF_QUALITY = [field.name for field in dataclasses.fields(Quality)]
 
 
 def flat_names(names: Iterable[str], taken: Iterable[str]) -> dict[str, str]:
@@ -35,7 +36,7 @@ def as_dict(event: BusEvent | Marker) -> dict[str, Any]:
     if isinstance(event, Telegram):
         row |= {"channel": event.channel, "valid": True, "data": event.data.hex(), "signals": event.signals}
         if event.quality:
-            measured = dataclasses.asdict(event.quality)
+            measured = {name: getattr(event.quality, name) for name in _OF_QUALITY}
             row["quality"] = {
                 name: value if isinstance(value, str) else float(f"{value:.6g}")
                 for name, value in measured.items()

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from gateway.formats.carrier_process import carrier_factory
 from gateway.formats.reading import Input, decode_text
 from gateway.formats.recording import Recording
 from gateway.formats.render import SYNTHETIC_MARK
 from gateway.formats.waveforms.waveform import Block, Samples, Times, Waveform
 from gateway.options import SourceOptions
 from trainbus.dsp.characters import SyncPattern, zws_pattern
+from trainbus.dsp.one_carrier import CarrierFactory, local_carrier
 from trainbus.dsp.receiver import LineReceiver
 from trainbus.dsp.slicer import Slicer
 from trainbus.dsp.spectrogram import Spectrogram
@@ -190,14 +192,16 @@ class WaveformRecording(Recording):
             raise InputError(
                 f"{self.name}: the rows are not evenly spaced, so they cannot show the line's carriers"
             )
-        receiver = line_receiver(options, self.waveform.sample_rate, channel.unit == "V", channel.full_scale)
-        for block in blocks:
-            samples = block.samples[:, 0]
-            if self._spectrogram:
-                self._spectrogram.feed(samples)
-            yield from self._as_asked(receiver.feed(self._scaled(samples)))
-            yield Tick(receiver.settled)
-        yield from self._as_asked(receiver.close())
+        with carrier_factory(self.waveform.samples) as make_carrier:
+            rate, in_volts = self.waveform.sample_rate, channel.unit == "V"
+            receiver = line_receiver(options, rate, in_volts, channel.full_scale, make_carrier)
+            for block in blocks:
+                samples = block.samples[:, 0]
+                if self._spectrogram:
+                    self._spectrogram.feed(samples)
+                yield from self._as_asked(receiver.feed(self._scaled(samples)))
+                yield Tick(receiver.settled)
+            yield from self._as_asked(receiver.close())
         yield Tick(receiver.settled)
 
     def _as_asked(self, events: Iterable[Event]) -> Iterator[Event]:
@@ -259,10 +263,18 @@ class WaveformRecording(Recording):
 
 
 def line_receiver(
-    options: SourceOptions, rate: float, in_volts: bool, full_scale: float | None
+    options: SourceOptions,
+    rate: float,
+    in_volts: bool,
+    full_scale: float | None,
+    make_carrier: CarrierFactory = local_carrier,
 ) -> LineReceiver:
     """The receiver for samples that have already been multiplied by `options.volts`."""
     limit = None if full_scale is None else full_scale * (options.volts or 1.0)
     return LineReceiver(
-        options.active_profile, rate, unit="V" if in_volts or options.volts else "FS", full_scale=limit
+        options.active_profile,
+        rate,
+        unit="V" if in_volts or options.volts else "FS",
+        full_scale=limit,
+        make_carrier=make_carrier,
     )

@@ -229,8 +229,8 @@ def test_a_synthetic_recording_is_named_as_such(cli):
     assert cli("discover", "trip.jsonl", "-o", "train.toml").code == 0
     fact = load_profile("train.toml").facts["zws.check.polynomial"]
     assert fact.value == 0x3D65
-    assert fact.standing == "measured"
-    assert fact.source.endswith("(synthetic)")
+    assert fact.standing == "assumed"
+    assert "synthetic" in fact.source
 
 
 def test_a_profile_on_blank_extends_blank(cli):

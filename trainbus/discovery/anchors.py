@@ -28,9 +28,11 @@ _JITTER = 0.12
 _REGULAR_SHARE = 0.45
 """The share of the steps from one occurrence to the next that must be one period."""
 _FEWEST_APART, _NEAREST_SHARE = 0.9, 0.3
-"""Without a steady period, the first share of the steps must be a frame long, and the second share of the usual."""
+"""Without a steady period, the first share of the steps must be a frame long, and the
+second share of the usual."""
 _PAUSE_STEP = 1.08
-"""The waits between characters fall into pauses and others only if some are so many times the next shorter."""
+"""The waits between characters fall into pauses and others only if some are so many times
+the next shorter."""
 _CONSTANT_SHARE, _FEWEST_EDGES = 0.85, 4
 """Frames are compared in the bits that have one value in this share of them, if those have so many edges."""
 _LEAST_AGREEMENT, _LEAST_EDGES_FOUND = 0.7, 0.65
@@ -59,14 +61,20 @@ class Anchor(NamedTuple):
 def character_anchors(stream: Stream, shortest: int) -> list[Anchor]:
     """The best anchor of the commonest period, then that of the next. No period is under `shortest`."""
     periods = range(shortest, _LONGEST_PERIOD_CHARACTERS + 1)
-    return _best_of_each_period(stream, list(_common_patterns(stream, shortest)), periods, 0.0)[:_MOST_PERIODS]
+    found = _best_of_each_period(stream, list(_common_patterns(stream, shortest)), periods, 0.0)
+    # Bytes from a serial port may hold both channels. Then each frame's length is a period, and
+    # so is their sum.
+    return found if stream.coding is None else found[:_MOST_PERIODS]
 
 
 def bit_anchors(stream: Stream, shortest: int) -> list[Anchor]:
     """The anchors of a synchronous stream around which most stays in place, the best first."""
     symbols, periods = stream.symbols, range(shortest, _LONGEST_PERIOD_BITS + 1)
     patterns = list(_common_patterns(stream, shortest))
-    found = [*_best_of_each_period(stream, patterns, periods, _JITTER), _unsteady_anchor(symbols, patterns, periods)]
+    found = [
+        *_best_of_each_period(stream, patterns, periods, _JITTER),
+        _unsteady_anchor(symbols, patterns, periods),
+    ]
     anchors = [realigned(symbols, anchor, shortest) for anchor in found if anchor]
     anchors.sort(key=lambda anchor: -_weight(symbols, anchor))
     different: list[Anchor] = []
@@ -76,7 +84,9 @@ def bit_anchors(stream: Stream, shortest: int) -> list[Anchor]:
     return different[:_MOST_PERIODS]
 
 
-def _best_of_each_period(stream: Stream, patterns: list[Indices], periods: range, jitter: float) -> list[Anchor]:
+def _best_of_each_period(
+    stream: Stream, patterns: list[Indices], periods: range, jitter: float
+) -> list[Anchor]:
     remaining = [anchor for positions in patterns if (anchor := _as_anchor(positions, periods, jitter))]
     remaining.sort(key=lambda anchor: -len(anchor.positions))
     best: list[Anchor] = []
@@ -108,8 +118,8 @@ def _weight(symbols: Bits, anchor: Anchor) -> float:
 def realigned(symbols: Bits, anchor: Anchor, shortest: int) -> Anchor:
     """The anchor with every frame that looks like its frames, and without those that do not.
 
-    A short pattern misses the frames in which it is damaged or has changed, and may slide with the data. All the
-    constant bits of the frames together do neither.
+    A short pattern misses the frames in which it is damaged or has changed, and may slide with the data. All
+    the constant bits of the frames together do neither.
     """
     reach = min(int(np.quantile(np.diff(anchor.positions), 0.1)), _LONGEST_COMPARED) * 2 // 3
     ones = symbols.take(anchor.positions[:, None] + np.arange(-reach, reach), mode="clip").mean(axis=0)
@@ -130,7 +140,9 @@ def realigned(symbols: Bits, anchor: Anchor, shortest: int) -> Anchor:
 
 
 def anchors_at_pauses(stream: Stream, shortest: int) -> list[Anchor]:
-    """The characters that follow a pause, for each of the commonest numbers of characters between two pauses."""
+    """The characters that follow a pause, for each of the commonest numbers of characters
+    between two pauses.
+    """
     if stream.times is None or len(stream.times) < FEWEST_FRAMES * shortest:
         return []
     waits = np.diff(stream.times) + 1e-9

@@ -26,8 +26,8 @@ _EXCERPT = 1 << 16
 _OVERSAMPLING = 7
 """The excerpt's sample rate over the width of its band."""
 _EXCERPT_REACHES = (0.55, 1.1)
-"""In widths of the band: how far the excerpt's filter reaches to either side of the centre. The narrow one keeps
-interference out. The wide one is for data with long runs, whose band looks narrower than it is."""
+"""In widths of the band: how far the excerpt's filter reaches to either side of the centre. The narrow one
+keeps interference out. The wide one is for data with long runs, whose band looks narrower than it is."""
 _ROUGH_EXCERPTS = 3
 _WIDEST_REACH = 11_000.0
 _FILTER_LENGTHS = (3, 5, 8, 12, 18, 27, 40, 60)
@@ -199,7 +199,9 @@ def _envelope_weight(kind: Keying, trial: _Trial) -> float:
 
 
 def _tone(trial: _Trial, rising: bool) -> float:
-    """The frequency, relative to the band's centre, in the runs that begin with a rising or a falling edge."""
+    """The frequency, relative to the band's centre, in the runs that begin with a rising or
+    a falling edge.
+    """
     edges, baseband, per_chip = trial.edges, trial.excerpt.baseband, trial.per_chip
     settling = per_chip / 5
     positions = np.arange(len(baseband))

@@ -16,7 +16,8 @@ NO_CARRIER = 2
 _MOST_CHIPS = 1 << 21
 _EDGES_AT_A_TIME = 1024
 _MANCHESTER_LONG_RUNS = 0.08
-"""Manchester has no runs of three chips or more, except in pauses. Noise and violations may make this share."""
+"""Manchester has no runs of three chips or more, except in pauses. Noise and violations may
+make this share."""
 _OUT_OF_STEP = 0.15
 _PATTERN_CHIPS = 20
 
@@ -63,7 +64,10 @@ def sampled(edges: Edges, timing: Timing) -> Chips:
 
 
 def with_one_polarity(chips: Chips) -> Chips:
-    """Phase keying may come back from each gap upside down. So each burst is turned to look like those before."""
+    """Phase keying may come back from each gap upside down.
+
+    So each burst is turned to look like those before.
+    """
     levels = chips.levels.copy()
     seen = np.zeros(1 << _PATTERN_CHIPS, np.bool_)
     weights = 1 << np.arange(_PATTERN_CHIPS)

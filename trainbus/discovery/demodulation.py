@@ -13,8 +13,9 @@ from trainbus.discovery.carriers import Carrier, in_phase_part, runs_with_carrie
 from trainbus.discovery.chips import NO_CARRIER, Chips, sampled, with_one_polarity
 from trainbus.discovery.interference import without_lines
 from trainbus.discovery.timing import find_timing
+from trainbus.dsp.bands import tones_are_close
 from trainbus.dsp.blocks import TINY, Baseband, Flags, Indices, Samples, power_of
-from trainbus.dsp.keying import carrier_of, crossings, smooth, tones_are_close, turned
+from trainbus.dsp.keying import carrier_of, crossings, smooth, turned
 from trainbus.dsp.slicer import Edges
 
 _SAMPLES_PER_CHIP = 8
@@ -23,7 +24,8 @@ _PHASE_CHIPS = 32
 """The phase of a carrier is averaged over so many chips."""
 _GATE_CHIPS = 2.5
 _GATE_LEVEL = 0.55
-"""A carrier is off where its amplitude, averaged over `_GATE_CHIPS`, is below this share of the weaker tone."""
+"""A carrier is off where its amplitude, averaged over `_GATE_CHIPS`, is below this share of
+the weaker tone."""
 _SMOOTHING, _CLOSE_TONE_SMOOTHING = 0.35, 0.6
 """FSK's soft level is averaged over this fraction of a chip, so that it crosses 0 only once at an edge."""
 _REFINEMENTS = 3
@@ -66,7 +68,10 @@ class _Levels:
 def demodulate(
     samples: Samples, rate: float, carrier: Carrier, shift_is_fixed: bool, rough: bool
 ) -> Demodulated | None:
-    """`None` if the edges of the whole recording carry no data. On a `rough` line, interference is taken out first."""
+    """`None` if the edges of the whole recording carry no data.
+
+    On a `rough` line, interference is taken out first.
+    """
     chip_rate, excerpt = 1 / carrier.timing.chip_time, carrier.timing
     reach = min(carrier.reach, max(_WIDEST_REACH, carrier.shift + chip_rate))
     band = downconverted(

@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trainbus.discovery.anchors import LONGEST_ANCHOR_BITS, Anchor, anchors_at_pauses, bit_anchors, character_anchors
+from trainbus.discovery.anchors import (
+    LONGEST_ANCHOR_BITS,
+    Anchor,
+    anchors_at_pauses,
+    bit_anchors,
+    character_anchors,
+)
 from trainbus.discovery.stack import FEWEST_FRAMES, MOST_FRAMES, Stack, Turn, cycle_numbers
 from trainbus.discovery.stream import Stream
 from trainbus.dsp.blocks import Flags, Indices
@@ -21,6 +27,8 @@ _LONGEST_ROW = 1024
 """In bits. No frame is longer, so the rest of a longer cycle is idle."""
 _BLUR_TOLERATED = 3
 """A cut is kept if its frames have at most so many more varying columns than those of the best cut."""
+_SURELY_IDLE = 16
+"""So many equal bits before a frame are taken for idle."""
 _VARYING = 2
 """Stands for a column that is neither always 0 nor always 1."""
 _PAUSE = 1.1
@@ -87,6 +95,8 @@ def _cut_bits(stream: Stream, anchor: Anchor, shortest: int) -> list[Stack]:
     for begin, length in zip(run_begins.tolist(), run_lengths.tolist(), strict=True):
         if columns[begin] != _VARYING and length >= 2:
             end = begin + min(length // 2, _idle_behind(columns, begin, size))
+            if _cuts_off_an_end(columns, begin + length, end - size, end):
+                continue
             varying = int((columns[end - size : end] == _VARYING).sum())
             cuts.append(_Cut(end - 2 * size, int(columns[begin]), length, varying))
     fewest_varying = min((cut.varying_columns for cut in cuts), default=0)
@@ -108,6 +118,18 @@ def _cut_bits(stream: Stream, anchor: Anchor, shortest: int) -> list[Stack]:
             for begin in behind_changes[:_MOST_CUTS]
         ]
     return [stack for stack in found if len(stack.bits) >= FEWEST_FRAMES - 1]
+
+
+def _cuts_off_an_end(columns: Indices, behind_the_run: int, row_begin: int, row_end: int) -> bool:
+    """Whether constant bits follow the run, though the row has only idle where they would wrap round to.
+
+    They then belong to this frame and not to the next, so the run is a part of its end and no idle.
+    """
+    idle = columns[row_end - 1]
+    if behind_the_run >= len(columns) or columns[behind_the_run] == _VARYING:
+        return False
+    wrapped = row_begin + behind_the_run - row_end
+    return bool((columns[row_begin : wrapped + _SURELY_IDLE] == idle).all())
 
 
 def _idle_behind(columns: Indices, begin: int, size: int) -> int:

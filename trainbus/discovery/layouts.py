@@ -105,6 +105,9 @@ class Placer:
         for shape, stride in itertools.product(shapes, strides):
             if not expected.has_own_length and (shape.filler or expected.words % (shape.block or 1)):
                 continue
+            is_one_block = shape.block >= expected.words and "zws.check.block" not in self._fixed
+            if is_one_block and not expected.has_signals:
+                continue
             possible = self._possible_firsts(shape.size(expected.words) * stride, stride, expected)
             is_plain = not shape.block and not shape.filler
             by_end = expected.dynamic_bit is None or (fall_back and is_plain)

@@ -1,4 +1,6 @@
-"""Stage 3, last part: reads what the line has around the characters of a frame: a preamble, a postamble, a gap."""
+"""Stage 3, last part: reads what the line has around the characters of a frame: a preamble,
+a postamble, a gap.
+"""
 
 from typing import NamedTuple
 
@@ -28,7 +30,8 @@ class Marks(NamedTuple):
 def marks_around(
     stream: Stream, firsts: Indices, spaces: Indices, length: int, idle: int, inverted: bool
 ) -> Marks:
-    """`firsts` are the chips at which frames of `length` chips begin, and `spaces` the free chips before them.
+    """`firsts` are the chips at which frames of `length` chips begin, and `spaces` the free
+    chips before them.
 
     With `inverted`, the chips are turned over.
     """

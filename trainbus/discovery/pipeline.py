@@ -116,7 +116,8 @@ def _search_and_report(
         if other and _has_another_length(other, profile):
             search, outcome, profile, report.extends = any_length, other, blank, _ANY_VEHICLE
             report.advice.append(
-                "the check code shows another number of data bytes than the base profile has, so its signals do "
+                "the check code shows another number of data bytes than the base "
+                "profile has, so its signals do "
                 f"not fit; the new profile extends {_ANY_VEHICLE}, and has none"
             )
     if outcome:

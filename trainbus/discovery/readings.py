@@ -28,14 +28,15 @@ from trainbus.profile.schema import Character, Check, Zws
 from trainbus.zws.frame import MIRRORED
 
 _MOST_PLACEMENTS = 20_000
-"""For one framing. Frames that hardly differ allow almost any placement, and this bounds the time that takes."""
+"""For one framing. Frames that hardly differ allow almost any placement, and this bounds
+the time that takes."""
 _MOST_SEARCHES = 70
 """For one framing: so many different places of the check code are searched in vain before it is given up."""
 _MOST_READINGS = 160
 """For one channel: so many placements whose code fits are kept."""
 _STILL_TRIED = 4.0
 """Once a channel has a proven code, placements that are at most this much odder are still tried."""
-_AS_MANY_PASS = 0.01
+AS_MANY_PASS = 0.01
 """Codes whose shares of passing frames differ by no more than this explain the frames equally well."""
 _COMMON_CODES = 8
 
@@ -59,7 +60,7 @@ def best_proven(fitting: Sequence[Solution]) -> list[Solution]:
     most = max((solution.passing_share for solution in proven), default=0.0)
     different: dict[object, Solution] = {}
     for solution in proven:
-        if solution.passing_share >= most - _AS_MANY_PASS:
+        if solution.passing_share >= most - AS_MANY_PASS:
             different.setdefault(solution.fingerprint, solution)
     known = [solution for solution in different.values() if solution.is_known]
     return known[:1] or list(different.values())
@@ -95,10 +96,6 @@ class LineReader:
         """Whether any stream has a cycle, even if no data could be placed in it."""
         self.unproven: list[Reading] = []
         """The readings of the usual framings, whether or not any code fits them."""
-
-    @property
-    def has_sure_characters(self) -> bool:
-        return any(stream.is_beyond_doubt for stream in self._line.streams)
 
     def read(self, known: Sequence[Check], characters: Sequence[Character] = ()) -> list[Reading]:
         """The readings with a fitting code, of the first framing that has a proven one.
@@ -222,20 +219,27 @@ class LineReader:
     def _with_codes(self, placements: list[Placement], known: Sequence[Check]) -> list[Reading]:
         """Searches the check codes of `placements`, the least odd first, until the rest cannot matter."""
         solved: dict[object, list[Solution]] = {}
-        in_vain: set[object] = set()
+        failures: dict[bool, set[object]] = {False: set(), True: set()}
         leaders: dict[object, float] = {}
         kept = Counter[object]()
+        proven_layouts: set[object] = set()
         readings = []
         for placement in sorted(placements, key=_without_polarity):
-            source = placement.channel, placement.stack.turn is None
+            source = placement.channel, placement.stack.turn
             limit = (
                 leaders.get(source, min(leaders.values(), default=np.inf) + 2 * NO_DYNAMIC_BIT) + _STILL_TRIED
             )
             if _without_polarity(placement) > limit or kept[source] >= _MOST_READINGS:
                 continue
+            # There are many ways to divide a cycle between two channels, which must not use up all searches.
+            in_vain = failures[placement.stack.turn is None]
             place = _place_of_the_code(placement)
             key = placement.stack, placement.position, placement.inverted, placement.order.mirrored
-            if key not in solved and place not in in_vain and len(in_vain) < _MOST_SEARCHES:
+            layout = placement.shape, placement.position.words, len(placement.start)
+            is_worth_a_search = len(in_vain) < _MOST_SEARCHES or (
+                layout in proven_layouts and source not in leaders
+            )
+            if key not in solved and place not in in_vain and is_worth_a_search:
                 solved[key] = solutions([placement], self._zws, self._fixed, known)
                 # What the user has fixed may suit one polarity or order, and rule out the other.
                 if not solved[key]:
@@ -245,6 +249,7 @@ class LineReader:
             kept[source] += bool(reading.solutions)
             if reading.proven:
                 leaders.setdefault(source, _without_polarity(placement))
+                proven_layouts.add(layout)
         return readings
 
     @functools.cached_property

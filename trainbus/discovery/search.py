@@ -9,17 +9,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from trainbus.discovery.candidate import Candidate, has_same_data
+from trainbus.discovery.codes import bare
 from trainbus.discovery.confirm import Solution, solutions
 from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.line import Line
 from trainbus.discovery.markers import DriverActions
 from trainbus.discovery.meaning import Expectation, dynamic_bits_tell_channels_apart
-from trainbus.discovery.readings import LineReader, Reading, best_proven, starts_with
+from trainbus.discovery.readings import AS_MANY_PASS, LineReader, Reading, best_proven, starts_with
 from trainbus.discovery.rivals import surviving_rivals
+from trainbus.discovery.stream import Stream
 from trainbus.events import CHANNELS, Channel, Marker
 from trainbus.profile.guesses import was_proven
 from trainbus.profile.model import Profile
-from trainbus.profile.schema import Character
+from trainbus.profile.schema import Character, Check
 
 _DATA_BYTES = range(2, 15)
 """The lengths that a profile can hold."""
@@ -40,7 +42,7 @@ _UNPROVEN_BLOCKS = 3.0
 """Blocks can explain any busy word away as a check code. So without a solution they get this penalty."""
 _UNPROVEN_BYTE = 0.25
 """Likewise for each byte of a longer code, which may only have taken in a constant byte."""
-_AS_MANY_PASS = 0.9
+_NEARLY_AS_MANY = 0.9
 """A reading under which fewer frames pass than this share of the most on its line is dropped."""
 _REGULAR_CHARACTERS = 0.75
 """A stream in which this share of the characters follows the last at once is surely start-stop."""
@@ -82,7 +84,8 @@ class Search:
         by_hand = "zws.check.kind" in fixed or "zws.check.polynomial" in fixed
         is_given = profile.zws.is_solved and (by_hand or was_proven(profile, "zws.check.kind"))
         self._given = list({profile.zws.of(channel).check for channel in CHANNELS}) if is_given else []
-        """The profile's check codes, if they were proven before or are fixed, so that they only have to fit."""
+        """The profile's check codes, if they were proven before or are fixed, so that they
+        only have to fit."""
         self.expected = {channel: Expectation(profile, channel) for channel in CHANNELS}
         self.actions = DriverActions(markers, profile)
         lengths = [*self.expected.values(), *_other_lengths(profile, fixed)]
@@ -103,8 +106,10 @@ class Search:
         # One channel may change too little to prove its code. If it is the other's, it only needs to fit.
         proven = [reading.proven for readings in by_line for reading in readings]
         known = list(dict.fromkeys(codes[0].check for codes in proven if len(codes) == 1))
+        has_a_frame_code = any(check.kind != "none" for check in known)
         for index, reader in enumerate(self._readers):
-            if known and not by_line[index]:
+            may_be_chance = has_a_frame_code and _only_characters_are_checked(by_line[index])
+            if known and (may_be_chance or not by_line[index]):
                 by_line[index] = reader.read([*self._given, *known], _word_formats(by_line))
         readings = [reading for of_line in by_line for reading in _passing_most(of_line)]
         candidates = self._candidates(readings) or self._proven_together()
@@ -134,13 +139,16 @@ class Search:
         winner = self._as_one_channel(candidates) or candidates[0]
         each_own = [_codes_for_its_data(reading, candidates) for reading in winner.readings]
         common = best_proven(self._common_codes(winner)) if len(winner.readings) > 1 else []
-        has_rivals = any(len(codes) > 1 for codes in each_own)
+        undisputed = [codes[0].check for codes in each_own if len(codes) == 1]
+        has_rivals = any(_is_disputed(codes, undisputed) for codes in each_own)
         if len(common) == 1 and all(_widths(codes) == 1 for codes in each_own):
             found, has_rivals = [replace(common[0], passing=[own]) for own in common[0].passing], False
         else:
-            plainest = [_plainest(codes) for codes in each_own]
+            plainest = [_plainest(codes, undisputed) for codes in each_own]
             if any(len(codes) > 1 for codes in plainest):
-                return Outcome(winner, unconfirmed=[code for codes in plainest if len(codes) > 1 for code in codes])
+                return Outcome(
+                    winner, unconfirmed=[code for codes in plainest if len(codes) > 1 for code in codes]
+                )
             found = [codes[0] for codes in plainest]
             winner = next((one for one in candidates if _has_the_codes(one, found)), winner)
             if not _has_the_codes(winner, found):
@@ -148,7 +156,8 @@ class Search:
         return Outcome(winner, found, surviving_rivals(winner, candidates, len(self.actions)), has_rivals)
 
     def _as_one_channel(self, candidates: list[Candidate]) -> Candidate | None:
-        """If the two turns of the best are only the even and odd frames of one channel, the candidate for that.
+        """If the two turns of the best are only the even and odd frames of one channel, the
+        candidate for that.
 
         They are, if a check code is proven for one channel whose frames are as long as each turn.
         """
@@ -161,12 +170,12 @@ class Search:
     def _unsolved(self) -> Outcome | None:
         """The plainest candidate among those that hear most channels. Start-stop framing is evidence."""
         readings = []
-        for reader in self._readers:
+        for reader, line in zip(self._readers, self._lines, strict=True):
             plausible = [one for one in reader.unproven if one.placement.has_regular_extras]
             framed = [one for one in plausible if _is_surely_framed(one) and one.placement.idle == 1]
             with_own_length = [one for one in framed or plausible if self._has_own_length(one)]
             # Characters that make no frames are no reason to take their bits for a synchronous stream.
-            if framed or not reader.has_sure_characters:
+            if framed or not any(stream.coding and _has_sure_characters(stream) for stream in line.streams):
                 readings += with_own_length or framed or plausible
         candidates = self._candidates(readings, unproven=True)
         if not candidates:
@@ -226,7 +235,9 @@ class Search:
         return command.line == status.line and first.division == second.division and first != second
 
     def _differ(self, command: Reading, status: Reading) -> bool:
-        """The even and the odd frames of one channel take turns too, and crosstalk repeats a whole channel."""
+        """The even and the odd frames of one channel take turns too, and crosstalk repeats
+        a whole channel.
+        """
         first, second = command.placement, status.placement
         if first.start != second.start or first.body.shape[1] != second.body.shape[1]:
             return True
@@ -245,6 +256,11 @@ def _other_lengths(profile: Profile, fixed: Fixed) -> Iterator[Expectation]:
                 yield Expectation(profile, channel, words)
 
 
+def _only_characters_are_checked(readings: list[Reading]) -> bool:
+    """Sparse data obey such check bits by chance, far more easily than they obey a code over the frame."""
+    return all(code.check.kind == "none" for reading in readings for code in reading.proven)
+
+
 def _word_formats(by_line: Sequence[list[Reading]]) -> list[Character]:
     """The proven characters that are no bytes, in both polarities."""
     proven = (reading.placement.character for readings in by_line for reading in readings if reading.proven)
@@ -252,10 +268,13 @@ def _word_formats(by_line: Sequence[list[Reading]]) -> list[Character]:
 
 
 def _passing_most(readings: list[Reading]) -> list[Reading]:
-    """Those with a proven code. One that holds for only a part of the frames has found only a part of the truth."""
+    """Those with a proven code.
+
+    One that holds for only a part of the frames has found only a part of the truth.
+    """
     shares = {reading: reading.proven[0].passing_share for reading in readings if reading.proven}
     most = max(shares.values(), default=0.0)
-    return [reading for reading, share in shares.items() if share >= _AS_MANY_PASS * most]
+    return [reading for reading, share in shares.items() if share >= _NEARLY_AS_MANY * most]
 
 
 def _paired(command: Candidate, status: Candidate) -> Candidate:
@@ -265,28 +284,48 @@ def _paired(command: Candidate, status: Candidate) -> Candidate:
     differences += (first.stack.stream.coding, first.idle) != (second.stack.stream.coding, second.idle)
     differences += len({one.character.data_bits for one in (first, second) if one.character}) > 1
     prior = command.prior + status.prior + _OTHER_HABITS * differences
-    prior += _OTHER_LAYOUT * (
-        (first.shape, len(first.start), first.end) != (second.shape, len(second.start), second.end)
-    )
+    if (first.shape, len(first.start), first.end) != (second.shape, len(second.start), second.end):
+        only_one_is_placed = (first.toggle_cycles is None) != (second.toggle_cycles is None)
+        prior += _OTHER_HABITS if only_one_is_placed else _OTHER_LAYOUT
     return Candidate(command.readings + status.readings, prior, command.fulfilled)
 
 
 def _codes_for_its_data(reading: Reading, candidates: Sequence[Candidate]) -> list[Solution]:
-    """Its proven codes, and those of another width. A constant byte beside a code may be part of a longer one."""
+    """Its proven codes, and those of another width.
+
+    A constant byte beside a code may be part of a longer one.
+    """
     codes = reading.proven
     others = dict.fromkeys(other for candidate in candidates for other in candidate.readings)
-    for other in others:
-        if other.proven[0].check.width not in {code.check.width for code in codes} and has_same_data(
-            reading, other
-        ):
-            if other.proven[0].passing_share >= codes[0].passing_share - 0.01 and not codes[0].is_known:
-                codes = [*codes, other.proven[0]]
+    elsewhere = {bare(other.proven[0].check) for other in others if other.line != reading.line}
+    for other in sorted(others, key=lambda one: bare(one.proven[0].check) not in elsewhere):
+        rival = other.proven[0]
+        has_a_new_width = rival.check.width not in {code.check.width for code in codes}
+        fits_as_well = rival.passing_share >= codes[0].passing_share - AS_MANY_PASS and not codes[0].is_known
+        if has_a_new_width and fits_as_well and has_same_data(reading, other):
+            codes = [*codes, rival]
     return codes
 
 
-def _plainest(codes: Sequence[Solution]) -> list[Solution]:
-    """Those with usual constants, if any have them. A code that only fits by chance seldom has."""
-    return [code for code in codes if code.has_usual_constants] or list(codes)
+def _plainest(codes: Sequence[Solution], undisputed: Sequence[Check]) -> list[Solution]:
+    """Breaks a tie among codes that all fit, as far as habit can. The choice remains a guess.
+
+    The other channel's `undisputed` kind of code comes first. A code that only fits by chance seldom has
+    usual constants, and a CRC with the polynomial 1 is only an XOR or a repeat in disguise.
+    """
+    left = [code for code in codes if bare(code.check) in map(bare, undisputed)] or list(codes)
+    left = [code for code in left if code.has_usual_constants] or left
+    return [code for code in left if not _is_in_disguise(code)] or left
+
+
+def _is_in_disguise(code: Solution) -> bool:
+    return code.check.kind == "crc" and code.check.polynomial == 1
+
+
+def _is_disputed(codes: Sequence[Solution], undisputed: Sequence[Check]) -> bool:
+    """The code that the other channel proves is not put in doubt by its own disguises."""
+    plain = [code for code in codes if not _is_in_disguise(code)]
+    return len(codes) > 1 and not (len(plain) == 1 and bare(plain[0].check) in map(bare, undisputed))
 
 
 def _has_the_codes(candidate: Candidate, codes: Sequence[Solution]) -> bool:
@@ -299,9 +338,9 @@ def _widths(codes: Sequence[Solution]) -> int:
 
 
 def _is_surely_framed(reading: Reading) -> bool:
-    stream = reading.placement.stack.stream
-    return (
-        stream.coding is None
-        or stream.is_beyond_doubt
-        or (stream.convincing and stream.back_to_back > _REGULAR_CHARACTERS)
-    )
+    return _has_sure_characters(reading.placement.stack.stream)
+
+
+def _has_sure_characters(stream: Stream) -> bool:
+    is_regular = stream.convincing and stream.back_to_back > _REGULAR_CHARACTERS
+    return stream.coding is None or stream.is_beyond_doubt or is_regular

@@ -13,8 +13,8 @@ from trainbus.dsp.chips import Bits
 FEWEST_FRAMES, MOST_FRAMES = 4, 2000
 
 _DAMAGE, _MOST_DAMAGE = 0.06, 0.25
-"""A column counts as constant if it differs in no more than the first share of the frames. On a rough line the
-share rises with the damage in the quietest columns, up to the second."""
+"""A column counts as constant if it differs in no more than the first share of the frames. On a rough line
+the share rises with the damage in the quietest columns, up to the second."""
 _DAMAGE_SPREAD = 4
 """Damage may hit some columns so many times as often as the quietest ones."""
 _TOGGLING_SHARE = 0.8
@@ -100,7 +100,9 @@ class Stack:
 
     @functools.cached_property
     def seems_undamaged(self) -> Flags:
-        """For each frame, whether its constant columns have their usual value, but for a change that lasts."""
+        """For each frame, whether its constant columns have their usual value, but for a
+        change that lasts.
+        """
         differs = np.pad((self.bits != self.usual)[:, self.constant], ((2, 2), (0, 0)))
         in_a_neighbour = differs[:-4] | differs[1:-3] | differs[3:-1] | differs[4:]
         undamaged: Flags = ~(differs[2:-2] & ~in_a_neighbour).any(axis=1)
@@ -108,7 +110,9 @@ class Stack:
 
     @functools.cached_property
     def could_prove_a_code(self) -> bool:
-        """With fewer different frames, it is no use to try anything but the profile's own length and bytes."""
+        """With fewer different frames, it is no use to try anything but the profile's own
+        length and bytes.
+        """
         return len(set(map(bytes, self.bits[self.seems_undamaged]))) >= _FEWEST_DIFFERENT
 
     @functools.cached_property
@@ -154,7 +158,8 @@ class Stack:
         if not length > 0:
             return None
         steps = np.diff(times)
-        # A frame that was lost leaves a whole number of cycles, and a sender that waits for a change does not.
+        # A frame that was lost leaves a whole number of cycles, and a sender that waits for a
+        # change does not.
         counts = np.maximum(np.round(steps / length), 1)
         is_mostly_cyclic = (counts == 1).mean() > _MOSTLY_CYCLIC
         deviations = np.abs(steps - (counts if is_mostly_cyclic else 1) * length)
@@ -163,7 +168,10 @@ class Stack:
 
 
 def cycle_numbers(ends: Floats | Indices, period: float | None = None) -> Indices:
-    """Counts the cycles up to each frame, given where the frames end. By default `period` is their usual distance."""
+    """Counts the cycles up to each frame, given where the frames end.
+
+    By default `period` is their usual distance.
+    """
     steps = np.diff(ends, prepend=ends[:1])
     period = period or (float(np.median(steps)) if len(steps) else 0.0) or 1.0
     return np.cumsum(np.maximum(np.round(steps / period), 1)).astype(np.int64)

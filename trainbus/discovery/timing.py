@@ -135,7 +135,10 @@ def _refined(runs: Floats, chip_time: float) -> tuple[float, Indices]:
 
 
 def _varies(chips: Floats) -> bool:
-    """Whether the runs of one level differ in length. Those of a clock's pulses do not, whatever its pauses do."""
+    """Whether the runs of one level differ in length.
+
+    Those of a clock's pulses do not, whatever its pauses do.
+    """
     lengths = np.round(chips[chips < LONGEST_RUN + 0.5]).astype(np.int64)
     return bool(len(lengths) - np.bincount(lengths, minlength=1).max() > _LEAST_VARIETY * len(lengths))
 

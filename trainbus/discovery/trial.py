@@ -45,7 +45,9 @@ def heard_with(report: Report, base: Profile, samples: Samples, rate: float) -> 
 
 
 def choose_gaps(report: Report, base: Profile, samples: Samples, rate: float) -> None:
-    """Where a carrier is off between frames, the receiver sees less idle than discovery, which fills the gap in."""
+    """Where a carrier is off between frames, the receiver sees less idle than discovery,
+    which fills the gap in.
+    """
     excerpt = samples[: round(_SECONDS_FOR_A_GAP * rate)]
     for key, value in list(report.values.items()):
         if key.endswith(".frame.gap") and value.confidence != "fixed" and value.value > 1:
@@ -66,8 +68,10 @@ def report_trial(outcome: Outcome, heard: Heard, report: Report) -> None:
         )
         if decoded < _HARDLY_ANY * found:
             report.advice.append(
-                f"the receiver decodes only {decoded} of the {found} {placement.channel} frames that were found, "
-                "so some value of the signal is off; compare the keying, the shift and the baud rate with a plot"
+                f"the receiver decodes only {decoded} of the {found} "
+                f"{placement.channel} frames that were found, "
+                "so some value of the signal is off; compare the keying, the shift "
+                "and the baud rate with a plot"
             )
             for key, value in report.values.items():
                 if value.stage in ("spectrum", "bits") and value.confidence != "fixed":

@@ -16,7 +16,7 @@ from msgspec.structs import replace as replace_fields
 from trainbus.discovery.algebra import gcd, rank, remainder
 from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.stack import Stack
-from trainbus.dsp.blocks import Flags, Indices, windows
+from trainbus.dsp.blocks import Flags, Indices
 from trainbus.dsp.characters import body_of
 from trainbus.dsp.chips import Bits
 from trainbus.profile.schema import Character
@@ -81,18 +81,29 @@ def word_stacks(stack: Stack, fixed: Fixed, known: Sequence[Character]) -> Itera
                 formats = [_Format(one, idle, 0) for one in known if one.length == length for idle in (0, 1)]
             elif number >= _FEWEST_CHARACTERS:
                 spans = _spans(_pieces(searched, first, number, length), length)
-                formats = list(dict.fromkeys(one for span in spans for one in _formats_of(*span, length, stack.idle)))
+                formats = list(
+                    dict.fromkeys(one for span in spans for one in _formats_of(*span, length, stack.idle))
+                )
             else:
                 continue
             for character, idle, fitted in formats:
-                cutting = _Cutting(character, idle if character.framing == "start-stop" else stack.idle, first, number)
-                if _is_allowed(character, fixed) and _obeys(held_out, cutting, first, number).mean() > _LEAST_PASSING:
+                cutting = _Cutting(
+                    character, idle if character.framing == "start-stop" else stack.idle, first, number
+                )
+                if (
+                    _is_allowed(character, fixed)
+                    and _obeys(held_out, cutting, first, number).mean() > _LEAST_PASSING
+                ):
                     evidence[cutting] = max(_evidence(searched, cutting, fitted), evidence.get(cutting, 0))
     # Start and stop bits can also be taken for data, in a longer character with the same check bits.
     framed = {one.character.length for one in evidence if one.character.framing == "start-stop"}
-    cuttings = [one for one in evidence if one.character.framing == "start-stop" or one.character.length not in framed]
+    cuttings = [
+        one for one in evidence if one.character.framing == "start-stop" or one.character.length not in framed
+    ]
     for cutting in sorted(cuttings, key=lambda cutting: -evidence[cutting])[:_MOST_CUTTINGS]:
-        if evidence[cutting] >= max(_LEAST_EVIDENCE, _AS_WELL_BORNE_OUT * max(map(evidence.__getitem__, cuttings))):
+        if evidence[cutting] >= max(
+            _LEAST_EVIDENCE, _AS_WELL_BORNE_OUT * max(map(evidence.__getitem__, cuttings))
+        ):
             yield list(_data_stacks(stack, bits, cutting, margin))
 
 
@@ -105,8 +116,8 @@ def _is_allowed(character: Character, fixed: Fixed) -> bool:
 def _evidence(bits: Bits, cutting: _Cutting, fitted: int) -> float:
     """In bits: how unlikely it is that the equations hold by chance.
 
-    Data that vary in few ways obey some equations however they are cut. So of all the ways in which the characters
-    vary in their different places, those do not count to which the equations were `fitted`.
+    Data that vary in few ways obey some equations however they are cut. So of all the ways in which the
+    characters vary in their different places, those do not count to which the equations were `fitted`.
     """
     character = cutting.character
     pieces = _pieces(bits, cutting.first, cutting.number, character.length)
@@ -114,7 +125,8 @@ def _evidence(bits: Bits, cutting: _Cutting, fitted: int) -> float:
     places = [np.unique(column[fits]) for column, fits in zip(pieces.T, obeys.T, strict=True) if fits.any()]
     ways = sum(rank((values ^ values[0]).tolist()) for values in places)
     different_places = len({int(values[0]) for values in places})
-    # An equation that only says that a bit is constant, or equal to one other, is one that sparse data often obey.
+    # An equation that only says that a bit is constant, or equal to one other, is one that
+    # sparse data often obey.
     weights = [min(mask.bit_count() / 2, 1) for mask in character.check_bits]
     equations = sum(weights) + (character.parity != "none")
     for_framing = cutting.number * (1 + character.stop_bits) if character.framing == "start-stop" else 0
@@ -152,7 +164,9 @@ def _spans(pieces: Indices, length: int) -> Iterator[tuple[int, list[int]]]:
 
 
 def _formats_of(origin: int, basis: list[int], length: int, idle: int) -> Iterator[_Format]:
-    """The formats of pieces that are `origin` plus any sum of `basis`, with start and stop bits or without."""
+    """The formats of pieces that are `origin` plus any sum of `basis`, with start and stop
+    bits or without.
+    """
     moving = functools.reduce(int.__or__, basis, 0)
     stop = 1 - (origin & 1)
     for stop_bits in _STOP_BITS:
@@ -172,16 +186,21 @@ def _formats_of(origin: int, basis: list[int], length: int, idle: int) -> Iterat
 def _codes(basis: list[int], size: int) -> Iterator[tuple[list[int], int]]:
     """The codes with the data bits first that hold `basis`, each with the ways to which it was fitted.
 
-    A code is given as the body for each data bit alone. Where some data bit never changed alone, the frames leave
-    its check bits open. Then only a code with a rule for every bit will do: parity, a repeat, or a cyclic code.
+    A code is given as the body for each data bit alone. Where some data bit never changed alone, the frames
+    leave its check bits open. Then only a code with a rule for every bit will do: parity, a repeat, or a
+    cyclic code.
     """
     by_pivot = sorted(basis, key=lambda vector: vector & -vector)
-    if all(vector & -vector == 1 << bit for bit, vector in enumerate(by_pivot)) and size - len(basis) <= _MOST_CHECK_BITS:
+    if (
+        all(vector & -vector == 1 << bit for bit, vector in enumerate(by_pivot))
+        and size - len(basis) <= _MOST_CHECK_BITS
+    ):
         yield by_pivot, len(basis)
     half = size // 2
     if size % 2 == 0 and all(vector >> half == vector & (1 << half) - 1 for vector in basis):
         yield [1 << bit | 1 << bit + half for bit in range(half)], 0
-    # In a cyclic code, the bit that is sent first is the highest power. Parity is that of the polynomial x + 1.
+    # In a cyclic code, the bit that is sent first is the highest power. Parity is that of the
+    # polynomial x + 1.
     divisor = functools.reduce(gcd, (reflected(vector, size) for vector in basis))
     for polynomial in {divisor, _PARITY} if divisor.bit_count() % 2 == 0 else {divisor} - {1}:
         data_bits = size - polynomial.bit_length() + 1
@@ -226,7 +245,10 @@ def _data_stacks(stack: Stack, bits: Bits, cutting: _Cutting, margin: int) -> It
     character, length = cutting.character, cutting.character.length
 
     def constant_neighbours(first: int, step: int) -> list[int]:
-        """How many characters from `first` on may belong to the frame. It ends before any that is only idle."""
+        """How many characters from `first` on may belong to the frame.
+
+        It ends before any that is only idle.
+        """
         counts = [0]
         for number in range(_CONSTANT_BITS_BESIDE // character.data_bits + 1):
             column = first + number * step
@@ -252,7 +274,14 @@ def _data_stacks(stack: Stack, bits: Bits, cutting: _Cutting, margin: int) -> It
             whole_bytes = np.ascontiguousarray(data[:, : data.shape[1] // 8 * 8], np.uint8)
             if len(rows) > len(bits) / 4:
                 yield Stack(
-                    stream, whole_bytes, stack.cycle_numbers[valid], times, cutting.idle, begins=begins, bytes_left_out=max(most - leading, 0) * character.data_bits / 8)
+                    stream,
+                    whole_bytes,
+                    stack.cycle_numbers[valid],
+                    times,
+                    cutting.idle,
+                    begins=begins,
+                    bytes_left_out=max(most - leading, 0) * character.data_bits / 8,
+                )
 
 
 def _are_idle(bits: Bits, first: int, count: int, cutting: _Cutting) -> Flags:

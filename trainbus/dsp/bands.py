@@ -8,6 +8,8 @@ from trainbus.profile.model import Profile
 from trainbus.profile.schema import Modulation
 from trainbus.text import Wording
 
+_CLOSE_TONES = 0.75
+"""Tones that are closer together than this fraction of the chip rate pass each other's filter."""
 _NYQUIST_MARGIN = 1.02
 """A signal must stay 2 % below half the sample rate. Any closer, it cannot be told from its own alias."""
 
@@ -37,6 +39,11 @@ def zws_deviation(modulation: Modulation, bit: int) -> float:
     """The signed distance in hertz from a ZWS carrier to the tone that stands for `bit`."""
     high_bit = 1 if modulation.one == "high" else 0
     return modulation.deviation if bit == high_bit else -modulation.deviation
+
+
+def tones_are_close(shift: float, chip_rate: float) -> bool:
+    """Whether FSK tones that lie `shift` hertz either side of the carrier pass each other's filter."""
+    return 2 * shift < _CLOSE_TONES * chip_rate
 
 
 def rates_needed(profile: Profile) -> dict[str, float]:

@@ -11,7 +11,7 @@ from typing import Literal
 
 from trainbus.dsp.blocks import Baseband, Samples
 from trainbus.dsp.carrier_watch import CarrierWatch
-from trainbus.dsp.channels import ChannelFilter
+from trainbus.dsp.channels import BasebandFormat
 from trainbus.dsp.characters import rejected_character
 from trainbus.dsp.demodulator import Demodulator
 from trainbus.dsp.quality import CharacterSums, QualityMeter
@@ -47,19 +47,17 @@ class CarrierReceiver:
         self,
         profile: Profile,
         channel: Channel,
-        source: ChannelFilter,
+        source: BasebandFormat,
         unit: Literal["V", "FS"],
         start: float,
         watch: CarrierWatch,
     ) -> None:
-        """`source` is the filter that makes the baseband, and `start` the time of its first input sample."""
+        """`start` is the time of the first sample of the line."""
         zws = profile.zws.of(channel)
-        self._tuner = Tuner(zws, zws.channel(channel).carrier, source.rate, source.baseband_carriers[channel])
+        self._tuner = Tuner(zws, zws.channel(channel).carrier, source.rate, source.carrier)
         self._origin, self._rate = start - source.delay, source.rate
         self._channel, self._watch = channel, watch
-        self._demodulator = Demodulator(
-            profile, channel, source.rate, source.baseband_carriers[channel], start - source.delay
-        )
+        self._demodulator = Demodulator(profile, channel, source.rate, source.carrier, start - source.delay)
         self._decoder = ZwsDecoder(profile, port=channel, channel=channel)
         self._meter = QualityMeter(zws.baud, self._demodulator.character_period, source.noise_bandwidth, unit)
         codec = frame_codec(profile, channel)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,11 +47,18 @@ def band_passes(taps: Floats, carriers: Sequence[float], sample_rate: float) -> 
     return filters.reshape(-1, len(taps))
 
 
-class ChannelFilter:
-    """Cuts each ZWS channel out of the line, as a complex baseband whose magnitude is the channel's rms.
+class BasebandFormat(NamedTuple):
+    """Describes the baseband of one channel. Its sample n belongs to the time n / `rate` - `delay`."""
 
-    Baseband sample n belongs to the time n / `rate` - `delay`.
-    """
+    rate: float
+    delay: float
+    noise_bandwidth: float
+    carrier: float
+    """Where the carrier lies in it, in hertz. No mixer moves it to 0: decimation folds it."""
+
+
+class ChannelFilter:
+    """Cuts each ZWS channel out of the line, as a complex baseband whose magnitude is the channel's rms."""
 
     def __init__(self, profile: Profile, sample_rate: float, channels: Sequence[Channel]) -> None:
         zws, main_lobe = profile.zws, zws_half_width(profile)
@@ -70,12 +78,13 @@ class ChannelFilter:
         lowest_rate = max(_SAMPLES_PER_CHIP * chip_rate, _RATE_OVER_HALF_WIDTH * half_width)
         self._factor = max(1, int(sample_rate / lowest_rate))
         self.rate = sample_rate / self._factor
-        self.delay = _LEADING_SILENCE / self.rate
         span = _USUAL_SPAN if room > 2 * wanted_half_width else _STEEP_SPAN
         taps = low_pass(self._factor, span, min(half_width / self.rate, 0.5), _KAISER_BETA)
-        self.noise_bandwidth = float(np.square(taps).sum()) * sample_rate
-        self.baseband_carriers = {name: math.remainder(hertz, self.rate) for name, hertz in carriers.items()}
-        """Where each carrier lies in its baseband, in hertz. No mixer moves it to 0: decimation folds it."""
+        delay, noise_bandwidth = _LEADING_SILENCE / self.rate, float(np.square(taps).sum()) * sample_rate
+        self.formats = {
+            name: BasebandFormat(self.rate, delay, noise_bandwidth, math.remainder(hertz, self.rate))
+            for name, hertz in carriers.items()
+        }
         filters = band_passes(taps, list(carriers.values()), sample_rate)
         # What would leak through of a constant voltage is a pure tone in the baseband, just like a carrier.
         if min(carriers.values()) > 2 * half_width:
@@ -99,7 +108,7 @@ class ChannelFilter:
         if self._cells_in_group >= _FEWEST_CELLS:
             batches = [without_impulses(frames, self._cell, self._cells_in_group) for frames in batches]
         outputs = np.concatenate([self._filter.apply(frames) for frames in batches])
-        basebands = np.empty((len(self.baseband_carriers), len(outputs), _OUTPUTS_PER_FRAME), np.complex64)
+        basebands = np.empty((len(self.formats), len(outputs), _OUTPUTS_PER_FRAME), np.complex64)
         basebands.real = outputs[:, ::2].swapaxes(0, 1)
         basebands.imag = outputs[:, 1::2].swapaxes(0, 1)
         measured = np.concatenate([frames[:, :_POWER_SAMPLES] for frames in batches])

@@ -15,12 +15,11 @@ import numpy as np
 
 from trainbus.dsp.blocks import TINY, Baseband, Samples
 from trainbus.dsp.carrier_watch import CarrierWatch
-from trainbus.dsp.channels import ChannelFilter
-from trainbus.dsp.characters import zws_pattern
+from trainbus.dsp.channels import BasebandFormat
 from trainbus.dsp.chipframes import ChipFramer, Frame
 from trainbus.dsp.chips import chips_per_bit
 from trainbus.dsp.demodulator import DYNAMIC_RANGE
-from trainbus.dsp.keying import LevelDetector, Segment, tones_are_close
+from trainbus.dsp.keying import LevelDetector, Segment
 from trainbus.dsp.quality import MAX_SNR, rounded_quality
 from trainbus.dsp.tuning import Tuner
 from trainbus.events import Channel, Event, Quality, Telegram
@@ -31,14 +30,6 @@ _MEASURED_SEGMENTS = 3
 """A telegram's quality is the median over so many segments, so that one with little carrier does no harm."""
 
 
-def needs_keyed_receiver(profile: Profile, channel: Channel) -> bool:
-    """Whether a channel needs this receiver. Where it does not, `CarrierReceiver` is more sensitive."""
-    zws = profile.zws.of(channel)
-    if zws.modulation.kind != "fsk" or zws_pattern(profile, channel).zws:
-        return True
-    return zws.character.framing == "synchronous" and tones_are_close(zws.modulation.shift, zws.baud)
-
-
 class KeyedReceiver:
     """Turns the baseband of one carrier into telegrams with their quality, and rejected frames."""
 
@@ -46,15 +37,15 @@ class KeyedReceiver:
         self,
         profile: Profile,
         channel: Channel,
-        source: ChannelFilter,
+        source: BasebandFormat,
         unit: Literal["V", "FS"],
         start: float,
         watch: CarrierWatch,
     ) -> None:
-        """`source` is the filter that makes the baseband, and `start` the time of its first input sample."""
+        """`start` is the time of the first sample of the line."""
         zws = profile.zws.of(channel)
         modulation = zws.modulation
-        self._tuner = Tuner(zws, zws.channel(channel).carrier, source.rate, source.baseband_carriers[channel])
+        self._tuner = Tuner(zws, zws.channel(channel).carrier, source.rate, source.carrier)
         self._origin, self._rate = start - source.delay, source.rate
         self._channel, self._unit, self._watch = channel, unit, watch
         self._chips_per_bit = chips_per_bit(modulation.coding)
@@ -63,7 +54,7 @@ class KeyedReceiver:
             modulation.kind,
             source.rate,
             zws.chip_rate,
-            source.baseband_carriers[channel],
+            source.carrier,
             modulation.shift,
             source.noise_bandwidth,
             self._origin,

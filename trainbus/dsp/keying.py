@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from trainbus.dsp.bands import tones_are_close
 from trainbus.dsp.blocks import TINY, Baseband, Flags, Floats, Samples, power_of
 from trainbus.dsp.fsk import sliding_sum
 from trainbus.dsp.slicer import Edges, level_changes
@@ -37,8 +38,6 @@ _SETTLED_AMPLITUDE = 0.9
 """No edge is near where a filter's output has this fraction of its peak within the chip."""
 _OVER_SPURS = 4
 """A carrier must have this many times the power (6 dB) that spurs of other signals can have."""
-_CLOSE_TONES = 0.75
-"""Tones that are closer together than this fraction of the chip rate pass each other's filter."""
 _SMOOTHING, _CLOSE_TONE_SMOOTHING = 0.35, 0.65
 """FSK's soft level is averaged over this fraction of a chip, so that it crosses 0 only once at an edge."""
 _LONGEST_OFF = 4096
@@ -63,11 +62,6 @@ class Segment(NamedTuple):
     """The power of the noise in a bandwidth equal to the chip rate."""
     offset: float
     """The carrier error in hertz."""
-
-
-def tones_are_close(shift: float, chip_rate: float) -> bool:
-    """Whether FSK tones that lie `shift` hertz either side of the carrier pass each other's filter."""
-    return 2 * shift < _CLOSE_TONES * chip_rate
 
 
 def smooth(values: NDArray[Any], width: float) -> NDArray[Any]:

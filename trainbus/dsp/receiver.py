@@ -15,13 +15,12 @@ from numpy.typing import ArrayLike
 
 from trainbus.dsp.bands import checked_rate, rates_needed, undersampled, undersampling_warning, zws_name
 from trainbus.dsp.blocks import Samples
-from trainbus.dsp.carrier import CarrierReceiver
 from trainbus.dsp.carrier_watch import CarrierWatch
 from trainbus.dsp.channels import ChannelFilter
 from trainbus.dsp.clipping import ClipDetector
 from trainbus.dsp.decimate import Decimator
 from trainbus.dsp.fmz import FmzReceiver
-from trainbus.dsp.keyed import KeyedReceiver, needs_keyed_receiver
+from trainbus.dsp.one_carrier import CarrierFactory, OneCarrier, keep_work_arrays, local_carrier
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS, Channel, Event, Notice, States
 from trainbus.profile.model import Profile
@@ -30,8 +29,6 @@ CLIPPING_INTERVAL = 10.0
 """At least so many seconds lie between two warnings of clipping."""
 _MAX_BLOCK = 1 << 21
 """At most so many samples are worked on at once, which bounds the memory."""
-_WORK_BYTES = 30 << 20
-"""This is more than any work array takes, and just under the most that glibc will keep for reuse."""
 
 _Ranked: TypeAlias = tuple[float, int, Event]
 """An event behind its sort key: its time, and the rank of its stage. No block size changes that order."""
@@ -49,6 +46,7 @@ class _Pipeline:
         full_scale: float | None,
         start: float,
         watches: dict[Channel, CarrierWatch],
+        make_carrier: CarrierFactory,
     ) -> None:
         missing = undersampled(profile, sample_rate)
         self._clipping = ClipDetector(sample_rate, full_scale)
@@ -57,12 +55,11 @@ class _Pipeline:
         fmz_signals = [name for name in profile.state_signals("fmz") if name not in missing]
         self.fmz = FmzReceiver(profile, fmz_signals, rate, sample_rate, start) if fmz_signals else None
         channels = [channel for channel in CHANNELS if zws_name(channel) not in missing]
-        self._carriers: list[CarrierReceiver | KeyedReceiver] = []
+        self._carriers: list[OneCarrier] = []
         if channels:
             self._filter = ChannelFilter(profile, rate, channels)
-            for channel in channels:
-                receiver = KeyedReceiver if needs_keyed_receiver(profile, channel) else CarrierReceiver
-                self._carriers.append(receiver(profile, channel, self._filter, unit, start, watches[channel]))
+            for channel, source in self._filter.formats.items():
+                self._carriers.append(make_carrier(profile, channel, source, unit, start, watches[channel]))
 
     @property
     def settled(self) -> float:
@@ -112,14 +109,17 @@ class LineReceiver:
         unit: Literal["V", "FS"] = "FS",
         full_scale: float | None = 1.0,
         start: float = 0.0,
+        make_carrier: CarrierFactory = local_carrier,
     ) -> None:
-        """`full_scale` is where the recorder clips, in `unit`, or `None` if that is not known."""
+        """`full_scale` is where the recorder clips, in `unit`, or `None` if that is not known.
+
+        With `make_carrier`, a caller can have the carriers received elsewhere, such as on another core.
+        """
+        self._make_carrier = make_carrier
         self._profile, self._rate = profile, checked_rate(sample_rate)
         self._unit, self._full_scale = unit, full_scale
         self._watches = {channel: CarrierWatch(profile, channel) for channel in CHANNELS}
-        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every work
-        # array goes back to the kernel and is paged in again, which takes as long as the decoding.
-        np.empty(_WORK_BYTES, np.uint8)
+        keep_work_arrays()
         self._pipeline: _Pipeline | None = None
         self._run_start = start
         self._run_samples = 0
@@ -161,7 +161,13 @@ class LineReceiver:
         for first in range(0, len(values), _MAX_BLOCK):
             if self._pipeline is None:
                 self._pipeline = _Pipeline(
-                    self._profile, self._rate, self._unit, self._full_scale, self._run_start, self._watches
+                    self._profile,
+                    self._rate,
+                    self._unit,
+                    self._full_scale,
+                    self._run_start,
+                    self._watches,
+                    self._make_carrier,
                 )
             block = values[first : first + _MAX_BLOCK]
             self._run_samples += len(block)

@@ -4,7 +4,7 @@ A spur seldom comes alone. A harmonic comes with its fundamental, an alias with 
 signal, and an intermodulation product with other products. So such reference lines, elsewhere in the
 spectrum, give a spur limit: the highest power that a spur could have. A line below it may be no real tone.
 
-Three classes each give a limit, and the caller takes the highest.
+Four classes each give a limit, and the caller takes the highest.
 """
 
 import itertools
@@ -34,6 +34,10 @@ _SUM_PRODUCT_RATIO = 16.0
 """A product a + b - c of three tones is at most this many times as strong as the products a + b + c."""
 _HARD_LIMITER_RATIO = 0.16
 """Even a hard limiter keeps the product of two equal tones below this share of their power (-8 dB)."""
+_SIDEBAND_RATIO = 0.7
+"""A sideband with more than this share of its tone's power takes such distortion that further spurs show."""
+_FAINT_RATIO = 0.0025
+"""With `_SIBLING_RATIO`, this makes 20 dB: so far lie the harmonics of a sine of three steps below it."""
 
 _HARMONIC_ORDERS = (2, 3, 5)
 """A line may be one of these harmonics of an interfering sine, which distortion makes strongest."""
@@ -51,6 +55,8 @@ _MAX_REFERENCES = 4
 """No cause of a spur has more reference lines."""
 _SPUR_RANK = 3
 """The third strongest spur sets the spur floor, so that one or two interfering signals do not."""
+_MIRROR_POINTS = 9
+"""The band in which the partner of a sideband may lie is read at so many points."""
 _BINS_PER_SPUR = 16
 """So many neighbouring bins count as one spur."""
 
@@ -215,18 +221,13 @@ class SpurFloor:
     """
 
     def __init__(self, profile: Profile, spectra: Spectra, recording_rate: float) -> None:
-        main_lobe_hz, half_width = MAIN_LOBE * spectra.bin_hz, zws_half_width(profile)
+        main_lobe_hz = MAIN_LOBE * spectra.bin_hz
         self._unoccupied = np.ones(spectra.bins, np.float32)
         """This is 1 for each bin in which nothing is sent, and 0 for the others."""
         for frequency, margin in _occupied_bands(profile, main_lobe_hz):
             centre = alias_of(frequency, recording_rate)
             self._unoccupied[spectra.between(centre - margin, centre + margin)] = 0
-        self._aliased_carriers = []
-        for carrier in zws_carriers(profile):
-            if 2 * (carrier + half_width) > recording_rate:
-                alias = alias_of(carrier, recording_rate)
-                above_dc = max(alias - half_width, 2 * main_lobe_hz)
-                self._aliased_carriers.append(spectra.between(above_dc, alias + half_width))
+        self._aliased_carriers = _aliased_carriers(profile, spectra, recording_rate)
         # A short spectrum gets smaller groups, so that there are still enough of them to rank.
         bins_per_spur = min(_BINS_PER_SPUR, spectra.bins // (2 * _SPUR_RANK))
         self._halvings = bins_per_spur.bit_length() - 1
@@ -240,13 +241,66 @@ class SpurFloor:
         rising = peaks[:, 1:] > peaks[:, :-1]
         peaks[:, :-1] *= ~rising
         peaks[:, 1:] *= rising
-        ranked = np.partition(peaks, -_SPUR_RANK, axis=1)[:, -_SPUR_RANK]
-        limits: Samples = ranked * np.float32(_SIBLING_RATIO)
+        ranked = np.sort(np.partition(peaks, -_SPUR_RANK, axis=1)[:, -_SPUR_RANK:], axis=1)
+        third, top = ranked[:, 0], ranked[:, -1]
+        # The harmonics of a sine of a few steps are all faint, but one of them may stand out from the others.
+        of_steps = np.minimum(np.minimum(top, third * _SIBLING_RATIO), power.max(axis=1) * _FAINT_RATIO)
+        limits: Samples = np.maximum(third, of_steps) * np.float32(_SIBLING_RATIO)
         for bins in self._aliased_carriers:
             # Here the strongest spur counts, but no product is stronger than the carrier that makes it.
-            product_limits = np.minimum(_SIBLING_RATIO * peaks.max(axis=1), strongest(power, bins))
+            product_limits = np.minimum(_SIBLING_RATIO * top, strongest(power, bins))
             limits = np.maximum(limits, product_limits)
         return limits[:, None]
+
+
+def _aliased_carriers(profile: Profile, spectra: Spectra, recording_rate: float) -> list[slice]:
+    """The bins in which each ZWS carrier shows that is too high for the rate."""
+    half_width, above_dc = zws_half_width(profile), 2 * MAIN_LOBE * spectra.bin_hz
+    too_high = [carrier for carrier in zws_carriers(profile) if 2 * (carrier + half_width) > recording_rate]
+    aliases = [alias_of(carrier, recording_rate) for carrier in too_high]
+    return [spectra.between(max(alias - half_width, above_dc), alias + half_width) for alias in aliases]
+
+
+class ToneSidebands:
+    """Gives the limit for the sidebands that an aliased ZWS carrier gives a tone, through distortion.
+
+    They come in pairs, at equal distances from the tone. Both may fall on other tones, and then the spur
+    floor sees neither.
+    """
+
+    def __init__(
+        self, profile: Profile, spectra: Spectra, frequencies: Floats, recording_rate: float
+    ) -> None:
+        own_bins = [spectra.nearest(frequency) for frequency in frequencies]
+        self._carriers = [
+            bins
+            for bins in _aliased_carriers(profile, spectra, recording_rate)
+            if not any(bins.start <= own < bins.stop for own in own_bins)
+        ]
+        """An alias among the tones cannot be told from them, and is left to `PredictedSpurs`."""
+        mirrored = np.abs(2 * frequencies[:, None] - frequencies)
+        margins = (2 * frequencies[:, None] + frequencies) * profile.fmz.tolerance
+        self._mirror_bins = np.array(
+            [
+                [
+                    spectra.nearest(hertz)
+                    for hertz in np.linspace(centre - margin, centre + margin, _MIRROR_POINTS)
+                ]
+                for centre, margin in zip(mirrored.flat, margins.flat, strict=True)
+            ]
+        ).reshape(len(frequencies), len(frequencies), _MIRROR_POINTS)
+        """Where the other sideband would be, indexed [source tone, target tone, point]."""
+        self._is_another = ~np.eye(len(frequencies), dtype=np.bool_)
+
+    def limits(self, power: Samples, level: Floats) -> Floats:
+        """The spur limit. Like `level`, it is indexed [spectrum, signal]."""
+        if not self._carriers:
+            return np.zeros_like(level)
+        carrier = np.max([strongest(power, bins) for bins in self._carriers], axis=0)
+        siblings = _SIBLING_RATIO * power[:, self._mirror_bins].max(axis=3)
+        by_source = np.minimum(siblings, _SIDEBAND_RATIO * level[:, :, None]) * self._is_another
+        limits: Floats = np.minimum(by_source.max(axis=1), carrier[:, None])
+        return limits
 
 
 def _occupied_bands(profile: Profile, main_lobe_hz: float) -> list[tuple[float, float]]:

@@ -14,7 +14,7 @@ import numpy as np
 from trainbus.dsp.bands import zws_carriers, zws_half_width
 from trainbus.dsp.blocks import Flags, Floats, Samples
 from trainbus.dsp.spectrum import MAIN_LOBE, LineFinder, Spectra, median, strongest
-from trainbus.dsp.spurs import HUM_HZ, PredictedSpurs, SpurFloor, ToneIntermodulation
+from trainbus.dsp.spurs import HUM_HZ, PredictedSpurs, SpurFloor, ToneIntermodulation, ToneSidebands
 from trainbus.profile.model import Profile
 
 _OVER_NOISE = 40.0
@@ -200,9 +200,9 @@ class ToneDetector:
             nominal_rms.append(fmz.door_loop.level_rms)
         self._nominal_shares = np.square(np.array(nominal_rms) / profile.zws.line.level_rms)
         """The nominal power of each signal, as a share of that of a ZWS carrier."""
-        self._predicted_spurs = PredictedSpurs(
-            profile, spectra, np.array(on_the_line, np.float64), recording_rate
-        )
+        frequencies = np.array(on_the_line, np.float64)
+        self._predicted_spurs = PredictedSpurs(profile, spectra, frequencies, recording_rate)
+        self._sidebands = ToneSidebands(profile, spectra, frequencies, recording_rate)
         self._spur_floor = SpurFloor(profile, spectra, recording_rate)
         self._above_hum = spectra.between(HUM_HZ, spectra.rate)
         half_width = zws_half_width(profile)
@@ -227,6 +227,7 @@ class ToneDetector:
 
         spur_limit = np.maximum(lines.spur_limit, self._predicted_spurs.limits(power))
         spur_limit = np.maximum(spur_limit, self._spur_floor.limits(power))
+        spur_limit = np.maximum(spur_limit, self._sidebands.limits(power, level))
         spur_limit = np.maximum(spur_limit, line_power * _CLIPPING_SPUR * clipped_share[:, None])
 
         present = (level > threshold) & (level > plausible) & (lines.mistuning < _MISTUNING_TO_PICK_UP)

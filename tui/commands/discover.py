@@ -2,6 +2,7 @@
 
 import typing
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from tui.flags import File, Force, Output, option, source_options
@@ -20,6 +21,10 @@ def command(
         list[str] | None,
         option("--set", metavar="KEY=VALUE", about="Fix a value of the profile, as in zws.baud=2400."),
     ] = None,
+    markers: Annotated[
+        Path | None,
+        option(metavar="FILE", about="What the driver did, and when: the file that trainbus guide wrote."),
+    ] = None,
     force: Force = False,
 ) -> int:
     """Learn the wire format of ZWS from a recording, and write it as a profile.
@@ -27,13 +32,14 @@ def command(
     It takes a waveform, a logic capture, a byte dump or a capture. Exit 1 means that it found nothing.
     """
     from gateway.discovery.run import discover
+    from gateway.formats.marker_file import read_markers
     from gateway.formats.profile_file import profile_files
     from gateway.formats.writing import refuse_existing
     from trainbus.text import printable
     from tui.console import say
 
-    refuse_existing(output, force, source, *profile_files(options.active_profile))
-    discovery = discover(source, options, settings or (), say)
+    refuse_existing(output, force, source, *profile_files(options.active_profile), *filter(None, [markers]))
+    discovery = discover(source, options, settings or (), say, read_markers(markers) if markers else ())
     report = discovery.report
     print("\n".join(map(printable, _report_lines(report, discovery.recording))), flush=True)
     if not report.values:
@@ -42,6 +48,10 @@ def command(
     discovery.write(output, force)
     if report.solved:
         say(f"wrote {output}; use it with --profile{' and --invert' if report.inverted else ''}")
+        if report.guessed:
+            say(
+                f"warning: it decodes, but cannot transmit until these are fixed: {', '.join(report.guessed)}"
+            )
     elif "zws.check.kind" in report.values:
         say(f"warning: wrote {output}, but no check code is confirmed")
     else:

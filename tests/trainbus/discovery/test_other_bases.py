@@ -71,6 +71,7 @@ def test_a_waveform_on_blank_proves_the_code_and_leaves_the_layout_a_guess():
 
 
 @pytest.mark.parametrize("code", [CRC, Code("sum", block=4), Code("inverted repeat", block=1)])
+@pytest.mark.slow_except("code0")
 def test_without_a_dynamic_bit_both_channels_are_found_in_one_stream(code):
     form = replace(PLAIN, code=code, starts=(b"\x05\x64", b"\x12\x3d"))
     commands, statuses = ports(form).frames
@@ -84,16 +85,16 @@ def test_the_even_and_odd_frames_of_one_channel_are_not_two_channels():
     assert "zws.frame.shared_start" not in report.values
 
 
-def test_a_code_that_may_come_from_a_wrong_default_length_is_a_guess():
+def test_a_length_that_the_profile_only_assumes_is_found_but_stays_a_guess():
     frames = frames_of(replace(PLAIN, code=Code("crc", 8, 0xE5, block=1)), diesel_trip())
     report = learn(BLANK, frames)
+    assert learnt(BLANK, report).zws.data_size("command") == 6
     assert report.values["zws.check.block"].confidence == "guess"
-    assert "the profile only assumes 10 data bytes" in said(report)
+    assert any(key.endswith("data_bytes") for key in report.guessed)
 
     report = from_bytes([(b"".join(frames[1]), None)], *with_values(BLANK, {"zws.data_bytes": 6}))
     assert report.values["zws.check.block"].value == 1
     assert report.values["zws.check.block"].confidence == "confirmed"
-    assert "only assumes" not in said(report)
 
 
 def test_a_channel_without_a_dynamic_bit_follows_the_order_of_the_other(km):
@@ -113,7 +114,7 @@ def test_without_flags_the_polarity_of_a_synchronous_line_is_a_guess():
     assert report.values["zws.check.polynomial"].confidence == "confirmed"
     assert report.values["zws.character.parity"].confidence == "guess"
     assert report.values["zws.modulation.idle"].confidence == "guess"
-    assert "the profile has no flags" in said(report)
+    assert "zws.modulation.idle" in report.guessed
 
 
 def test_one_channel_is_a_guess_where_both_dynamic_bits_lie_alike():
@@ -124,6 +125,7 @@ def test_one_channel_is_a_guess_where_both_dynamic_bits_lie_alike():
 
 @pytest.mark.parametrize("one_stream", [False, True])
 @pytest.mark.parametrize("code", [CRC, Code("inverted repeat"), Code("crc", 8, 0x31, block=4)])
+@pytest.mark.slow_except("code0", "code1-False")
 def test_channels_of_different_lengths(code, one_stream):
     form = replace(PLAIN, code=code, backwards=True)
     frames = frames_of(form, unequal_trip())
@@ -146,7 +148,7 @@ def test_an_unsolved_code_of_two_lengths_has_no_sure_width():
 
 def test_a_guessed_cycle_holds_the_longer_channel_that_was_not_heard(km):
     base = changed(km, "zws.status.data_bytes = 14\nzws.link.cycle = 0.15")
-    stream = b"".join(ports(replace(PLAIN, end=b"\x16")).frames[0])
+    stream = b"".join(ports(replace(PLAIN, filler=b"\x5a")).frames[0])
     report = from_bytes([(stream, None)], base, Fixed())
     assert learnt(base, report).zws.link.cycle == pytest.approx(19 * 10 / 1200, abs=1e-4)
 
@@ -162,7 +164,7 @@ def test_a_signed_signal_across_words_is_one_number():
 
 def test_a_step_through_zero_of_a_signed_signal_is_small():
     data = np.array([[0, 0, 0, 0xFF, 0xFF, 0], [0, 0, 0, 0, 0, 0]], np.uint8)
-    assert Expectation(DIESEL, "status").penalty(data, np.array([True])) == 1
+    assert Expectation(DIESEL, "status").behaviour(data, np.array([True])).changes == 1
 
 
 def test_the_advice_names_no_pantograph_for_a_diesel():

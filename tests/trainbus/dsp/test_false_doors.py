@@ -147,3 +147,20 @@ def test_an_aliased_carrier_that_mixes_with_a_tone(km):
     """Sampled at 96 kHz the idle command carrier is at 600 Hz, and 7500 + 600 is a door release."""
     wave = sines([96_600], 96_000, 0.3) + 0.2 * sines([7500], 96_000, 0.3)
     assert ever_on(listen(km, wave + 0.2 * wave**2, 96_000)) == {"lights_on"}
+
+
+@pytest.mark.parametrize(("rate", "tone"), [(64_000, 9300), (192_000, 9000)])
+def test_a_tone_whose_two_sidebands_from_an_aliased_carrier_fall_on_tones(km, rate, tone):
+    """Twice the idle command carrier has its alias at 1200 Hz, and 1200 Hz below the tone
+    is a door release.
+    """
+    wave = sines([96_600], rate, 0.3) + 0.3 * sines([tone], rate, 0.3)
+    for drive in (0.4, 1, 2):
+        assert not ever_on(listen(km, np.tanh(drive * wave), rate)) & DOORS, drive
+
+
+def test_a_harmonic_of_a_coarse_tone_that_is_aliased_onto_the_door_loop(km):
+    """At 352.8 kHz, 19 × 9900 Hz has its alias at 164.7 kHz."""
+    for steps in np.arange(2.6, 3.6, 0.1):
+        wave = np.round(steps * sines([9900], 352_800, 0.15)) / 128
+        assert not ever_on(listen(km, wave, 352_800)) & DOORS, steps

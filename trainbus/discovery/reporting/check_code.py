@@ -92,7 +92,8 @@ def explain_unsolved(outcome: Outcome, roles: Roles, report: Report) -> None:
         report.advice.append("the frames do not confirm the check code that was fixed by hand")
     if len({span.code_size for placement in placements for span in placement.spans}) > 1:
         report.advice.append(
-            "the check codes differ in length as their data do, so some frames may not be shown until they are solved"
+            "the check codes differ in length as their data do, so some frames may "
+            "not be shown until they are solved"
         )
     lively = is_lively(outcome)
     # Nearly any code fits frames that hardly differ. Then only one with a name is worth a mention.
@@ -113,7 +114,8 @@ def explain_unsolved(outcome: Outcome, roles: Roles, report: Report) -> None:
         )
     elif damaged > _MOSTLY_DAMAGED:
         text = (
-            f"{damaged:.0%} of the frames seem damaged, so the check code cannot be told yet; record with less "
+            f"{damaged:.0%} of the frames seem damaged, so the check code cannot be "
+            "told yet; record with less "
             "interference, nearer to the sender or with the converters off"
         )
     elif not lively:
@@ -125,7 +127,8 @@ def explain_unsolved(outcome: Outcome, roles: Roles, report: Report) -> None:
         text = f"the check code cannot be told yet; {record_next}"
     else:
         text = (
-            "no CRC, sum, XOR or repeat fits, although the frames are undamaged and differ enough, so the check code "
+            "no CRC, sum, XOR or repeat fits, although the frames are undamaged and "
+            "differ enough, so the check code "
             "cannot be told; decode the unverified frames and study them"
         )
     report.advice.append(text)

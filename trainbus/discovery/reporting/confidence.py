@@ -10,10 +10,12 @@ import numpy as np
 
 from trainbus.discovery.evidence import Confidence, Fixed
 from trainbus.discovery.line import Line
+from trainbus.discovery.meaning import Expectation, dynamic_bits_tell_channels_apart
 from trainbus.discovery.readings import Reading
 from trainbus.discovery.reporting.wire_format import format_values
 from trainbus.discovery.rivals import breaks_the_rules, markers_bear_out, moves_as_expected
 from trainbus.discovery.search import Outcome, length_is_assumed
+from trainbus.events import CHANNELS
 from trainbus.profile.model import Profile
 
 _LIVELY_FRAMES = 12
@@ -68,7 +70,8 @@ class Trust:
         """The keys that must be fixed before the channel's frames may be sent or obeyed."""
         extras = {"frame.header": self._placement.header, "frame.trailer": self._placement.trailer}
         irregular = [key for key, sequences in extras.items() if not all(one.is_regular for one in sequences)]
-        return [key for key in _MEANING if key in self.disputed or key in irregular]
+        of_the_code = ["check.kind", "check.width"] if self._outcome.code_has_rivals else []
+        return [key for key in _MEANING if key in self.disputed or key in irregular] + of_the_code
 
     def of(self, key: str) -> Confidence:
         placement = self._placement
@@ -146,6 +149,9 @@ class Trust:
         ):
             # Constant words at the beginning of the data look just like a start pattern.
             disputed |= set() if self._by_markers else {"data_bytes", "start"}
+        if not self._by_markers and len(self._outcome.candidate.readings) == 1:
+            expected = {channel: Expectation(self._profile, channel) for channel in CHANNELS}
+            disputed |= set() if dynamic_bits_tell_channels_apart(expected) else {*_OF_THE_CHANNEL, "channel"}
         if not self._by_markers and not self._fits_the_profile:
             disputed |= {*_MEANING, *_CONSTANTS, "channel"}
             if self._solution and self._solution.check.kind == "none":

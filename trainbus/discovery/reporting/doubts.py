@@ -4,9 +4,15 @@ from collections.abc import Mapping, Sequence
 
 from trainbus.discovery.evidence import Report
 from trainbus.discovery.line import Line
+from trainbus.discovery.meaning import dynamic_bits_tell_channels_apart
 from trainbus.discovery.reporting.confidence import Trust
 from trainbus.discovery.reporting.entries import key_in_force
-from trainbus.discovery.rivals import breaks_the_rules, markers_bear_out, markers_contradict, moves_as_expected
+from trainbus.discovery.rivals import (
+    breaks_the_rules,
+    markers_bear_out,
+    markers_contradict,
+    moves_as_expected,
+)
 from trainbus.discovery.search import Outcome, Search
 from trainbus.events import CHANNELS, Channel
 from trainbus.profile.guesses import open_guesses
@@ -37,7 +43,8 @@ def report_guessed(
     ]
     new = [key for key in keys if key and report.values[key].confidence == "guess"]
     earlier = [key for key in open_guesses(profile) if key not in report.values and key not in report.fixed]
-    # Bytes that a receiver made under the base profile bear its polarity and carriers out, if they need no change.
+    # Bytes that a receiver made under the base profile bear its polarity and carriers out, if
+    # they need no change.
     as_received = all(
         lines[reading.line].port not in CHANNELS or lines[reading.line].port == reading.placement.channel
         for reading in outcome.candidate.readings
@@ -69,7 +76,8 @@ def advise_on_doubts(
         "make a recording with trainbus guide and give its markers with --markers, or " if has_signals else ""
     )
     report.advice.append(
-        f"the profile cannot transmit while zws.guessed lists a guess; {settle}compare the decoded signals with "
+        "the profile cannot transmit while zws.guessed lists a guess; "
+        f"{settle}compare the decoded signals with "
         "what the driver did and fix each value with --set"
     )
 
@@ -85,6 +93,6 @@ def _obstacle(outcome: Outcome, search: Search) -> str:
         return "no bit toggles where a dynamic bit could be"
     if not moves_as_expected(candidate) or any(map(breaks_the_rules, candidate.placements)):
         return "the data do not behave as the signals of the profile would"
-    if len(heard) == 1 and any(rival.placements[0].channel != heard[0] for rival in outcome.rivals):
+    if len(heard) == 1 and not dynamic_bits_tell_channels_apart(search.expected):
         return "only one channel was heard, and the profile's dynamic bits do not tell which"
     return "the frames pass their check code in other readings too, and the data fit those as well"

@@ -1,4 +1,6 @@
-"""Writes the values of the channels into a report: once where they agree, and for each channel where they differ."""
+"""Writes the values of the channels into a report: once where they agree, and for each
+channel where they differ.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -29,7 +31,10 @@ class Entry(NamedTuple):
 def report_entries(
     entries: Mapping[Channel, Mapping[str, Entry]], profile: Profile, channels_are_sure: bool, report: Report
 ) -> None:
-    """The keys of `entries` are spelt as in `wire_format`. The first channel's values become the common ones."""
+    """The keys of `entries` are spelt as in `wire_format`.
+
+    The first channel's values become the common ones.
+    """
     for name in dict.fromkeys(name for of_channel in entries.values() for name in of_channel):
         own = {channel: of_channel[name] for channel, of_channel in entries.items() if name in of_channel}
         is_needed = any(entry.value != _in_the_base(profile, channel, name) for channel, entry in own.items())

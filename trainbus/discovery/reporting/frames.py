@@ -51,7 +51,8 @@ def remark_on_sizes(placements: list[Placement], is_sure: bool, report: Report) 
     for text, channel in texts.items():
         report.remark("frames", f"a frame {text}" if len(texts) == 1 else f"a {channel} frame {text}")
     stack = placements[0].stack
-    if not stack.stream.synchronous and stack.after_pause is None and len(placements[0].start) > 1:
-        if stack.stream.character is None or stack.stream.character.is_a_byte:
-            text = "equivalent: with no pause to see, the first start bytes may be the last frame's end"
-            report.remark("frames", text)
+    has_no_pause = not stack.stream.synchronous and stack.after_pause is None
+    of_bytes = stack.stream.character is None or stack.stream.character.is_a_byte
+    if has_no_pause and of_bytes and len(placements[0].start) > 1:
+        text = "equivalent: with no pause to see, the first start bytes may be the last frame's end"
+        report.remark("frames", text)

@@ -18,18 +18,22 @@ _MANY_RUNS = 2000
 _BAUD_ERROR, _BAUD_ERROR_OF_FEW = 0.0065, 0.02
 """The share by which a measured rate may miss a usual one, with many runs and with fewer."""
 _LOOSE_CLOCK = 0.035
-"""A sender without a crystal may miss its rate by this share. For a short signal, that is the likelier reading."""
+"""A sender without a crystal may miss its rate by this share. For a short signal, that is
+the likelier reading."""
 _SAME_BAUD, _SAME_SHIFT = 0.005, 0.025
 """Two channels whose values differ by less than these shares have the same."""
 _SHIFT_ERROR = 0.012
 _CLEAR_FIT, _CLEARLY_EXPLAINED, _CLEAR_LEAD = 0.8, 0.8, 0.75
-"""Without a check code, a keying is likely only with such a fit, if it explains such a share of the power, and
-if no other keying reaches this share of its score."""
+"""Without a check code, a keying is likely only with such a fit, if it explains such a share of the power,
+and if no other keying reaches this share of its score."""
 _LEAST_FIT_OF_A_BAUD = 0.7
 
 
 def signal_entries(line: Line, others: Sequence[Line], chips_per_bit: int, proven: bool) -> dict[str, Entry]:
-    """The keying, carrier, shift and baud rate of `line`. Values that `others` share are averaged with theirs."""
+    """The keying, carrier, shift and baud rate of `line`.
+
+    Values that `others` share are averaged with theirs.
+    """
     entries: dict[str, Entry] = {}
     timing, carrier = line.timing, line.carrier
     if timing is None:
@@ -50,7 +54,10 @@ def signal_entries(line: Line, others: Sequence[Line], chips_per_bit: int, prove
         entries["modulation.kind"] = Entry("spectrum", carrier.kind, confidence, evidence)
         evidence = "the line that is left when the signal is squared"
         if carrier.kind == "fsk":
-            evidence = f"tones at {carrier.frequency - carrier.shift:.0f} and {carrier.frequency + carrier.shift:.0f} Hz"
+            evidence = (
+                f"tones at {carrier.frequency - carrier.shift:.0f} and "
+                f"{carrier.frequency + carrier.shift:.0f} Hz"
+            )
         entries["carrier"] = Entry("spectrum", round(carrier.frequency), confidence, evidence)
     if carrier and carrier.kind == "fsk":
         shifts = [other.carrier.shift for other in others if other.carrier]
@@ -63,7 +70,10 @@ def signal_entries(line: Line, others: Sequence[Line], chips_per_bit: int, prove
         is_sure = timing.fit > _LEAST_FIT_OF_A_BAUD and timing.runs >= FEW_RUNS and timing.has_single_chips
         if not proven:
             confidence = "likely" if is_sure and (is_clear or not carrier) and chips_per_bit == 1 else "guess"
-        evidence = f"{chip_rate / chips_per_bit:.1f} from {timing.runs} runs between edges, which fit it by {timing.fit:.2f}"
+        evidence = (
+            f"{chip_rate / chips_per_bit:.1f} from {timing.runs} runs between edges, "
+            f"which fit it by {timing.fit:.2f}"
+        )
         usual = nominal_baud(baud, _LOOSE_CLOCK)
         if usual != baud and not proven and timing.runs <= _MANY_RUNS:
             evidence += f"; that is {abs(baud / usual - 1):.1%} off this usual rate"

@@ -64,7 +64,10 @@ def _is_steady(cycles: Sequence[Cycle]) -> bool:
 
 
 def _guess_baud(cycle: float, frame_time: float, baud: int, report: Report) -> float:
-    """Bytes show no baud rate. It is raised if a frame would not fit the cycle. Gives the new time of a frame."""
+    """Bytes show no baud rate.
+
+    It is raised if a frame would not fit the cycle. Gives the new time of a frame.
+    """
     if frame_time <= _CLOCK_ERROR * cycle or "zws.baud" in report.fixed:
         return frame_time
     frame_bits = frame_time * baud

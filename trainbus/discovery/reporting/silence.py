@@ -22,11 +22,15 @@ def report_silence(
         obstacle = f"the recording lasts only {seconds * 1000:.3g} ms, so record ten seconds or more"
     elif narrow:
         obstacle = (
-            f"there is a signal from {narrow[0].low:.0f} to {narrow[0].high:.0f} Hz, but no frequency-shift, on-off "
+            f"there is a signal from {narrow[0].low:.0f} to {narrow[0].high:.0f} Hz, "
+            "but no frequency-shift, on-off "
             "or phase keying fits it; it may be interference, too weak, or keyed in another way"
         )
     elif rate < needed:
-        obstacle = f"{rate / 1000:g} kHz is too slow for the carriers of the profile, which need {needed / 1000:.0f} kHz"
+        obstacle = (
+            f"{rate / 1000:g} kHz is too slow for the carriers of the profile, which need "
+            f"{needed / 1000:.0f} kHz"
+        )
     else:
         obstacle = "check the probe, and that a cab is switched on"
     report.advice.append(f"no ZWS was found; {obstacle}")

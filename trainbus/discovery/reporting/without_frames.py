@@ -28,7 +28,8 @@ def report_without_frames(
         if lines:
             report.remark("frames", f"no frame with {data_bytes} repeats in these bytes")
             report.advice.append(
-                "no ZWS was found in these bytes; check the baud rate and the character format with which they "
+                "no ZWS was found in these bytes; check the baud rate and the "
+                "character format with which they "
                 "were received, or record the waveform"
             )
         return
@@ -49,13 +50,15 @@ def _obstacle(line: Line) -> str:
     times = line.streams[0].times if line.streams else None
     if line.explained < _DISTURBED:
         return (
-            f"noise or interference holds {1 - line.explained:.0%} of the power around the carrier, so record "
+            f"noise or interference holds {1 - line.explained:.0%} of the power "
+            "around the carrier, so record "
             "nearer to the sender or with the converters off"
         )
     if times is None or times[-1] - times[0] < _SHORT_SECONDS:
         return "the signal is too short, so record ten seconds or more"
     return (
-        "the signal is clear, but it has too few frames, or they differ in length or are longer than a profile "
+        "the signal is clear, but it has too few frames, or they differ in length or "
+        "are longer than a profile "
         "can hold; record for longer, or look with decode --bus bytes"
     )
 
@@ -99,7 +102,10 @@ def _entries(line: Line, heard: Sequence[Line], report: Report) -> dict[str, Ent
         values |= character_values(stream.character, stream)
     else:
         name = character_name(stream.character, {})
-        text = f"{name}: {len(stream.symbols)} characters that are no bytes, so decode them with --character {name}"
+        text = (
+            f"{name}: {len(stream.symbols)} characters that are no bytes, so decode them "
+            f"with --character {name}"
+        )
         report.remark("bits", text)
     if line.timing and not line.timing.has_single_chips:
         confidence = "guess"
