@@ -17,6 +17,7 @@ FORMAT = 1
 MOST_BYTES, MOST_MARKERS = 1 << 20, 1000
 
 _VERSION = re.compile(r"#\s*trainbus markers (\d{1,9})\b", re.I)
+_HEADING = re.compile(r'"?(time|seconds|czas|t)\b[^,;\t]{0,12}[,;\t]', re.I)
 _TIME = r'"?(?:(\d{1,4}):)?(\d{1,9}(?:[.,]\d{1,12})?)(?: ?s)?"?'
 _WITH_COMMAS = r'"?(?:(\d{1,4}):)?(\d{1,9}(?:\.\d{1,12})?)(?: ?s)?"?'
 _LINES = (
@@ -37,6 +38,7 @@ def read_markers(path: Path) -> list[Marker]:
     Any other line must be a marker or a comment.
     """
     markers: list[Marker] = []
+    has_heading = False
     for number, line in enumerate(read_document(path, MOST_BYTES).splitlines(), 1):
         line = line.strip()
         if (version := _VERSION.match(line)) and int(version[1]) > FORMAT:
@@ -44,12 +46,13 @@ def read_markers(path: Path) -> list[Marker]:
         match = next(filter(None, (pattern.fullmatch(line) for pattern in _LINES)), None)
         if match:
             seconds = 60 * int(match[1] or 0) + float(match[2].replace(",", "."))
-            markers.append(Marker(seconds, match[3].strip(' \t,;"')))
-        elif markers and line.strip(',;"') and not line.startswith(("#", "\\")):
+            markers.append(Marker(seconds, " ".join(match[3].split()).strip(' ,;"')))
+        elif (markers or has_heading) and line.strip(',;"') and not line.startswith(("#", "\\")):
             raise InputError(
                 f"{path}: line {number}: expected seconds and a note, as in 12.5 select forward, "
                 f"not {shorten(line)!r}"
             )
+        has_heading |= bool(_HEADING.match(line))
         if len(markers) > MOST_MARKERS:
             raise InputError(f"{path} has more than the limit of {MOST_MARKERS} markers")
     if not markers:

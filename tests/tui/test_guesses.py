@@ -61,7 +61,12 @@ def test_markers_as_people_save_them(tmp_path, text):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("", "no markers"), ("1 drive\nthen brake", "line 2"), ("# trainbus markers 2\n1 drive", "upgrade")],
+    [
+        ("", "no markers"),
+        ("1 drive\nthen brake", "line 2"),
+        ("time,note\nn/a,drive\n2,brake", "line 2"),
+        ("# trainbus markers 2\n1 drive", "upgrade"),
+    ],
 )
 def test_bad_markers_are_refused_with_the_cause(tmp_path, text, cause):
     (tmp_path / "markers").write_text(text, "utf-8")

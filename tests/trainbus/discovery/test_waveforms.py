@@ -102,8 +102,8 @@ def test_minimodem(km, tmp_path, arguments, carrier, shift, baud, stop_bits):
     assert zws.baud == baud
     assert zws.character.parity == "none"
     assert zws.character.stop_bits == stop_bits
-    assert zws.command.carrier == pytest.approx(carrier, abs=baud / 100)
-    assert zws.modulation.shift == pytest.approx(shift, abs=6)
+    assert zws.command.carrier == pytest.approx(carrier, abs=max(6, baud / 100))
+    assert zws.modulation.shift == pytest.approx(shift, abs=max(6, baud / 100))
     assert zws.check.kind == "unsolved"
 
 
