@@ -132,5 +132,7 @@ def _explain(error: Exception) -> str:
 
 
 def main() -> None:
+    # Our matrices are small. Further threads of NumPy would only spin, on the cores that decode the carriers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.stdout, sys.stderr = abandonable(sys.stdout), abandonable(sys.stderr)
     sys.exit(run(sys.argv[1:]))

@@ -1,7 +1,8 @@
 """Receives one ZWS carrier in a process of its own, so that a long recording is decoded on several cores.
 
-The process gets each block of the baseband, and answers with its events. The answer is fetched only when the
-next block is ready, so both sides work at the same time. Both ends are this module, and speak pickle.
+The process gets each block of the baseband, and answers with its events. An answer is fetched only a few
+blocks later, and a thread does the sending, so neither side waits for the other. Both ends are this module,
+and speak pickle.
 """
 
 import contextlib
@@ -11,46 +12,48 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Iterator
-from typing import IO, Any, Literal
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import IO, Any
+
+import numpy as np
 
 from trainbus.dsp.blocks import Baseband, Samples
 from trainbus.dsp.carrier_watch import CarrierWatch
-from trainbus.dsp.channels import BasebandFormat
-from trainbus.dsp.one_carrier import CarrierFactory, OneCarrier, local_carrier
+from trainbus.dsp.channels import CarrierInput
+from trainbus.dsp.one_carrier import CarrierFactory, OneCarrier, keep_work_arrays, local_carrier
 from trainbus.errors import InputError
-from trainbus.events import Channel, Event
+from trainbus.events import Event
 from trainbus.profile.load import build_profile
 from trainbus.profile.model import Profile
 
 _FEWEST_SAMPLES = 1 << 25
 """For a shorter recording, starting the processes takes longer than they save."""
+_BLOCKS_AHEAD = 4
+"""So many blocks may wait for the process."""
 _PIPE_BYTES = 1 << 20
 """With the usual 64 kB, a block takes dozens of switches between the two processes."""
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextlib.contextmanager
 def carrier_factory(sample_count: int | None) -> Iterator[CarrierFactory]:
     """Chooses where the carriers of a recording are received. No process outlives the block."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cores < 2 or (sample_count or 0) < _FEWEST_SAMPLES or not sys.executable:
+    if usable_cores() < 2 or (sample_count or 0) < _FEWEST_SAMPLES or not sys.executable:
         yield local_carrier
         return
     with contextlib.ExitStack() as processes:
 
-        def in_a_process(
-            profile: Profile,
-            channel: Channel,
-            source: BasebandFormat,
-            unit: Literal["V", "FS"],
-            start: float,
-            watch: CarrierWatch,
-        ) -> OneCarrier:
+        def in_a_process(profile: Profile, carrier: CarrierInput, watch: CarrierWatch) -> OneCarrier:
             try:
                 process = _start()
             except OSError:
-                return local_carrier(profile, channel, source, unit, start, watch)
-            processes.callback(_stop, process)
-            return _CarrierProcess(process, (profile.layers, channel, source, unit, start), start)
+                return local_carrier(profile, carrier, watch)
+            sender = ThreadPoolExecutor(1)
+            processes.callback(_stop, process, sender)
+            return _CarrierProcess(process, sender, (profile.layers, carrier), carrier.start)
 
         yield in_a_process
 
@@ -69,23 +72,26 @@ def _start() -> "subprocess.Popen[bytes]":
     )
 
 
-def _stop(process: "subprocess.Popen[bytes]") -> None:
+def _stop(process: "subprocess.Popen[bytes]", sender: Executor) -> None:
     process.kill()
+    sender.shutdown(cancel_futures=True)
     with contextlib.suppress(OSError):
         process.communicate()
 
 
 class _CarrierProcess:
-    """Stands for the receiver in the process. Its events and its `time` are one block behind."""
+    """Stands for the receiver in the process. Its events and its `time` are a few blocks behind."""
 
-    def __init__(self, process: "subprocess.Popen[bytes]", arguments: object, start: float) -> None:
+    def __init__(
+        self, process: "subprocess.Popen[bytes]", sender: Executor, arguments: object, start: float
+    ) -> None:
         assert process.stdin is not None
         assert process.stdout is not None
-        self._requests, self._answers = process.stdin, process.stdout
-        self._answer_is_due = False
+        self._requests, self._answers, self._sender = process.stdin, process.stdout, sender
+        self._answers_due = 0
         self._latency: float | None = None
         self.time = start
-        self._send(arguments)
+        sender.submit(_write, self._requests, arguments)
 
     @property
     def latency(self) -> float:
@@ -94,34 +100,32 @@ class _CarrierProcess:
         return self._latency
 
     def feed(self, baseband: Baseband, line_power: Samples, end: float = math.inf) -> list[Event]:
-        events = self._fetch()
-        self._send((baseband, line_power, end))
-        self._answer_is_due = True
-        return events
+        # The power of the line changes only now and then, so its runs are far less to send.
+        begins = np.flatnonzero(np.append(True, line_power[1:] != line_power[:-1]))
+        self._send((baseband, line_power[begins], np.diff(begins, append=len(line_power)), end))
+        return self._fetch(leaving=_BLOCKS_AHEAD)
 
     def close(self, t: float) -> list[Event]:
-        events = self._fetch()
         self._send(t)
-        self._answer_is_due = True
-        return events + self._fetch()
+        return self._fetch(leaving=0)
+
+    def _send(self, request: object) -> None:
+        """If the process has ended, that shows when its answer is fetched."""
+        self._sender.submit(_write, self._requests, request)
+        self._answers_due += 1
+
+    def _fetch(self, leaving: int) -> list[Event]:
+        events: list[Event] = []
+        while self._answers_due > leaving:
+            self._await_first_answer()
+            of_one_block, self.time = self._receive()
+            events += of_one_block
+            self._answers_due -= 1
+        return events
 
     def _await_first_answer(self) -> None:
         if self._latency is None:
             self._latency = self._receive()
-
-    def _fetch(self) -> list[Event]:
-        self._await_first_answer()
-        events: list[Event] = []
-        if self._answer_is_due:
-            events, self.time = self._receive()
-            self._answer_is_due = False
-        return events
-
-    def _send(self, request: object) -> None:
-        try:
-            _write(self._requests, request)
-        except OSError:
-            raise _ended() from None
 
     def _receive(self) -> Any:
         try:
@@ -140,13 +144,15 @@ def _write(stream: IO[bytes], message: object) -> None:
 
 
 def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
-    layers, channel, source, unit, start = pickle.load(requests)
+    layers, carrier = pickle.load(requests)
+    keep_work_arrays()
     profile = build_profile(layers)
-    watch = CarrierWatch(profile, channel)
-    receiver = local_carrier(profile, channel, source, unit, start, watch)
+    watch = CarrierWatch(profile, carrier.channel)
+    receiver = local_carrier(profile, carrier, watch)
     _write(answers, receiver.latency)
     while isinstance(request := pickle.load(requests), tuple):
-        events = receiver.feed(*request)
+        baseband, line_powers, lengths, end = request
+        events = receiver.feed(baseband, line_powers.repeat(lengths), end)
         _write(answers, (events, receiver.time))
     _write(answers, (receiver.close(request) + watch.close(request), request))
 

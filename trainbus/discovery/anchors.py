@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from trainbus.discovery.chips import runs_of
 from trainbus.discovery.stack import FEWEST_FRAMES
 from trainbus.discovery.stream import Stream
 from trainbus.dsp.blocks import Flags, Indices
@@ -20,6 +21,8 @@ LONGEST_ANCHOR_BITS = 24
 _PATTERN_BITS = (LONGEST_ANCHOR_BITS, 16, 11)
 _PATTERN_CHARACTERS = (3, 2, 1)
 """The lengths tried. A long pattern seldom comes by chance, but a frame may have only a short constant."""
+_MARK_BITS = (12, 16, 24, 32, 48, 72)
+"""The lengths from which a run of equal bits is tried as a gap or a pulse."""
 _PATTERNS_TRIED = 400
 _LONGEST_PERIOD_BITS = 1 << 14
 _LONGEST_PERIOD_CHARACTERS = 160
@@ -79,9 +82,30 @@ def bit_anchors(stream: Stream, shortest: int) -> list[Anchor]:
     anchors.sort(key=lambda anchor: -_weight(symbols, anchor))
     different: list[Anchor] = []
     for anchor in anchors:
-        if all(abs(len(anchor.positions) / len(other.positions) - 1) > _SAME_FRAMES for other in different):
+        if all(_marks_other_frames(anchor, other) for other in different):
             different.append(anchor)
-    return different[:_MOST_PERIODS]
+    best = different[:_MOST_PERIODS]
+    # Words that are much alike repeat within a frame, and then only its gap or its mark comes just once.
+    at_marks = _anchor_at_marks(stream, periods)
+    if at_marks and all(_marks_other_frames(at_marks, other) for other in best):
+        best.append(at_marks)
+    return best
+
+
+def _marks_other_frames(anchor: Anchor, other: Anchor) -> bool:
+    return abs(len(anchor.positions) / len(other.positions) - 1) > _SAME_FRAMES
+
+
+def _anchor_at_marks(stream: Stream, periods: range) -> Anchor | None:
+    """The best anchor among the ends of long gaps, of long pulses and of code violations."""
+    begins, lengths = runs_of(stream.symbols)
+    ends, levels = (begins + lengths)[:-1], stream.symbols[begins][:-1]
+    marks = [ends[(levels == level) & (lengths[:-1] >= bits)] for level in (0, 1) for bits in _MARK_BITS]
+    if stream.legal is not None:
+        faulty = np.flatnonzero(~stream.legal)
+        marks.append(faulty[np.diff(faulty, append=len(stream.legal)) > _MARK_BITS[0]] + 1)
+    anchor = _unsteady_anchor(stream.symbols, [one for one in marks if len(one) >= FEWEST_FRAMES], periods)
+    return anchor and realigned(stream.symbols, anchor, periods.start)
 
 
 def _best_of_each_period(

@@ -154,16 +154,25 @@ def _first_halves(chips: Bits) -> Indices:
 
     A run of exactly two chips straddles two bits, so a bit begins at its second chip. Each chip takes its
     pairing from the next such run. If the line rests before that run, it takes it from the previous one.
+    A rest may be of any length, but a code violation keeps the pairing. So it is the lesser obstacle.
     """
     run_begins, run_lengths = runs_of(chips)
     is_off = chips[run_begins] == NO_CARRIER
     beside_a_gap = is_off | np.roll(is_off, 1) | np.roll(is_off, -1)
     bit_begins = run_begins[(run_lengths == 2) & ~beside_a_gap] + 1
-    rests = np.append(run_begins[(run_lengths > 2) | is_off] + 1, len(chips))
     positions = np.arange(len(chips) - 1)
     if not len(bit_begins):
         return positions[::2]
     following = bit_begins.searchsorted(positions).clip(max=len(bit_begins) - 1)
-    rest_comes_first = rests[rests.searchsorted(positions)] < bit_begins[following]
-    reference = np.where(rest_comes_first & (following > 0), following - 1, following)
+    previous = (following - 1).clip(min=0)
+
+    def runs_between(chosen: Flags, firsts: Indices, lasts: Indices) -> Flags:
+        places = run_begins[chosen] + 1
+        return places.searchsorted(firsts) < places.searchsorted(lasts)
+
+    is_rest = (run_lengths > _LONGEST_VIOLATION) | is_off
+    rest_ahead = runs_between(is_rest, positions, bit_begins[following])
+    violation_ahead = runs_between(run_lengths > 2, positions, bit_begins[following])
+    rest_behind = runs_between(is_rest, bit_begins[previous], positions)
+    reference = np.where(rest_ahead | (violation_ahead & ~rest_behind), previous, following)
     return np.flatnonzero((positions - bit_begins[reference]) % 2 == 0)

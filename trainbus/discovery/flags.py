@@ -1,5 +1,6 @@
 """Stage 3, continued: finds frames that lie between flags and have their bits stuffed, as in HDLC."""
 
+import binascii
 import itertools
 import re
 from collections import Counter
@@ -20,6 +21,8 @@ _LEAST_WHOLE = 0.4
 """Flags are real if this share of what lies between them makes whole bytes, and of the line is explained."""
 _FLAGS_IN_A_ROW = 12
 """So many flags without anything between them do not come by chance, even where there are few frames."""
+_HDLC_RESIDUE = 0x1D0F
+"""What the CRC register holds behind a sound frame, if the bits go in as they came."""
 _BYTE = Character(framing="synchronous", data_bits=8, parity="none", stop_bits=1)
 
 
@@ -54,10 +57,11 @@ def flagged_frames(stream: Stream) -> FlaggedFrames | None:
 def _in_one_polarity(stream: Stream, inverted: bool) -> FlaggedFrames | None:
     line = (stream.symbols ^ np.uint8(inverted)).tobytes()
     bodies, ends = [], []
-    candidates = adjacent = explained = 0
+    candidates = adjacent = in_a_row = explained = 0
     for before, behind in itertools.pairwise(match.start() for match in _FLAGS.finditer(line)):
         between = line[before + len(FLAG) : behind]
         adjacent += not between
+        in_a_row += not between and line.startswith(bytes(FLAG), behind + len(FLAG))
         if len(between) < 8 * _SHORTEST_FRAME or len(set(between[_RAGGED_BITS:-_RAGGED_BITS])) == 1:
             explained += behind - before
             continue
@@ -76,10 +80,17 @@ def _in_one_polarity(stream: Stream, inverted: bool) -> FlaggedFrames | None:
         inverted=inverted,
         character=_BYTE,
         flags="idle" if adjacent > len(bodies) / 2 or _share_flags(bodies, ends) else "around",
+        has_sure_flags=in_a_row >= _FLAGS_IN_A_ROW or _have_the_crc_of_hdlc(bodies),
         chips=None,
         legal=None,
     )
     return FlaggedFrames(flagged, bodies, ends)
+
+
+def _have_the_crc_of_hdlc(bodies: list[bytes]) -> bool:
+    """Whether most frames end in the frame check sequence of ISO/IEC 13239."""
+    frames = [np.packbits(np.frombuffer(body, np.uint8)).tobytes() for body in bodies]
+    return 2 * sum(binascii.crc_hqx(frame, 0xFFFF) == _HDLC_RESIDUE for frame in frames) > len(frames)
 
 
 def _share_flags(bodies: list[bytes], ends: list[int]) -> bool:

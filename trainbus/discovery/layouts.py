@@ -80,8 +80,8 @@ class Placer:
         """[frame, column]: the byte that begins there."""
         undamaged = stack.seems_undamaged
         self._adjacent: Flags = stack.adjacent & undamaged[1:] & undamaged[:-1]
-        self._changed = (self._bytes[1:] != self._bytes[:-1])[self._adjacent]
-        """[frame, column]: whether that byte differs from the one in the frame before."""
+        self._changes = (self._bytes[1:] ^ self._bytes[:-1])[self._adjacent]
+        """[frame, column]: the bits in which that byte differs from the one in the frame before."""
         is_odd = (np.bitwise_count(self._bytes[:, :-1]) ^ bits[:, 8:]) & 1
         self._odd_share = is_odd[undamaged].sum(axis=0) / max(undamaged.sum(), 1)
         """For each column, the share of the frames in which the nine bits from there have odd parity."""
@@ -143,6 +143,8 @@ class Placer:
         """Where the data begin, if their check code ends with the frame or with the last bit that changes."""
         lasts = {self._frame[-1], *self._varying[-1:]}
         if self._synchronous:
+            # Padding behind a CRC may look like idle, and then the frame ends with a whole byte.
+            lasts.add(self._frame[-1] + -len(self._frame) % 8)
             return [last + 1 - body_columns for last in lasts]
         return [(last // 8 + 1) * 8 - body_columns for last in lasts]
 
@@ -169,14 +171,17 @@ class Placer:
         return position.stride != _WITH_PARITY or max(odd_share, 1 - odd_share) >= _PARITY_HOLDS
 
     def _codes_follow_data(self, position: Position) -> bool:
-        changed = self._changed[:, position.first : position.end : position.stride]
-        if not len(changed) or position.shape.code_size == 0:
+        changes = self._changes[:, position.first : position.end : position.stride]
+        if not len(changes) or position.shape.code_size == 0:
             return True
         has_header = bool(self._header_size(position))
         for span in position.shape.spans(position.words):
-            block_changed = changed[:, span.begin : span.code].any(axis=1)
-            code_changed = changed[:, span.code : span.end].any(axis=1)
-            agree = block_changed == code_changed
+            of_the_block = changes[:, span.begin : span.code]
+            code_changed = changes[:, span.code : span.end].any(axis=1)
+            agree = of_the_block.any(axis=1) == code_changed
+            if span.code_size == 1 and agree.mean() < _AGREEMENT:
+                # The same bit changing in two words, as a dynamic bit and its copy do, leaves an XOR as it is.
+                agree |= ~code_changed & (np.bitwise_xor.reduce(of_the_block, axis=1) == 0)
             if has_header and not span.begin:
                 agree |= code_changed
             if agree.mean() < _AGREEMENT:

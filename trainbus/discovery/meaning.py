@@ -152,7 +152,7 @@ class Expectation:
         """
         rows = np.flatnonzero(adjacent)[:: len(adjacent) // _TELEGRAMS_SCORED + 1]
         if not len(rows):
-            return Behaviour(0.0, 0.0, 0.0)
+            return Behaviour(_MOST_CHANGES, 0.0, 0.0)  # Nothing shows that they behave well.
         before, after = _bits(data.take(rows, axis=0)), _bits(data.take(rows + 1, axis=0))
         # Each bit's difference is -1, 0 or 1, and with its weight it gives the step of its number.
         differences = after.view(np.int8) - before.view(np.int8)

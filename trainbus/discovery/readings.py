@@ -39,6 +39,9 @@ _STILL_TRIED = 4.0
 AS_MANY_PASS = 0.01
 """Codes whose shares of passing frames differ by no more than this explain the frames equally well."""
 _COMMON_CODES = 8
+_LEAST_IN_A_ROW = 0.2
+"""Without a frame code, this share of the rows must directly follow another. If only every second row obeys
+the check bits, the rows are parts of frames."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -115,7 +118,7 @@ class LineReader:
         """The placements of each framing, and whether they are worth showing even without a proven code."""
         yield True, self._characters
         yield True, self._between_flags
-        if self._flagged and not self._between_flags:
+        if any(frames.stream.has_sure_flags for frames in self._flagged) and not self._between_flags:
             return
         yield True, self._synchronous
         if self._only_plain:
@@ -188,6 +191,7 @@ class LineReader:
             if placement.character
             and (placement.character.parity != "none" or any(placement.character.check_bits))
             and placement.has_regular_extras
+            and placement.stack.adjacent.mean() > _LEAST_IN_A_ROW
             and (placement.toggle_cycles is None or placement.behaviour.is_plausible)
         ]
 

@@ -110,7 +110,8 @@ class Search:
         for index, reader in enumerate(self._readers):
             may_be_chance = has_a_frame_code and _only_characters_are_checked(by_line[index])
             if known and (may_be_chance or not by_line[index]):
-                by_line[index] = reader.read([*self._given, *known], _word_formats(by_line))
+                others = by_line[:index] + by_line[index + 1 :]
+                by_line[index] = reader.read([*self._given, *known], _word_formats(others))
         readings = [reading for of_line in by_line for reading in _passing_most(of_line)]
         candidates = self._candidates(readings) or self._proven_together()
         return self._solved(candidates) if candidates else self._unsolved()

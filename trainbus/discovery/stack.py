@@ -17,6 +17,9 @@ _DAMAGE, _MOST_DAMAGE = 0.06, 0.25
 the share rises with the damage in the quietest columns, up to the second."""
 _DAMAGE_SPREAD = 4
 """Damage may hit some columns so many times as often as the quietest ones."""
+_MOST_HITS, _IN_A_ROW, _FRAMES_TO_SEE_HITS = 0.15, 0.2, 100
+"""Damage may hit one column in the first share of the frames, if less than the second share of those hits
+follow another. That takes so many frames to see."""
 _TOGGLING_SHARE = 0.8
 """A dynamic bit has changed in at least this share of the pairs of frames that lie one step of it apart."""
 _SLOWEST_TOGGLE = 4
@@ -95,7 +98,10 @@ class Stack:
         limit = min(_DAMAGE + _DAMAGE_SPREAD * float(np.quantile(shares, 0.25)), _MOST_DAMAGE)
         # Unlike damage, a signal keeps its rarer value for several frames.
         lasts = (differs[2:] & (differs[1:-1] | differs[:-2])).sum(axis=0) > differs.sum(axis=0) / 2
-        constant: Flags = (shares <= _DAMAGE) | ((shares <= limit) & ~lasts)
+        # Interference that keeps step with the cycle hits one column often, but not in frames in a row.
+        comes_singly = (differs[1:] & differs[:-1]).sum(axis=0) < _IN_A_ROW * differs.sum(axis=0)
+        is_only_hit = (shares <= _MOST_HITS) & comes_singly & (len(differs) >= _FRAMES_TO_SEE_HITS)
+        constant: Flags = (shares <= _DAMAGE) | ((shares <= limit) & ~lasts) | is_only_hit
         return constant
 
     @functools.cached_property

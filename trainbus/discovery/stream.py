@@ -40,6 +40,8 @@ class Stream:
     is_phase_keyed: bool = False
     """Then it is chance which of its two polarities is the inverted one."""
     flags: Literal["none", "around", "idle"] = "none"
+    has_sure_flags: bool = False
+    """Data that repeat can look like frames between flags. Flags in a row, or HDLC's own CRC, cannot."""
 
     # The rest describes characters that discovery has read itself.
     character: Character | None = None
@@ -65,7 +67,7 @@ class Stream:
     def is_beyond_doubt(self) -> bool:
         """Whether its framing alone shows that it is read rightly, with no check code to say so."""
         if self.flags != "none":
-            return True
+            return self.has_sure_flags
         return (
             bool(self.stop_time)
             and self.is_varied

@@ -95,20 +95,28 @@ def word_stacks(stack: Stack, fixed: Fixed, known: Sequence[Character]) -> Itera
                     and _obeys(held_out, cutting, first, number).mean() > _LEAST_PASSING
                 ):
                     evidence[cutting] = max(_evidence(searched, cutting, fitted), evidence.get(cutting, 0))
-    # Start and stop bits can also be taken for data, in a longer character with the same check bits.
-    framed = {one.character.length for one in evidence if one.character.framing == "start-stop"}
-    cuttings = [
-        one for one in evidence if one.character.framing == "start-stop" or one.character.length not in framed
-    ]
-    for cutting in sorted(cuttings, key=lambda cutting: -evidence[cutting])[:_MOST_CUTTINGS]:
-        if evidence[cutting] >= max(
-            _LEAST_EVIDENCE, _AS_WELL_BORNE_OUT * max(map(evidence.__getitem__, cuttings))
-        ):
+    framed = [one for one in evidence if one.character.framing == "start-stop"]
+    convincing = [one for one in framed if evidence[one] >= _LEAST_EVIDENCE]
+    cuttings = [one for one in evidence if not any(_swallows(one, other) for other in convincing)]
+    cuttings.sort(key=lambda cutting: -evidence[cutting])
+    for cutting in cuttings[:_MOST_CUTTINGS]:
+        if evidence[cutting] >= max(_LEAST_EVIDENCE, _AS_WELL_BORNE_OUT * evidence[cuttings[0]]):
             yield list(_data_stacks(stack, bits, cutting, margin))
 
 
+def _swallows(cutting: _Cutting, framed: _Cutting) -> bool:
+    """Whether `cutting` takes the start and stop bits of `framed` for data, in one character or several."""
+    count, rest = divmod(cutting.character.length, framed.character.length)
+    return not rest and (count > 1 or cutting.character.framing == "synchronous")
+
+
 def _is_allowed(character: Character, fixed: Fixed) -> bool:
-    """Plain bytes are found without this search."""
+    """Plain bytes are found without this search.
+
+    No word has the same check bit twice. That comes of a code over the whole frame, or of sparse data.
+    """
+    if len(set(character.check_bits)) < len(character.check_bits):
+        return False
     keys = {"data_bits": character.data_bits, "framing": character.framing}
     return not character.is_a_byte and fixed.allows_all("zws.character", keys)
 
@@ -125,9 +133,9 @@ def _evidence(bits: Bits, cutting: _Cutting, fitted: int) -> float:
     places = [np.unique(column[fits]) for column, fits in zip(pieces.T, obeys.T, strict=True) if fits.any()]
     ways = sum(rank((values ^ values[0]).tolist()) for values in places)
     different_places = len({int(values[0]) for values in places})
-    # An equation that only says that a bit is constant, or equal to one other, is one that
-    # sparse data often obey.
-    weights = [min(mask.bit_count() / 2, 1) for mask in character.check_bits]
+    # Sparse data often have a bit that is constant, or equal to one other. They seldom repeat all their bits.
+    is_a_repeat = character.check_bits == tuple(1 << bit for bit in range(character.data_bits))
+    weights = [1 if is_a_repeat else min(mask.bit_count() / 2, 1) for mask in character.check_bits]
     equations = sum(weights) + (character.parity != "none")
     for_framing = cutting.number * (1 + character.stop_bits) if character.framing == "start-stop" else 0
     return equations * (ways + different_places - 1 - fitted) + for_framing
@@ -265,6 +273,8 @@ def _data_stacks(stack: Stack, bits: Bits, cutting: _Cutting, margin: int) -> It
         for trailing in _endings(bits, cutting, behind):
             first, count = cutting.first - leading * length, leading + cutting.number + trailing
             valid = _obeys(bits, cutting, first, count).all(axis=1)
+            if valid.sum() <= len(bits) / 4:
+                continue
             skipped = character.framing == "start-stop"
             rows = bits[valid, first : first + count * length].reshape(-1, count, length)
             data = rows[:, :, skipped : skipped + character.data_bits].reshape(len(rows), -1)
@@ -272,16 +282,15 @@ def _data_stacks(stack: Stack, bits: Bits, cutting: _Cutting, margin: int) -> It
             stream = replace(stack.stream, synchronous=False, character=character, legal=None)
             times = None if stack.times is None else stack.times[valid]
             whole_bytes = np.ascontiguousarray(data[:, : data.shape[1] // 8 * 8], np.uint8)
-            if len(rows) > len(bits) / 4:
-                yield Stack(
-                    stream,
-                    whole_bytes,
-                    stack.cycle_numbers[valid],
-                    times,
-                    cutting.idle,
-                    begins=begins,
-                    bytes_left_out=max(most - leading, 0) * character.data_bits / 8,
-                )
+            yield Stack(
+                stream,
+                whole_bytes,
+                stack.cycle_numbers[valid],
+                times,
+                cutting.idle,
+                begins=begins,
+                bytes_left_out=max(most - leading, 0) * character.data_bits / 8,
+            )
 
 
 def _are_idle(bits: Bits, first: int, count: int, cutting: _Cutting) -> Flags:

@@ -7,16 +7,15 @@ needs no absolute level. A burst is a series of characters that pass the squelch
 import math
 from collections import deque
 from collections.abc import Iterable
-from typing import Literal
 
 from trainbus.dsp.blocks import Baseband, Samples
 from trainbus.dsp.carrier_watch import CarrierWatch
-from trainbus.dsp.channels import BasebandFormat
+from trainbus.dsp.channels import CarrierInput
 from trainbus.dsp.characters import rejected_character
 from trainbus.dsp.demodulator import Demodulator
 from trainbus.dsp.quality import CharacterSums, QualityMeter
 from trainbus.dsp.tuning import Tuner
-from trainbus.events import BusEvent, Channel, Event, Telegram
+from trainbus.events import BusEvent, Event, Telegram
 from trainbus.profile.model import Profile
 from trainbus.zws.deframer import ZwsDecoder
 from trainbus.zws.frame import frame_codec
@@ -43,21 +42,12 @@ _START_STOP_OVERHANG = 0.25
 class CarrierReceiver:
     """Turns the baseband of one FSK carrier into telegrams with their quality, and rejected bytes."""
 
-    def __init__(
-        self,
-        profile: Profile,
-        channel: Channel,
-        source: BasebandFormat,
-        unit: Literal["V", "FS"],
-        start: float,
-        watch: CarrierWatch,
-    ) -> None:
-        """`start` is the time of the first sample of the line."""
+    def __init__(self, profile: Profile, carrier: CarrierInput, watch: CarrierWatch) -> None:
+        channel, source, unit, start = carrier
         zws = profile.zws.of(channel)
-        self._tuner = Tuner(zws, zws.channel(channel).carrier, source.rate, source.carrier)
-        self._origin, self._rate = start - source.delay, source.rate
+        self._tuner = Tuner(zws, carrier)
         self._channel, self._watch = channel, watch
-        self._demodulator = Demodulator(profile, channel, source.rate, source.carrier, start - source.delay)
+        self._demodulator = Demodulator(profile, channel, source.rate, source.carrier, carrier.origin)
         self._decoder = ZwsDecoder(profile, port=channel, channel=channel)
         self._meter = QualityMeter(zws.baud, self._demodulator.character_period, source.noise_bandwidth, unit)
         codec = frame_codec(profile, channel)
@@ -184,9 +174,7 @@ class CarrierReceiver:
             # Synchronous bits are measured in groups that straddle the ends of the frame, so the first
             # and the last group may hold no carrier.
             sums = list(self._recent_sums)[1:-1] if self._synchronous else self._recent_sums
-            quality = self._meter.quality_of(
-                sums, self._tuner.offset_at((event.t - self._origin) * self._rate)
-            )
+            quality = self._meter.quality_of(sums, self._tuner.offset_at(event.t))
             events.append(
                 Telegram(
                     event.t, event.channel, event.data, event.signals, event.raw, event.port, quality=quality

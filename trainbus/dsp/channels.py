@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,21 @@ class BasebandFormat(NamedTuple):
     """Where the carrier lies in it, in hertz. No mixer moves it to 0: decimation folds it."""
 
 
+class CarrierInput(NamedTuple):
+    """Tells the receiver of one carrier what it will be fed."""
+
+    channel: Channel
+    baseband: BasebandFormat
+    unit: Literal["V", "FS"]
+    start: float
+    """The time of the first sample of the line."""
+
+    @property
+    def origin(self) -> float:
+        """The time of the first sample of the baseband."""
+        return self.start - self.baseband.delay
+
+
 class ChannelFilter:
     """Cuts each ZWS channel out of the line, as a complex baseband whose magnitude is the channel's rms."""
 
@@ -91,7 +106,7 @@ class ChannelFilter:
             filters -= np.outer(filters.sum(axis=1), taps)
         # A cell holds a few cycles of each carrier, and one of their beat.
         slowest = min(min(carriers.values()) / _CYCLES_IN_A_CELL, abs(command - status) or math.inf)
-        self._cell = math.ceil(sample_rate / slowest)
+        self._cell = round(sample_rate / slowest)
         # A single chip of on-off keying must fill a whole group, wherever it begins.
         chips_in_group = 0.5 if any(own.modulation.kind == "ook" for own in formats) else 1
         self._cells_in_group = int(chips_in_group * sample_rate / chip_rate / self._cell)

@@ -12,6 +12,8 @@ _SUSPICIOUS_CREST = 4.5
 """Only a row whose peak is so many times its rms is searched. Two carriers reach 2, and noise about 4."""
 _OVER_SUSTAINED = 2.0
 """A cell is blanked if its swing is so many times the swing that lasts around it."""
+_RINGING_OVER_SUSTAINED = 1.1
+"""An impulse rings on, so this much is enough in the cell behind it."""
 _SAMPLES_FOR_RMS = 256
 
 
@@ -21,21 +23,23 @@ def without_impulses(rows: Samples, cell: int, cells_in_group: int) -> Samples:
     A `cell` is as many samples as are blanked together, and must hold some cycles of the carriers. A swing
     counts as lasting if it fills most of a group of cells.
     """
-    group = cell * cells_in_group
-    length = rows.shape[1] // group * group
-    if not length:
+    group, length = cell * cells_in_group, rows.shape[1]
+    if length < group:
         return rows
     rms = rows[:, :_SAMPLES_FOR_RMS].std(axis=1)
     suspicious = np.flatnonzero(np.ptp(rows, axis=1) > 2 * _SUSPICIOUS_CREST * rms)
     if not len(suspicious):
         return rows
-    cells = rows[suspicious, :length].reshape(len(suspicious), -1, cells_in_group, cell)
+    whole_groups = np.pad(rows[suspicious], ((0, 0), (0, -length % group)), "reflect")
+    cells = whole_groups.reshape(len(suspicious), -1, cells_in_group, cell)
     # The swing from the lowest to the highest sample does not depend on any direct voltage.
     swings = np.ptp(np.moveaxis(cells, 3, 0).copy(), axis=0)
     usual = np.pad(np.sort(swings, axis=2)[:, :, cells_in_group // 2], ((0, 0), (1, 1)), "edge")
     sustained = np.maximum(usual[:, 1:-1], np.maximum(usual[:, :-2], usual[:, 2:]))
     is_impulse = swings > _OVER_SUSTAINED * sustained[:, :, None]
+    is_behind_one = np.roll(is_impulse.reshape(len(cells), -1), 1, axis=1).reshape(swings.shape)
+    is_impulse |= is_behind_one & (swings > _RINGING_OVER_SUSTAINED * sustained[:, :, None])
     cells[is_impulse] = cells[is_impulse].mean(axis=1, keepdims=True)
     blanked = rows.copy()
-    blanked[suspicious, :length] = cells.reshape(len(suspicious), length)
+    blanked[suspicious] = cells.reshape(len(suspicious), -1)[:, :length]
     return blanked

@@ -9,20 +9,19 @@ import math
 import statistics
 from collections import deque
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from trainbus.dsp.blocks import TINY, Baseband, Samples
 from trainbus.dsp.carrier_watch import CarrierWatch
-from trainbus.dsp.channels import BasebandFormat
+from trainbus.dsp.channels import CarrierInput
 from trainbus.dsp.chipframes import ChipFramer, Frame
 from trainbus.dsp.chips import chips_per_bit
 from trainbus.dsp.demodulator import DYNAMIC_RANGE
 from trainbus.dsp.keying import LevelDetector, Segment
 from trainbus.dsp.quality import MAX_SNR, rounded_quality
 from trainbus.dsp.tuning import Tuner
-from trainbus.events import Channel, Event, Quality, Telegram
+from trainbus.events import Event, Quality, Telegram
 from trainbus.profile.model import Profile
 from trainbus.zws.frame import frame_codec
 
@@ -33,20 +32,11 @@ _MEASURED_SEGMENTS = 3
 class KeyedReceiver:
     """Turns the baseband of one carrier into telegrams with their quality, and rejected frames."""
 
-    def __init__(
-        self,
-        profile: Profile,
-        channel: Channel,
-        source: BasebandFormat,
-        unit: Literal["V", "FS"],
-        start: float,
-        watch: CarrierWatch,
-    ) -> None:
-        """`start` is the time of the first sample of the line."""
+    def __init__(self, profile: Profile, carrier: CarrierInput, watch: CarrierWatch) -> None:
+        channel, source, unit, start = carrier
         zws = profile.zws.of(channel)
         modulation = zws.modulation
-        self._tuner = Tuner(zws, zws.channel(channel).carrier, source.rate, source.carrier)
-        self._origin, self._rate = start - source.delay, source.rate
+        self._tuner = Tuner(zws, carrier)
         self._channel, self._unit, self._watch = channel, unit, watch
         self._chips_per_bit = chips_per_bit(modulation.coding)
         self._inverted = modulation.one == "low"
@@ -57,7 +47,7 @@ class KeyedReceiver:
             source.carrier,
             modulation.shift,
             source.noise_bandwidth,
-            self._origin,
+            carrier.origin,
             rest_level=bool(modulation.idle) != self._inverted if modulation.coding == "nrz" else None,
         )
         self._framer = ChipFramer(
@@ -109,7 +99,7 @@ class KeyedReceiver:
         first, *others = frame.events(self.time, port=self._channel)
         if not isinstance(first, Telegram):
             return [first, *others]
-        quality = self._quality(self._tuner.offset_at((self.time - self._origin) * self._rate))
+        quality = self._quality(self._tuner.offset_at(self.time))
         return [replace(first, quality=quality), *self._watch.on_telegram(self.time, quality)]
 
     def _quality(self, tuned_hz: float) -> Quality:

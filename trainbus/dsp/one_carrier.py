@@ -1,7 +1,7 @@
 """Chooses the receiver for one ZWS carrier, and says what the line receiver needs of it."""
 
 from collections.abc import Callable
-from typing import Literal, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from trainbus.dsp.bands import tones_are_close
 from trainbus.dsp.blocks import Baseband, Samples
 from trainbus.dsp.carrier import CarrierReceiver
 from trainbus.dsp.carrier_watch import CarrierWatch
-from trainbus.dsp.channels import BasebandFormat
+from trainbus.dsp.channels import CarrierInput
 from trainbus.dsp.characters import zws_pattern
-from trainbus.events import Channel, Event
+from trainbus.events import Event
 from trainbus.profile.model import Profile
 
 _WORK_BYTES = 30 << 20
@@ -34,9 +34,7 @@ class OneCarrier(Protocol):
     def close(self, t: float) -> list[Event]: ...
 
 
-CarrierFactory: TypeAlias = Callable[
-    [Profile, Channel, BasebandFormat, Literal["V", "FS"], float, CarrierWatch], OneCarrier
-]
+CarrierFactory: TypeAlias = Callable[[Profile, CarrierInput, CarrierWatch], OneCarrier]
 
 
 def keep_work_arrays() -> None:
@@ -48,21 +46,14 @@ def keep_work_arrays() -> None:
     np.empty(_WORK_BYTES, np.uint8)
 
 
-def local_carrier(
-    profile: Profile,
-    channel: Channel,
-    source: BasebandFormat,
-    unit: Literal["V", "FS"],
-    start: float,
-    watch: CarrierWatch,
-) -> OneCarrier:
+def local_carrier(profile: Profile, carrier: CarrierInput, watch: CarrierWatch) -> OneCarrier:
     """`CarrierReceiver` is the more sensitive, and is taken for every format that it can read."""
-    keep_work_arrays()
-    zws = profile.zws.of(channel)
+    zws = profile.zws.of(carrier.channel)
     is_too_close = zws.character.framing == "synchronous" and tones_are_close(zws.modulation.shift, zws.baud)
-    if zws.modulation.kind == "fsk" and not zws_pattern(profile, channel).zws and not is_too_close:
-        return CarrierReceiver(profile, channel, source, unit, start, watch)
+    needs_whole_frames = zws_pattern(profile, carrier.channel).zws is not None
+    if zws.modulation.kind == "fsk" and not needs_whole_frames and not is_too_close:
+        return CarrierReceiver(profile, carrier, watch)
     # This one needs scipy.ndimage, which takes as long to import as a minute of the line takes to decode.
     from trainbus.dsp.keyed import KeyedReceiver
 
-    return KeyedReceiver(profile, channel, source, unit, start, watch)
+    return KeyedReceiver(profile, carrier, watch)

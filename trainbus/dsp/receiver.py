@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from trainbus.dsp.bands import checked_rate, rates_needed, undersampled, undersampling_warning, zws_name
 from trainbus.dsp.blocks import Samples
 from trainbus.dsp.carrier_watch import CarrierWatch
-from trainbus.dsp.channels import ChannelFilter
+from trainbus.dsp.channels import CarrierInput, ChannelFilter
 from trainbus.dsp.clipping import ClipDetector
 from trainbus.dsp.decimate import Decimator
 from trainbus.dsp.fmz import FmzReceiver
@@ -59,7 +59,8 @@ class _Pipeline:
         if channels:
             self._filter = ChannelFilter(profile, rate, channels)
             for channel, source in self._filter.formats.items():
-                self._carriers.append(make_carrier(profile, channel, source, unit, start, watches[channel]))
+                carrier = CarrierInput(channel, source, unit, start)
+                self._carriers.append(make_carrier(profile, carrier, watches[channel]))
 
     @property
     def settled(self) -> float:

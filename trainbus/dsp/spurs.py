@@ -280,15 +280,8 @@ class ToneSidebands:
         """An alias among the tones cannot be told from them, and is left to `PredictedSpurs`."""
         mirrored = np.abs(2 * frequencies[:, None] - frequencies)
         margins = (2 * frequencies[:, None] + frequencies) * profile.fmz.tolerance
-        self._mirror_bins = np.array(
-            [
-                [
-                    spectra.nearest(hertz)
-                    for hertz in np.linspace(centre - margin, centre + margin, _MIRROR_POINTS)
-                ]
-                for centre, margin in zip(mirrored.flat, margins.flat, strict=True)
-            ]
-        ).reshape(len(frequencies), len(frequencies), _MIRROR_POINTS)
+        points = np.linspace(mirrored - margins, mirrored + margins, _MIRROR_POINTS, axis=2)
+        self._mirror_bins = np.round(points / spectra.bin_hz).astype(np.int64).clip(0, spectra.bins - 1)
         """Where the other sideband would be, indexed [source tone, target tone, point]."""
         self._is_another = ~np.eye(len(frequencies), dtype=np.bool_)
 
@@ -338,24 +331,39 @@ class ToneIntermodulation:
         bins = spectra.between(3 * frequencies.min() - main_lobe_hz, 3 * frequencies.max() + main_lobe_hz)
         measurable = not on_carrier and bins.stop < spectra.bins
         self._sum_product_bins = bins if measurable else None
+        lowest, highest = frequencies.min() * (1 - tolerance), frequencies.max() * (1 + tolerance)
+        self._beside_the_tones = (
+            spectra.between(HUM_HZ, lowest - 2 * main_lobe_hz),
+            spectra.between(highest + 2 * main_lobe_hz, spectra.rate),
+        )
 
     def source_power(self, level: Floats) -> Floats:
         """For each tone, the geometric mean power of the strongest three tones whose product falls on it.
 
         It is 0 where no product falls. `level` and the result are indexed [spectrum, tone].
         """
+        return np.asarray(self._of_each_product(level).max(axis=1), np.float64)
+
+    def _of_each_product(self, level: Floats) -> Samples:
+        """The geometric mean power of the three sources, indexed [spectrum, product, target tone]."""
         cube_roots = np.zeros((len(level), level.shape[1] + 1), np.float32)
         cube_roots[:, :-1] = np.cbrt(level)
         a, b, c = (cube_roots[:, tones] for tones in self._sources)
-        return np.asarray((a * b * c).max(axis=1), np.float64)
+        means: Samples = a * b * c
+        return means
 
     def limits(self, power: Samples, source_power: Floats, level: Floats) -> Floats:
         """The spur limit, indexed [spectrum, tone]."""
+        half_the_strongest = level.max(axis=1, keepdims=True) / 2
         if self._sum_product_bins is None:
-            return source_power * _HARD_LIMITER_RATIO
+            # Several products may fall on one tone and add up, but such distortion shows beside the tones too.
+            together = self._of_each_product(level).sum(axis=1) * _HARD_LIMITER_RATIO
+            beside = np.maximum(*(strongest(power, bins) for bins in self._beside_the_tones))[:, None]
+            if_distorted = np.minimum(np.minimum(together, half_the_strongest), _SUM_PRODUCT_RATIO * beside)
+            return np.asarray(np.maximum(source_power * _HARD_LIMITER_RATIO, if_distorted), np.float64)
         # A limiter mirrors a weak tone about a strong one, and the image is as strong as the weak tone.
         # So a product can reach the power of its sources, but stays 3 dB below the strongest tone.
-        ceiling = np.minimum(source_power, level.max(axis=1, keepdims=True) / 2)
+        ceiling = np.minimum(source_power, half_the_strongest)
         sum_products = strongest(power, self._sum_product_bins)[:, None]
         limits: Floats = np.minimum(_SUM_PRODUCT_RATIO * sum_products, ceiling)
         return limits

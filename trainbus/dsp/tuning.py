@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from trainbus.dsp.blocks import TINY, Baseband, Floats, Samples, power_of
+from trainbus.dsp.channels import CarrierInput
 from trainbus.profile.schema import Zws
 
 LARGEST_ERROR = 0.0105
@@ -37,9 +38,10 @@ _CLOSE_ENOUGH = 2
 class Tuner:
     """Takes the baseband of one channel, and returns it with the carrier where the profile has it."""
 
-    def __init__(self, zws: Zws, frequency: float, rate: float, carrier: float) -> None:
-        """The carrier has `frequency` on the line, and lies at `carrier` hertz in a baseband of `rate`."""
-        self._rate = rate
+    def __init__(self, zws: Zws, source: CarrierInput) -> None:
+        frequency, carrier = zws.channel(source.channel).carrier, source.baseband.carrier
+        self._rate = rate = source.baseband.rate
+        self._origin = source.origin
         self._width = max(round(rate / zws.chip_rate), 1)
         self._spacing = math.ceil(_WINDOW_SPACING * self._width)
         self._segment = _WINDOWS * self._spacing
@@ -66,8 +68,9 @@ class Tuner:
         self._changes: list[tuple[int, int, float]] = [(0, 0, 0.0)]
         """The recent offsets: the position from which each holds, its steps, and the phase there."""
 
-    def offset_at(self, position: float) -> float:
-        """By how many hertz the carrier was moved back at a recent position."""
+    def offset_at(self, t: float) -> float:
+        """By how many hertz the carrier was moved back at a recent time."""
+        position = (t - self._origin) * self._rate
         steps = next((steps for first, steps, _ in reversed(self._changes) if first <= position), 0)
         return steps * self._step
 
@@ -143,8 +146,7 @@ class Tuner:
         positions = np.arange(first, first + len(baseband))
         begins, steps, phases = np.array(self._changes).T
         piece = begins.searchsorted(positions, "right") - 1
-        cycles: Floats = phases[piece] + (positions - begins[piece]) * steps[piece] * (
-            self._step / self._rate
-        )
+        cycles_per_sample = steps[piece] * (self._step / self._rate)
+        cycles: Floats = phases[piece] + (positions - begins[piece]) * cycles_per_sample
         angles = (cycles % 1 * (-2 * np.pi)).astype(np.float32)
         return np.asarray(baseband * (np.cos(angles) + 1j * np.sin(angles)), np.complex64)

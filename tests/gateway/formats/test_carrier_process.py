@@ -1,15 +1,13 @@
-import os
-
 import numpy as np
 import pytest
 
 from benchmarks.line_signals import fsk, payloads, telegram_bits
-from gateway.formats.carrier_process import carrier_factory
+from gateway.formats.carrier_process import carrier_factory, usable_cores
 from tests.trainbus.dsp.listening import RATE, data_of, listen, mixed
 from trainbus.dsp.one_carrier import local_carrier
 
 
-@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="one core gets no further process")
+@pytest.mark.skipif(usable_cores() < 2, reason="one core gets no further process")
 def test_carriers_in_processes_of_their_own_give_the_same_events(km):
     commands, statuses = payloads(8, 1), payloads(8, 2)
     wave = 0.3 * mixed(

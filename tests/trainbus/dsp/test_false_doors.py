@@ -164,3 +164,13 @@ def test_a_harmonic_of_a_coarse_tone_that_is_aliased_onto_the_door_loop(km):
     for steps in np.arange(2.6, 3.6, 0.1):
         wave = np.round(steps * sines([9900], 352_800, 0.15)) / 128
         assert not ever_on(listen(km, wave, 352_800)) & DOORS, steps
+
+
+def test_several_products_of_a_hard_limiter_that_add_up_on_one_tone(km):
+    """2 × 8400 - 8700 and 8400 + 8700 - 9000 are both a door release. At 48 kHz no sum product shows."""
+    rng = np.random.default_rng(1)
+    for case in range(60):
+        wave = sum(
+            rng.uniform(0.8, 1) * sines([tone], 48_000, 0.15, case + tone) for tone in (8400, 8700, 9000)
+        )
+        assert not ever_on(listen(km, (5 * wave).clip(-1, 1), 48_000)) & DOORS, case

@@ -68,10 +68,8 @@ class Trust:
     @property
     def guessed_meaning(self) -> list[str]:
         """The keys that must be fixed before the channel's frames may be sent or obeyed."""
-        extras = {"frame.header": self._placement.header, "frame.trailer": self._placement.trailer}
-        irregular = [key for key, sequences in extras.items() if not all(one.is_regular for one in sequences)]
         of_the_code = ["check.kind", "check.width"] if self._outcome.code_has_rivals else []
-        return [key for key in _MEANING if key in self.disputed or key in irregular] + of_the_code
+        return [key for key in _MEANING if key in self.disputed] + of_the_code
 
     def of(self, key: str) -> Confidence:
         placement = self._placement
@@ -142,6 +140,9 @@ class Trust:
                 disputed |= {*_OF_THE_CHANNEL, "channel"}
             if reading.placement.upside_down != placement.upside_down and "modulation.one" not in own:
                 disputed.add("modulation.idle")
+        if not placement.has_regular_extras:
+            # A byte that follows no rule may be a damaged constant, and the code's constants depend on that.
+            disputed |= {"start", "frame.filler", "frame.end", "frame.header", "frame.trailer", *_CONSTANTS}
         if disputed & {*_CONSTANTS}:
             disputed |= {*_CONSTANTS}
         if placement.toggle_cycles is None and length_is_assumed(

@@ -45,6 +45,8 @@ def report_entries(
         first = next(iter(own.values()))
         all_agree = all(entry.value == first.value for entry in own.values())
         is_common = name not in _OF_EACH_CHANNEL and (name != "data_bytes" or (all_agree and len(own) > 1))
+        if name.startswith("check.") and len(own) < len(entries):
+            is_common = False  # The other channel has another kind of code, of which this says nothing.
         if is_common:
             confidences = [entry.confidence for entry in own.values()] if all_agree else [first.confidence]
             weakest = (

@@ -123,9 +123,10 @@ def _is_plausible(stream: Stream) -> bool:
 def _best_stream(line: Line) -> tuple[Stream | None, Confidence]:
     """Flags say most about a line, and start and stop bits say more than plain bits."""
     synchronous = [stream for stream in line.streams if stream.synchronous]
-    if flagged := next(filter(None, map(flagged_frames, synchronous)), None):
-        return flagged.stream, "likely"
+    flagged = [frames.stream for frames in map(flagged_frames, synchronous) if frames]
+    if sure := [stream for stream in flagged if stream.has_sure_flags]:
+        return sure[0], "likely"
     framed = next((stream for stream in line.streams if _is_plausible(stream)), None)
     if framed and framed.character:
         return framed, "likely" if framed.is_beyond_doubt else "guess"
-    return next(iter(synchronous), None), "guess"
+    return next(iter([*flagged, *synchronous]), None), "guess"
