@@ -6,7 +6,8 @@
 4. Check code (`codes`, `constants`, `catalogue`, `confirm`): from such a placement to the codes that fit it.
 5. Meaning (`meaning`): from data to a penalty, which says how unlike the profile's signals they behave.
 
-Each stage passes on every possibility that it cannot rule out. `search` chooses among them, and `rivals` says
+Each stage passes on every possibility that it cannot rule out. `line_reader` runs stages 3 and 4 on one
+line. `search` chooses among them, and `rivals` says
 which others remain. `reporting` turns the choice into values with their evidence, `trial` tries those with
 the real receiver, and `profile_text` writes them as a profile.
 """

@@ -33,6 +33,7 @@ _CLOSE_ENOUGH = 0.01
 """In chip rates. A smaller correction of the frequencies changes no chip."""
 _AS_SURE, _GOOD_FIT = 0.8, 0.7
 _ENOUGH_PAIRS = 200
+_WHOLE_CHIP = 0.85
 _WEAKEST_TONE = 0.16
 """An FSK tone has at least this share of the other's amplitude. If it has less, that is on-off keying."""
 _CARRIER_SAMPLES = 1 << 18
@@ -163,6 +164,9 @@ def _with_exact_tones(
     errors = []
     for level, output in enumerate(levels.outputs):
         is_sent = chips.levels == level
+        # A chip that straddles an edge, as behind half a stop bit, holds some of the other tone.
+        amplitudes = np.abs(output[middles])
+        is_sent &= amplitudes > _WHOLE_CHIP * np.median(amplitudes[is_sent] if is_sent.any() else 0)
         pairs = is_sent[1:] & is_sent[:-1]
         # A filter in the line rounds the ends of a run, so the pairs inside long runs are better.
         inside = pairs & np.roll(pairs, 1) & np.roll(pairs, -1)

@@ -46,6 +46,8 @@ _REGULAR_EXTRA, _IRREGULAR_EXTRA = 1.0, 12.0
 _OTHER_LENGTH = 1.0
 _NO_START, _NO_START_AND_NO_PAUSE = 0.3, 1.0
 _NO_IDLE, _FRAMES_OVERLAP = 0.45, 0.6
+_WORD_LEFT_OUT = 1.5
+"""For sound words before the frame that fill no whole bytes."""
 _FILLER_BYTE = 0.6
 _END_BYTE = 0.2
 _START_BYTE = 0.05
@@ -103,7 +105,10 @@ class Placer:
             return
         strides = (8, _WITH_PARITY) if self._synchronous else (8,)
         for shape, stride in itertools.product(shapes, strides):
-            if not expected.has_own_length and (shape.filler or expected.words % (shape.block or 1)):
+            is_unusual = (
+                shape.filler > 1 or (shape.filler and shape.block) or expected.words % (shape.block or 1)
+            )
+            if is_unusual and not expected.has_own_length:
                 continue
             is_one_block = shape.block >= expected.words and "zws.check.block" not in self._fixed
             if is_one_block and not expected.has_signals:
@@ -114,7 +119,7 @@ class Placer:
             for order in self._orders() if possible else ():
                 firsts: dict[int, int | None] = {}
                 if by_end:
-                    firsts = dict.fromkeys(self._firsts_by_end(shape.size(expected.words) * stride))
+                    firsts = dict.fromkeys(self._firsts_by_end(shape, expected, stride))
                 firsts |= self._firsts_by_dynamic_bit(expected, shape, order, stride)
                 for first in firsts.keys() & possible:
                     position = Position(shape, expected.words, stride, first)
@@ -134,19 +139,21 @@ class Placer:
         highest = self._stack_end + self._margin // 2 - body_columns
         if self._varying:
             lowest = max(lowest, self._varying[-1] + 1 - body_columns)
-            header = _LONGEST_HEADER if expected.has_own_length else 0
+            header = _LONGEST_HEADER if expected.has_own_length else 1
             highest = min(highest, self._varying[0] + header * stride)
         step = 1 if self._synchronous else 8
         return range(lowest + -lowest % step, highest + 1, step)
 
-    def _firsts_by_end(self, body_columns: int) -> list[int]:
+    def _firsts_by_end(self, shape: Shape, expected: Expectation, stride: int) -> list[int]:
         """Where the data begin, if their check code ends with the frame or with the last bit that changes."""
+        body_columns = shape.size(expected.words) * stride
         lasts = {self._frame[-1], *self._varying[-1:]}
-        if self._synchronous:
-            # Padding behind a CRC may look like idle, and then the frame ends with a whole byte.
-            lasts.add(self._frame[-1] + -len(self._frame) % 8)
-            return [last + 1 - body_columns for last in lasts]
-        return [(last // 8 + 1) * 8 - body_columns for last in lasts]
+        if not self._synchronous:
+            return [(last // 8 + 1) * 8 - body_columns for last in lasts]
+        if shape == Shape(0, 2) and stride == 8 and expected.dynamic_bit is None:
+            # The padding behind a CRC of 9 to 15 bits never changes, and may look like idle.
+            lasts.update(last + padding for last in self._varying[-1:] for padding in range(8))
+        return [last + 1 - body_columns for last in lasts]
 
     def _firsts_by_dynamic_bit(
         self, expected: Expectation, shape: Shape, order: Order, stride: int
@@ -180,7 +187,7 @@ class Placer:
             code_changed = changes[:, span.code : span.end].any(axis=1)
             agree = of_the_block.any(axis=1) == code_changed
             if span.code_size == 1 and agree.mean() < _AGREEMENT:
-                # The same bit changing in two words, as a dynamic bit and its copy do, leaves an XOR as it is.
+                # An XOR stays as it is if the same bit changes in two words, as in a bit and its copy.
                 agree |= ~code_changed & (np.bitwise_xor.reduce(of_the_block, axis=1) == 0)
             if has_header and not span.begin:
                 agree |= code_changed
@@ -214,6 +221,8 @@ class Placer:
             return
         if shape.block and shape.filler and not has_trailer and "zws.frame.filler" not in self._fixed:
             return
+        if shape.filler and not has_trailer and not expected.has_own_length:
+            return
         trailer_columns = (
             range(filler_column, filler_column + shape.filler * stride, stride) if has_trailer else []
         )
@@ -231,9 +240,10 @@ class Placer:
                 tuple(self._sequence(column, inverted, order.mirrored) for column in columns)
                 for columns in (range(head, first, stride), trailer_columns)
             )
-            for_extras = sum(
-                _REGULAR_EXTRA if one.is_regular else _IRREGULAR_EXTRA for one in header + trailer
-            )
+            irregular = sum(not one.is_regular for one in header + trailer)
+            if irregular and expected.length_is_open:
+                continue  # A greater length takes such bytes for data.
+            for_extras = _REGULAR_EXTRA * (len(header + trailer) - irregular) + _IRREGULAR_EXTRA * irregular
             is_start_stop = character is not None and character.framing == "start-stop"
             body = self._bytes[:, head : position.end : stride] ^ np.uint8(0xFF if inverted else 0)
             data = _in_order(body[:, len(header) :][:, shape.places(words)], order)
@@ -283,6 +293,8 @@ class Placer:
             oddness += NO_DYNAMIC_BIT
         if stack.after_pause is False:
             oddness += _NOT_AFTER_A_PAUSE
+        if stack.bytes_left_out % 1:
+            oddness += _WORD_LEFT_OUT
         return oddness + _NO_IDLE * stack.is_whole_cycle + 2 * _START_BYTE * stack.bytes_left_out
 
     def _is_allowed(self, character: Character | None, idle: int) -> bool:

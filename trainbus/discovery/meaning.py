@@ -111,7 +111,8 @@ class Expectation:
     """Knows how the data of one channel should behave, and judges and describes recorded data by that."""
 
     def __init__(self, profile: Profile, channel: Channel, words: int | None = None) -> None:
-        """`words` is a length other than the profile's. It must hold all the channel's signals."""
+        """`words` is given where the length is open. It must hold all the channel's signals."""
+        self.length_is_open = words is not None
         rules = profile.zws.channel(channel)
         self.channel, self.words = channel, words or profile.zws.data_size(channel)
         self._profile = profile

@@ -1,47 +1,15 @@
-"""Runs stages 3 and 4 on one line: finds its placements, and the check codes that fit them.
+"""What stage 4 gives: a placement on one of the lines, with the check codes that fit it."""
 
-The framings are tried from the plainest on, until a check code is proven. The readings of that framing that
-could rival the best are then worked out too, so that `search` can tell how sure the best one is.
-"""
-
-import functools
-import itertools
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from trainbus.discovery.confirm import Solution, solutions
-from trainbus.discovery.evidence import Fixed
-from trainbus.discovery.flags import FlaggedFrames, flagged_frames
-from trainbus.discovery.frames import stacks
-from trainbus.discovery.layouts import NO_DYNAMIC_BIT, Placer
-from trainbus.discovery.line import Line
-from trainbus.discovery.meaning import Expectation
+from trainbus.discovery.catalogue import known_polynomials
+from trainbus.discovery.confirm import Solution
 from trainbus.discovery.placement import Placement
-from trainbus.discovery.shapes import Shape, possible_shapes, shapes_without_a_code
-from trainbus.discovery.stack import Stack
-from trainbus.discovery.stream import Stream
-from trainbus.discovery.words import word_stacks
-from trainbus.profile.schema import Character, Check, Zws
 from trainbus.zws.frame import MIRRORED
 
-_MOST_PLACEMENTS = 20_000
-"""For one framing. Frames that hardly differ allow almost any placement, and this bounds
-the time that takes."""
-_MOST_SEARCHES = 70
-"""For one framing: so many different places of the check code are searched in vain before it is given up."""
-_MOST_READINGS = 160
-"""For one channel: so many placements whose code fits are kept."""
-_STILL_TRIED = 4.0
-"""Once a channel has a proven code, placements that are at most this much odder are still tried."""
 AS_MANY_PASS = 0.01
 """Codes whose shares of passing frames differ by no more than this explain the frames equally well."""
-_COMMON_CODES = 8
-_LEAST_IN_A_ROW = 0.2
-"""Without a frame code, this share of the rows must directly follow another. If only every second row obeys
-the check bits, the rows are parts of frames."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -69,219 +37,13 @@ def best_proven(fitting: Sequence[Solution]) -> list[Solution]:
     return known[:1] or list(different.values())
 
 
-class LineReader:
-    """Finds the readings of one line."""
-
-    def __init__(
-        self,
-        index: int,
-        line: Line,
-        zws: Zws,
-        fixed: Fixed,
-        expected: Sequence[Expectation],
-        only_plain: bool,
-    ) -> None:
-        """`expected` has an entry for each channel, and for each length that its data may have.
-
-        With `only_plain`, the characters must be bytes, and one check code must follow all the data.
-        """
-        self._only_plain = only_plain
-        self._index, self._line, self._zws, self._fixed = index, line, zws, fixed
-        self._expected = [one for one in expected if line.channel in (None, one.channel)]
-        self._data_sizes = sorted({one.words for one in expected if one.has_own_length})
-        self._shapes = possible_shapes([one.words for one in expected], fixed)
-        if only_plain:
-            self._shapes = [
-                shape for shape in self._shapes if not shape.block and not shape.filler and shape.code_size
-            ]
-        self._shortest = min(one.words for one in expected)
-        self.something_repeats = False
-        """Whether any stream has a cycle, even if no data could be placed in it."""
-        self.unproven: list[Reading] = []
-        """The readings of the usual framings, whether or not any code fits them."""
-
-    def read(self, known: Sequence[Check], characters: Sequence[Character] = ()) -> list[Reading]:
-        """The readings with a fitting code, of the first framing that has a proven one.
-
-        The codes that are `known`, and any `characters` that are no bytes, only need to fit.
-        """
-        self.unproven = []
-        for is_usual, placements in self._framings(characters):
-            readings = self._with_codes(placements, known)
-            if any(reading.proven for reading in readings):
-                return [reading for reading in readings if reading.solutions]
-            if is_usual:
-                self.unproven += readings
-        return []
-
-    def _framings(self, characters: Sequence[Character]) -> Iterator[tuple[bool, list[Placement]]]:
-        """The placements of each framing, and whether they are worth showing even without a proven code."""
-        yield True, self._characters
-        yield True, self._between_flags
-        if any(frames.stream.has_sure_flags for frames in self._flagged) and not self._between_flags:
-            return
-        yield True, self._synchronous
-        if self._only_plain:
-            return
-        of_words = [
-            stack
-            for of_one_period in self._bit_stacks
-            for of_one_format in word_stacks(of_one_period[0], self._fixed, characters)
-            for stack in of_one_format
-        ]
-        yield False, self._placed(of_words, self._shapes, fall_back=False)
-        yield False, self._without_a_code(of_words)
-        with_parity = [stack for stack, _ in self._character_stacks if stack.stream.character]
-        yield False, [one for one in self._without_a_code(with_parity) if one.toggle_cycles]
-
-    @functools.cached_property
-    def _character_stacks(self) -> list[tuple[Stack, bool]]:
-        """Each stack of start-stop characters or plain bytes, and whether it is of the plainest kind."""
-        streams = [stream for stream in self._line.streams if not stream.synchronous]
-        return [
-            (stack, stream is streams[0] and period == 0 and stack.turn is None)
-            for stream in streams
-            if stream.character is None or stream.character.data_bits == 8
-            for period, of_one_period in enumerate(self._stacks(stream))
-            for stack in of_one_period
-        ]
-
-    @functools.cached_property
-    def _characters(self) -> list[Placement]:
-        # Doing without the profile's dynamic bit is weak evidence, so only the plainest case may.
-        return [
-            placement
-            for stack, is_plain in self._character_stacks
-            for placement in self._placed([stack], self._shapes, fall_back=is_plain)
-        ]
-
-    @functools.cached_property
-    def _bit_streams(self) -> list[Stream]:
-        return [stream for stream in self._line.streams if stream.synchronous]
-
-    @functools.cached_property
-    def _flagged(self) -> list[FlaggedFrames]:
-        return [frames for frames in map(flagged_frames, self._bit_streams) if frames]
-
-    @functools.cached_property
-    def _between_flags(self) -> list[Placement]:
-        found = [frames.stack() for frames in self._flagged]
-        return self._placed([stack for stack in found if stack], self._shapes, fall_back=True)
-
-    @functools.cached_property
-    def _bit_stacks(self) -> list[list[Stack]]:
-        """For each line code and period, the stacks of bits. The first of each has the longest idle."""
-        return [of_one for stream in self._bit_streams for of_one in self._stacks(stream)]
-
-    @functools.cached_property
-    def _synchronous(self) -> list[Placement]:
-        every_stack = [stack for of_one_period in self._bit_stacks for stack in of_one_period]
-        return self._placed(every_stack, self._shapes, fall_back=True)
-
-    def _stacks(self, stream: Stream) -> list[list[Stack]]:
-        found = stacks(stream, self._data_sizes, self._shortest)
-        self.something_repeats |= bool(found)
-        return found
-
-    def _without_a_code(self, of_characters: Sequence[Stack]) -> list[Placement]:
-        placements = self._placed(of_characters, shapes_without_a_code(), fall_back=False)
-        return [
-            placement
-            for placement in placements
-            if placement.character
-            and (placement.character.parity != "none" or any(placement.character.check_bits))
-            and placement.has_regular_extras
-            and placement.stack.adjacent.mean() > _LEAST_IN_A_ROW
-            and (placement.toggle_cycles is None or placement.behaviour.is_plausible)
-        ]
-
-    def _placed(
-        self, every_stack: Sequence[Stack], shapes: Sequence[Shape], fall_back: bool
-    ) -> list[Placement]:
-        placers = (Placer(stack, self._zws, self._fixed) for stack in every_stack)
-        placements = (
-            placement
-            for placer in placers
-            for expected in self._expected
-            for placement in placer.placements(expected, shapes, fall_back)
-        )
-        return list(filter(self._agrees_with_fixed, itertools.islice(placements, _MOST_PLACEMENTS)))
-
-    def _agrees_with_fixed(self, placement: Placement) -> bool:
-        coding, carrier = placement.stack.stream.coding, self._line.carrier
-        one = "low" if placement.upside_down else "high"
-        if coding == "nrzi-mark":
-            if not self._fixed.allows(
-                "zws.modulation.coding", "nrzi-space" if placement.upside_down else coding
-            ):
-                return False
-        elif carrier and carrier.kind != "psk" and not self._fixed.allows("zws.modulation.one", one):
-            return False
-        given = self._fixed.get(f"zws.{placement.channel}.start")
-        return given is None or starts_with(placement, given)
-
-    def _with_codes(self, placements: list[Placement], known: Sequence[Check]) -> list[Reading]:
-        """Searches the check codes of `placements`, the least odd first, until the rest cannot matter."""
-        solved: dict[object, list[Solution]] = {}
-        failures: dict[bool, set[object]] = {False: set(), True: set()}
-        leaders: dict[object, float] = {}
-        kept = Counter[object]()
-        proven_layouts: set[object] = set()
-        readings = []
-        for placement in sorted(placements, key=_without_polarity):
-            source = placement.channel, placement.stack.turn
-            limit = (
-                leaders.get(source, min(leaders.values(), default=np.inf) + 2 * NO_DYNAMIC_BIT) + _STILL_TRIED
-            )
-            if _without_polarity(placement) > limit or kept[source] >= _MOST_READINGS:
-                continue
-            # There are many ways to divide a cycle between two channels, which must not use up all searches.
-            in_vain = failures[placement.stack.turn is None]
-            place = _place_of_the_code(placement)
-            key = placement.stack, placement.position, placement.inverted, placement.order.mirrored
-            layout = placement.shape, placement.position.words, len(placement.start)
-            is_worth_a_search = len(in_vain) < _MOST_SEARCHES or (
-                layout in proven_layouts and source not in leaders
-            )
-            if key not in solved and place not in in_vain and is_worth_a_search:
-                solved[key] = solutions([placement], self._zws, self._fixed, known)
-                # What the user has fixed may suit one polarity or order, and rule out the other.
-                if not solved[key]:
-                    in_vain.add(key if self._narrows_the_code else place)
-            reading = Reading(self._index, placement, solved.get(key, []))
-            readings.append(reading)
-            kept[source] += bool(reading.solutions)
-            if reading.proven:
-                leaders.setdefault(source, _without_polarity(placement))
-                proven_layouts.add(layout)
-        return readings
-
-    @functools.cached_property
-    def _narrows_the_code(self) -> bool:
-        return any(key.startswith(("zws.check.", "zws.frame.bit_")) for key in self._fixed)
-
-
 def starts_with(placement: Placement, pattern: str) -> bool:
     """Whether its start pattern is this one in hex, in either bit order."""
     return bytes.fromhex(pattern) in (placement.start, placement.start.translate(MIRRORED))
 
 
-def _without_polarity(placement: Placement) -> float:
-    """Its penalty without what tells it from its inverse, so that the two are always tried together."""
-    return placement.oddness + placement.behaviour.changes
-
-
-def _place_of_the_code(placement: Placement) -> object:
-    """This is equal for placements that differ only in what the bytes mean, or in their constant bytes.
-
-    If no code fits one of them, none fits the others.
-    """
-    body = placement.body[placement.stack.seems_undamaged][:200] ^ np.uint8(0xFF if placement.inverted else 0)
-    last = placement.spans[-1]
-    codes = Counter(map(bytes, body[:, len(placement.header) + last.code :]))
-    varying = int((body != body[:1]).any(axis=0).sum())
-    commonest = frozenset(code for code, _ in codes.most_common(_COMMON_CODES))
-    # Inverted blocks of different lengths need different constants, so there the polarity matters too.
-    has_blocks = placement.shape.block or placement.shape.code_size is None
-    length = (placement.position.words, placement.upside_down) if has_blocks else None
-    return commonest, placement.shape.block, length, varying, len(placement.header)
+def may_come_from_words(reading: Reading) -> bool:
+    """The check bits of words, and a code over those words, together obey some CRC that has no name."""
+    check, stream = reading.proven[0].check, reading.placement.stack.stream
+    is_nameless = check.kind == "crc" and check.polynomial not in known_polynomials(check.width)
+    return is_nameless and stream.synchronous

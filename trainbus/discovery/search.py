@@ -5,23 +5,26 @@ those whose check codes are proven. If no code is proven, it is the one with the
 """
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from trainbus.discovery.candidate import Candidate, has_same_data
 from trainbus.discovery.codes import bare
 from trainbus.discovery.confirm import Solution, solutions
 from trainbus.discovery.evidence import Fixed
+from trainbus.discovery.hints import Hints, hints_from
 from trainbus.discovery.line import Line
+from trainbus.discovery.line_reader import LineReader
 from trainbus.discovery.markers import DriverActions
 from trainbus.discovery.meaning import Expectation, dynamic_bits_tell_channels_apart
-from trainbus.discovery.readings import AS_MANY_PASS, LineReader, Reading, best_proven, starts_with
+from trainbus.discovery.readings import AS_MANY_PASS, Reading, best_proven, may_come_from_words, starts_with
 from trainbus.discovery.rivals import surviving_rivals
+from trainbus.discovery.stack import Stack
 from trainbus.discovery.stream import Stream
 from trainbus.events import CHANNELS, Channel, Marker
 from trainbus.profile.guesses import was_proven
 from trainbus.profile.model import Profile
-from trainbus.profile.schema import Character, Check
+from trainbus.profile.schema import Check
 
 _DATA_BYTES = range(2, 15)
 """The lengths that a profile can hold."""
@@ -88,7 +91,7 @@ class Search:
         only have to fit."""
         self.expected = {channel: Expectation(profile, channel) for channel in CHANNELS}
         self.actions = DriverActions(markers, profile)
-        lengths = [*self.expected.values(), *_other_lengths(profile, fixed)]
+        lengths = [one for channel in CHANNELS for one in _expectations(profile, fixed, channel)]
         self._length_is_open = len(lengths) > len(CHANNELS)
         self._readers = [
             LineReader(index, line, profile.zws, fixed, lengths, only_plain)
@@ -102,16 +105,16 @@ class Search:
 
     def run(self) -> Outcome | None:
         """`None` if no frames were found."""
-        by_line = [reader.read(self._given) for reader in self._readers]
-        # One channel may change too little to prove its code. If it is the other's, it only needs to fit.
-        proven = [reading.proven for readings in by_line for reading in readings]
-        known = list(dict.fromkeys(codes[0].check for codes in proven if len(codes) == 1))
-        has_a_frame_code = any(check.kind != "none" for check in known)
+        by_line = [reader.read(Hints(self._given)) for reader in self._readers]
+        # One channel may change too little to prove its format. If it is the other's, it only needs to fit.
         for index, reader in enumerate(self._readers):
-            may_be_chance = has_a_frame_code and _only_characters_are_checked(by_line[index])
-            if known and (may_be_chance or not by_line[index]):
-                others = by_line[:index] + by_line[index + 1 :]
-                by_line[index] = reader.read([*self._given, *known], _word_formats(others))
+            others = [one for readings in by_line[:index] + by_line[index + 1 :] for one in readings]
+            hints = hints_from(others)
+            if hints.codes and (not by_line[index] or _may_be_chance(by_line[index], hints)):
+                again = reader.read(hints._replace(codes=[*self._given, *hints.codes]))
+                by_line[index] = again if again or _is_baseless(by_line[index]) else by_line[index]
+                if _is_baseless(by_line[index]):
+                    by_line[index] = []
         readings = [reading for of_line in by_line for reading in _passing_most(of_line)]
         candidates = self._candidates(readings) or self._proven_together()
         return self._solved(candidates) if candidates else self._unsolved()
@@ -122,7 +125,7 @@ class Search:
         pairs = [candidate for candidate in self._candidates(fitting) if len(candidate.readings) == 2]
         for candidate in pairs[:_JOINT_SEARCHES]:
             if len(codes := best_proven(self._common_codes(candidate))) == 1:
-                by_line = [reader.read([codes[0].check]) for reader in self._readers]
+                by_line = [reader.read(Hints([codes[0].check])) for reader in self._readers]
                 return self._candidates(
                     [reading for of_line in by_line for reading in _passing_most(of_line)]
                 )
@@ -247,25 +250,31 @@ class Search:
         return not set(map(bytes, first.body[:8])) <= set(map(bytes, second.body[:32]))
 
 
-def _other_lengths(profile: Profile, fixed: Fixed) -> Iterator[Expectation]:
-    for channel in (channel for channel in CHANNELS if length_is_assumed(profile, fixed, channel)):
-        last_word = max(
-            (signal.words[-1] for signal in profile.zws.channel(channel).signals.values()), default=0
-        )
-        for words in _DATA_BYTES:
-            if last_word <= words != profile.zws.data_size(channel):
-                yield Expectation(profile, channel, words)
+def _expectations(profile: Profile, fixed: Fixed, channel: Channel) -> list[Expectation]:
+    """One for each length that the channel's data may have, the profile's own first."""
+    if not length_is_assumed(profile, fixed, channel):
+        return [Expectation(profile, channel)]
+    signals, own = profile.zws.channel(channel).signals.values(), profile.zws.data_size(channel)
+    last_word = max((signal.words[-1] for signal in signals), default=0)
+    others = [words for words in _DATA_BYTES if last_word <= words != own]
+    return [Expectation(profile, channel, words) for words in (own, *others)]
 
 
-def _only_characters_are_checked(readings: list[Reading]) -> bool:
-    """Sparse data obey such check bits by chance, far more easily than they obey a code over the frame."""
-    return all(code.check.kind == "none" for reading in readings for code in reading.proven)
+def _may_be_chance(readings: list[Reading], hints: Hints) -> bool:
+    """Whether the other channel's format gives reason to doubt these.
+
+    Sparse data obey the check bits of characters by chance, far more easily than a code over the frame.
+    """
+    proven = [reading for reading in readings if reading.proven]
+    if all(reading.proven[0].check.kind == "none" for reading in proven):
+        return any(check.kind != "none" for check in hints.codes)
+    return bool(hints.characters) and all(map(may_come_from_words, proven))
 
 
-def _word_formats(by_line: Sequence[list[Reading]]) -> list[Character]:
-    """The proven characters that are no bytes, in both polarities."""
-    proven = (reading.placement.character for readings in by_line for reading in readings if reading.proven)
-    return list(dict.fromkeys(character for character in proven if character and not character.is_a_byte))
+def _is_baseless(readings: list[Reading]) -> bool:
+    """Whether neither a code over the frame nor a dynamic bit speaks for any of them."""
+    proven = [reading for reading in readings if reading.proven]
+    return all(one.proven[0].check.kind == "none" and not one.placement.toggle_cycles for one in proven)
 
 
 def _passing_most(readings: list[Reading]) -> list[Reading]:
@@ -275,7 +284,18 @@ def _passing_most(readings: list[Reading]) -> list[Reading]:
     """
     shares = {reading: reading.proven[0].passing_share for reading in readings if reading.proven}
     most = max(shares.values(), default=0.0)
-    return [reading for reading, share in shares.items() if share >= _NEARLY_AS_MANY * most]
+    passing = [reading for reading, share in shares.items() if share >= _NEARLY_AS_MANY * most]
+    stacks = {reading.placement.stack for reading in passing}
+    doubled = {stack for stack in stacks if any(_holds_several(stack, other) for other in stacks)}
+    return [reading for reading in passing if reading.placement.stack not in doubled]
+
+
+def _holds_several(stack: Stack, frames: Stack) -> bool:
+    """Whether each row of `stack` is several `frames`, which pauses keep apart."""
+    count, rest = divmod(stack.bits.shape[1], frames.bits.shape[1])
+    return bool(
+        frames.after_pause and frames.turn is None and stack.stream is frames.stream and count > 1 > rest
+    )
 
 
 def _paired(command: Candidate, status: Candidate) -> Candidate:

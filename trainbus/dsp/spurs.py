@@ -356,7 +356,7 @@ class ToneIntermodulation:
         """The spur limit, indexed [spectrum, tone]."""
         half_the_strongest = level.max(axis=1, keepdims=True) / 2
         if self._sum_product_bins is None:
-            # Several products may fall on one tone and add up, but such distortion shows beside the tones too.
+            # Several products may add up on one tone, but such distortion shows beside the tones too.
             together = self._of_each_product(level).sum(axis=1) * _HARD_LIMITER_RATIO
             beside = np.maximum(*(strongest(power, bins) for bins in self._beside_the_tones))[:, None]
             if_distorted = np.minimum(np.minimum(together, half_the_strongest), _SUM_PRODUCT_RATIO * beside)

@@ -40,7 +40,7 @@ def test_the_profile_decodes_another_recording_and_sends_the_same_bits(name):
     assert profile.zws.baud == form.baud
     assert profile.zws.link.cycle == form.cycle
     assert profile.fmz.carrier == pytest.approx(form.tone_carrier, abs=3)
-    # The sidebands of on-off keying could be spurs, so that the receiver gives the tones as unknown.
+    # The sidebands of this on-off keying are stronger than the tones, which the receiver then calls unknown.
     tones = profile.standing("fmz.door_loop.frequency", "fmz.tones.lights_on.frequency")
     assert tones == ("specified" if form.keying == "ook" else "measured")
 
@@ -102,8 +102,8 @@ def test_minimodem(km, tmp_path, arguments, carrier, shift, baud, stop_bits):
     assert zws.baud == baud
     assert zws.character.parity == "none"
     assert zws.character.stop_bits == stop_bits
-    assert zws.command.carrier == pytest.approx(carrier, abs=max(6, baud / 100))
-    assert zws.modulation.shift == pytest.approx(shift, abs=max(6, baud / 100))
+    assert zws.command.carrier == pytest.approx(carrier, abs=6)
+    assert zws.modulation.shift == pytest.approx(shift, abs=6)
     assert zws.check.kind == "unsolved"
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from trainbus.discovery.algebra import remainder
+from trainbus.discovery.catalogue import known_polynomials, name_of
 from trainbus.discovery.evidence import Confidence, Fixed
 from trainbus.discovery.line import Line
 from trainbus.discovery.meaning import Expectation, dynamic_bits_tell_channels_apart
@@ -17,11 +19,13 @@ from trainbus.discovery.rivals import breaks_the_rules, markers_bear_out, moves_
 from trainbus.discovery.search import Outcome, length_is_assumed
 from trainbus.events import CHANNELS
 from trainbus.profile.model import Profile
+from trainbus.profile.schema import Check
 
 _LIVELY_FRAMES = 12
 """A train that is being driven sends at least so many different frames, beyond those that damage makes."""
 _MOST_DAMAGED = 0.25
 """If more than this share of the frames comes only once, that is not damage but changing data."""
+_SHORTEST_WORD = 7
 _MOST_RIVALS = 150
 """With more rival readings on a line than this, every value of its layout is taken for a guess."""
 
@@ -109,14 +113,11 @@ class Trust:
         """
         assert self._solution is not None
         check, placement = self._solution.check, self._placement
-        one_true_crc = check.kind == "crc" and not check.block and check.polynomial != 1
-        length_is_open = length_is_assumed(self._profile, self._fixed, placement.channel)
-        is_placed = placement.toggle_cycles is not None
-        return (
-            "confirmed"
-            if one_true_crc or is_placed or (check.kind != "none" and not length_is_open)
-            else "guess"
-        )
+        if placement.toggle_cycles is not None:
+            return "confirmed"
+        if length_is_assumed(self._profile, self._fixed, placement.channel):
+            return "confirmed" if _proves_its_own_width(check) else "guess"
+        return "guess" if check.kind == "none" else "confirmed"
 
     def _values(self, reading: Reading) -> Mapping[str, Any]:
         line = self._lines[reading.line]
@@ -140,6 +141,10 @@ class Trust:
                 disputed |= {*_OF_THE_CHANNEL, "channel"}
             if reading.placement.upside_down != placement.upside_down and "modulation.one" not in own:
                 disputed.add("modulation.idle")
+        if _may_mistake_the_idle(own, placement.idle) and own.get("frame.preamble"):
+            disputed |= {"modulation.idle", "frame.preamble", "frame.postamble", "frame.end"}
+        if placement.stack.stream.synchronous and _checks_only_columns(self._reading.proven[0].check):
+            disputed |= {*own, "channel"}
         if not placement.has_regular_extras:
             # A byte that follows no rule may be a damaged constant, and the code's constants depend on that.
             disputed |= {"start", "frame.filler", "frame.end", "frame.header", "frame.trailer", *_CONSTANTS}
@@ -162,6 +167,27 @@ class Trust:
             # A CRC can pass under the wrong line code, and nothing else here speaks for this one.
             disputed |= set() if self._by_markers else {"modulation.coding"}
         return disputed
+
+
+def _proves_its_own_width(check: Check) -> bool:
+    """A short polynomial of the catalogue fits also if it is only a factor of the true one."""
+    if check.kind != "crc" or check.block or check.polynomial == 1:
+        return False
+    return check.width >= 16 or bool(name_of(check)) or check.polynomial not in known_polynomials(check.width)
+
+
+def _checks_only_columns(check: Check) -> bool:
+    """A polynomial with the factor x^n + 1 is what words of n bits with an XOR over them look like."""
+    if check.kind != "crc" or check.polynomial == 1 or check.polynomial in known_polynomials(check.width):
+        return False
+    polynomial = 1 << check.width | check.polynomial
+    return any(remainder(polynomial, 1 << bits | 1) == 0 for bits in range(_SHORTEST_WORD, check.width))
+
+
+def _may_mistake_the_idle(values: Mapping[str, Any], idle: int) -> bool:
+    """Between synchronous frames, a gap and a long pulse look alike. Either could be the idle."""
+    behind = values.get("frame.postamble") or values["frame.end"].endswith("00" if idle else "FF")
+    return bool(behind) and values.get("character.framing") == "synchronous"
 
 
 def is_lively(outcome: Outcome) -> bool:

@@ -121,5 +121,7 @@ def _check_values(placement: Placement, solution: Solution | None) -> dict[str, 
     if solution is None:
         width = 8 * placement.spans[0].code_size
         return {"check.kind": "unsolved", "check.width": width, "check.block": placement.shape.block}
+    if solution.check.kind == "none":
+        return {"check.kind": "none", "check.block": 0}
     keys = used_keys(solution.check) | {"padding": solution.check.padding}
     return {f"check.{name}": value for name, value in asdict(solution.check).items() if name in keys}
