@@ -77,6 +77,11 @@ class Solution:
         return unusualness(self.check) in ((False, 0), (False, 1), (True, 0))
 
     @property
+    def is_in_disguise(self) -> bool:
+        """A CRC with the polynomial 1 is only an XOR or a repeat."""
+        return self.check.kind == "crc" and self.check.polynomial == 1
+
+    @property
     def is_proven(self) -> bool:
         return self.confirmed or self.is_known
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from trainbus.dsp.blocks import Flags
 from trainbus.dsp.chips import Bits
+from trainbus.profile.types import byte_values
 from trainbus.text import spaced_hex
 
 _FOLLOWING_SHARE = 0.75
@@ -25,6 +26,11 @@ class Sequence(NamedTuple):
     """Whether each value follows from the one before."""
     is_whole: bool
     """Whether the recording goes all the way round."""
+
+    @property
+    def counts(self) -> bool:
+        """Whether it is regular, and takes more values than a word with a dynamic bit does."""
+        return self.is_regular and len(byte_values(self.text)) > 2
 
 
 def sequence_of(values: Bits, adjacent: Flags) -> Sequence:

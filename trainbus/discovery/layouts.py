@@ -241,7 +241,7 @@ class Placer:
                 for columns in (range(head, first, stride), trailer_columns)
             )
             irregular = sum(not one.is_regular for one in header + trailer)
-            if irregular and expected.length_is_open:
+            if expected.length_is_open and not all(one.counts for one in header + trailer):
                 continue  # A greater length takes such bytes for data.
             for_extras = _REGULAR_EXTRA * (len(header + trailer) - irregular) + _IRREGULAR_EXTRA * irregular
             is_start_stop = character is not None and character.framing == "start-stop"

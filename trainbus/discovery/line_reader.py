@@ -27,9 +27,9 @@ from trainbus.discovery.stream import Stream
 from trainbus.discovery.words import word_stacks
 from trainbus.profile.schema import Character, Zws
 
-_MOST_PLACEMENTS = 20_000
-"""For one framing. Frames that hardly differ allow almost any placement, and this bounds
-the time that takes."""
+_MOST_PLACEMENTS = 8000
+"""For one framing, and twice as many if the length is open. Frames that hardly differ allow almost any
+placement, and this bounds the time that takes."""
 _MOST_SEARCHES = 70
 """For one framing: so many different places of the check code are searched in vain before it is given up."""
 _MOST_READINGS = 160
@@ -183,7 +183,8 @@ class LineReader:
             for expected in self._expected
             for placement in placer.placements(expected, shapes, fall_back)
         )
-        return list(filter(self._agrees_with_fixed, itertools.islice(placements, _MOST_PLACEMENTS)))
+        most = _MOST_PLACEMENTS * (2 if any(one.length_is_open for one in self._expected) else 1)
+        return list(filter(self._agrees_with_fixed, itertools.islice(placements, most)))
 
     def _agrees_with_fixed(self, placement: Placement) -> bool:
         coding, carrier = placement.stack.stream.coding, self._line.carrier
@@ -216,13 +217,13 @@ class LineReader:
             # There are many ways to divide a cycle between two channels, or the data into blocks. They must
             # not use up all searches.
             in_vain = failures[placement.stack.turn is None, _has_the_plainest_layout(placement)]
-            place = _place_of_the_code(placement)
             key = placement.stack, placement.position, placement.inverted, placement.order.mirrored
             layout = layout_of(placement)
             is_worth_a_search = len(in_vain) < _MOST_SEARCHES or (
                 layout in proven_layouts and source not in leaders
             )
-            if key not in solved and place not in in_vain and is_worth_a_search:
+            is_new = key not in solved and is_worth_a_search
+            if is_new and (place := _place_of_the_code(placement)) not in in_vain:
                 solved[key] = solutions([placement], self._zws, self._fixed, hints.codes)
                 # What the user has fixed may suit one polarity or order, and rule out the other.
                 if not solved[key]:

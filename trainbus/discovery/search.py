@@ -17,7 +17,7 @@ from trainbus.discovery.line import Line
 from trainbus.discovery.line_reader import LineReader
 from trainbus.discovery.markers import DriverActions
 from trainbus.discovery.meaning import Expectation, dynamic_bits_tell_channels_apart
-from trainbus.discovery.readings import AS_MANY_PASS, Reading, best_proven, may_come_from_words, starts_with
+from trainbus.discovery.readings import AS_MANY_PASS, Reading, best_proven, starts_with
 from trainbus.discovery.rivals import surviving_rivals
 from trainbus.discovery.stack import Stack
 from trainbus.discovery.stream import Stream
@@ -109,15 +109,19 @@ class Search:
         # One channel may change too little to prove its format. If it is the other's, it only needs to fit.
         for index, reader in enumerate(self._readers):
             others = [one for readings in by_line[:index] + by_line[index + 1 :] for one in readings]
-            hints = hints_from(others)
-            if hints.codes and (not by_line[index] or _may_be_chance(by_line[index], hints)):
-                again = reader.read(hints._replace(codes=[*self._given, *hints.codes]))
-                by_line[index] = again if again or _is_baseless(by_line[index]) else by_line[index]
-                if _is_baseless(by_line[index]):
-                    by_line[index] = []
+            by_line[index] = self._with_hints(reader, by_line[index], hints_from(others))
         readings = [reading for of_line in by_line for reading in _passing_most(of_line)]
         candidates = self._candidates(readings) or self._proven_together()
         return self._solved(candidates) if candidates else self._unsolved()
+
+    def _with_hints(self, reader: LineReader, own: list[Reading], hints: Hints) -> list[Reading]:
+        """The readings of a line, once those that the other lines suggest have been tried too."""
+        if not hints.layouts or hints.agree_with(own):
+            return own
+        again = reader.read(hints._replace(codes=[*self._given, *hints.codes]))
+        readings = again if hints.agree_with(again) or not own else own
+        others_have_a_code = any(check.kind != "none" for check in hints.codes)
+        return [] if others_have_a_code and _is_baseless(readings) else readings
 
     def _proven_together(self) -> list[Candidate]:
         """Frames that differ too little in either channel may still prove a code that both have."""
@@ -260,19 +264,8 @@ def _expectations(profile: Profile, fixed: Fixed, channel: Channel) -> list[Expe
     return [Expectation(profile, channel, words) for words in (own, *others)]
 
 
-def _may_be_chance(readings: list[Reading], hints: Hints) -> bool:
-    """Whether the other channel's format gives reason to doubt these.
-
-    Sparse data obey the check bits of characters by chance, far more easily than a code over the frame.
-    """
-    proven = [reading for reading in readings if reading.proven]
-    if all(reading.proven[0].check.kind == "none" for reading in proven):
-        return any(check.kind != "none" for check in hints.codes)
-    return bool(hints.characters) and all(map(may_come_from_words, proven))
-
-
 def _is_baseless(readings: list[Reading]) -> bool:
-    """Whether neither a code over the frame nor a dynamic bit speaks for any of them."""
+    """Whether only the check bits of characters speak for them, which sparse data often obey by chance."""
     proven = [reading for reading in readings if reading.proven]
     return all(one.proven[0].check.kind == "none" and not one.placement.toggle_cycles for one in proven)
 
@@ -336,16 +329,12 @@ def _plainest(codes: Sequence[Solution], undisputed: Sequence[Check]) -> list[So
     """
     left = [code for code in codes if bare(code.check) in map(bare, undisputed)] or list(codes)
     left = [code for code in left if code.has_usual_constants] or left
-    return [code for code in left if not _is_in_disguise(code)] or left
-
-
-def _is_in_disguise(code: Solution) -> bool:
-    return code.check.kind == "crc" and code.check.polynomial == 1
+    return [code for code in left if not code.is_in_disguise] or left
 
 
 def _is_disputed(codes: Sequence[Solution], undisputed: Sequence[Check]) -> bool:
     """The code that the other channel proves is not put in doubt by its own disguises."""
-    plain = [code for code in codes if not _is_in_disguise(code)]
+    plain = [code for code in codes if not code.is_in_disguise]
     return len(codes) > 1 and not (len(plain) == 1 and bare(plain[0].check) in map(bare, undisputed))
 
 
