@@ -105,7 +105,10 @@ def _cut_bits(stream: Stream, anchor: Anchor, shortest: int) -> list[Stack]:
     sharp = cuts[:_LONGEST_ALWAYS_KEPT] + [
         cut for cut in cuts[_LONGEST_ALWAYS_KEPT:] if cut.varying_columns <= fewest_varying + _BLUR_TOLERATED
     ]
-    found = [replace(_stack(stream, anchor, cut.first, size), idle=cut.idle) for cut in sharp[:_MOST_CUTS]]
+    found = []
+    for cut in sharp[:_MOST_CUTS]:
+        is_short = 2 * cut.idle_length < cuts[0].idle_length
+        found.append(replace(_stack(stream, anchor, cut.first, size), idle=cut.idle, has_short_idle=is_short))
     if (steps == size).mean() > 0.5:
         # Frames may follow each other with no idle at all. Each then begins behind bits that vary.
         behind_changes = [

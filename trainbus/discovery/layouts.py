@@ -45,7 +45,7 @@ _REGULAR_EXTRA, _IRREGULAR_EXTRA = 1.0, 12.0
 """For a byte beside the data that changes by a rule, and for one that changes without any."""
 _OTHER_LENGTH = 1.0
 _NO_START, _NO_START_AND_NO_PAUSE = 0.3, 1.0
-_NO_IDLE, _FRAMES_OVERLAP = 0.45, 0.6
+_SHORT_IDLE, _NO_IDLE, _FRAMES_OVERLAP = 0.4, 0.45, 0.6
 _WORD_LEFT_OUT = 1.5
 """For sound words before the frame that fill no whole bytes."""
 _FILLER_BYTE = 0.6
@@ -293,6 +293,8 @@ class Placer:
             oddness += NO_DYNAMIC_BIT
         if stack.after_pause is False:
             oddness += _NOT_AFTER_A_PAUSE
+        if stack.has_short_idle:
+            oddness += _SHORT_IDLE
         if stack.bytes_left_out % 1:
             oddness += _WORD_LEFT_OUT
         return oddness + _NO_IDLE * stack.is_whole_cycle + 2 * _START_BYTE * stack.bytes_left_out

@@ -81,7 +81,7 @@ class LineReader:
         for is_usual, placements in self._framings(hints.characters):
             readings = self._with_codes(placements, hints)
             proven = [reading for reading in readings if reading.proven]
-            if proven and not in_doubt and all(map(may_come_from_words, proven)):
+            if proven and not in_doubt and may_come_from_words(min(proven, key=_penalty)):
                 in_doubt = [reading for reading in readings if reading.solutions]
             elif proven and (not in_doubt or any(_explains_more(one, in_doubt) for one in proven)):
                 return [reading for reading in readings if reading.solutions]
@@ -205,23 +205,23 @@ class LineReader:
         failures: defaultdict[object, set[object]] = defaultdict(set)
         leaders: dict[object, float] = {}
         kept = Counter[object]()
-        proven_layouts = set(hints.layouts)
+        proven_layouts: set[object] = set()
         readings = []
         for placement in sorted(placements, key=_without_polarity):
             source = placement.channel, placement.stack.turn
             limit = (
                 leaders.get(source, min(leaders.values(), default=np.inf) + 2 * NO_DYNAMIC_BIT) + _STILL_TRIED
             )
-            if _without_polarity(placement) > limit or kept[source] >= _MOST_READINGS:
+            layout = layout_of(placement)
+            cannot_matter = _without_polarity(placement) > limit or kept[source] >= _MOST_READINGS
+            if cannot_matter and layout not in hints.layouts:
                 continue
             # There are many ways to divide a cycle between two channels, or the data into blocks. They must
             # not use up all searches.
             in_vain = failures[placement.stack.turn is None, _has_the_plainest_layout(placement)]
             key = placement.stack, placement.position, placement.inverted, placement.order.mirrored
-            layout = layout_of(placement)
-            is_worth_a_search = len(in_vain) < _MOST_SEARCHES or (
-                layout in proven_layouts and source not in leaders
-            )
+            is_promising = layout in hints.layouts or (layout in proven_layouts and source not in leaders)
+            is_worth_a_search = is_promising or len(in_vain) < _MOST_SEARCHES
             is_new = key not in solved and is_worth_a_search
             if is_new and (place := _place_of_the_code(placement)) not in in_vain:
                 solved[key] = solutions([placement], self._zws, self._fixed, hints.codes)
@@ -254,6 +254,10 @@ def _explains_more(of_words: Reading, of_bytes: Sequence[Reading]) -> bool:
     placement = of_words.placement
     behaves_better = placement.behaviour.changes < least_changes - _CLEARLY_BETTER
     return of_words.proven[0].check.kind != "none" or (behaves_better and bool(placement.toggle_cycles))
+
+
+def _penalty(reading: Reading) -> float:
+    return reading.placement.penalty
 
 
 def _without_polarity(placement: Placement) -> float:

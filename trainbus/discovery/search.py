@@ -38,7 +38,7 @@ _UNUSUAL_CONSTANTS = 0.4
 """Where the length is open, the one is preferred at which the code has a name or plain constants."""
 _OTHER_HABITS = 3.0
 """The penalty for channels that differ in their order, and again if they differ in polarity."""
-_OTHER_LAYOUT = 0.3
+_OTHER_LAYOUT, _OTHER_BEGINNING = 0.3, 1.0
 _FULFILLED_ACTION = 3.0
 """What a candidate gains for each action of the driver that it shows."""
 _UNPROVEN_BLOCKS = 3.0
@@ -108,7 +108,9 @@ class Search:
         by_line = [reader.read(Hints(self._given)) for reader in self._readers]
         # One channel may change too little to prove its format. If it is the other's, it only needs to fit.
         for index, reader in enumerate(self._readers):
-            others = [one for readings in by_line[:index] + by_line[index + 1 :] for one in readings]
+            others = [
+                one for of_line in by_line[:index] + by_line[index + 1 :] for one in _passing_most(of_line)
+            ]
             by_line[index] = self._with_hints(reader, by_line[index], hints_from(others))
         readings = [reading for of_line in by_line for reading in _passing_most(of_line)]
         candidates = self._candidates(readings) or self._proven_together()
@@ -301,6 +303,9 @@ def _paired(command: Candidate, status: Candidate) -> Candidate:
     if (first.shape, len(first.start), first.end) != (second.shape, len(second.start), second.end):
         only_one_is_placed = (first.toggle_cycles is None) != (second.toggle_cycles is None)
         prior += _OTHER_HABITS if only_one_is_placed else _OTHER_LAYOUT
+    if first.position.words != second.position.words and first.size == second.size:
+        # Frames of one size seldom differ in where their data begin. One has a constant first word.
+        prior += _OTHER_BEGINNING
     return Candidate(command.readings + status.readings, prior, command.fulfilled)
 
 

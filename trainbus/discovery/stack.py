@@ -77,6 +77,8 @@ class Stack:
     """So many bytes' worth of characters before the rows might have belonged to the frame."""
     is_whole_cycle: bool = False
     """The frames of a synchronous stream follow each other at once, so no part of a row is idle."""
+    has_short_idle: bool = False
+    """Some other run of constant bits is much longer than the one that is taken for the idle."""
 
     @property
     def shows_idle(self) -> bool:
