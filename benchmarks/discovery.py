@@ -63,9 +63,7 @@ class Result:
 
 
 def heard_with_originals(profile: Profile, samples: Wave, sent: list[Sent]) -> list[tuple[Telegram, Sent]]:
-    """Each telegram that `profile` decodes, with the undamaged one that was sent at its
-    time and on its carrier.
-    """
+    """Each telegram that `profile` decodes, with the undamaged one that was sent then on its carrier."""
     receiver = LineReceiver(profile, RATE, full_scale=None)
     heard = [event for event in receiver.feed(samples) + receiver.close() if isinstance(event, Telegram)]
     tolerance = profile.zws.frame_time("command") / 3
@@ -131,9 +129,7 @@ def builds_alike(profile: Profile, form: Format, sent: list[Sent]) -> bool:
 
 
 def _share_with_the_same_chips(profile: Profile, form: Format, samples: Wave, sent: list[Sent]) -> float:
-    """For a vehicle whose signals are unknown, so that no recording shows its channels,
-    orders or polarity.
-    """
+    """For unknown signals, with which no recording shows the channels, the orders or the polarity."""
     right = right_profile(form)
     swapped = abs(profile.zws.command.carrier - form.carriers[1]) < abs(
         profile.zws.command.carrier - form.carriers[0]

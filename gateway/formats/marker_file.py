@@ -4,9 +4,11 @@ Version 1 is what `trainbus guide` writes. A label track that Audacity exports, 
 time and note that a spreadsheet saves, are read too.
 """
 
+import csv
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from gateway.formats.reading import read_document
 from trainbus.errors import InputError
@@ -14,17 +16,26 @@ from trainbus.events import Marker
 from trainbus.text import shorten
 
 FORMAT = 1
-MOST_BYTES, MOST_MARKERS = 1 << 20, 1000
+MOST_BYTES, MOST_MARKERS, LONGEST_LINE = 1 << 20, 1000, 4000
 
 _VERSION = re.compile(r"#\s*trainbus markers (\d{1,9})\b", re.I)
-_HEADING = re.compile(r'"?(time|seconds|czas|t)\b[^,;\t]{0,12}[,;\t]', re.I)
-_TIME = r'"?(?:(\d{1,4}):)?(\d{1,9}(?:[.,]\d{1,12})?)(?: ?s)?"?'
-_WITH_COMMAS = r'"?(?:(\d{1,4}):)?(\d{1,9}(?:\.\d{1,12})?)(?: ?s)?"?'
-_LINES = (
-    re.compile(rf"{_TIME}\s*[\t; ]\s*(?:\d{{1,9}}[.,]\d{{1,12}}\t)?(.*)", re.I),
-    re.compile(rf"{_WITH_COMMAS},(.*)", re.I),
+_TIME_HEADING = re.compile(r"(time|seconds|czas|t)\b.{0,12}", re.I)
+_NOTE_HEADING = re.compile(
+    r"(note|text|label|marker|step|action|comment|opis|uwag|notatk|czynno).{0,12}", re.I
 )
+_TIME = re.compile(r"(?:(\d{1,4}):)?(\d{1,9}(?:[.,]\d{1,18})?(?:e[-+]?\d{1,2})?)(?: ?s)?", re.I)
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|\\)")
+"""A spreadsheet's error, such as #VALUE!, is none. Audacity's frequency ranges begin with a backslash."""
+_LABEL_END = re.compile(r"^\d{1,9}[.,]\d{1,12}\t")
 """Audacity gives the end of a label behind its beginning."""
+
+
+class _Columns(NamedTuple):
+    """Where a table with a heading has its times and its notes."""
+
+    delimiter: str
+    time: int
+    note: int
 
 
 def markers_text(markers: Iterable[Marker]) -> str:
@@ -33,26 +44,25 @@ def markers_text(markers: Iterable[Marker]) -> str:
 
 
 def read_markers(path: Path) -> list[Marker]:
-    """Lines before the first marker may be a title or a heading.
-
-    Any other line must be a marker or a comment.
-    """
+    """Lines before the first marker may be a title or a heading. Any other must be a marker or a comment."""
     markers: list[Marker] = []
-    has_heading = False
+    columns, may_have_a_title = None, True
     for number, line in enumerate(read_document(path, MOST_BYTES).splitlines(), 1):
-        line = line.strip()
-        if (version := _VERSION.match(line)) and int(version[1]) > FORMAT:
-            raise InputError(f"{path}: this release reads markers of version {FORMAT}; upgrade trainbus")
-        match = next(filter(None, (pattern.fullmatch(line) for pattern in _LINES)), None)
-        if match:
-            seconds = 60 * int(match[1] or 0) + float(match[2].replace(",", "."))
-            markers.append(Marker(seconds, " ".join(match[3].split()).strip(' ,;"')))
-        elif (markers or has_heading) and line.strip(',;"') and not line.startswith(("#", "\\")):
+        if version := _VERSION.match(line.strip()):
+            may_have_a_title = False
+            if int(version[1]) > FORMAT:
+                raise InputError(f"{path}: this release reads markers of version {FORMAT}; upgrade trainbus")
+        if len(line) > LONGEST_LINE:
+            raise InputError(f"{path}: line {number} has more than the limit of {LONGEST_LINE} characters")
+        if not line.strip(' \t,;"') or _COMMENT.match(line):
+            continue
+        if marker := _from_a_row(line, columns) if columns else _from_a_line(line.strip()):
+            markers.append(marker)
+        elif markers or columns or not ((columns := _columns_of(line)) or may_have_a_title):
             raise InputError(
                 f"{path}: line {number}: expected seconds and a note, as in 12.5 select forward, "
-                f"not {shorten(line)!r}"
+                f"not {shorten(line.strip())!r}"
             )
-        has_heading |= bool(_HEADING.match(line))
         if len(markers) > MOST_MARKERS:
             raise InputError(f"{path} has more than the limit of {MOST_MARKERS} markers")
     if not markers:
@@ -60,3 +70,42 @@ def read_markers(path: Path) -> list[Marker]:
             f"{path} has no markers; each line takes seconds and a note, as in 12.5 select forward"
         )
     return sorted(markers, key=lambda marker: marker.t)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    row = next(csv.reader([line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in row]
+
+
+def _columns_of(heading: str) -> _Columns | None:
+    """`None` for a title. If no column is named as that of the notes, it is the first beside the times."""
+    for delimiter in "\t;,":
+        names = _cells(heading, delimiter)
+        times = [index for index, name in enumerate(names) if _TIME_HEADING.fullmatch(name)]
+        others = [index for index in range(len(names)) if index not in times]
+        if times and others:
+            notes = [index for index in others if _NOTE_HEADING.fullmatch(names[index])]
+            return _Columns(delimiter, times[0], (notes or others)[0])
+    return None
+
+
+def _from_a_row(line: str, columns: _Columns) -> Marker | None:
+    cells = dict(enumerate(_cells(line, columns.delimiter)))
+    return _marker(cells.get(columns.time, ""), cells.get(columns.note, ""))
+
+
+def _from_a_line(line: str) -> Marker | None:
+    """A comma ends the time only where no blank or semicolon does, since it may be a decimal comma."""
+    for delimiter in (r"(?: s\b)?\s*[\t; ]", ","):
+        time, *rest = re.split(delimiter, line, maxsplit=1)
+        if rest and (marker := _marker(time.strip('"'), _LABEL_END.sub("", rest[0].lstrip()))):
+            return marker
+    return None
+
+
+def _marker(time: str, note: str) -> Marker | None:
+    match = _TIME.fullmatch(time)
+    if match is None:
+        return None
+    seconds = 60 * int(match[1] or 0) + float(match[2].replace(",", "."))
+    return Marker(seconds, " ".join(note.split()).strip(' ,;"'))

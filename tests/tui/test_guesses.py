@@ -52,6 +52,9 @@ def test_guide_writes_a_marker_for_each_step_that_it_shows(cli, monkeypatch):
         "6.500000\t6.500000\tselect forward\r\n72.000000\t73.000000\tbrake\r\n",
         "\ufefftime;note\n6,5;select forward\n1:12;brake\n",
         'time,note\n72,"brake"\n6.5,select forward',
+        "No.,Note,Time (s),Driver\n1,select forward,6.5E+00,A\n2,brake,72,B\n",
+        "6.5 s select forward\n72s  brake\n",
+        "6.5,select forward\n72, brake\n",
     ],
 )
 def test_markers_as_people_save_them(tmp_path, text):
@@ -65,6 +68,8 @@ def test_markers_as_people_save_them(tmp_path, text):
         ("", "no markers"),
         ("1 drive\nthen brake", "line 2"),
         ("time,note\nn/a,drive\n2,brake", "line 2"),
+        ("time,note\n#VALUE!,drive\n2,brake", "line 2"),
+        ("# trainbus markers 1\nabout 6\tdrive\n8\tbrake", "line 2"),
         ("# trainbus markers 2\n1 drive", "upgrade"),
     ],
 )

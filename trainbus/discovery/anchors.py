@@ -31,11 +31,9 @@ _JITTER = 0.12
 _REGULAR_SHARE = 0.45
 """The share of the steps from one occurrence to the next that must be one period."""
 _FEWEST_APART, _NEAREST_SHARE = 0.9, 0.3
-"""Without a steady period, the first share of the steps must be a frame long, and the
-second share of the usual."""
+"""With no steady period, the first share of the steps must last a frame, and the second of a usual step."""
 _PAUSE_STEP = 1.08
-"""The waits between characters fall into pauses and others only if some are so many times
-the next shorter."""
+"""Some waits between characters are pauses only if they are so many times as long as the next shorter."""
 _CONSTANT_SHARE, _FEWEST_EDGES = 0.85, 4
 """Frames are compared in the bits that have one value in this share of them, if those have so many edges."""
 _LEAST_AGREEMENT, _LEAST_EDGES_FOUND = 0.7, 0.65
@@ -164,9 +162,7 @@ def realigned(symbols: Bits, anchor: Anchor, shortest: int) -> Anchor:
 
 
 def anchors_at_pauses(stream: Stream, shortest: int) -> list[Anchor]:
-    """The characters that follow a pause, for each of the commonest numbers of characters
-    between two pauses.
-    """
+    """The characters that follow a pause, for each of the commonest lengths from one pause to the next."""
     if stream.times is None or len(stream.times) < FEWEST_FRAMES * shortest:
         return []
     waits = np.diff(stream.times) + 1e-9

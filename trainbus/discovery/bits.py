@@ -26,8 +26,7 @@ _SHORTEST_BREAK = 11
 """In bits: a start-stop character of one byte has no longer row of zeros, even with parity."""
 _FEWEST_BREAKS = 3
 _BREAK_ERROR = 0.02
-"""A break counts as this share of a wrong character, so that a reading does not win by
-taking idle for breaks."""
+"""A break counts as this share of a wrong character, so that no reading wins by taking idle for breaks."""
 _FEW_CHIPS = 288
 """Up to this many chips, some 24 characters, small differences in the share of errors mean nothing."""
 

@@ -199,9 +199,7 @@ def _envelope_weight(kind: Keying, trial: _Trial) -> float:
 
 
 def _tone(trial: _Trial, rising: bool) -> float:
-    """The frequency, relative to the band's centre, in the runs that begin with a rising or
-    a falling edge.
-    """
+    """The frequency, from the band's centre, of the runs that begin with a rising or with a falling edge."""
     edges, baseband, per_chip = trial.edges, trial.excerpt.baseband, trial.per_chip
     settling = per_chip / 5
     positions = np.arange(len(baseband))

@@ -27,8 +27,7 @@ _FEW_CHARACTERS = 24
 _MOST_ERRORS_OF_FEW = 0.4
 """Among a few characters, even this share of errors does not rule a format out."""
 _MOST_ERRORS_WHEN_ROUGH = 0.15
-"""A format with up to this share of errors is still searched for frames, though it does not
-convince alone."""
+"""A format with up to this share of errors does not convince, but is still searched for frames."""
 _ERRORS_UNTIL_IN_STEP = 4
 """A UART makes about so many errors before it falls in step, when a recording begins inside a frame."""
 _AS_GOOD_FACTOR, _AS_GOOD_MARGIN = 1.3, 0.003

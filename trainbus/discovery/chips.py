@@ -16,8 +16,7 @@ NO_CARRIER = 2
 _MOST_CHIPS = 1 << 21
 _EDGES_AT_A_TIME = 1024
 _MANCHESTER_LONG_RUNS = 0.08
-"""Manchester has no runs of three chips or more, except in pauses. Noise and violations may
-make this share."""
+"""Outside its pauses, Manchester has runs of three chips or more only through noise and violations."""
 _OUT_OF_STEP = 0.15
 _PATTERN_CHIPS = 20
 

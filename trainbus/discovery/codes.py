@@ -44,9 +44,7 @@ _CATALOGUE_SHARE = 1 / 3
 def propose_checks(
     groups: Sequence[Group], block: int, fixed: Fixed, only_sums: bool, known: Sequence[Check] = ()
 ) -> Iterator[Check]:
-    """The codes that fit `groups` and agree with the fixed values: those `known`, and then
-    the simplest first.
-    """
+    """The codes that fit `groups` and the fixed values. Those `known` come first, and then the simplest."""
     groups = [_thinned(group) for group in groups if group.samples]
     if not groups:
         return
@@ -65,9 +63,7 @@ def propose_checks(
 
 
 def bare(check: Check) -> Check:
-    """The kind of code and its polynomial, without the constants, which depend on the start
-    and the polarity.
-    """
+    """The kind of code and its polynomial, without the constants that depend on start and polarity."""
     keys = used_keys(check).keys() - {"init", "covers"} - (set() if check.kind == "sum" else {"xor_out"})
     return replace(_TEMPLATE, **{key: getattr(check, key) for key in keys})
 

@@ -34,13 +34,11 @@ _LEAST_RANK_WITH_A_NAME = 5
 """A CRC that has even the constants of the catalogue was not fitted to the frames, and so needs less."""
 
 _LEAST_PASSING, _LEAST_PASSING_WHEN_ROUGH = 0.75, 0.2
-"""The share of each channel's frames that must pass. Fewer will do only as far as damage
-explains the rest."""
+"""The share of each channel's frames that must pass. The lower one counts if damage explains the rest."""
 _LEAST_PASSING_UNDAMAGED = 0.55
 """It does explain them if this share passes of the frames whose constant bits are all right."""
 _MOST_RECURRING, _RECURRING_BY_CHANCE = 0.01, 2
-"""Damage does not repeat itself. So only this share of the frames, and so many more, may
-fail as a neighbour."""
+"""Damage is random, so only this share of the frames, and so many more, may fail just as a neighbour did."""
 _FINGERPRINT_FRAMES = 8
 
 
@@ -99,8 +97,7 @@ def solutions(
         for covers_header in (True, False) if first.header else (False,):
             channels = [_Frames(placement, msb_first, covers_header) for placement in placements]
             groups = [group for frames in channels for group in frames.groups()]
-            # In the other bit order a CRC, an XOR or a repeat is again one of its kind. Only a
-            # sum is new there.
+            # Only a sum is new in the other bit order. A CRC, an XOR or a repeat is again one of its kind.
             checks = list(propose_checks(groups, first.shape.block, fixed, attempt > 0, known))
             own = replace(zws.check, block=first.shape.block)
             if (

@@ -24,8 +24,7 @@ _PHASE_CHIPS = 32
 """The phase of a carrier is averaged over so many chips."""
 _GATE_CHIPS = 2.5
 _GATE_LEVEL = 0.55
-"""A carrier is off where its amplitude, averaged over `_GATE_CHIPS`, is below this share of
-the weaker tone."""
+"""A carrier is off where its mean amplitude over `_GATE_CHIPS` is below this share of the weaker tone."""
 _SMOOTHING, _CLOSE_TONE_SMOOTHING = 0.35, 0.6
 """FSK's soft level is averaged over this fraction of a chip, so that it crosses 0 only once at an edge."""
 _REFINEMENTS = 3

@@ -54,8 +54,7 @@ class Report:
     inverted: bool = False
     """A logic signal is upside down. A profile cannot say that, so the user must give `--invert`."""
     guessed: list[str] = field(default_factory=list)
-    """The keys for polarity, order and channel that are guesses. The profile cannot
-    transmit until they are fixed."""
+    """The keys for polarity, order and channel that are guesses, and so keep the profile from sending."""
     extends: str | None = None
     """A built-in profile that must take the place of the base, because the base's signals do not fit."""
     unlocks: bool = False

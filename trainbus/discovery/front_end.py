@@ -24,8 +24,7 @@ _CLEAN_SCORE = 0.8
 _LEAST_FIT, _LEAST_EXPLAINED = 0.45, 0.55
 """A reading that does worse in either is taken for noise."""
 _WORTH_DEMODULATING = 0.6
-"""A kind of keying is tried on the whole recording if its excerpt fits at least this share
-as well as the best."""
+"""A kind of keying is tried on the whole recording if its excerpt has this share of the best fit."""
 _SAME_CARRIER = 0.05
 """A carrier that lies within this share of a fixed one belongs to that channel."""
 _OVER_SIDEBANDS = 4.0

@@ -1,6 +1,4 @@
-"""Stage 3, last part: reads what the line has around the characters of a frame: a preamble,
-a postamble, a gap.
-"""
+"""Stage 3, last part: reads the preamble, the postamble and the gap around the characters of a frame."""
 
 from typing import NamedTuple
 
@@ -30,10 +28,9 @@ class Marks(NamedTuple):
 def marks_around(
     stream: Stream, firsts: Indices, spaces: Indices, length: int, idle: int, inverted: bool
 ) -> Marks:
-    """`firsts` are the chips at which frames of `length` chips begin, and `spaces` the free
-    chips before them.
+    """Reads the marks of frames of `length` chips, which begin at the chips `firsts`.
 
-    With `inverted`, the chips are turned over.
+    `spaces` are the free chips before each frame. With `inverted`, the chips are turned over.
     """
     if stream.chips is None or len(firsts) < 2:
         return Marks()

@@ -87,8 +87,7 @@ class Search:
         by_hand = "zws.check.kind" in fixed or "zws.check.polynomial" in fixed
         is_given = profile.zws.is_solved and (by_hand or was_proven(profile, "zws.check.kind"))
         self._given = list({profile.zws.of(channel).check for channel in CHANNELS}) if is_given else []
-        """The profile's check codes, if they were proven before or are fixed, so that they
-        only have to fit."""
+        """The profile's check codes, if they are fixed or were proven before. They then only have to fit."""
         self.expected = {channel: Expectation(profile, channel) for channel in CHANNELS}
         self.actions = DriverActions(markers, profile)
         lengths = [one for channel in CHANNELS for one in _expectations(profile, fixed, channel)]
@@ -166,8 +165,7 @@ class Search:
         return Outcome(winner, found, surviving_rivals(winner, candidates, len(self.actions)), has_rivals)
 
     def _as_one_channel(self, candidates: list[Candidate]) -> Candidate | None:
-        """If the two turns of the best are only the even and odd frames of one channel, the
-        candidate for that.
+        """The candidate with one channel, if the two turns of the best are only its even and odd frames.
 
         They are, if a check code is proven for one channel whose frames are as long as each turn.
         """
@@ -245,9 +243,7 @@ class Search:
         return command.line == status.line and first.division == second.division and first != second
 
     def _differ(self, command: Reading, status: Reading) -> bool:
-        """The even and the odd frames of one channel take turns too, and crosstalk repeats
-        a whole channel.
-        """
+        """One channel can pass for two: by its even and odd frames, or by crosstalk onto the other line."""
         first, second = command.placement, status.placement
         if first.start != second.start or first.body.shape[1] != second.body.shape[1]:
             return True

@@ -28,8 +28,7 @@ _REACH_HZ = 11_000.0
 _EDGE = 0.04
 """A band ends where its spectrum has fallen to this share of its highest value."""
 _CELL_BINS = 32
-"""The median of so many bins of one spectrum leaves out its lines, even those of a comb or
-a drifting tone."""
+"""The median of so many bins leaves out spectral lines, even those of a comb or a drifting tone."""
 _CENTRING_STEPS = 3
 _ABOVE_FLOOR = 1.5
 """Power counts as a signal where it is so many times the noise floor, plus the scatter of the average."""

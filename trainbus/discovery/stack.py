@@ -108,9 +108,7 @@ class Stack:
 
     @functools.cached_property
     def seems_undamaged(self) -> Flags:
-        """For each frame, whether its constant columns have their usual value, but for a
-        change that lasts.
-        """
+        """For each frame, whether its constant columns have their usual value, or one that lasts."""
         differs = np.pad((self.bits != self.usual)[:, self.constant], ((2, 2), (0, 0)))
         in_a_neighbour = differs[:-4] | differs[1:-3] | differs[3:-1] | differs[4:]
         undamaged: Flags = ~(differs[2:-2] & ~in_a_neighbour).any(axis=1)
@@ -118,9 +116,7 @@ class Stack:
 
     @functools.cached_property
     def could_prove_a_code(self) -> bool:
-        """With fewer different frames, it is no use to try anything but the profile's own
-        length and bytes.
-        """
+        """With fewer different frames, only the profile's own length and plain bytes are worth trying."""
         return len(set(map(bytes, self.bits[self.seems_undamaged]))) >= _FEWEST_DIFFERENT
 
     @functools.cached_property
@@ -166,8 +162,7 @@ class Stack:
         if not length > 0:
             return None
         steps = np.diff(times)
-        # A frame that was lost leaves a whole number of cycles, and a sender that waits for a
-        # change does not.
+        # A lost frame leaves a whole number of cycles. A sender that waits for a change does not.
         counts = np.maximum(np.round(steps / length), 1)
         is_mostly_cyclic = (counts == 1).mean() > _MOSTLY_CYCLIC
         deviations = np.abs(steps - (counts if is_mostly_cyclic else 1) * length)

@@ -45,9 +45,7 @@ def heard_with(report: Report, base: Profile, samples: Samples, rate: float) -> 
 
 
 def choose_gaps(report: Report, base: Profile, samples: Samples, rate: float) -> None:
-    """Where a carrier is off between frames, the receiver sees less idle than discovery,
-    which fills the gap in.
-    """
+    """Discovery takes a carrier that is off for idle, and the receiver does not. So it may need less gap."""
     excerpt = samples[: round(_SECONDS_FOR_A_GAP * rate)]
     for key, value in list(report.values.items()):
         if key.endswith(".frame.gap") and value.confidence != "fixed" and value.value > 1:

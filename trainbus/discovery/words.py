@@ -172,9 +172,7 @@ def _spans(pieces: Indices, length: int) -> Iterator[tuple[int, list[int]]]:
 
 
 def _formats_of(origin: int, basis: list[int], length: int, idle: int) -> Iterator[_Format]:
-    """The formats of pieces that are `origin` plus any sum of `basis`, with start and stop
-    bits or without.
-    """
+    """The formats, start-stop or synchronous, of pieces that are `origin` plus any sum of `basis`."""
     moving = functools.reduce(int.__or__, basis, 0)
     stop = 1 - (origin & 1)
     for stop_bits in _STOP_BITS:

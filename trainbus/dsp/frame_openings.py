@@ -33,8 +33,11 @@ def openings(zws: Zws, codecs: Sequence[FrameCodec], with_inverted: bool) -> dic
     """Each pattern that may open a frame. With NRZI the patterns are bits, since that is decoded first."""
     found: dict[bytes, Opening] = {}
     for codec in codecs:
-        unmarked = not codec.start and not zws.frame.preamble and zws.frame.flags == "none"
-        hidden = unmarked and zws.character.framing == "synchronous" and shows_alignment(zws.check)
+        hidden = (
+            _has_only_a_gap(zws, codec)
+            and zws.character.framing == "synchronous"
+            and shows_alignment(zws.check)
+        )
         earlier = _MOST_HIDDEN_BITS * chips_per_bit(zws.modulation.coding) if hidden else 0
         for before in _before_characters(zws, codec):
             chips = before + _coded(_first_bits(zws, codec), zws)
@@ -42,6 +45,10 @@ def openings(zws: Zws, codecs: Sequence[FrameCodec], with_inverted: bool) -> dic
                 opening = Opening(len(before), inversion, earlier, 1 if codec.start else _FEWEST_BYTES)
                 found.setdefault(bytes(chip ^ inversion for chip in chips), opening)
     return found
+
+
+def _has_only_a_gap(zws: Zws, codec: FrameCodec) -> bool:
+    return not codec.start and not zws.frame.preamble and zws.frame.flags == "none"
 
 
 def _coded(bits: Sequence[int], zws: Zws) -> list[int]:
@@ -53,8 +60,7 @@ def _first_bits(zws: Zws, codec: FrameCodec) -> list[int]:
     character, idle = zws.character, zws.modulation.idle
     start_stop = character.framing == "start-stop"
     if not codec.start:
-        behind_a_bare_gap = not zws.frame.preamble and zws.frame.flags == "none"
-        return [1 - idle] if start_stop or behind_a_bare_gap else []
+        return [1 - idle] if start_stop or _has_only_a_gap(zws, codec) else []
     # The last character may hold bits of what follows the start pattern.
     whole, rest = divmod(8 * len(codec.start), character.data_bits)
     known = whole * character.length + (rest + start_stop if rest else 0)

@@ -9,7 +9,7 @@ from trainbus.events import CHANNELS, Channel, Standing
 from trainbus.profile.buses import Bus
 from trainbus.profile.roles import Roles
 from trainbus.profile.schema import (
-    FORMAT_TABLES,
+    FORMAT_KEYS,
     Cable,
     Can,
     Fmz,
@@ -30,7 +30,7 @@ _WEAKEST_FIRST: tuple[Standing, ...] = ("assumed", "reported", "measured", "spec
 def keys_of_channels(key: str) -> list[str]:
     """For a key of the common wire format, such as `zws.check.kind`, the keys of each channel's own."""
     section, _, rest = key.partition(".")
-    if section != "zws" or rest.partition(".")[0] not in ("baud", *FORMAT_TABLES):
+    if section != "zws" or rest.partition(".")[0] not in FORMAT_KEYS:
         return []
     return [f"zws.{channel}.{rest}" for channel in CHANNELS]
 

@@ -37,6 +37,7 @@ VaryingBytes: TypeAlias = Annotated[tuple[ByteSequence, ...], Meta(max_length=4)
 Identifier: TypeAlias = Annotated[int, Meta(ge=0, le=0x1FFFFFFF)]
 
 FORMAT_TABLES = ("modulation", "character", "frame", "check")
+FORMAT_KEYS = ("baud", *FORMAT_TABLES)
 """The tables of `zws` of which a channel may have its own."""
 FLAG = (0, 1, 1, 1, 1, 1, 1, 0)
 """The bits that open and close a frame with bit stuffing."""
@@ -242,7 +243,7 @@ class Zws(Section, frozen=True, kw_only=True):
     def of(self, name: Channel) -> "Zws":
         """The link as one channel has it: with that channel's own baud rate and tables, if it has any."""
         channel = self.channel(name)
-        own = {key: value for key in ("baud", *FORMAT_TABLES) if (value := getattr(channel, key))}
+        own = {key: value for key in FORMAT_KEYS if (value := getattr(channel, key))}
         return replace(self, **own) if own else self
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from trainbus.events import CHANNELS, Channel
-from trainbus.profile.schema import FORMAT_TABLES, Character, Check, Zws
+from trainbus.profile.schema import FORMAT_KEYS, Character, Check, Zws
 
 Mistake: TypeAlias = tuple[list[str], str]
 """The key to name, then the other keys involved; and what is wrong."""
@@ -33,7 +33,7 @@ def format_mistakes(zws: Zws) -> Iterator[Mistake]:
 def _key_in_force(zws: Zws, channel: Channel, key: str) -> str:
     """`key`, or its spelling for `channel` if that has its own value or table for it."""
     name = key.split(".")[1]
-    if name in ("baud", *FORMAT_TABLES) and getattr(zws.channel(channel), name):
+    if name in FORMAT_KEYS and getattr(zws.channel(channel), name):
         return key.replace("zws.", f"zws.{channel}.", 1)
     return key
 

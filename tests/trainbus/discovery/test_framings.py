@@ -1,6 +1,4 @@
-"""The older framings and rough lines, as the benchmark's generator sends them: received,
-sent and discovered.
-"""
+"""Receives, sends and discovers the older framings and rough lines of the benchmark's generator."""
 
 from dataclasses import replace
 

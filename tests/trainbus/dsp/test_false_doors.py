@@ -151,9 +151,7 @@ def test_an_aliased_carrier_that_mixes_with_a_tone(km):
 
 @pytest.mark.parametrize(("rate", "tone"), [(64_000, 9300), (192_000, 9000)])
 def test_a_tone_whose_two_sidebands_from_an_aliased_carrier_fall_on_tones(km, rate, tone):
-    """Twice the idle command carrier has its alias at 1200 Hz, and 1200 Hz below the tone
-    is a door release.
-    """
+    """Twice the idle command carrier has its alias at 1200 Hz. That far below the tone is a door release."""
     wave = sines([96_600], rate, 0.3) + 0.3 * sines([tone], rate, 0.3)
     for drive in (0.4, 1, 2):
         assert not ever_on(listen(km, np.tanh(drive * wave), rate)) & DOORS, drive

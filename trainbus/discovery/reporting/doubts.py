@@ -43,8 +43,8 @@ def report_guessed(
     ]
     new = [key for key in keys if key and report.values[key].confidence == "guess"]
     earlier = [key for key in open_guesses(profile) if key not in report.values and key not in report.fixed]
-    # Bytes that a receiver made under the base profile bear its polarity and carriers out, if
-    # they need no change.
+    # Bytes that a receiver made under the base profile bear out its polarity and carriers, if they fit as
+    # they are.
     as_received = all(
         lines[reading.line].port not in CHANNELS or lines[reading.line].port == reading.placement.channel
         for reading in outcome.candidate.readings

@@ -1,6 +1,4 @@
-"""Writes the values of the channels into a report: once where they agree, and for each
-channel where they differ.
-"""
+"""Writes the values of the channels into a report. A value in which they agree is written once."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

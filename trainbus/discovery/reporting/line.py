@@ -18,8 +18,7 @@ _MANY_RUNS = 2000
 _BAUD_ERROR, _BAUD_ERROR_OF_FEW = 0.0065, 0.02
 """The share by which a measured rate may miss a usual one, with many runs and with fewer."""
 _LOOSE_CLOCK = 0.035
-"""A sender without a crystal may miss its rate by this share. For a short signal, that is
-the likelier reading."""
+"""A sender without a crystal may miss its rate by this share, so a short signal gets the usual rate."""
 _SAME_BAUD, _SAME_SHIFT = 0.005, 0.025
 """Two channels whose values differ by less than these shares have the same."""
 _SHIFT_ERROR = 0.012

@@ -54,9 +54,7 @@ def report_tones(lines: Sequence[SpectralLine], fmz: Fmz, report: Report) -> Non
 def keep_only_heard(
     heard: Set[str], lines: Sequence[SpectralLine], fmz: Fmz, rate: float, report: Report
 ) -> None:
-    """Drops each proposal that is not among the signals which the receiver has `heard`, and
-    lists the other lines.
-    """
+    """Drops each proposal that the receiver has not `heard`, and lists the other lines."""
     keys = {f"fmz.tones.{name}.frequency": name in heard for name in fmz.tones}
     has_tones = any(is_heard and key in report.values for key, is_heard in keys.items())
     keys |= {
