@@ -124,6 +124,8 @@ def _convert(value: Any, kind: Any, key: Key) -> Any:
         }
     if origin is tuple and arguments[-1] is Ellipsis and isinstance(value, list):
         return tuple(_convert(item, arguments[0], (*key, str(i + 1))) for i, item in enumerate(value))
+    if origin is Annotated and typing.get_origin(arguments[0]) is tuple and isinstance(value, list):
+        _convert(value, arguments[0], key)  # This names a wrong item. The list as a whole is checked below.
     return _leaf(value, kind, key)
 
 

@@ -148,7 +148,8 @@ def _serial_port(url: str, options: SourceOptions, role: End | None) -> "Port":
             profile.zws.link.cycle,
         )
         if settings.character.data_bits != 8:
-            raise UsageError("ZWS is sent with 8 data bits in each character; correct --character")
+            remedy = "correct --character" if options.character else "use audio:DEVICE for this profile"
+            raise UsageError(f"a serial port sends ZWS with 8 data bits in each character; {remedy}")
         if frame_time > cycle + 1e-9:
             raise UsageError(
                 f"a frame takes {frame_time * 1000:.1f} ms at {settings.baud} baud with "

@@ -204,9 +204,14 @@ def test_a_quiet_recording_keeps_what_was_proven_before(cli):
     assert second.standing("zws.check.polynomial", "zws.command.start", "zws.frame.bit_order") == "measured"
 
 
-def test_the_example_of_the_profile_keys(cli):
-    (text,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "discover.md").read_text(), re.S)
-    Path("train.toml").write_text(text)
+def test_the_examples_of_the_profile_keys(cli):
+    repeats, words = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "discover.md").read_text(), re.S)
+    Path("words.toml").write_text(words)
+    assert cli("encode", "command", "word_1=0x12", "--profile", "words.toml").out.split() == [
+        "12",
+        *["00"] * 9,
+    ]
+    Path("train.toml").write_text(repeats)
     frame = cli("encode", "command", "word_1=0x12", "--profile", "train.toml").out.split()
     assert frame == ["05", "64", "12", "ED", *["00", "FF"] * 9, "16"]
 

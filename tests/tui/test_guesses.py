@@ -35,6 +35,12 @@ def test_a_guessed_order_keeps_the_profile_from_transmitting_until_it_is_fixed(c
     require_no_guesses(load_profile("fixed.toml"))
 
 
+def test_a_mistyped_key_among_the_guesses_does_not_lift_the_lock(tmp_path):
+    (tmp_path / "train.toml").write_text('extends = "km"\nzws.guessed = ["zws.frame.bit_ordre"]')
+    with pytest.raises(ProfileError, match="bit_ordre"):
+        require_no_guesses(load_profile(tmp_path / "train.toml"))
+
+
 def test_guide_writes_a_marker_for_each_step_that_it_shows(cli, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.StringIO("\n"))
     result = cli("guide", "-o", "steps.txt", "--step", 0.01)

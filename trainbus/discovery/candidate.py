@@ -1,8 +1,9 @@
 """One complete way to read a recording, as stage 5 compares them."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from trainbus.discovery.markers import Obedience
 from trainbus.discovery.placement import Placement
 from trainbus.discovery.readings import Reading
 
@@ -17,8 +18,12 @@ class Candidate:
     readings: tuple[Reading, ...]
     prior: float
     """What adds to its penalty beside its placements: unusual channels, or channels that differ in habits."""
-    fulfilled: int = 0
-    """How many of the driver's actions its command shows."""
+    obedience: Obedience = field(default_factory=Obedience)
+
+    @property
+    def fulfilled(self) -> int:
+        """How many of the driver's actions its command shows."""
+        return len(self.obedience.shown)
 
     @property
     def placements(self) -> list[Placement]:

@@ -33,7 +33,7 @@ _CLOSE_ENOUGH = 0.01
 _AS_SURE, _GOOD_FIT = 0.8, 0.7
 _ENOUGH_PAIRS = 200
 _WHOLE_CHIP = 0.85
-_WEAKEST_TONE = 0.16
+WEAKEST_TONE = 0.16
 """An FSK tone has at least this share of the other's amplitude. If it has less, that is on-off keying."""
 _CARRIER_SAMPLES = 1 << 18
 
@@ -142,7 +142,7 @@ def _levels(band: Downconverted, carrier: Carrier) -> _Levels:
     soft = smooth(of_high - of_low, _odd(smoothing * per_chip))
     # Each tone is measured against its own usual amplitude, so that a weak tone is no gap.
     strongest = two_levels(np.maximum(of_low, of_high))[1]
-    stands_out = np.maximum(of_low, of_high) > 1.5 * _WEAKEST_TONE * strongest
+    stands_out = np.maximum(of_low, of_high) > 1.5 * WEAKEST_TONE * strongest
     usual = [
         two_levels(own[stands_out & is_sent])[1] for own, is_sent in ((of_low, soft < 0), (of_high, soft > 0))
     ]
@@ -189,7 +189,7 @@ def _explained(
     if not all(map(len, powers)):
         return 0.0
     typical = sorted(float(np.median(power)) for power in powers)
-    if carrier.kind == "fsk" and typical[0] < _WEAKEST_TONE**2 * typical[1]:
+    if carrier.kind == "fsk" and typical[0] < WEAKEST_TONE**2 * typical[1]:
         return 0.0
     counted = middles[moves & (chips.levels != NO_CARRIER)]
     everything = smooth(power_of(band.baseband), _odd(carrier.timing.chip_time * band.rate))[counted].sum()

@@ -66,7 +66,7 @@ class Report:
         """Records a value. One that the user has fixed stays, and its evidence tells of any disagreement."""
         if key in self.fixed:
             agrees = confidence == "guess" or self.fixed[key] == value
-            evidence = "" if agrees else f"the recording suggests {value}: {evidence}"
+            evidence = "" if agrees else f"the recording suggests {value}: {evidence}".removesuffix(": ")
             value, confidence = self.fixed[key], "fixed"
         self.values[key] = Value(stage, key, value, confidence, evidence)
 

@@ -4,10 +4,12 @@ import binascii
 import itertools
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.stack import FEWEST_FRAMES, MOST_FRAMES, Stack, cycle_numbers
 from trainbus.discovery.stream import Stream
 from trainbus.profile.schema import FLAG, Character
@@ -21,6 +23,7 @@ _LEAST_WHOLE = 0.4
 """Flags are real if this share of what lies between them makes whole bytes, and of the line is explained."""
 _FLAGS_IN_A_ROW = 12
 """So many flags without anything between them do not come by chance, even where there are few frames."""
+_HARDLY_ANY_ERRORS = 0.015
 _HDLC_RESIDUE = 0x1D0F
 """What the CRC register holds behind a sound frame, if the bits go in as they came."""
 _BYTE = Character(framing="synchronous", data_bits=8, parity="none", stop_bits=1)
@@ -48,10 +51,20 @@ class FlaggedFrames:
         return Stack(self.stream, bits, cycle_numbers(times), times, after_pause=True)
 
 
-def flagged_frames(stream: Stream) -> FlaggedFrames | None:
-    """The frames of a synchronous stream in whichever polarity has flags. `None` if neither has."""
-    found = [frames for inverted in (False, True) if (frames := _in_one_polarity(stream, inverted))]
-    return max(found, key=lambda frames: len(frames.bodies), default=None)
+def flagged_among(streams: Sequence[Stream], fixed: Fixed) -> list[FlaggedFrames]:
+    """The frames of each synchronous stream that has flags, in whichever polarity has more of them."""
+    if not fixed.allows_all("zws.character", {"framing": "synchronous", "data_bits": 8}):
+        return []
+    # Equal start-stop characters can look like flags in a row. But no frames between flags look start-stop.
+    is_start_stop = any(one.is_beyond_doubt and one.errors <= _HARDLY_ANY_ERRORS for one in streams)
+    flagged = []
+    for stream in (stream for stream in streams if stream.synchronous):
+        found = [frames for inverted in (False, True) if (frames := _in_one_polarity(stream, inverted))]
+        frames = max(found, key=lambda frames: len(frames.bodies), default=None)
+        if frames and is_start_stop and not _have_the_crc_of_hdlc(frames.bodies):
+            frames = replace(frames, stream=replace(frames.stream, has_sure_flags=False))
+        flagged += [frames] if frames else []
+    return flagged
 
 
 def _in_one_polarity(stream: Stream, inverted: bool) -> FlaggedFrames | None:

@@ -10,6 +10,7 @@ from trainbus.discovery.carriers import Carrier, possible_carriers
 from trainbus.discovery.demodulation import Demodulated, demodulate
 from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.line import Line
+from trainbus.discovery.other_tone import as_fsk
 from trainbus.discovery.spectrum import Band
 from trainbus.discovery.timing import fixed_chip_time
 from trainbus.dsp.blocks import Samples
@@ -25,6 +26,8 @@ _LEAST_FIT, _LEAST_EXPLAINED = 0.45, 0.55
 """A reading that does worse in either is taken for noise."""
 _WORTH_DEMODULATING = 0.6
 """A kind of keying is tried on the whole recording if its excerpt has this share of the best fit."""
+_NEARLY_AS_GOOD = 0.75
+"""Where a second tone shows, FSK needs only this share of the score of on-off keying."""
 _SAME_CARRIER = 0.05
 """A carrier that lies within this share of a fixed one belongs to that channel."""
 _OVER_SIDEBANDS = 4.0
@@ -83,6 +86,11 @@ def _line_in(
             tried += _demodulated(samples, rate, carriers, fixed, False)
             carriers += _like_the_others(band, found)
         tried += _demodulated(samples, rate, carriers, fixed, True)
+    best = max(tried, key=lambda one: one.score, default=None)
+    if best and best.carrier.kind == "ook" and fixed.allows("zws.modulation.kind", "fsk"):
+        with_both_tones = _demodulated(samples, rate, as_fsk(samples, rate, best), fixed, False)
+        if any(one.score > _NEARLY_AS_GOOD * best.score for one in with_both_tones):
+            tried = with_both_tones
     return _best_line(tried, fixed)
 
 

@@ -27,6 +27,8 @@ from trainbus.profile.schema import Character, Zws
 _MOST_CONSTANT_BYTES = 8
 """The longest start pattern, and the longest end, that a profile can hold."""
 _LONGEST_HEADER = 3
+_SHORTEST_PULSE = 12
+"""In bits."""
 _WITH_PARITY = 9
 """The bits of a synchronous character that has a parity bit."""
 _AGREEMENT = 0.8
@@ -50,7 +52,7 @@ _WORD_LEFT_OUT = 1.5
 """For sound words before the frame that fill no whole bytes."""
 _FILLER_BYTE = 0.6
 _END_BYTE = 0.2
-_START_BYTE = 0.05
+_START_BYTE, _PREAMBLE_BIT = 0.05, 0.004
 _UNUSUAL_ORDER = 0.01
 """This only breaks ties in favour of the profile's own order."""
 
@@ -227,9 +229,9 @@ class Placer:
             range(filler_column, filler_column + shape.filler * stride, stride) if has_trailer else []
         )
         oddness = self._oddness(order, start_size, end_size, toggle_cycles) + _FRAMES_OVERLAP * leaves_no_idle
-        oddness += _OTHER_LENGTH * (not expected.has_own_length) + _FILLER_BYTE * shape.filler * (
-            not has_trailer
-        )
+        oddness += _OTHER_LENGTH * (not expected.has_own_length)
+        oddness += 0 if has_trailer else _FILLER_BYTE * shape.filler
+        oddness += _PREAMBLE_BIT * max(start_column - self._frame.start, 0) * self._has_idle
         for inverted in (
             (False, True) if self._stack.stream.coding and self._stack.stream.flags == "none" else (False,)
         ):
@@ -279,7 +281,15 @@ class Placer:
             wrong_parity = abs(self._odd_share[column] - self._odd_share[position.first]) > 0.5
             if not self._legal[column : column + stride].all() or (stride == _WITH_PARITY and wrong_parity):
                 return count
+        if self._synchronous and position.shape.block:
+            # Only with blocks does it matter to the code whether a long pulse is part of the start pattern.
+            return min(max(most, 0), self._bits_since_a_pulse(head) // stride)
         return max(most, 0)
+
+    def _bits_since_a_pulse(self, head: int) -> int:
+        before = self._usual[self._frame.start : head].tobytes()
+        pulse = before.rfind(bytes([1 - self._stack.idle]) * _SHORTEST_PULSE)
+        return head if pulse < 0 else len(before) - pulse - _SHORTEST_PULSE
 
     def _oddness(self, order: Order, start_size: int, end_size: int, toggle_cycles: int | None) -> float:
         stack = self._stack

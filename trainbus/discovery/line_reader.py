@@ -13,7 +13,7 @@ import numpy as np
 
 from trainbus.discovery.confirm import Solution, solutions
 from trainbus.discovery.evidence import Fixed
-from trainbus.discovery.flags import FlaggedFrames, flagged_frames
+from trainbus.discovery.flags import FlaggedFrames, flagged_among
 from trainbus.discovery.frames import stacks
 from trainbus.discovery.hints import Hints, layout_of
 from trainbus.discovery.layouts import NO_DYNAMIC_BIT, Placer
@@ -26,6 +26,7 @@ from trainbus.discovery.stack import Stack
 from trainbus.discovery.stream import Stream
 from trainbus.discovery.words import word_stacks
 from trainbus.profile.schema import Character, Zws
+from trainbus.zws.check import character_distance
 
 _MOST_PLACEMENTS = 8000
 """For one framing, and twice as many if the length is open. Frames that hardly differ allow almost any
@@ -139,7 +140,7 @@ class LineReader:
 
     @functools.cached_property
     def _flagged(self) -> list[FlaggedFrames]:
-        return [frames for frames in map(flagged_frames, self._bit_streams) if frames]
+        return flagged_among(self._line.streams, self._fixed)
 
     @functools.cached_property
     def _between_flags(self) -> list[Placement]:
@@ -167,7 +168,7 @@ class LineReader:
             placement
             for placement in placements
             if placement.character
-            and (placement.character.parity != "none" or any(placement.character.check_bits))
+            and character_distance(placement.character) > 1
             and placement.has_regular_extras
             and placement.stack.adjacent.mean() > _LEAST_IN_A_ROW
             and (placement.toggle_cycles is None or placement.behaviour.is_plausible)

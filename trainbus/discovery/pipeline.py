@@ -8,6 +8,7 @@ import numpy as np
 from trainbus.discovery.baseband import blanked
 from trainbus.discovery.bits import readings
 from trainbus.discovery.chips import sampled
+from trainbus.discovery.conflicts import with_conflicts
 from trainbus.discovery.evidence import Fixed, Report
 from trainbus.discovery.front_end import MOST_LINES, keyed_lines
 from trainbus.discovery.line import Line
@@ -108,7 +109,7 @@ def _search_and_report(
     lines: Sequence[Line], profile: Profile, markers: Sequence[Marker], report: Report
 ) -> _Result:
     search = Search(lines, profile, report.fixed, markers)
-    outcome = search.run()
+    outcome = with_conflicts(search.run(), lines, profile, markers, report)
     if not (outcome and outcome.solutions) and _may_have_another_length(profile, report.fixed):
         blank = built_in_profile(_ANY_VEHICLE)
         any_length = Search(lines, blank, report.fixed, markers, only_plain=True)

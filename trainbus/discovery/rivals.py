@@ -25,14 +25,14 @@ _FEWEST_ACTIONS, _LEAST_FULFILLED = 2, 0.6
 
 
 def markers_bear_out(candidate: Candidate, actions: int) -> bool:
-    return candidate.fulfilled >= max(_FEWEST_ACTIONS, _LEAST_FULFILLED * actions)
+    shows_enough = candidate.fulfilled >= max(_FEWEST_ACTIONS, _LEAST_FULFILLED * actions)
+    return shows_enough and not candidate.obedience.contradicted
 
 
 def markers_contradict(candidate: Candidate, actions: int) -> bool:
     hears_the_driver = any(placement.channel == "command" for placement in candidate.placements)
-    return (
-        hears_the_driver and actions >= _FEWEST_ACTIONS and candidate.fulfilled < _LEAST_FULFILLED * actions
-    )
+    shows_too_few = actions >= _FEWEST_ACTIONS and candidate.fulfilled < _LEAST_FULFILLED * actions
+    return hears_the_driver and (shows_too_few or bool(candidate.obedience.contradicted))
 
 
 def breaks_the_rules(placement: Placement) -> bool:

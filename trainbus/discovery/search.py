@@ -15,7 +15,7 @@ from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.hints import Hints, hints_from
 from trainbus.discovery.line import Line
 from trainbus.discovery.line_reader import LineReader
-from trainbus.discovery.markers import DriverActions
+from trainbus.discovery.markers import DriverActions, Obedience
 from trainbus.discovery.meaning import Expectation, dynamic_bits_tell_channels_apart
 from trainbus.discovery.readings import AS_MANY_PASS, Reading, best_proven, starts_with
 from trainbus.discovery.rivals import surviving_rivals
@@ -227,11 +227,11 @@ class Search:
             prior += _UNPROVEN_BYTE * placement.body.shape[1] + _UNPROVEN_BLOCKS * bool(placement.shape.block)
         elif self._length_is_open and reading.proven and not reading.proven[0].has_usual_constants:
             prior += _UNUSUAL_CONSTANTS
-        fulfilled = 0
+        obedience = Obedience()
         if placement.channel == "command" and placement.stack.times is not None and len(self.actions):
             valid = reading.solutions[0].passing[0] if reading.solutions else placement.stack.seems_undamaged
-            fulfilled = self.actions.fulfilled(placement.data[valid], placement.stack.times[valid])
-        return Candidate((reading,), prior - _FULFILLED_ACTION * fulfilled, fulfilled)
+            obedience = self.actions.obedience_of(placement.data[valid], placement.stack.times[valid])
+        return Candidate((reading,), prior - _FULFILLED_ACTION * len(obedience.shown), obedience)
 
     def _sources_can_pair(self, command: Reading, status: Reading) -> bool:
         """The two channels lie on different lines, or take different turns on the same one."""
@@ -302,7 +302,7 @@ def _paired(command: Candidate, status: Candidate) -> Candidate:
     if first.position.words != second.position.words and first.size == second.size:
         # Frames of one size seldom differ in where their data begin. One has a constant first word.
         prior += _OTHER_BEGINNING
-    return Candidate(command.readings + status.readings, prior, command.fulfilled)
+    return Candidate(command.readings + status.readings, prior, command.obedience)
 
 
 def _codes_for_its_data(reading: Reading, candidates: Sequence[Candidate]) -> list[Solution]:

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from trainbus.discovery.algebra import rank
 from trainbus.dsp.blocks import Flags, Floats, Indices
 from trainbus.dsp.chips import Bits
 from trainbus.profile.schema import Character
@@ -14,6 +17,7 @@ _FEWEST_CHARACTERS = 6
 """Fewer characters prove no format."""
 _MANY_CHARACTERS, _FEW_ERRORS = 24, 0.025
 _MANY_VALUES = 10
+_RARE_VALUE, _MOST_WAYS_WITH_CHECK_BITS = 0.002, 5
 _LEAST_BACK_TO_BACK = 0.2
 
 
@@ -74,6 +78,14 @@ class Stream:
             and len(self.symbols) >= _MANY_CHARACTERS
             and self.errors <= _FEW_ERRORS
         )
+
+    def may_hide(self, key: str) -> bool:
+        """Whether `key` would be wrong if some of its data bits were check bits, as they may well be."""
+        if key not in ("character.data_bits", "character.parity") or self.flags != "none":
+            return False
+        values, counts = np.unique(self.symbols, return_counts=True)
+        common = values[counts > _RARE_VALUE * len(self.symbols)]
+        return rank((common ^ common[:1]).tolist()) <= _MOST_WAYS_WITH_CHECK_BITS
 
     @property
     def shows_stop_bits(self) -> bool:

@@ -9,9 +9,11 @@ DISCOVERED = "trainbus discover"
 
 
 def open_guesses(profile: Profile) -> list[str]:
-    """The keys of `zws.guessed` to which no one has given a value by hand yet."""
+    """The keys of `zws.guessed` to which no one has given a value by hand yet. A mistyped key stays open."""
     facts = profile.facts
-    return [key for key in profile.zws.guessed if key in facts and facts[key].source.startswith(DISCOVERED)]
+    return [
+        key for key in profile.zws.guessed if key not in facts or facts[key].source.startswith(DISCOVERED)
+    ]
 
 
 def require_no_guesses(profile: Profile) -> None:

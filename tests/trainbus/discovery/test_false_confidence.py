@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 
 from benchmarks.discovery import builds_alike
+from benchmarks.trains.formats import Word
 from benchmarks.trains.line import RATE, levels
-from tests.trainbus.discovery.formats import PLAIN, profile_of, said
+from benchmarks.trains.trip import trip
+from tests.trainbus.discovery.formats import PLAIN, ports, profile_of, said
 from trainbus.discovery.evidence import Fixed
-from trainbus.discovery.pipeline import from_edges, from_waveform
+from trainbus.discovery.fixed_values import with_values
+from trainbus.discovery.markers import DriverActions
+from trainbus.discovery.pipeline import from_bytes, from_edges, from_waveform
 from trainbus.discovery.steps import guided_steps
 from trainbus.dsp.slicer import Edges
 from trainbus.events import Marker
@@ -44,6 +48,7 @@ def guided_recording(km, delay):
 
 
 @pytest.mark.parametrize("delay", [0.4, 1.5])
+@pytest.mark.slow_except("1.5")
 def test_the_markers_of_a_guided_recording_settle_the_polarity(km, delay):
     edges, markers, sent = guided_recording(km, delay)
     assert "zws.modulation.idle" in from_edges(edges, km, Fixed()).guessed
@@ -54,11 +59,60 @@ def test_the_markers_of_a_guided_recording_settle_the_polarity(km, delay):
     assert builds_alike(profile_of(report), HIDDEN_POLARITY, sent)
 
 
+@pytest.mark.slow
 def test_markers_that_the_command_does_not_follow_settle_nothing(km):
     edges, markers, _ = guided_recording(km, delay=0.4)
     report = from_edges(edges, km, Fixed(), [replace(one, t=one.t + 60) for one in markers])
     assert "zws.modulation.idle" in report.guessed
     assert "check their times" in said(report)
+
+
+def test_a_command_that_does_the_opposite_of_a_marker_cannot_transmit(km):
+    edges, markers, _ = guided_recording(km, delay=0.4)
+    opposite = {"select forward": "select reverse", "select reverse": "select forward"}
+    report = from_edges(
+        edges, km, Fixed(), [replace(one, note=opposite.get(one.note, one.note)) for one in markers]
+    )
+    assert "zws.frame.bit_order" in report.guessed
+    assert 'does the opposite at "select reverse" (4.0 s)' in said(report)
+
+
+def test_a_control_that_goes_back_soon_after_its_marker_has_still_moved(km):
+    ramp = [0, 0, 40, 80, 120, 80, 40, 0, 0]
+    commands = np.array(
+        [list(signal_codec(km, "command").encode({"drive_setpoint": one})) for one in ramp], np.uint8
+    )
+    actions, times = DriverActions([Marker(1.0, "drive")], km), np.arange(len(ramp)) / 2
+    assert actions.obedience_of(commands, times).shown
+    assert not actions.obedience_of(~commands, times).shown
+
+
+@pytest.mark.slow
+def test_equal_words_of_five_bits_are_no_flags(km):
+    """A word of zeros with odd parity, upside down, is 01111110."""
+    form = replace(PLAIN, word=Word(5), parity="odd", cycle=0.2)
+    times, chips, sent = levels(form, 0, trip(4, 140, 0.2)[0], 26, random.Random(4))
+    changes = np.diff(chips, prepend=2) != 0
+    report = from_edges(Edges(times[changes], chips[changes] > 0, 26), km, Fixed())
+    assert builds_alike(profile_of(report), form, sent)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "better"),
+    [("zws.command.start", "10", '"68 17"'), ("zws.frame.word_order", "last-to-first", '"first-to-last"')],
+)
+def test_a_fixed_value_that_the_recording_contradicts_is_named(km, key, value, better):
+    report = from_bytes([(b"".join(ports(PLAIN).frames[0]), None)], *with_values(km, {key: value}))
+    assert f"{key} is fixed, but the recording fits {better} better" in report.advice
+    assert report.guessed or not report.solved
+
+
+def test_two_channels_that_start_alike_in_one_stream_cannot_transmit(km):
+    commands, statuses = ports(replace(PLAIN, starts=(b"\x68", b"\x68"))).frames
+    stream = b"".join(command + status for command, status in zip(commands, statuses, strict=True))
+    report = from_bytes([(stream, None)], km, Fixed())
+    assert "zws.frame.shared_start" in report.guessed
+    assert "decode cannot tell them apart" in said(report)
 
 
 def test_the_bursts_of_a_converter_are_no_fmz_tones(km):

@@ -1,5 +1,6 @@
 """Receives, sends and discovers the older framings and rough lines of the benchmark's generator."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -61,6 +62,14 @@ def test_discovery_solves_it_and_has_no_wrong_value_above_a_guess(km, name):
     assert (result.verdict, result.wrong) == ("solved", [])
 
 
+@pytest.mark.slow
+def test_a_clock_error_that_may_be_the_recorders_is_named(km):
+    samples, _ = record(SLOW, seed=1, seconds=12, ebn0_db=25, roughness=Roughness(clock_error=0.005))
+    advice = " ".join(from_waveform(samples, RATE, km, Fixed()).advice)
+    seen, meant = map(int, re.findall(r"(\d+) Hz is really (\d+) Hz", advice)[0])
+    assert (seen, meant) in [pytest.approx((1.005 * carrier, carrier), abs=30) for carrier in SLOW.carriers]
+
+
 HARD_TRAINS = {
     "repeated half bytes that look like flags": 50_059,
     "bursts that hit the start pattern in step with the cycle": 50_075,
@@ -72,6 +81,8 @@ HARD_TRAINS = {
     "a counter before data of an unknown length": 50_180,
     "a pulse that is taken for the idle": 50_202,
     "a first word that is constant in one channel": 50_210,
+    "unequal tones far apart, of which one looks like on-off keying": 50_273,
+    "a pulse before a start pattern that the first block's code covers": 50_286,
 }
 """For each, a seed of the benchmark that has it."""
 

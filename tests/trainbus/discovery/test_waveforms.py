@@ -40,9 +40,9 @@ def test_the_profile_decodes_another_recording_and_sends_the_same_bits(name):
     assert profile.zws.baud == form.baud
     assert profile.zws.link.cycle == form.cycle
     assert profile.fmz.carrier == pytest.approx(form.tone_carrier, abs=3)
-    # The sidebands of this on-off keying are stronger than the tones, which the receiver then calls unknown.
+    # Unfiltered on-off or phase keying has spurs that are stronger than the tones, which are then unknown.
     tones = profile.standing("fmz.door_loop.frequency", "fmz.tones.lights_on.frequency")
-    assert tones == ("specified" if form.keying == "ook" else "measured")
+    assert tones == ("measured" if form.keying == "fsk" else "specified")
 
 
 @pytest.mark.slow

@@ -89,6 +89,7 @@ def test_letter_case_does_not_matter():
         ('[zws]\nbaud = {value = 1200, standing = "sure"}', "zws.baud.standing: 'sure' is not allowed"),
         ('[zws]\nbaud = {value = 1200, standig = "measured"}', "zws.baud.standig: unknown key"),
         ('[zws.command]\nstart = "5 64"', "zws.command.start: expected up to 8 bytes in hex"),
+        ('[zws.frame]\nheader = ["GG"]', "zws.frame.header.1: expected a range in hex"),
         ('[zws.command]\nstart = "12 3D"', "zws.command.start: must differ"),
         ("[zws.check]\npolynomial = 0x13D65", "zws.check.polynomial: does not fit 16 bits"),
         ("[zws.command.signals]\nhorn = {word=11, bits=1}", "horn.word: a telegram has only 10 words"),

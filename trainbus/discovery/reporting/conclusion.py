@@ -10,9 +10,15 @@ from trainbus.discovery.reporting.data import report_data
 from trainbus.discovery.reporting.doubts import advise_on_doubts, report_guessed
 from trainbus.discovery.reporting.entries import Entry, report_entries
 from trainbus.discovery.reporting.frames import frame_evidence, remark_on_sizes
-from trainbus.discovery.reporting.line import bit_evidence, remark_on_bits, signal_entries
+from trainbus.discovery.reporting.line import (
+    advise_on_the_clock,
+    bit_evidence,
+    remark_on_bits,
+    signal_entries,
+)
 from trainbus.discovery.reporting.link import report_link
 from trainbus.discovery.reporting.wire_format import format_values
+from trainbus.discovery.rivals import markers_bear_out
 from trainbus.discovery.search import Outcome, Search
 from trainbus.events import CHANNELS, Channel, Marker
 from trainbus.profile.model import Profile
@@ -78,6 +84,7 @@ def _entries(
     if "carrier" in entries and (solution is None or "channel" in trust.disputed):
         evidence = f"{entries['carrier'].evidence}; which channel it carries is a guess"
         entries["carrier"] = entries["carrier"]._replace(confidence="guess", evidence=evidence)
+    advise_on_the_clock(line, stream.chips_per_bit, report)
     values = format_values(placement, solution, line, profile.zws, report.fixed)
     evidences = frame_evidence(placement, search.expected) | check_evidence(solution, outcome.solutions)
     if placement.character:
@@ -87,6 +94,9 @@ def _entries(
         report.remark(
             "bits", "bytes show neither baud rate nor character format; set them by hand if they differ"
         )
+    if markers_bear_out(outcome.candidate, len(search.actions)):
+        by_markers = "the command then shows what the markers say that the driver did"
+        evidences |= dict.fromkeys(["modulation.one", "frame.word_order", "frame.bit_order"], by_markers)
     for name, value in values.items():
         stage = _STAGES.get(name) or _STAGES.get(name.partition(".")[0], "frames")
         entries[name] = Entry(stage, value, trust.of(name), evidences.get(name, ""))
@@ -110,7 +120,10 @@ def _report_unheard(
         if unused:
             remedy = f"it may be the one at {unused[0]:.0f} Hz, so record for longer and while more changes"
         else:
-            remedy = "record with both ends switched on"
+            remedy = (
+                "record with both ends switched on, and nearer to that end if it may be too weak; "
+                "two ends on one carrier cannot be told apart"
+            )
         report.advice.append(f"the {channel} channel was not heard in this format; {remedy}")
     starts = [
         entries[name]["start"].value if name in entries else profile.zws.channel(name).start

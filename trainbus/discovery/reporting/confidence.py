@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from trainbus.discovery.algebra import remainder
 from trainbus.discovery.catalogue import known_polynomials, name_of
@@ -25,6 +26,8 @@ _LIVELY_FRAMES = 12
 """A train that is being driven sends at least so many different frames, beyond those that damage makes."""
 _MOST_DAMAGED = 0.25
 """If more than this share of the frames comes only once, that is not damage but changing data."""
+_MOST_CHANGES_IF_UNLIKE = 9.0
+"""A channel whose codes lie otherwise than the other's must have data that behave this well."""
 _SHORTEST_WORD = 7
 _MOST_RIVALS = 150
 """With more rival readings on a line than this, every value of its layout is taken for a guess."""
@@ -78,7 +81,8 @@ class Trust:
     def of(self, key: str) -> Confidence:
         placement = self._placement
         if self._solution is None:
-            is_framed = placement.stack.stream.is_beyond_doubt and key in _OF_THE_CHARACTERS
+            stream = placement.stack.stream
+            is_framed = stream.is_beyond_doubt and key in _OF_THE_CHARACTERS and not stream.may_hide(key)
             return "likely" if is_framed else "guess"
         if key in self.disputed or key == "frame.gap" or self._is_unseen(key):
             return "guess"
@@ -95,7 +99,23 @@ class Trust:
     @property
     def _fits_the_profile(self) -> bool:
         """Data that look like none of the profile's may be read wrongly, even if no rival was found."""
-        return self._placement.behaviour.is_plausible and not breaks_the_rules(self._placement)
+        placement = self._placement
+        is_unlike_the_other = len({one.shape for one in self._outcome.candidate.placements}) > 1
+        if is_unlike_the_other and placement.behaviour.changes > _MOST_CHANGES_IF_UNLIKE:
+            return False
+        return placement.behaviour.is_plausible and not breaks_the_rules(placement)
+
+    @property
+    def _code_may_be_an_accident(self) -> bool:
+        """Only a long CRC of the catalogue, or one over start-stop bytes, passes nowhere but in its place."""
+        check, stream = self._reading.proven[0].check, self._placement.stack.stream
+        if check.kind != "crc" or not _proves_its_own_width(replace(check, block=0)):
+            return True
+        is_well_known = check.width >= 16 and check.polynomial in known_polynomials(check.width)
+        is_of_plain_bytes = not stream.synchronous and (
+            stream.character is None or stream.character.is_a_byte
+        )
+        return not (is_well_known or (is_of_plain_bytes and self._placement.has_regular_extras))
 
     def _is_unseen(self, key: str) -> bool:
         placement = self._placement
@@ -124,14 +144,20 @@ class Trust:
         return format_values(reading.placement, reading.proven[0], line, self._profile.zws, self._fixed)
 
     def _disputed_keys(self) -> set[str]:
-        own, placement = self._values(self._reading), self._placement
-        turn = placement.stack.turn
+        own = self._values(self._reading)
+        disputed = self._keys_of_rivals(own) | self._keys_of_a_doubtful_layout(own)
+        if not self._by_markers:
+            disputed |= self._keys_without_evidence(own)
+        return disputed | {*_CONSTANTS} if disputed & {*_CONSTANTS} else disputed
+
+    def _keys_of_rivals(self, own: Mapping[str, Any]) -> set[str]:
+        placement = self._placement
         rivals = dict.fromkeys(
             reading
             for rival in self._outcome.rivals
             for reading in rival.readings
             if reading.line == self._reading.line
-            and (turn is None or reading.placement.channel == placement.channel)
+            and (placement.stack.turn is None or reading.placement.channel == placement.channel)
         )
         disputed = set()
         for count, reading in enumerate(rivals):
@@ -141,6 +167,12 @@ class Trust:
                 disputed |= {*_OF_THE_CHANNEL, "channel"}
             if reading.placement.upside_down != placement.upside_down and "modulation.one" not in own:
                 disputed.add("modulation.idle")
+        return disputed
+
+    def _keys_of_a_doubtful_layout(self, own: Mapping[str, Any]) -> set[str]:
+        """These have rivals that the search cannot list, and that no marker rules out."""
+        placement = self._placement
+        disputed = set()
         if _may_mistake_the_idle(own, placement.idle) and own.get("frame.preamble"):
             disputed |= {"modulation.idle", "frame.preamble", "frame.postamble", "frame.end"}
         if placement.stack.stream.synchronous and _checks_only_columns(self._reading.proven[0].check):
@@ -148,24 +180,34 @@ class Trust:
         if not placement.has_regular_extras:
             # A byte that follows no rule may be a damaged constant, and the code's constants depend on that.
             disputed |= {"start", "frame.filler", "frame.end", "frame.header", "frame.trailer", *_CONSTANTS}
-        if disputed & {*_CONSTANTS}:
-            disputed |= {*_CONSTANTS}
-        if placement.toggle_cycles is None and length_is_assumed(
-            self._profile, self._fixed, placement.channel
-        ):
+        return disputed
+
+    def _keys_without_evidence(self, own: Mapping[str, Any]) -> set[str]:
+        """These are in doubt unless the markers bear the reading out."""
+        placement, candidate = self._placement, self._outcome.candidate
+        expected = {channel: Expectation(self._profile, channel) for channel in CHANNELS}
+        has_signals = expected[placement.channel].has_signals
+        length_is_open = length_is_assumed(self._profile, self._fixed, placement.channel)
+        of_the_format = {key for key in own if key.startswith(("character.", "frame.", "check."))}
+        disputed = set()
+        if placement.toggle_cycles is None and length_is_open:
             # Constant words at the beginning of the data look just like a start pattern.
-            disputed |= set() if self._by_markers else {"data_bytes", "start"}
-        if not self._by_markers and len(self._outcome.candidate.readings) == 1:
-            expected = {channel: Expectation(self._profile, channel) for channel in CHANNELS}
-            disputed |= set() if dynamic_bits_tell_channels_apart(expected) else {*_OF_THE_CHANNEL, "channel"}
-        if not self._by_markers and not self._fits_the_profile:
+            disputed |= {"data_bytes", "start", "check.block"}
+        if len(candidate.readings) == 1 and not dynamic_bits_tell_channels_apart(expected):
+            disputed |= {*_OF_THE_CHANNEL, "channel"}
+        if candidate.obedience.contradicted:
             disputed |= {*_MEANING, *_CONSTANTS, "channel"}
-            if self._solution and self._solution.check.kind == "none":
-                disputed |= {key for key in own if key.startswith(("character.", "frame.", "check."))}
+        if not self._fits_the_profile:
+            disputed |= {*_MEANING, *_CONSTANTS, "channel"}
+            if has_signals:
+                disputed |= of_the_format if self._code_may_be_an_accident else {"check.block"}
         is_synchronous = placement.stack.stream.synchronous
-        if is_synchronous and not any(one.toggle_cycles for one in self._outcome.candidate.placements):
+        is_of_words = placement.character is not None and not placement.character.is_a_byte
+        if not placement.toggle_cycles and (is_synchronous or is_of_words) and self._code_may_be_an_accident:
+            disputed |= of_the_format
+        if is_synchronous and not any(one.toggle_cycles for one in candidate.placements):
             # A CRC can pass under the wrong line code, and nothing else here speaks for this one.
-            disputed |= set() if self._by_markers else {"modulation.coding"}
+            disputed.add("modulation.coding")
         return disputed
 
 

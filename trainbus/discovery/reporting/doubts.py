@@ -14,10 +14,12 @@ from trainbus.discovery.rivals import (
     moves_as_expected,
 )
 from trainbus.discovery.search import Outcome, Search
-from trainbus.events import CHANNELS, Channel
+from trainbus.events import CHANNELS, Channel, Marker
 from trainbus.profile.guesses import open_guesses
 from trainbus.profile.model import Profile
+from trainbus.text import shorten
 
+_MARKERS_LISTED, _LONGEST_NOTE = 4, 40
 _TOPICS = {
     "the channel": ("channel",),
     "the place of the data": ("data_bytes", "frame.header", "frame.trailer"),
@@ -51,18 +53,31 @@ def report_guessed(
     )
     if as_received and markers_bear_out(outcome.candidate, len(search.actions)) and lines[0].timing is None:
         earlier = []
+    if _share_a_stream_and_a_start(outcome):
+        new += [key for key in ["zws.frame.shared_start"] if key not in report.fixed]
+        report.advice.append(
+            "both channels are in one stream and start alike, so decode cannot tell them apart and takes all "
+            "their frames for one of them; record each channel on a port of its own, or record the waveform"
+        )
     report.unlocks = bool(profile.zws.guessed)
     report.guessed = list(dict.fromkeys([*new, *earlier]))
+
+
+def _share_a_stream_and_a_start(outcome: Outcome) -> bool:
+    placements = outcome.candidate.placements
+    return (
+        len(placements) > 1 and bool(placements[0].stack.turn) and len({one.start for one in placements}) == 1
+    )
 
 
 def advise_on_doubts(
     outcome: Outcome, trusts: Mapping[Channel, Trust], search: Search, report: Report
 ) -> None:
-    actions = len(search.actions)
-    if actions:
-        fulfilled = outcome.candidate.fulfilled
+    obedience = outcome.candidate.obedience
+    if actions := len(search.actions):
+        shown = f"the command shows {len(obedience.shown)} of the {actions} actions that the markers name"
         report.remark(
-            "meaning", f"the command shows {fulfilled} of the {actions} actions that the markers name"
+            "meaning", shown + (f", but not {_listed(obedience.not_shown)}" * bool(obedience.not_shown))
         )
     if not report.guessed:
         return
@@ -70,7 +85,7 @@ def advise_on_doubts(
     topics = [topic for topic, keys in _TOPICS.items() if disputed.intersection(keys)]
     if topics or outcome.rivals:
         unknown = ", ".join(topics) or "the place of the data"
-        report.advice.append(f"{_obstacle(outcome, search)}, so this cannot be told yet: {unknown}")
+        report.advice.append(f"this cannot be told yet: {unknown}; {_obstacle(outcome, search)}")
     has_signals = any(expected.has_signals for expected in search.expected.values())
     settle = (
         "make a recording with trainbus guide and give its markers with --markers, or " if has_signals else ""
@@ -82,8 +97,18 @@ def advise_on_doubts(
     )
 
 
+def _listed(markers: Sequence[Marker]) -> str:
+    named = [f'"{shorten(marker.note, _LONGEST_NOTE)}" ({marker.t:.1f} s)' for marker in markers]
+    return ", ".join(named[:_MARKERS_LISTED]) + (" and others" if len(named) > _MARKERS_LISTED else "")
+
+
 def _obstacle(outcome: Outcome, search: Search) -> str:
     candidate = outcome.candidate
+    if contradicted := candidate.obedience.contradicted:
+        return (
+            f"the command does the opposite at {_listed(contradicted)}; check the markers, and whether this "
+            "train has its signals where the profile has them"
+        )
     if markers_contradict(candidate, len(search.actions)):
         return "no reading shows what the markers say that the driver did; check their times"
     heard = [placement.channel for placement in candidate.placements]
@@ -92,7 +117,10 @@ def _obstacle(outcome: Outcome, search: Search) -> str:
     if not all(placement.toggle_cycles for placement in candidate.placements):
         return "no bit toggles where a dynamic bit could be"
     if not moves_as_expected(candidate) or any(map(breaks_the_rules, candidate.placements)):
-        return "the data do not behave as the signals of the profile would"
+        return (
+            "the data do not behave as the signals of the profile would, so try --profile blank if they may "
+            "have another length"
+        )
     if len(heard) == 1 and not dynamic_bits_tell_channels_apart(search.expected):
         return "only one channel was heard, and the profile's dynamic bits do not tell which"
     return "the frames pass their check code in other readings too, and the data fit those as well"

@@ -17,7 +17,7 @@ def frame_evidence(placement: Placement, expected: Mapping[Channel, Expectation]
         )
         order = f"a bit that changes {pace} lies where the dynamic bit is specified"
     elif expected[placement.channel].dynamic_bit is None:
-        order = "the profile has no dynamic bit"
+        order = "the profile has no dynamic bit, so this is the order in which the data behave best"
     else:
         order = "no dynamic bit was found"
     return {

@@ -19,6 +19,7 @@ _BAUD_ERROR, _BAUD_ERROR_OF_FEW = 0.0065, 0.02
 """The share by which a measured rate may miss a usual one, with many runs and with fewer."""
 _LOOSE_CLOCK = 0.035
 """A sender without a crystal may miss its rate by this share, so a short signal gets the usual rate."""
+_NOTABLE_CLOCK_ERROR = 0.0015
 _SAME_BAUD, _SAME_SHIFT = 0.005, 0.025
 """Two channels whose values differ by less than these shares have the same."""
 _SHIFT_ERROR = 0.012
@@ -79,6 +80,20 @@ def signal_entries(line: Line, others: Sequence[Line], chips_per_bit: int, prove
             baud, confidence = usual, "guess"
         entries["baud"] = Entry("bits", baud, confidence, evidence)
     return entries
+
+
+def advise_on_the_clock(line: Line, chips_per_bit: int, report: Report) -> None:
+    """No recording shows whether the sender's clock is off or the recorder's."""
+    if line.timing is None or line.carrier is None or line.timing.runs <= _MANY_RUNS:
+        return
+    measured = 1 / (line.timing.chip_time * chips_per_bit)
+    error = measured / nominal_baud(measured, _BAUD_ERROR) - 1
+    if abs(error) > _NOTABLE_CLOCK_ERROR and not any("recorder's clock" in text for text in report.advice):
+        report.advice.append(
+            f"the baud rate is {error:+.2%} off the usual one; if the recorder's clock is at fault, every "
+            f"frequency is off by as much, and {line.carrier.frequency:.0f} Hz is really "
+            f"{line.carrier.frequency / (1 + error):.0f} Hz, so check the recorder before you transmit"
+        )
 
 
 def _mean_of_those_near(value: float, values: Sequence[float], share: float) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from trainbus.discovery.evidence import Report
+from trainbus.discovery.evidence import Confidence, Report
 from trainbus.discovery.placement import Placement
 from trainbus.discovery.profile_text import with_any_cycle
 from trainbus.discovery.stack import Cycle
@@ -37,7 +37,9 @@ def report_link(placements: Sequence[Placement], profile: Profile, report: Repor
         cycle = min(max(measured, frame_time, _SHORTEST_CYCLE), _LONGEST_CYCLE)
         if _is_steady(cycles) and cycle <= _CLOCK_ERROR * measured:
             each = " and ".join(f"{one.length * 1000:.2f} ms ± {one.spread * 1000:.2f}" for one in cycles)
-            report.add("meaning", "zws.link.cycle", cycle, "likely", f"from one frame to the next: {each}")
+            # Frames whose channel is in doubt may be those of both, taking turns.
+            confidence: Confidence = "guess" if len(placements) == 1 and report.guessed else "likely"
+            report.add("meaning", "zws.link.cycle", cycle, confidence, f"from one frame to the next: {each}")
         else:
             longest_pause = max(one.longest for one in cycles)
             between = f"{min(one.shortest for one in cycles) * 1000:.0f} to {longest_pause * 1000:.0f} ms"

@@ -16,6 +16,8 @@ _DETUNING = 0.015
 _COMB_HZ, _COMB_POWER = 180.0, 0.1
 """A line with a neighbour this near, and with this share of its power, is part of a comb and no tone."""
 _CARRIERS_TRIED = 8
+_FEWEST_PAIRS = 2
+"""A carrier with so many pairs of sidebands is worth a guess, even if the receiver hears no tone."""
 _LINES_LISTED = 8
 _DOOR_LOOP = "fmz.door_loop.frequency"
 
@@ -61,9 +63,14 @@ def keep_only_heard(
         "fmz.carrier": has_tones,
         _DOOR_LOOP: fmz.door_loop is not None and fmz.door_loop.signal in heard,
     }
-    for key in (key for key, is_heard in keys.items() if not is_heard):
-        report.values.pop(key, None)
-    if fmz.tones and not has_tones:
+    proposed = {
+        key: report.values.pop(key) for key, is_heard in keys.items() if not is_heard and key in report.values
+    }
+    carrier_line, pairs = proposed.get("fmz.carrier"), sum(key.startswith("fmz.tones.") for key in proposed)
+    if carrier_line and carrier_line.value and carrier_line.confidence != "fixed" and pairs >= _FEWEST_PAIRS:
+        evidence = "it has sidebands where the tones would be, but the receiver cannot tell those from spurs"
+        report.add("spectrum", "fmz.carrier", carrier_line.value, "guess", evidence)
+    elif fmz.tones and not has_tones:
         report.remark("spectrum", "no FMZ tone is heard, so whether they ride on a carrier cannot be told")
     if fmz.door_loop and _DOOR_LOOP not in report.values:
         too_slow = 2 * fmz.door_loop.frequency >= rate

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from trainbus.discovery.evidence import Confidence, Report
-from trainbus.discovery.flags import flagged_frames
+from trainbus.discovery.evidence import Confidence, Fixed, Report
+from trainbus.discovery.flags import flagged_among
 from trainbus.discovery.line import Line
 from trainbus.discovery.reporting.entries import Entry, report_entries
 from trainbus.discovery.reporting.line import bit_evidence, character_name, remark_on_bits, signal_entries
@@ -82,7 +82,7 @@ def _by_channel(lines: Sequence[Line], zws: Zws) -> dict[Channel, Line]:
 
 
 def _entries(line: Line, heard: Sequence[Line], report: Report) -> dict[str, Entry]:
-    stream, confidence = _best_stream(line)
+    stream, confidence = _best_stream(line, report.fixed)
     entries = signal_entries(line, heard, stream.chips_per_bit if stream else 1, proven=False)
     if "carrier" in entries:
         evidence = f"{entries['carrier'].evidence}; which channel it carries is a guess"
@@ -109,9 +109,10 @@ def _entries(line: Line, heard: Sequence[Line], report: Report) -> dict[str, Ent
         report.remark("bits", text)
     if line.timing and not line.timing.has_single_chips:
         confidence = "guess"
-    return entries | {
-        name: Entry("bits", value, confidence, evidences.get(name, "")) for name, value in values.items()
-    }
+    for name, value in values.items():
+        own: Confidence = "guess" if stream.may_hide(name) else confidence
+        entries[name] = Entry("bits", value, own, evidences.get(name, ""))
+    return entries
 
 
 def _is_plausible(stream: Stream) -> bool:
@@ -120,10 +121,10 @@ def _is_plausible(stream: Stream) -> bool:
     return stream.convincing and (is_usual or stream.is_varied)
 
 
-def _best_stream(line: Line) -> tuple[Stream | None, Confidence]:
+def _best_stream(line: Line, fixed: Fixed) -> tuple[Stream | None, Confidence]:
     """Flags say most about a line, and start and stop bits say more than plain bits."""
     synchronous = [stream for stream in line.streams if stream.synchronous]
-    flagged = [frames.stream for frames in map(flagged_frames, synchronous) if frames]
+    flagged = [frames.stream for frames in flagged_among(line.streams, fixed)]
     if sure := [stream for stream in flagged if stream.has_sure_flags]:
         return sure[0], "likely"
     framed = next((stream for stream in line.streams if _is_plausible(stream)), None)
