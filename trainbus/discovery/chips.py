@@ -19,6 +19,7 @@ _MANCHESTER_LONG_RUNS = 0.08
 """Outside its pauses, Manchester has runs of three chips or more only through noise and violations."""
 _OUT_OF_STEP = 0.15
 _PATTERN_CHIPS = 20
+_STRETCH, _FEWEST_STRETCHES = 96, 500
 
 
 class Chips(NamedTuple):
@@ -60,6 +61,20 @@ def sampled(edges: Edges, timing: Timing) -> Chips:
         if count > _MOST_CHIPS:
             break
     return Chips(np.concatenate(levels), np.concatenate(ends))
+
+
+def steady_chip_time(chips: Chips) -> float | None:
+    """The chip time of a Manchester line, over stretches of many chips. `None` for any other line.
+
+    Its runs are so short that the rounding of the edges by a filter shows in their mean. Its clock does not.
+    """
+    begins, lengths = runs_of(chips.levels)
+    if not looks_like_manchester(lengths):
+        return None
+    faults = np.cumsum(((lengths > 2) | (chips.levels[begins] == NO_CARRIER)).repeat(lengths))
+    is_unbroken = faults[_STRETCH:] == faults[:-_STRETCH]
+    spans = (chips.ends[_STRETCH:] - chips.ends[:-_STRETCH])[is_unbroken]
+    return float(np.median(spans)) / _STRETCH if len(spans) > _FEWEST_STRETCHES else None
 
 
 def with_one_polarity(chips: Chips) -> Chips:

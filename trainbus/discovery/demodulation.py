@@ -10,7 +10,7 @@ import numpy as np
 
 from trainbus.discovery.baseband import Downconverted, downconverted, two_levels
 from trainbus.discovery.carriers import Carrier, in_phase_part, runs_with_carrier
-from trainbus.discovery.chips import NO_CARRIER, Chips, sampled, with_one_polarity
+from trainbus.discovery.chips import NO_CARRIER, Chips, sampled, steady_chip_time, with_one_polarity
 from trainbus.discovery.interference import without_lines
 from trainbus.discovery.timing import find_timing
 from trainbus.dsp.bands import tones_are_close
@@ -103,6 +103,8 @@ def demodulate(
         correction = abs(carrier.frequency - before.frequency) + abs(carrier.shift - before.shift)
         if correction < _CLOSE_ENOUGH * chip_rate:
             break
+    if chip_time := steady_chip_time(chips):
+        carrier = replace(carrier, timing=replace(carrier.timing, chip_time=chip_time))
     explained = _explained(band, carrier, levels, chips, middles)
     return Demodulated(
         carrier, with_one_polarity(chips) if carrier.kind == "psk" else chips, explained, excerpt.fit

@@ -283,7 +283,7 @@ class Placer:
                 return count
         if self._synchronous and position.shape.block:
             # Only with blocks does it matter to the code whether a long pulse is part of the start pattern.
-            return min(max(most, 0), self._bits_since_a_pulse(head) // stride)
+            most = min(most, self._bits_since_a_pulse(head) // stride)
         return max(most, 0)
 
     def _bits_since_a_pulse(self, head: int) -> int:

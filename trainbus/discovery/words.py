@@ -32,8 +32,8 @@ _MOST_DAMAGED, _SURELY_DAMAGED = 0.04, 0.008
 _LEAST_PASSING = 0.9
 """The share of the characters, in frames that were kept out of the search, that must obey the equations."""
 _LEAST_EVIDENCE = 14
-_CONSTANT_BITS_BESIDE = 40
-"""So many bits of constant characters may lie before those that vary, and behind them."""
+_CONSTANT_BITS_BESIDE = 64
+"""So many data bits of constant characters may lie before those that vary, and behind them."""
 _MOST_CUTTINGS, _AS_WELL_BORNE_OUT = 3, 0.6
 _STOP_BITS: tuple[Literal[1, 2], ...] = (2, 1)
 _PARITY = 0b11
@@ -267,7 +267,8 @@ def _data_stacks(stack: Stack, bits: Bits, cutting: _Cutting, margin: int) -> It
     behind = constant_neighbours(cutting.first + cutting.number * length, length)
     # Characters that are only idle may obey the code by chance, and are no loss.
     most = len(bytes(_are_idle(bits, cutting.first - before[-1] * length, before[-1], cutting)).lstrip(b"\1"))
-    for leading in reversed(before):
+    # Neither idle nor a pulse has start and stop bits, so at most one such character is there by chance.
+    for leading in reversed(before[-2:] if character.framing == "start-stop" else before):
         for trailing in _endings(bits, cutting, behind):
             first, count = cutting.first - leading * length, leading + cutting.number + trailing
             valid = _obeys(bits, cutting, first, count).all(axis=1)

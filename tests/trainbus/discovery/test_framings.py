@@ -83,6 +83,7 @@ HARD_TRAINS = {
     "a first word that is constant in one channel": 50_210,
     "unequal tones far apart, of which one looks like on-off keying": 50_273,
     "a pulse before a start pattern that the first block's code covers": 50_286,
+    "a filter that shortens the runs of a Manchester line": 50_376,
 }
 """For each, a seed of the benchmark that has it."""
 
