@@ -281,6 +281,9 @@ def _data_stacks(stack: Stack, bits: Bits, cutting: _Cutting, margin: int) -> It
             stream = replace(stack.stream, synchronous=False, character=character, legal=None)
             times = None if stack.times is None else stack.times[valid]
             whole_bytes = np.ascontiguousarray(data[:, : data.shape[1] // 8 * 8], np.uint8)
+            padding = data[:, whole_bytes.shape[1] :]
+            if (padding != (padding.mean(axis=0) > 0.5)).any(axis=1).mean() > _MOST_DAMAGED:
+                continue  # What fills up the last word must be constant.
             yield Stack(
                 stream,
                 whole_bytes,
