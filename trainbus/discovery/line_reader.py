@@ -99,11 +99,24 @@ class LineReader:
         yield True, self._synchronous
         if self._only_plain:
             return
-        of_words = self._word_stacks(characters)
-        yield False, self._placed(of_words, self._shapes, fall_back=False)
-        yield False, self._without_a_code(of_words)
-        with_parity = [stack for stack, _ in self._character_stacks if stack.stream.character]
-        yield False, [one for one in self._without_a_code(with_parity) if one.toggle_cycles]
+        of_words, without_a_code = self._of_words(characters) if characters else self._of_any_words
+        yield False, of_words
+        yield False, without_a_code
+        yield False, self._with_only_parity
+
+    def _of_words(self, known: Sequence[Character]) -> tuple[list[Placement], list[Placement]]:
+        """The placements with a code over the frame, and those with none."""
+        found = self._word_stacks(known)
+        return self._placed(found, self._shapes, fall_back=False), self._without_a_code(found)
+
+    @functools.cached_property
+    def _of_any_words(self) -> tuple[list[Placement], list[Placement]]:
+        return self._of_words(known=())
+
+    @functools.cached_property
+    def _with_only_parity(self) -> list[Placement]:
+        of_characters = [stack for stack, _ in self._character_stacks if stack.stream.character]
+        return [one for one in self._without_a_code(of_characters) if one.toggle_cycles]
 
     def _word_stacks(self, known: Sequence[Character]) -> list[Stack]:
         """A line that surely has start and stop bits has no synchronous words."""

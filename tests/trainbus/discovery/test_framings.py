@@ -96,6 +96,7 @@ def test_a_train_that_invites_a_wrong_reading(name):
 
 
 @pytest.mark.slow
-def test_a_gap_and_a_pulse_of_constant_length_leave_the_idle_a_guess():
-    result = trial(50_125)
+@pytest.mark.parametrize("seed", [50_125, 60_065])
+def test_a_gap_and_a_pulse_of_constant_length_leave_the_idle_a_guess(seed):
+    result = trial(seed)
     assert (result.wrong, result.can_transmit) == ([], False)

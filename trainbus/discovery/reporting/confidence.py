@@ -174,7 +174,7 @@ class Trust:
         placement = self._placement
         disputed = set()
         if _may_mistake_the_idle(own, placement.idle) and own.get("frame.preamble"):
-            disputed |= {"modulation.idle", "frame.preamble", "frame.postamble", "frame.end"}
+            disputed |= {*_POLARITY, "start", "frame.preamble", "frame.postamble", "frame.end"}
         if placement.stack.stream.synchronous and _checks_only_columns(self._reading.proven[0].check):
             disputed |= {*own, "channel"}
         if not placement.has_regular_extras:

@@ -1,6 +1,7 @@
 """Says which guesses keep a profile from transmitting, why they are guesses, and how to settle them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from trainbus.discovery.evidence import Report
 from trainbus.discovery.line import Line
@@ -61,6 +62,18 @@ def report_guessed(
         )
     report.unlocks = bool(profile.zws.guessed)
     report.guessed = list(dict.fromkeys([*new, *earlier]))
+    if new:
+        _doubt_the_constants(outcome, report)
+
+
+def _doubt_the_constants(outcome: Outcome, report: Report) -> None:
+    """They were fitted to one layout and polarity, and the rivals fit as well with constants of their own."""
+    names = ["check.init", "check.xor_out", "check.covers"]
+    if any(one.character and not one.character.is_a_byte for one in outcome.candidate.placements):
+        names += ["character.parity", "character.check_bits", "character.check_xor"]
+    for key, value in report.values.items():
+        if key.endswith(tuple(names)) and value.confidence != "fixed":
+            report.values[key] = replace(value, confidence="guess")
 
 
 def _share_a_stream_and_a_start(outcome: Outcome) -> bool:
