@@ -36,6 +36,7 @@ class _Columns(NamedTuple):
     delimiter: str
     time: int
     note: int
+    note_is_last: bool
 
 
 def markers_text(markers: Iterable[Marker]) -> str:
@@ -46,19 +47,21 @@ def markers_text(markers: Iterable[Marker]) -> str:
 def read_markers(path: Path) -> list[Marker]:
     """Lines before the first marker may be a title or a heading. Any other must be a marker or a comment."""
     markers: list[Marker] = []
-    columns, may_have_a_title = None, True
+    columns, has_a_version = None, False
     for number, line in enumerate(read_document(path, MOST_BYTES).splitlines(), 1):
         if version := _VERSION.match(line.strip()):
-            may_have_a_title = False
+            has_a_version = True
             if int(version[1]) > FORMAT:
                 raise InputError(f"{path}: this release reads markers of version {FORMAT}; upgrade trainbus")
         if len(line) > LONGEST_LINE:
             raise InputError(f"{path}: line {number} has more than the limit of {LONGEST_LINE} characters")
         if not line.strip(' \t,;"') or _COMMENT.match(line):
             continue
+        # In a file that guide wrote, a line with a tab is a marker, however its time is spelt.
+        may_be_a_title = not (has_a_version and "\t" in line)
         if marker := _from_a_row(line, columns) if columns else _from_a_line(line.strip()):
             markers.append(marker)
-        elif markers or columns or not ((columns := _columns_of(line)) or may_have_a_title):
+        elif markers or columns or not ((columns := _columns_of(line)) or may_be_a_title):
             raise InputError(
                 f"{path}: line {number}: expected seconds and a note, as in 12.5 select forward, "
                 f"not {shorten(line.strip())!r}"
@@ -85,12 +88,17 @@ def _columns_of(heading: str) -> _Columns | None:
         others = [index for index in range(len(names)) if index not in times]
         if times and others:
             notes = [index for index in others if _NOTE_HEADING.fullmatch(names[index])]
-            return _Columns(delimiter, times[0], (notes or others)[0])
+            note = (notes or others)[0]
+            return _Columns(delimiter, times[0], note, note_is_last=note == len(names) - 1)
     return None
 
 
 def _from_a_row(line: str, columns: _Columns) -> Marker | None:
+    """A row whose time comes first may also be written as a plain line."""
     cells = dict(enumerate(_cells(line, columns.delimiter)))
+    if (columns.time, columns.note, columns.note_is_last) == (0, 1, True) and len(cells) != 2:
+        # The note has the delimiter in it without quotes, or the row has another delimiter.
+        return _from_a_line(line.strip())
     return _marker(cells.get(columns.time, ""), cells.get(columns.note, ""))
 
 

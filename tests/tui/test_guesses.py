@@ -61,11 +61,18 @@ def test_guide_writes_a_marker_for_each_step_that_it_shows(cli, monkeypatch):
         "No.,Note,Time (s),Driver\n1,select forward,6.5E+00,A\n2,brake,72,B\n",
         "6.5 s select forward\n72s  brake\n",
         "6.5,select forward\n72, brake\n",
+        "time,note\n6.5 select forward\n72 brake\n",
+        "# trainbus markers 1\nRun at the depot\n6.5\tselect forward\n72\tbrake\n",
     ],
 )
 def test_markers_as_people_save_them(tmp_path, text):
     (tmp_path / "markers").write_text(text, "utf-8")
     assert read_markers(tmp_path / "markers") == [Marker(6.5, "select forward"), Marker(72.0, "brake")]
+
+
+def test_a_comma_in_the_last_column_stays_in_the_note(tmp_path):
+    (tmp_path / "markers").write_text("time,note\n6.5,now, select forward\n", "utf-8")
+    assert read_markers(tmp_path / "markers") == [Marker(6.5, "now, select forward")]
 
 
 @pytest.mark.parametrize(
