@@ -189,7 +189,7 @@ def trial(seed: int, seconds: float = 60.0) -> Result:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--trains", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=70_000, help="of the first train")
+    parser.add_argument("--seed", type=int, default=80_000, help="of the first train")
     parser.add_argument("--seconds", type=float, default=60.0)
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()

@@ -26,6 +26,7 @@ _NOTE_HEADING = re.compile(
 _TIME = re.compile(r"(?:(\d{1,4}):)?(\d{1,9}(?:[.,]\d{1,18})?(?:e[-+]?\d{1,2})?)(?: ?s)?", re.I)
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|\\)")
 """A spreadsheet's error, such as #VALUE!, is none. Audacity's frequency ranges begin with a backslash."""
+_TIME_AND_TAB = re.compile(r"[^\t ]*\t")
 _LABEL_END = re.compile(r"^\d{1,9}[.,]\d{1,12}\t")
 """Audacity gives the end of a label behind its beginning."""
 
@@ -57,11 +58,13 @@ def read_markers(path: Path) -> list[Marker]:
             raise InputError(f"{path}: line {number} has more than the limit of {LONGEST_LINE} characters")
         if not line.strip(' \t,;"') or _COMMENT.match(line):
             continue
-        # In a file that guide wrote, a line with a tab is a marker, however its time is spelt.
-        may_be_a_title = not (has_a_version and "\t" in line)
+        # In a file that guide wrote, a word and a tab begin a marker, however its time is spelt.
+        may_be_a_title = not markers and not columns and not (has_a_version and _TIME_AND_TAB.match(line))
         if marker := _from_a_row(line, columns) if columns else _from_a_line(line.strip()):
             markers.append(marker)
-        elif markers or columns or not ((columns := _columns_of(line)) or may_be_a_title):
+        elif not markers and not columns and (heading := _columns_of(line)):
+            columns = heading
+        elif not may_be_a_title:
             raise InputError(
                 f"{path}: line {number}: expected seconds and a note, as in 12.5 select forward, "
                 f"not {shorten(line.strip())!r}"

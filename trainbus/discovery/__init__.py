@@ -7,7 +7,7 @@
 5. Meaning (`meaning`): from data to a penalty, which says how unlike the profile's signals they behave.
 
 Each stage passes on every possibility that it cannot rule out. `line_reader` runs stages 3 and 4 on one
-line. `search` chooses among them, and `rivals` says
-which others remain. `reporting` turns the choice into values with their evidence, `trial` tries those with
-the real receiver, and `profile_text` writes them as a profile.
+line, and gives its readings. `search` chooses among the readings of all lines, and `rivals` says which others
+remain. `reporting` turns the choice into values with their evidence, `trial` tries those with the real
+receiver, and `profile_text` writes them as a profile.
 """

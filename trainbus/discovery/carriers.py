@@ -29,7 +29,8 @@ _EXCERPT_REACHES = (0.55, 1.1)
 """In widths of the band: how far the excerpt's filter reaches to either side of the centre. The narrow one
 keeps interference out. The wide one is for data with long runs, whose band looks narrower than it is."""
 _ROUGH_EXCERPTS = 3
-_WIDEST_REACH = 11_000.0
+WIDEST_REACH = 11_000.0
+"""In hertz to either side of a carrier. A wider band would take in the other channel."""
 _FILTER_LENGTHS = (3, 5, 8, 12, 18, 27, 40, 60)
 """In baseband samples. Each is about 1.5 times the last, so that one of them suits any chip time."""
 _SHORTEST_CHIP, _LONGEST_CHIP = 0.8, 5
@@ -116,7 +117,7 @@ def _excerpt(samples: Samples, rate: float, band: Band, reach: float, middle: in
     lowest_rate = _OVERSAMPLING * width
     length = _EXCERPT * max(int(rate / lowest_rate), 1)
     first = max(min(middle - length // 2, len(samples) - length), 0)
-    reach = min(reach * width, _WIDEST_REACH)
+    reach = min(reach * width, WIDEST_REACH)
     return downconverted(samples[first : first + length], rate, band.centre, reach, lowest_rate)
 
 

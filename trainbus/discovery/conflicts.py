@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from trainbus.discovery.evidence import Fixed, Report
 from trainbus.discovery.line import Line
+from trainbus.discovery.meaning import CLEAR_MARGIN
 from trainbus.discovery.profile_text import spelled
 from trainbus.discovery.reporting.wire_format import format_values
 from trainbus.discovery.search import Outcome, Search
@@ -12,7 +13,6 @@ from trainbus.events import CHANNELS, Marker
 from trainbus.profile.model import Profile
 
 _OF_THE_SEARCH = ("zws.frame.", "zws.check.", "zws.command.start", "zws.status.start")
-_CLEARLY_BETTER = 2.0
 
 
 def with_conflicts(
@@ -43,5 +43,5 @@ def with_conflicts(
 def _is_clearly_better(better: Outcome, outcome: Outcome | None) -> bool:
     solved = len(outcome.solutions) if outcome else 0
     if outcome and 0 < solved == len(better.solutions):
-        return better.candidate.penalty < outcome.candidate.penalty - _CLEARLY_BETTER
+        return better.candidate.penalty < outcome.candidate.penalty - CLEAR_MARGIN
     return len(better.solutions) > solved

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trainbus.discovery.baseband import Downconverted, downconverted, two_levels
-from trainbus.discovery.carriers import Carrier, in_phase_part, runs_with_carrier
+from trainbus.discovery.carriers import WIDEST_REACH, Carrier, in_phase_part, runs_with_carrier
 from trainbus.discovery.chips import NO_CARRIER, Chips, sampled, steady_chip_time, with_one_polarity
 from trainbus.discovery.interference import without_lines
 from trainbus.discovery.timing import find_timing
@@ -19,7 +19,7 @@ from trainbus.dsp.keying import carrier_of, crossings, smooth, turned
 from trainbus.dsp.slicer import Edges
 
 _SAMPLES_PER_CHIP = 8
-_WIDEST_REACH = 11_000.0
+
 _PHASE_CHIPS = 32
 """The phase of a carrier is averaged over so many chips."""
 _GATE_CHIPS = 2.5
@@ -73,7 +73,7 @@ def demodulate(
     On a `rough` line, interference is taken out first.
     """
     chip_rate, excerpt = 1 / carrier.timing.chip_time, carrier.timing
-    reach = min(carrier.reach, max(_WIDEST_REACH, carrier.shift + chip_rate))
+    reach = min(carrier.reach, max(WIDEST_REACH, carrier.shift + chip_rate))
     band = downconverted(
         samples, rate, carrier.frequency, reach, max(_SAMPLES_PER_CHIP * chip_rate, 2.4 * reach)
     )

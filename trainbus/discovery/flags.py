@@ -39,6 +39,7 @@ class FlaggedFrames:
     """The bits of each frame, without the stuffed ones."""
     ends: list[int]
     """For each frame, the index of the first bit of its closing flag."""
+    have_the_crc_of_hdlc: bool
 
     def stack(self) -> Stack | None:
         """The frames of the commonest length. `None` if there are too few of them."""
@@ -61,7 +62,7 @@ def flagged_among(streams: Sequence[Stream], fixed: Fixed) -> list[FlaggedFrames
     for stream in (stream for stream in streams if stream.synchronous):
         found = [frames for inverted in (False, True) if (frames := _in_one_polarity(stream, inverted))]
         frames = max(found, key=lambda frames: len(frames.bodies), default=None)
-        if frames and is_start_stop and not _have_the_crc_of_hdlc(frames.bodies):
+        if frames and is_start_stop and not frames.have_the_crc_of_hdlc:
             frames = replace(frames, stream=replace(frames.stream, has_sure_flags=False))
         flagged += [frames] if frames else []
     return flagged
@@ -87,17 +88,18 @@ def _in_one_polarity(stream: Stream, inverted: bool) -> FlaggedFrames | None:
     has_frames = len(bodies) >= max(FEWEST_FRAMES, _LEAST_WHOLE * candidates)
     if not (has_frames or (adjacent >= _FLAGS_IN_A_ROW and bodies)) or explained < _LEAST_WHOLE * len(line):
         return None
+    have_the_crc = _have_the_crc_of_hdlc(bodies)
     flagged = replace(
         stream,
         synchronous=False,
         inverted=inverted,
         character=_BYTE,
         flags="idle" if adjacent > len(bodies) / 2 or _share_flags(bodies, ends) else "around",
-        has_sure_flags=in_a_row >= _FLAGS_IN_A_ROW or _have_the_crc_of_hdlc(bodies),
+        has_sure_flags=in_a_row >= _FLAGS_IN_A_ROW or have_the_crc,
         chips=None,
         legal=None,
     )
-    return FlaggedFrames(flagged, bodies, ends)
+    return FlaggedFrames(flagged, bodies, ends, have_the_crc)
 
 
 def _have_the_crc_of_hdlc(bodies: list[bytes]) -> bool:

@@ -28,6 +28,9 @@ _WORTH_DEMODULATING = 0.6
 """A kind of keying is tried on the whole recording if its excerpt has this share of the best fit."""
 _NEARLY_AS_GOOD = 0.75
 """Where a second tone shows, FSK needs only this share of the score of on-off keying."""
+_GOOD_SCORE, _PART_SECONDS, _CLOSE_RIVAL = 0.45, 8.0, 0.85
+"""Once a reading has the first score, its rivals are tried on a part of the recording. Only one that reaches
+the last share of the best score there is worth the time for the whole."""
 _SAME_CARRIER = 0.05
 """A carrier that lies within this share of a fixed one belongs to that channel."""
 _OVER_SIDEBANDS = 4.0
@@ -83,9 +86,9 @@ def _line_in(
     if may_be_rough and max((one.score for one in tried), default=0.0) < _CLEAN_SCORE:
         carriers = possible_carriers(samples, rate, band, fixed, rough=True)
         if not tried or max(one.score for one in tried) < _LEAST_FIT:
-            tried += _demodulated(samples, rate, carriers, fixed, False)
+            tried += _demodulated(samples, rate, carriers, fixed, False, tried)
             carriers += _like_the_others(band, found)
-        tried += _demodulated(samples, rate, carriers, fixed, True)
+        tried += _demodulated(samples, rate, carriers, fixed, True, tried)
     best = max(tried, key=lambda one: one.score, default=None)
     if best and best.carrier.kind == "ook" and fixed.allows("zws.modulation.kind", "fsk"):
         with_both_tones = _demodulated(samples, rate, as_fsk(samples, rate, best), fixed, False)
@@ -104,9 +107,16 @@ def _like_the_others(band: Band, found: Sequence[tuple[Band, Line]]) -> list[Car
 
 
 def _demodulated(
-    samples: Samples, rate: float, carriers: Sequence[Carrier], fixed: Fixed, rough: bool
+    samples: Samples,
+    rate: float,
+    carriers: Sequence[Carrier],
+    fixed: Fixed,
+    rough: bool,
+    tried: Sequence[Demodulated] = (),
 ) -> list[Demodulated]:
-    results = []
+    """A result that is clearly worse than another, or than one of `tried`, may cover only a part."""
+    results: list[Demodulated] = []
+    middle, half_part = len(samples) // 2, round(_PART_SECONDS * rate / 2)
     for carrier in carriers:
         if carrier.timing.fit < _WORTH_DEMODULATING * carriers[0].timing.fit:
             continue
@@ -117,6 +127,14 @@ def _demodulated(
             carrier = replace(
                 carrier, timing=replace(carrier.timing, chip_time=fixed_chip_time(fixed, carrier.timing))
             )
+        best_score = max((one.score for one in (*tried, *results)), default=0.0)
+        if best_score >= _GOOD_SCORE and middle > 2 * half_part:
+            part = demodulate(
+                samples[middle - half_part : middle + half_part], rate, carrier, shift_is_fixed, rough
+            )
+            if part and part.score < _CLOSE_RIVAL * best_score:
+                results.append(part)
+                continue
         if result := demodulate(samples, rate, carrier, shift_is_fixed, rough):
             results.append(result)
     return results

@@ -31,6 +31,7 @@ _SHORTEST_PULSE = 12
 """In bits."""
 _WITH_PARITY = 9
 """The bits of a synchronous character that has a parity bit."""
+_INVERTED = bytes(reversed(range(256)))
 _AGREEMENT = 0.8
 """A block and its check code change together in at least this share of the frames."""
 _PARITY_HOLDS = 0.93
@@ -75,6 +76,7 @@ class Placer:
         bits = np.pad(stack.bits, ((0, 0), padding), constant_values=stack.idle)
         self._stack_end = self._margin + stack.bits.shape[1]
         self._usual = np.pad(stack.usual, padding, constant_values=stack.idle)
+        self._usual_bytes = np.packbits(windows(self._usual, 8), axis=1, bitorder="little").tobytes()
         self._varies: Flags = np.pad(~stack.constant, padding)
         self._varying: list[int] = np.flatnonzero(self._varies).tolist()
         self._legal: Flags = np.pad(_legal_columns(stack), padding, constant_values=True)
@@ -340,8 +342,8 @@ class Placer:
 
     def _constants(self, first: int, count: int, stride: int, inverted: bool) -> bytes:
         """The usual values of `count` bytes, from the column `first` on."""
-        bits = windows(self._usual, 8)[first + stride * np.arange(count)] ^ np.uint8(inverted)
-        return np.packbits(bits, axis=1, bitorder="little").tobytes()
+        usual = self._usual_bytes[first : first + stride * count : stride]
+        return usual.translate(_INVERTED) if inverted else usual
 
 
 def _legal_columns(stack: Stack) -> Flags:

@@ -18,7 +18,7 @@ from trainbus.discovery.frames import stacks
 from trainbus.discovery.hints import Hints, layout_of
 from trainbus.discovery.layouts import NO_DYNAMIC_BIT, Placer
 from trainbus.discovery.line import Line
-from trainbus.discovery.meaning import Expectation
+from trainbus.discovery.meaning import CLEAR_MARGIN, Expectation
 from trainbus.discovery.placement import Placement
 from trainbus.discovery.readings import Reading, may_come_from_words, starts_with
 from trainbus.discovery.shapes import Shape, possible_shapes, shapes_without_a_code
@@ -38,7 +38,7 @@ _MOST_READINGS = 160
 _STILL_TRIED = 4.0
 """Once a channel has a proven code, placements that are at most this much odder are still tried."""
 _COMMON_CODES = 8
-_CLEARLY_BETTER = 2.0
+"""The place of a code is known by so many of its commonest values."""
 _LEAST_IN_A_ROW = 0.2
 """Without a frame code, this share of the rows must directly follow another. If only every second row obeys
 the check bits, the rows are parts of frames."""
@@ -99,19 +99,25 @@ class LineReader:
         yield True, self._synchronous
         if self._only_plain:
             return
-        of_words, without_a_code = self._of_words(characters) if characters else self._of_any_words
-        yield False, of_words
-        yield False, without_a_code
+        of_words = self._word_stacks(characters) if characters else self._any_word_stacks
+        yield (
+            False,
+            self._placed(of_words, self._shapes, fall_back=False) if characters else self._of_any_words,
+        )
+        yield False, self._without_a_code(of_words) if characters else self._of_any_words_without_a_code
         yield False, self._with_only_parity
 
-    def _of_words(self, known: Sequence[Character]) -> tuple[list[Placement], list[Placement]]:
-        """The placements with a code over the frame, and those with none."""
-        found = self._word_stacks(known)
-        return self._placed(found, self._shapes, fall_back=False), self._without_a_code(found)
+    @functools.cached_property
+    def _any_word_stacks(self) -> list[Stack]:
+        return self._word_stacks(known=())
 
     @functools.cached_property
-    def _of_any_words(self) -> tuple[list[Placement], list[Placement]]:
-        return self._of_words(known=())
+    def _of_any_words(self) -> list[Placement]:
+        return self._placed(self._any_word_stacks, self._shapes, fall_back=False)
+
+    @functools.cached_property
+    def _of_any_words_without_a_code(self) -> list[Placement]:
+        return self._without_a_code(self._any_word_stacks)
 
     @functools.cached_property
     def _with_only_parity(self) -> list[Placement]:
@@ -266,7 +272,7 @@ def _explains_more(of_words: Reading, of_bytes: Sequence[Reading]) -> bool:
     """Whether words have a frame code of their own, or data that behave clearly better."""
     least_changes = min(reading.placement.behaviour.changes for reading in of_bytes)
     placement = of_words.placement
-    behaves_better = placement.behaviour.changes < least_changes - _CLEARLY_BETTER
+    behaves_better = placement.behaviour.changes < least_changes - CLEAR_MARGIN
     return of_words.proven[0].check.kind != "none" or (behaves_better and bool(placement.toggle_cycles))
 
 

@@ -27,6 +27,8 @@ _FLAG_IS_SET = 0.2
 _UNASSIGNED_BIT_IS_SET = 0.05
 _RULE_IS_BROKEN = 3
 
+CLEAR_MARGIN = 2.0
+"""One reading is clearly worse than another if its penalty is so much higher."""
 _MOST_CHANGES = 16.0
 _TELEGRAMS_SCORED = 400
 _FEWEST_LEVELS = 5

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import fft
 
 from trainbus.discovery.baseband import downconverted
-from trainbus.discovery.carriers import Carrier
+from trainbus.discovery.carriers import WIDEST_REACH, Carrier
 from trainbus.discovery.demodulation import WEAKEST_TONE, Demodulated
 from trainbus.dsp.blocks import Samples, power_of
 
-_REACH_IN_CHIP_RATES, _WIDEST_REACH = 8.0, 11_000.0
+_REACH_IN_CHIP_RATES = 8.0
 _CHIPS_AVERAGED = 1500
 _LONGEST_EXCERPT = 1 << 22
 _BINS = 1024
@@ -27,7 +27,7 @@ def as_fsk(samples: Samples, rate: float, on_off: Demodulated) -> list[Carrier]:
     if not is_single.any():
         return []
     first = max(round((ends[is_single][0] - 2 * chip_time) * rate), 0)
-    reach = min(_REACH_IN_CHIP_RATES / chip_time, _WIDEST_REACH)
+    reach = min(_REACH_IN_CHIP_RATES / chip_time, WIDEST_REACH)
     band = downconverted(samples[first : first + _LONGEST_EXCERPT], rate, carrier.frequency, reach, 3 * reach)
     length = max(round(chip_time * band.rate), 1)
     spectra = []

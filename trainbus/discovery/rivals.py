@@ -13,11 +13,10 @@ from collections.abc import Sequence
 
 from trainbus.discovery.candidate import Candidate, has_same_data
 from trainbus.discovery.layouts import NO_DYNAMIC_BIT
+from trainbus.discovery.meaning import CLEAR_MARGIN
 from trainbus.discovery.placement import Placement
 from trainbus.discovery.readings import Reading
 
-_CLEAR_MARGIN = 2.0
-"""A rival moves clearly worse if its penalty for that is so much higher."""
 _KEEPS_THE_RULES, _BREAKS_THE_RULES = 0.1, 0.6
 """In broken rules for each telegram."""
 _FEWEST_ACTIONS, _LEAST_FULFILLED = 2, 0.6
@@ -70,7 +69,7 @@ def _is_ruled_out(rival: Candidate, winner: Candidate, actions: int) -> bool:
     ):
         return True
     if moves_as_expected(winner) or settled_by_markers:
-        if _without_polarity(rival) > _without_polarity(winner) + _CLEAR_MARGIN:
+        if _without_polarity(rival) > _without_polarity(winner) + CLEAR_MARGIN:
             return True
     elif _placed_count(rival) < _placed_count(winner):
         return True

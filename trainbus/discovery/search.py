@@ -31,14 +31,17 @@ _DATA_BYTES = range(2, 15)
 _KEPT_OF_A_SOURCE = 60
 """How many readings of one line and channel are combined with those of the other channel."""
 _JOINT_SEARCHES = 12
+"""So many pairs of unproven readings are searched for a code that both have."""
 _UNUSUAL_CHANNEL = 0.1
 """The penalty for a channel on the other one's carrier or start pattern. It only breaks ties."""
 _WEAKER_LINE = 0.001
+"""This breaks a tie in favour of the stronger line."""
 _UNUSUAL_CONSTANTS = 0.4
 """Where the length is open, the one is preferred at which the code has a name or plain constants."""
 _OTHER_HABITS = 3.0
 """The penalty for channels that differ in their order, and again if they differ in polarity."""
 _OTHER_LAYOUT, _OTHER_BEGINNING = 0.3, 1.0
+"""For channels whose frames are laid out differently, and for equal frames whose data begin elsewhere."""
 _FULFILLED_ACTION = 3.0
 """What a candidate gains for each action of the driver that it shows."""
 _UNPROVEN_BLOCKS = 3.0
@@ -284,9 +287,8 @@ def _passing_most(readings: list[Reading]) -> list[Reading]:
 def _holds_several(stack: Stack, frames: Stack) -> bool:
     """Whether each row of `stack` is several `frames`, which pauses keep apart."""
     count, rest = divmod(stack.bits.shape[1], frames.bits.shape[1])
-    return bool(
-        frames.after_pause and frames.turn is None and stack.stream is frames.stream and count > 1 > rest
-    )
+    are_whole_frames = bool(frames.after_pause) and frames.turn is None
+    return are_whole_frames and stack.stream is frames.stream and count > 1 and rest == 0
 
 
 def _paired(command: Candidate, status: Candidate) -> Candidate:

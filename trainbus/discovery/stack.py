@@ -141,11 +141,12 @@ class Stack:
         clocks = [np.flatnonzero(self.seems_undamaged).astype(np.float64)]
         if self.times is not None:
             clocks.append(self.times[self.seems_undamaged])
-        for column in np.flatnonzero(~self.constant).tolist():
-            changes = np.flatnonzero(np.diff(bits[:, column])) + 1
-            step = round(len(bits) / (len(changes) + 1))
-            if step <= _LONGEST_STEP and any(_has_a_steady_pace(clock, changes) for clock in clocks):
-                found.setdefault(column, step)
+        changed = bits[1:] != bits[:-1]
+        steps = np.round(len(bits) / (changed.sum(axis=0) + 1)).astype(np.int64)
+        for column in np.flatnonzero(~self.constant & (steps <= _LONGEST_STEP)).tolist():
+            changes = np.flatnonzero(changed[:, column]) + 1
+            if column not in found and any(_has_a_steady_pace(clock, changes) for clock in clocks):
+                found[column] = int(steps[column])
         return dict(sorted(found.items(), key=lambda item: item[1])[:_MOST_TOGGLING])
 
     @functools.cached_property
@@ -185,8 +186,9 @@ def _has_a_steady_pace(clock: Floats, changes: Indices) -> bool:
     if len(changes) < _FEWEST_TOGGLES:
         return False
     steps = np.diff(clock[changes])
-    usual = np.median(steps)
+    in_order = np.sort(steps)
+    usual = (in_order[len(steps) // 2] + in_order[(len(steps) - 1) // 2]) / 2  # np.median is far slower.
     # Where the frames of one step were lost, three steps look like one.
     is_single, is_triple = (np.abs(steps - count * usual) <= _PACE_TOLERANCE * usual for count in (1, 3))
-    steady = steps[is_single | (is_triple & (is_single.mean() > _TOGGLING_SHARE))]
+    steady = steps[is_single | (is_triple & (np.count_nonzero(is_single) > _TOGGLING_SHARE * len(steps)))]
     return bool(steady.sum() + 2 * usual > _TOGGLING_SHARE * (clock[-1] - clock[0]) > 0)

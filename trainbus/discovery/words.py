@@ -159,12 +159,14 @@ def _spans(pieces: Indices, length: int) -> Iterator[tuple[int, list[int]]]:
     basis: list[int] = []
     while len(basis) < length:
         values, counts = values[values != 0], counts[values != 0]
-        if counts.sum() <= _MOST_DAMAGED * total and len(basis) >= _FEWEST_DATA_BITS:
+        left_out = counts.sum()
+        if left_out <= _MOST_DAMAGED * total and len(basis) >= _FEWEST_DATA_BITS:
             yield origin, basis
-        if counts.sum() <= _SURELY_DAMAGED * total:
+        if left_out <= _SURELY_DAMAGED * total:
             return
-        values, index = np.unique(values, return_inverse=True)
-        counts = np.bincount(index, counts)
+        order = values.argsort()
+        firsts = np.flatnonzero(np.diff(values[order], prepend=0))
+        values, counts = values[order[firsts]], np.add.reduceat(counts[order], firsts)
         vector = int(values[counts.argmax()])
         pivot = vector & -vector
         basis = [other ^ vector if other & pivot else other for other in basis] + [vector]
@@ -267,11 +269,14 @@ def _data_stacks(stack: Stack, bits: Bits, cutting: _Cutting, margin: int) -> It
     behind = constant_neighbours(cutting.first + cutting.number * length, length)
     # Characters that are only idle may obey the code by chance, and are no loss.
     most = len(bytes(_are_idle(bits, cutting.first - before[-1] * length, before[-1], cutting)).lstrip(b"\1"))
+    earliest = cutting.first - before[-1] * length
+    obeys = _obeys(bits, cutting, earliest, before[-1] + cutting.number + behind[-1])
+    endings = _endings(bits, cutting, behind)
     # Neither idle nor a pulse has start and stop bits, so at most one such character is there by chance.
     for leading in reversed(before[-2:] if character.framing == "start-stop" else before):
-        for trailing in _endings(bits, cutting, behind):
+        for trailing in endings:
             first, count = cutting.first - leading * length, leading + cutting.number + trailing
-            valid = _obeys(bits, cutting, first, count).all(axis=1)
+            valid = obeys[:, before[-1] - leading :][:, :count].all(axis=1)
             if valid.sum() <= len(bits) / 4:
                 continue
             skipped = character.framing == "start-stop"

@@ -94,25 +94,29 @@ class ChipClock:
         """Appends to `runs` the chips whose middle lies before `t`."""
         count = math.floor((t - self._next_chip_start) / self.chip_time + 0.5)
         if count > 0:
-            kept = max(min(count, LONGEST_RUN - self._chips_since_edge), 0)
+            room = LONGEST_RUN - self._chips_since_edge
+            kept = count if count <= room else max(room, 0)
             runs.append((self._level or 0, kept, self._next_chip_start, self.chip_time))
             self._next_chip_start += count * self.chip_time
             self._chips_since_edge += count
 
     def _follow_edge(self, t: float) -> None:
         """Corrects the phase and the chip time by an edge at `t`."""
-        direction = -1 if self._level else 1
+        direction, chip_time = -1 if self._level else 1, self.chip_time
         run, error = self._chips_since_edge, t - self._next_chip_start - direction * self._bias
-        in_lock = self._locked and abs(error) <= self._lock_range * self.chip_time
-        if in_lock and run < _RESYNC_RUN:
-            largest = _LARGEST_BIAS * self.chip_time
-            self._bias = min(max(self._bias + _BIAS_GAIN * direction * error, -largest), largest)
-        correction = error * _LOOP_GAIN if in_lock and run < _RESYNC_RUN else error
-        if in_lock and run <= _LONGEST_TIMED_RUN:
-            self._weight = min(self._weight + run, _AVERAGED_CHIPS)
-            estimate = self.chip_time + correction / self._weight
-            if abs(estimate / self._nominal_chip_time - 1) < _RATE_TOLERANCE:
-                self.chip_time = estimate
+        correction = error
+        if self._locked and abs(error) <= self._lock_range * chip_time:
+            if run < _RESYNC_RUN:
+                correction *= _LOOP_GAIN
+                self._bias += _BIAS_GAIN * direction * error
+                if abs(self._bias) > _LARGEST_BIAS * chip_time:
+                    self._bias = math.copysign(_LARGEST_BIAS * chip_time, self._bias)
+            if run <= _LONGEST_TIMED_RUN:
+                if self._weight < _AVERAGED_CHIPS:
+                    self._weight = min(self._weight + run, _AVERAGED_CHIPS)
+                estimate = chip_time + correction / self._weight
+                if abs(estimate / self._nominal_chip_time - 1) < _RATE_TOLERANCE:
+                    self.chip_time = estimate
         self._next_chip_start += correction
         self._chips_since_edge = 0
         self._locked = True

@@ -37,8 +37,8 @@ VaryingBytes: TypeAlias = Annotated[tuple[ByteSequence, ...], Meta(max_length=4)
 Identifier: TypeAlias = Annotated[int, Meta(ge=0, le=0x1FFFFFFF)]
 
 FORMAT_TABLES = ("modulation", "character", "frame", "check")
-FORMAT_KEYS = ("baud", *FORMAT_TABLES)
 """The tables of `zws` of which a channel may have its own."""
+FORMAT_KEYS = ("baud", *FORMAT_TABLES)
 FLAG = (0, 1, 1, 1, 1, 1, 1, 0)
 """The bits that open and close a frame with bit stuffing."""
 

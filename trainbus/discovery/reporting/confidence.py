@@ -34,7 +34,7 @@ _MOST_RIVALS = 150
 
 _POLARITY = ("modulation.one", "modulation.idle")
 _OF_THE_CHANNEL = ("carrier", "start")
-_CONSTANTS = ("check.init", "check.xor_out", "check.covers")
+CONSTANTS = ("check.init", "check.xor_out", "check.covers")
 """These only mean something together."""
 _OF_THE_CHARACTERS = ("character.framing", "character.data_bits", "character.stop_bits", "modulation.coding")
 _OF_THE_CODE = ("check.kind", "check.width", "check.polynomial", "check.block")
@@ -93,7 +93,7 @@ class Trust:
         if key in _POLARITY and not self._by_markers and placement.stack.stream.flags == "none":
             return "likely"
         is_placed = placement.toggle_cycles is not None and moves_as_expected(self._outcome.candidate)
-        is_meaning = key in _MEANING or key in _CONSTANTS
+        is_meaning = key in _MEANING or key in CONSTANTS
         return "confirmed" if self._by_markers or is_placed or not is_meaning else "likely"
 
     @property
@@ -148,7 +148,7 @@ class Trust:
         disputed = self._keys_of_rivals(own) | self._keys_of_a_doubtful_layout(own)
         if not self._by_markers:
             disputed |= self._keys_without_evidence(own)
-        return disputed | {*_CONSTANTS} if disputed & {*_CONSTANTS} else disputed
+        return disputed | {*CONSTANTS} if disputed & {*CONSTANTS} else disputed
 
     def _keys_of_rivals(self, own: Mapping[str, Any]) -> set[str]:
         placement = self._placement
@@ -179,7 +179,7 @@ class Trust:
             disputed |= {*own, "channel"}
         if not placement.has_regular_extras:
             # A byte that follows no rule may be a damaged constant, and the code's constants depend on that.
-            disputed |= {"start", "frame.filler", "frame.end", "frame.header", "frame.trailer", *_CONSTANTS}
+            disputed |= {"start", "frame.filler", "frame.end", "frame.header", "frame.trailer", *CONSTANTS}
         return disputed
 
     def _keys_without_evidence(self, own: Mapping[str, Any]) -> set[str]:
@@ -196,9 +196,9 @@ class Trust:
         if len(candidate.readings) == 1 and not dynamic_bits_tell_channels_apart(expected):
             disputed |= {*_OF_THE_CHANNEL, "channel"}
         if candidate.obedience.contradicted:
-            disputed |= {*_MEANING, *_CONSTANTS, "channel"}
+            disputed |= {*_MEANING, *CONSTANTS, "channel"}
         if not self._fits_the_profile:
-            disputed |= {*_MEANING, *_CONSTANTS, "channel"}
+            disputed |= {*_MEANING, *CONSTANTS, "channel"}
             if has_signals:
                 disputed |= of_the_format if self._code_may_be_an_accident else {"check.block"}
         is_synchronous = placement.stack.stream.synchronous

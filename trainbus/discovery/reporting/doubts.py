@@ -6,7 +6,7 @@ from dataclasses import replace
 from trainbus.discovery.evidence import Report
 from trainbus.discovery.line import Line
 from trainbus.discovery.meaning import dynamic_bits_tell_channels_apart
-from trainbus.discovery.reporting.confidence import Trust
+from trainbus.discovery.reporting.confidence import CONSTANTS, Trust
 from trainbus.discovery.reporting.entries import key_in_force
 from trainbus.discovery.rivals import (
     breaks_the_rules,
@@ -68,7 +68,7 @@ def report_guessed(
 
 def _doubt_the_constants(outcome: Outcome, report: Report) -> None:
     """They were fitted to one layout and polarity, and the rivals fit as well with constants of their own."""
-    names = ["check.init", "check.xor_out", "check.covers"]
+    names = [*CONSTANTS]
     if any(one.character and not one.character.is_a_byte for one in outcome.candidate.placements):
         names += ["character.parity", "character.check_bits", "character.check_xor"]
     for key, value in report.values.items():
@@ -89,9 +89,9 @@ def advise_on_doubts(
     obedience = outcome.candidate.obedience
     if actions := len(search.actions):
         shown = f"the command shows {len(obedience.shown)} of the {actions} actions that the markers name"
-        report.remark(
-            "meaning", shown + (f", but not {_listed(obedience.not_shown)}" * bool(obedience.not_shown))
-        )
+        if obedience.not_shown:
+            shown += f", but not {_listed(obedience.not_shown)}"
+        report.remark("meaning", shown)
     if not report.guessed:
         return
     disputed = {key for trust in trusts.values() for key in (*trust.disputed, *trust.guessed_meaning)}
