@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from gateway.given_layout import GivenLayout
 from gateway.options import SourceOptions
 from gateway.ports.opening import open_at_full_speed
 from gateway.runtime.source import listening_session
@@ -23,6 +24,8 @@ def read(
     sample_rate: float | None = None,
     volts: float | None = None,
     cores: Sequence[str] = (),
+    layout: str | None = None,
+    centre: float | None = None,
 ) -> Iterator[Event]:
     """Every event of a recording in any format. The keywords are the command's options of the same names,
     except that `bus` only says what the file carries, and filters nothing."""
@@ -34,6 +37,8 @@ def read(
         sample_rate=sample_rate,
         volts=volts,
         cores=cores,
+        layout=GivenLayout.parse(layout),
+        centre=centre,
     )
     with open_at_full_speed(str(path), options) as recording:
         yield from recording.events()

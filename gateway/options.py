@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from gateway.given_layout import GivenLayout
 from trainbus.errors import UsageError, suggest
 from trainbus.events import Channel
 from trainbus.profile.buses import STANDARD_BUSES
@@ -28,6 +29,9 @@ class SourceOptions:
     waveform: Literal["line", "logic"] | None = None
     volts: float | None = None
     cores: Sequence[str] = ()
+    layout: GivenLayout = field(default_factory=GivenLayout)
+    centre: float | None = None
+    """The frequency on the line, in hertz, that lies in the middle of an I/Q recording."""
     baud: int | None = None
     character: str | None = None
     invert: bool = False

@@ -21,11 +21,15 @@ parity or stop-bit error, or CAN frames that do not make up a whole."""
 
 NoticeKind: TypeAlias = Literal["info", "warning", "lost", "restored", "dropped", "untimed"]
 """`lost` and `restored` bracket a time in which a port saw nothing. `dropped` means that we lost
-data ourselves. `untimed` says that the source has no clock, so that `t` only gives the order."""
+data ourselves. `untimed` says that the source has no usable clock, so that `t` only gives the order."""
 
 INTERCEPTED = "intercepted"
 """The code of a notice that an end does not get what the other sent. The stream still shows what was sent,
 so only the reactions to it are unjudged."""
+CLOCK_STEPPED = "clock-stepped"
+"""The code of a notice that the clock of a log was set, so that the time across the step is a guess."""
+TIMES_TOO_COARSE, TIMES_TOO_COARSE_FOR_CYCLE = "times-too-coarse", "times-too-coarse-for-cycle"
+"""The codes of notices that the stamps of a log support no check of timing, or none of the cycle."""
 
 CHANNELS: tuple[Channel, ...] = ("command", "status")
 CHANNELS_IN_POLISH: Mapping[Channel, str] = {"command": "poleceń", "status": "meldunków"}

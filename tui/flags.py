@@ -198,12 +198,33 @@ def _files(
         Literal["line", "logic"] | None,
         choice(about="Overrides detection: an analog channel shows cores 10/11, or a UART's two levels."),
     ] = None,
-    invert: Annotated[bool, option("--invert", about="A logic signal idles low, as RS-232 does.")] = False,
+    invert: Annotated[
+        bool, option("--invert", about="A logic signal idles low, as RS-232 does; or I and Q are swapped.")
+    ] = False,
     cores: Annotated[
         list[str] | None, option(metavar="CHANNEL=CORE", about="For a voltage log, as in CH1=9,CH2=4-3.")
     ] = None,
+    layout: Annotated[
+        str | None,
+        option(
+            metavar="KEY=VALUE,...", about="Overrides what info says was inferred of a log, as in time=ms."
+        ),
+    ] = None,
+    centre: Annotated[
+        float | None,
+        option("--centre", "--center", metavar="HZ", about="The frequency in the middle of I/Q samples."),
+    ] = None,
 ) -> dict[str, Any]:
-    return {**locals(), "cores": [part for text in cores or () for part in text.split(",")]}
+    from gateway.given_layout import GivenLayout
+
+    return {
+        "input_format": input_format,
+        "waveform": waveform,
+        "invert": invert,
+        "cores": [part for text in cores or () for part in text.split(",")],
+        "layout": GivenLayout.parse(layout),
+        "centre": centre,
+    }
 
 
 def _live(

@@ -1,26 +1,34 @@
 """The bases of formats that hold CAN frames in the gateway's layout."""
 
+import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from gateway.formats.can_buses import SEVERAL_BUSES, Buses
 from gateway.formats.reading import Input
-from gateway.formats.recording import MAX_SECONDS, Recording
+from gateway.formats.recording import Recording
+from gateway.formats.times.clock import Clock, cycles_in
+from gateway.formats.times.time_base import TimeBase, resolution_of
 from gateway.formats.writer import Export, Writer
 from gateway.options import SourceOptions
 from trainbus.analysis.statistics import NO_TELEGRAMS
 from trainbus.can.decoder import CanDecoder
 from trainbus.can.encoder import CanEncoder
-from trainbus.can.layout import DIRECTIONS, Frame
-from trainbus.events import CHANNELS, Event, IbisTelegram, Notice, States, Telegram, Tick
-from trainbus.text import counted
+from trainbus.can.layout import DIRECTIONS, Frame, layout_of
+from trainbus.events import CHANNELS, Event, Notice, States, Telegram, Tick
+from trainbus.profile.model import Profile
+from trainbus.text import counted, printable
 from trainbus.zws.link import LinkSupervisor
 
 MAX_SILENCE = 3600.0
 """The heartbeat and the states are repeated through a gap for this long at most."""
 _CHANNELS_KEPT, _IDENTIFIERS_KEPT, _IDENTIFIERS_SHOWN = 16, 4096, 8
+_FRAMES_AHEAD = 4000
+"""So many frames of a file are read first, to see how fine its stamps are."""
 _LISTENING = {"transmit_as": "listening", "transmitting": "silent", "traction_held": 0, "ports_down": 0}
 
 
@@ -39,6 +47,19 @@ class LoggedFrame(NamedTuple):
     fd: bool = False
 
 
+def telegram_ends(frames: Sequence[LoggedFrame], profile: Profile) -> list[list[int]]:
+    """For each bus and ZWS channel, the indices of the frames that complete a telegram, whatever their times."""
+    decoders: defaultdict[str, CanDecoder] = defaultdict(lambda: CanDecoder(profile, DIRECTIONS))
+    ends: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
+    ours = set(layout_of(profile).identifiers.values())
+    for index, frame in enumerate(frames):
+        if frame.identifier in ours and not (frame.remote or frame.error):
+            events = decoders[frame.channel].feed(0.0, frame.identifier, frame.data, frame.extended)
+            if any(isinstance(event, Telegram) for event in events):
+                ends[frame.channel, frame.identifier].append(index)
+    return list(ends.values())
+
+
 class CanRecording(Recording):
     """Decodes the CAN frames that a subclass reads from its file."""
 
@@ -52,6 +73,9 @@ class CanRecording(Recording):
         """A subclass clears this before its first frame if the stamps only give the order."""
         self.damage: Notice | None = None
         """A subclass says here why it could not read to the end."""
+        self.clock: Clock | None = None
+        """A subclass that infers what its stamps mean puts the result here."""
+        self._time_base, self._buses = TimeBase(self.name, self.profile), Buses(self.profile, self.name)
         self._wanted_channel = options.channel
         self._channels: list[str] = []
         self._identifiers: set[int] = set()
@@ -61,33 +85,52 @@ class CanRecording(Recording):
         """Reads the file."""
 
     def counts(self) -> dict[str, object]:
-        return {
+        counts: dict[str, object] = {
             "can_frames": self.frame_count,
             "error_frames": self.error_frames,
             "skipped_lines": self.skipped,
         }
+        if len(self._channels) > 1:
+            counts["can_channels"] = self._channels
+        return counts | self._buses.counts() | (self._time_base.counts() if self.timed else {})
 
     def _events(self) -> Iterator[Event]:
-        decoder = CanDecoder(self.profile, DIRECTIONS, wary=True)
-        t, origin, has_decoded = 0.0, None, False
-        for frame in self.frames():
-            if origin is None:
-                origin = frame.stamp
-                if not self.timed:
-                    yield self._untimed()
-            t = min(max(t, round(frame.stamp - origin, 6)), MAX_SECONDS)
+        frames, time_base, buses = self.frames(), self._time_base, self._buses
+        first = list(itertools.islice(frames, 1 if self.piped else _FRAMES_AHEAD))
+        if self.timed:
+            self._judge_the_stamps(first)
+        elif first:
+            yield self._untimed()
+        for frame in itertools.chain(first, frames):
+            t = time_base.follow(frame.stamp, frame.channel)
+            if time_base.notices or (self.clock and self.clock.doubts):
+                yield from self.remarks_of(time_base.take_notices(self.clock))
             if self._count_and_accept(frame):
-                events = decoder.feed(t, frame.identifier, frame.data, frame.extended)
-                if not has_decoded:
-                    has_decoded = any(isinstance(event, Telegram | IbisTelegram | States) for event in events)
-                yield from events
-        yield from decoder.advance(t)
+                for event in buses.feed(t, frame.channel, frame.identifier, frame.data, frame.extended):
+                    yield (
+                        self.remark(event)
+                        if isinstance(event, Notice) and event.code == SEVERAL_BUSES
+                        else event
+                    )
+        t = time_base.t
+        yield from buses.advance(t)
         yield Tick(t)
-        yield self._summary(t, decoder.foreign)
+        time_base.close()
+        yield from self.remarks_of(time_base.take_notices())
+        yield self._summary(t, buses.foreign)
         if self.damage:
             yield self.remark(replace(self.damage, t=t))
-        if self.frame_count and not has_decoded:
+        if not buses.has_decoded:
             yield self._no_telegrams(t)
+
+    def _judge_the_stamps(self, first: Sequence[LoggedFrame]) -> None:
+        cycles = cycles_in([frame.stamp for frame in first], telegram_ends(first, self.profile))
+        resolution = resolution_of(
+            cycles, self.clock.last_digit if self.clock else 0.0, self.profile.zws.link.cycle
+        )
+        self._time_base.set_resolution(resolution, len(cycles))
+        self._time_base.shows_the_time_of_day = bool(self.clock and self.clock.shows_the_time_of_day)
+        self._buses.slack = resolution
 
     def _count_and_accept(self, frame: LoggedFrame) -> bool:
         """Notes the frame for the closing notices, and says whether it is one to decode."""
@@ -120,8 +163,13 @@ class CanRecording(Recording):
         return self.remark(Notice(t, "info", f"{title}: {en}", code="can-log-summary", pl=f"{title}: {pl}"))
 
     def _no_telegrams(self, t: float) -> Notice:
-        if self._wanted_channel and self._wanted_channel not in self._channels:
-            channels = ", ".join(self._channels)
+        if not self.frame_count:
+            en, pl = "it holds no CAN frame", "nie ma w nim żadnej ramki CAN"
+            if self.skipped:
+                en = f"none of its lines is a CAN frame as {self.format} has them; is it in another format?"
+                pl = f"żaden wiersz nie jest ramką CAN w formacie {self.format}; czy to inny format?"
+        elif self._wanted_channel and self._wanted_channel not in self._channels:
+            channels = printable(", ".join(self._channels))
             en = f"it has no channel {self._wanted_channel}, only {channels}"
             pl = f"nie ma w nim kanału {self._wanted_channel}, a tylko {channels}"
         else:

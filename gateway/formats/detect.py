@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from gateway.formats.foreign import FOREIGN, Foreign
-from gateway.formats.format import Format, Head
+from gateway.formats.format import MARKED, Format, Head
 from gateway.formats.reading import Input, unreadable
 from gateway.formats.recording import Recording
 from gateway.formats.registry import input_format, readable
@@ -13,6 +13,9 @@ from trainbus.errors import InputError, UsageError
 from trainbus.profile.buses import STANDARD_BUSES
 from trainbus.profile.model import Profile
 from trainbus.text import printable, shorten
+
+_SECONDS_FOR_A_PIPE = 0.5
+"""A log that comes through a pipe is read for so long before its layout is inferred."""
 
 
 def open_recording(path: str | Path, options: SourceOptions | None = None) -> Recording:
@@ -55,8 +58,11 @@ def _detect(source: Input, options: SourceOptions) -> Format:
     if not source.head:
         or_damaged = ", or its gzip data are damaged" if source.gzipped else ""
         raise InputError(f"{source.name} is empty{or_damaged}")
-    head = Head(source.head, options)
+    head = Head(source.head, options, source.path)
     found = recognise(head)
+    if head.text and source.size is None and (found is None or found.priority < MARKED):
+        source.wait_for_more(_SECONDS_FOR_A_PIPE)
+        found = recognise(head := Head(source.head, options, source.path))
     if isinstance(found, Format):
         return found
     if found:
@@ -65,6 +71,7 @@ def _detect(source: Input, options: SourceOptions) -> Format:
     lines = enumerate(head.text.split("\n"), 1)
     number, line = next(((number, line) for number, line in lines if line.strip()), (1, ""))
     raise InputError(
-        f"{source.name} is text, but no capture, hex dump or table of samples (line {number}: "
-        f"{shorten(line.strip())!r}); name its format with --input-format, or use --bus ibis for IBIS bytes"
+        f"{source.name} is text, but no capture, serial log, CAN log or table of samples (line {number}: "
+        f"{shorten(line.strip())!r}); name its format with --input-format, or the spelling of its bytes with "
+        "--layout, or use --bus ibis for IBIS bytes"
     )

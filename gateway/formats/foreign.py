@@ -28,11 +28,10 @@ def _binary(magic: bytes, description: str) -> Foreign:
 
 
 FOREIGN = (
-    _text(r"^\*\*\*BUSMASTER", "a BUSMASTER log"),
-    _text(r"^Time Stamp,ID,Extended", "a GVRET CAN log"),
+    _text(r"^\*\*\*BUSMASTER", "a BUSMASTER log with no CAN frames in its first lines"),
     _text(r"^\W?t[,;]bus[,;]channel[,;]valid", "a table of decoded signals, which is only written"),
     _text(r"^\$enddefinitions", "a Value Change Dump"),
-    _text(r"^@ TEXT @", "a CarBus Analyzer log"),
+    _text(r"^@ TEXT @", "a CarBus Analyzer log with no CAN frames in its first lines"),
     _text(r'^\{"t": ?[\d.]+, ?"bus"', "the output of decode, which lacks the raw bytes"),
     _binary(b"PK\x03\x04", "a ZIP archive or an Office file"),
     _binary(b"\xd0\xcf\x11\xe0", "an Office file"),

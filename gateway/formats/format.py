@@ -3,9 +3,10 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, TypeAlias
 
-from gateway.formats.reading import Input, decode_text, is_text
+from gateway.formats.reading import HEAD_BYTES, Input, decode_text, looks_like_text
 from gateway.formats.recording import Recording
 from gateway.formats.writer import Export, Writer
 from gateway.options import SourceOptions
@@ -33,12 +34,23 @@ _LISTED_LAST = 1000
 class Head:
     """The beginning of a file, from which its format is recognised."""
 
-    def __init__(self, data: bytes, options: SourceOptions | None = None) -> None:
+    def __init__(
+        self,
+        data: bytes,
+        options: SourceOptions | None = None,
+        path: Path | None = None,
+        *,
+        is_text: bool = False,
+    ) -> None:
+        """With `is_text`, the user has said that the file is text, whatever it looks like."""
         self.data = data
         """Up to 64 KiB, after any gunzipping. From a pipe there may be as few as 24 bytes."""
-        self.text = decode_text(data) if is_text(data) else ""
+        self.text = decode_text(data) if is_text or looks_like_text(data) else ""
         """The same as text, with lines that end in `\\n`. It is empty if the file is binary."""
         self.options = options or SourceOptions()
+        self.path = path
+        """Only for a format that has no mark in the file itself, such as bare I/Q samples."""
+        self.is_whole = len(data) < HEAD_BYTES
 
     def has_line(self, pattern: str) -> bool:
         """Whether a regular expression matches in one of the first lines, in any letter case."""

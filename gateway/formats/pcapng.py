@@ -58,6 +58,7 @@ class Packet(NamedTuple):
     link_type: int
     stamp: float
     data: bytes
+    interface: int = 0
 
 
 def is_packet_capture(head: bytes) -> bool:
@@ -119,7 +120,7 @@ class PacketReader:
             elif kind == _PACKET_BLOCK:
                 interface, high, low, length = struct.unpack_from(f"{order}IIII", body)
                 link_type, unit = interfaces[interface]
-                yield Packet(link_type, (high << 32 | low) * unit, body[20 : 20 + length])
+                yield Packet(link_type, (high << 32 | low) * unit, body[20 : 20 + length], interface)
 
 
 def _seconds_in_unit(resolution: int) -> float:

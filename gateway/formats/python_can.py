@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from gateway.formats.can_frames import CanRecording, CanWriter, LoggedFrame
+from gateway.formats.reading import MAX_SKIPPED, too_many_skipped
 from gateway.formats.writer import Export
 
 if TYPE_CHECKING:
@@ -57,13 +58,13 @@ class TextLogRecording(CanRecording):
         """What python-can needs above the frames. Dates are left out, since they come in any language."""
         return ""
 
-    def stamp_of(self, line: TidyLine, message: "can.Message") -> float:
-        return message.timestamp if line.stamp is None else line.stamp
-
     def frames(self) -> Iterator[LoggedFrame]:
         preamble = self.preamble()
         tidied = self.tidy(text for _, line in self.source.lines() if (text := line.strip()))
+        skipped_at_a_frame = 0
         while batch := list(itertools.islice(tidied, _BATCH)):
+            if self.skipped - skipped_at_a_frame > MAX_SKIPPED:
+                raise too_many_skipped(self.name)
             lines = [line for line in batch if line and len(line.text) < _MAX_LINE]
             messages: list[can.Message | None] = [*self._parse(preamble, lines)]
             if len(messages) != len(lines):
@@ -72,7 +73,9 @@ class TextLogRecording(CanRecording):
             self.skipped += len(batch) - len(lines) + messages.count(None)
             for line, message in zip(lines, messages, strict=True):
                 if message is not None:
-                    yield logged_frame(message, self.stamp_of(line, message), self.channels_count_from_one)
+                    skipped_at_a_frame = self.skipped
+                    stamp = message.timestamp if line.stamp is None else line.stamp
+                    yield logged_frame(message, stamp, self.channels_count_from_one)
 
     def _parse(self, preamble: str, lines: list[TidyLine]) -> list["can.Message"]:
         import can

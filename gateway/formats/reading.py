@@ -3,7 +3,10 @@
 import codecs
 import contextlib
 import io
+import re
+import select
 import sys
+import time
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +19,10 @@ Stream: TypeAlias = "io.BufferedReader[io.RawIOBase]"
 HEAD_BYTES = 1 << 16
 """How much of a file its format is told from."""
 MAX_LINE = 1 << 24
+MAX_BLANK_LINES, _BLANK_LINES_FOR_EACH = 2_000_000, 20
+"""A text may have the first number of blank lines, and the second for each line that is not blank."""
+MAX_SKIPPED = 200_000
+"""So many lines in a row may hold nothing that can be read."""
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,6 +32,8 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FALLBACK = "trainbus-windows-1250"
+_ESCAPE_SEQUENCE = re.compile(r"\x1b(?:\[[0-?]{0,32}[ -/]{0,2}[@-~]|\([0-B])")
+_LONGEST_FIRST_LINE = 400
 _CONTROLS = frozenset(map(chr, range(32))) - set("\t\n\r\f\x1a")
 
 
@@ -55,9 +64,16 @@ def decode_text(data: bytes) -> str:
     return data.decode(encoding_of(data), _FALLBACK).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def is_text(head: bytes) -> bool:
-    """Whether at most one character in 200 is a control character."""
-    text = decode_text(head)
+def without_colours(text: str) -> str:
+    """Drops the escape sequences by which a program colours its output and moves the cursor."""
+    return _ESCAPE_SEQUENCE.sub("", text) if "\x1b" in text else text
+
+
+def looks_like_text(head: bytes) -> bool:
+    """Whether at most one character in 200 is a control character. A power cut may leave zeros at the end."""
+    text = without_colours(decode_text(head))
+    if "\n" in text[:_LONGEST_FIRST_LINE] and text.endswith("\0" * 16):
+        text = text.rstrip("\0")
     controls = sum(map(text.count, _CONTROLS))
     return controls * 200 <= len(text)
 
@@ -68,11 +84,22 @@ def text_stream(stream: IO[bytes], head: bytes) -> io.TextIOWrapper:
 
 
 def lines_of(text: IO[str], name: str) -> Iterator[tuple[int, str]]:
-    """Gives each line with its number, and refuses a line that would fill the memory."""
+    """Gives each line with its number. It refuses a line that would fill the memory, and endless blank ones."""
+    blank = 0
     for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
         if len(line) > MAX_LINE:
             raise InputError(f"{name}, line {number}: longer than the limit of {MAX_LINE >> 20} MiB")
+        if line.isspace():
+            blank += 1
+            if blank > MAX_BLANK_LINES + _BLANK_LINES_FOR_EACH * (number - blank):
+                raise InputError(f"{name}, line {number}: over the limit of {MAX_BLANK_LINES:,} blank lines")
         yield number, line
+
+
+def too_many_skipped(name: str) -> InputError:
+    return InputError(
+        f"{name} has over {MAX_SKIPPED:,} lines in a row that cannot be read, which is the limit"
+    )
 
 
 def read_document(path: Path, limit: int) -> str:
@@ -168,6 +195,17 @@ class Input:
         while self.size is None and len(self.head) < 24 and (more := stream.read1(HEAD_BYTES)):
             self.head += more
         self.stream: Stream = io.BufferedReader(_Replayed(self.head, stream), HEAD_BYTES)
+
+    def wait_for_more(self, seconds: float) -> None:
+        """Lets the head of a pipe grow, for a format whose layout only several lines show."""
+        deadline = time.monotonic() + seconds
+        with contextlib.suppress(OSError, ValueError, AttributeError):  # Windows cannot wait for a pipe.
+            while self.size is None and not self.gzipped and len(self.head) < HEAD_BYTES:
+                ready = select.select([self._file], [], [], max(deadline - time.monotonic(), 0))[0]
+                if not (ready and (more := self._file.read1(HEAD_BYTES - len(self.head)))):  # type: ignore[union-attr]
+                    break
+                self.head += more
+                self.stream = io.BufferedReader(_Replayed(self.head, self._file), HEAD_BYTES)  # type: ignore[arg-type]
 
     @property
     def seekable_path(self) -> Path | None:

@@ -2,7 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Self
 
@@ -74,6 +74,10 @@ class Recording(ABC):
         """Marks a notice as one about this file, which `info` shows, and gives it back to be yielded."""
         self.remarks.append(notice)
         return notice
+
+    def remarks_of(self, notices: Iterable[Notice]) -> list[Notice]:
+        """Like `remark`. Those that are too minor to be shown are not kept, since there may be millions."""
+        return [notice if notice.is_minor else self.remark(notice) for notice in notices]
 
     def skip_towards(self, t: float) -> None:  # noqa: B027
         """Passes over some of what lies before `t`, if that can be done quickly. Call it before `events`."""

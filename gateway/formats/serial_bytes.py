@@ -1,23 +1,23 @@
-"""The bases of formats that hold only the bytes of one serial line."""
+"""The bases of formats that hold only the bytes of a serial line."""
 
 import math
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from gateway.formats.reading import Input
-from gateway.formats.recording import MAX_SECONDS, Recording
+from gateway.formats.recording import Recording
+from gateway.formats.skipped_lines import SkippedLines
+from gateway.formats.times.clock import Clock
+from gateway.formats.times.stamps import DAY
+from gateway.formats.times.time_base import TimeBase
 from gateway.formats.writer import Export, Writer
 from gateway.options import SourceOptions
-from trainbus.events import Bytes, Event, IbisTelegram, Notice, Rejected, Telegram
+from trainbus.events import CHANNELS, Bytes, Event, IbisTelegram, Notice, Rejected, Telegram
 from trainbus.ibis.records import ibis_codec
-from trainbus.streams.decoders import byte_decoder
-from trainbus.text import counted
+from trainbus.streams.decoders import ByteDecoder, byte_decoder
 from trainbus.zws.frame import frame_codec
-
-DAY = 86400.0
-LINES_NAMED = 5
-"""This many damaged lines get a notice each. Any more are only counted."""
 
 
 class Chunk(NamedTuple):
@@ -28,7 +28,13 @@ class Chunk(NamedTuple):
     stamp: float | None
     """Seconds from any origin, if the file has times."""
     data: bytes | None
-    """`None` if the line is damaged."""
+    """`None` if the line is skipped."""
+    stream: str = ""
+    """Its direction or port. Frames are put together within one stream only."""
+    is_continued: bool = False
+    """It has no stamp because that of an earlier line still holds."""
+    is_a_loss: bool | None = None
+    """Whether a skipped line may have held bytes. If the reader cannot say, only a title has held none."""
 
 
 class ByteRecording(Recording):
@@ -40,52 +46,75 @@ class ByteRecording(Recording):
     def __init__(self, source: Input, options: SourceOptions) -> None:
         super().__init__(source, options.active_profile)
         self.source = source
-        self._decoder = byte_decoder(self.profile, options.byte_bus)
+        self.time_base = TimeBase(self.name, self.profile)
+        self.has_times: bool | None = None
+        """If a subclass does not say, the first chunk with bytes decides."""
+        self.clock: Clock | None = None
+        self.has_bare_numbers = False
+        """The lines have numbers that would serve as their times if the unit were known."""
+        self._bus = options.byte_bus
+        self._decoders: dict[str, ByteDecoder] = {"": byte_decoder(self.profile, self._bus)}
+        self._byte_counts: Counter[str] = Counter()
+        self._skipped = SkippedLines(self.name)
         baud, character = options.line_format()
         self._byte_time = character.length / baud
+        starts = (frame_codec(self.profile, channel).start for channel in CHANNELS)
+        self._starts = tuple(filter(None, starts)) if self._bus == "zws" else ()
 
     @abstractmethod
     def chunks(self) -> Iterator[Chunk]:
-        """Reads the file. The first chunk with bytes decides whether the recording has times."""
+        """Reads the file."""
+
+    def counts(self) -> dict[str, object]:
+        counts: dict[str, object] = {"skipped_lines": self._skipped.count}
+        if len(self._byte_counts) > 1:
+            counts["stream_bytes"] = {name or "unmarked": count for name, count in self._byte_counts.items()}
+        return counts | self.time_base.counts()
 
     def _events(self) -> Iterator[Event]:
-        origin: float | None = None
-        t, byte_count, skipped = 0.0, 0, 0
-        for number, stamp, data in self.chunks():
-            if data is None:
-                if byte_count:  # Above the first bytes, such a line is a title.
-                    skipped += 1
-                    if skipped <= LINES_NAMED:
-                        yield self._line_skipped(t, number)
+        t, has_lost_a_line = 0.0, False
+        for chunk in self.chunks():
+            if chunk.data is None:
+                is_a_loss = bool(self._byte_counts) if chunk.is_a_loss is None else chunk.is_a_loss
+                has_lost_a_line |= is_a_loss and bool(self._byte_counts)
+                yield from map(self.remark, self._skipped.add(t, chunk.number, is_a_loss, self.line_kind))
                 continue
-            if not byte_count:
-                origin = stamp
-                if stamp is None:
+            self._skipped.in_a_row = 0
+            if not self._byte_counts:
+                self.has_times = chunk.stamp is not None if self.has_times is None else self.has_times
+                if not self.has_times:
                     yield self._untimed()
-            byte_count += len(data)
-            if origin is None:
-                t = byte_count * self._byte_time
-                yield from self._decoder.feed(data, t, self._byte_time)
+            self._byte_counts[chunk.stream] += len(chunk.data)
+            if chunk.stream not in self._decoders:
+                self._decoders[chunk.stream] = byte_decoder(self.profile, self._bus, chunk.stream)
+            if not self.has_times:
+                t += len(chunk.data) * self._byte_time
+                yield from self._decoders[chunk.stream].feed(chunk.data, t, self._byte_time)
                 continue
-            if stamp is not None and math.isfinite(stamp):
-                if stamp - origin < t - DAY / 2:
-                    origin -= DAY  # A clock time without a date has passed midnight.
-                t = min(max(t, stamp - origin), MAX_SECONDS)
-            yield from self._decoder.feed(data, t)
-        yield from self._decoder.close()
-        if skipped > LINES_NAMED:
-            en = f"{self.name}: skipped {counted(skipped, 'line')} in all that are not {self.line_kind}"
-            pl = f"{self.name}: łącznie pominięto nieczytelnych wierszy: {skipped}"
-            yield self.remark(Notice(t, "dropped", en, code="lines-skipped", pl=pl))
+            before, t = t, self._time_of(chunk)
+            if has_lost_a_line:
+                self.time_base.leave_unjudged(before, t)
+                has_lost_a_line = False
+            if self.time_base.notices or (self.clock and self.clock.doubts):
+                yield from self.remarks_of(self.time_base.take_notices(self.clock))
+            yield from self._decoders[chunk.stream].feed(chunk.data, t)
+        for decoder in self._decoders.values():
+            yield from decoder.close(t if len(self._decoders) > 1 else None)
+        self.time_base.close()
+        yield from self.remarks_of([*self.time_base.take_notices(), *self._skipped.close(t, self.line_kind)])
 
-    def _line_skipped(self, t: float, number: int) -> Notice:
-        en = f"{self.name}, line {number}: not {self.line_kind}, so skipped"
-        pl = f"{self.name}, wiersz {number}: nie da się z niego odczytać bajtów, więc został pominięty"
-        return self.remark(Notice(t, "dropped", en, code="line-skipped", pl=pl))
+    def _time_of(self, chunk: Chunk) -> float:
+        if chunk.stamp is not None:
+            return self.time_base.follow(chunk.stamp, chunk.stream)
+        begins_a_frame = chunk.data is not None and chunk.data.startswith(self._starts)
+        return self.time_base.guess() if begins_a_frame and not chunk.is_continued else self.time_base.t
 
     def _untimed(self) -> Notice:
         en = f"{self.name} has no times, so t counts its bytes at the line's rate"
         pl = f"{self.name} nie ma znaczników czasu, więc t wynika z liczby bajtów i szybkości transmisji"
+        if self.has_bare_numbers:
+            en += "; if the rising numbers in its lines are times, give their unit, as in --layout time=ms"
+            pl += "; jeśli rosnące liczby w wierszach to czas, podaj jednostkę, np. --layout time=ms"
         return self.remark(Notice(0.0, "untimed", en, code="untimed", pl=pl))
 
 
@@ -100,6 +129,7 @@ class ByteLogRecording(ByteRecording):
         """
 
     def chunks(self) -> Iterator[Chunk]:
+        midnight, last = 0.0, -math.inf
         for number, line in self.source.lines():
             try:
                 parsed = self.parse(line.strip()) if line.strip() else None
@@ -107,7 +137,11 @@ class ByteLogRecording(ByteRecording):
                 yield Chunk(number, None, None)
                 continue
             if parsed and parsed[1]:
-                yield Chunk(number, *parsed)
+                seconds, data = parsed
+                if seconds is not None:
+                    midnight += DAY if DAY > last > seconds + DAY / 2 else 0.0
+                    last, seconds = seconds, midnight + seconds
+                yield Chunk(number, seconds, data)
 
 
 class ByteWriter(Writer):

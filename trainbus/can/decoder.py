@@ -33,12 +33,15 @@ class _Begun(NamedTuple):
 class CanDecoder:
     """Puts CAN frames together to telegrams, states and notices, by the rules above."""
 
-    def __init__(self, profile: Profile, directions: Iterable[Direction], wary: bool = False) -> None:
+    def __init__(
+        self, profile: Profile, directions: Iterable[Direction], wary: bool = False, slack: float = 0.0
+    ) -> None:
         """`wary` is for a log that may be of some other bus, which uses our identifiers for its own ends.
 
-        States then count only once a telegram or a heartbeat has shown that the layout is ours.
+        States then count only once a telegram or a heartbeat has shown that the layout is ours. `slack` is
+        added to each time limit, for a log whose stamps may be off by so many seconds.
         """
-        self._wary = wary
+        self._wary, self._slack = wary, slack
         self.foreign = 0
         """Frames of other devices."""
         self.heartbeat: Mapping[str, Any] | None = None
@@ -74,9 +77,9 @@ class CanDecoder:
     def advance(self, t: float) -> list[Event]:
         """What the passing of time alone brings about."""
         events: list[Event] = []
-        timeout = self._profile.can.timeout
+        timeout = self._profile.can.timeout + self._slack
         for (direction, channel), half in list(self._halves.items()):
-            if t - half.t > self._profile.zws.link.cycle:
+            if t - half.t > self._profile.zws.link.cycle + self._slack:
                 events.append(self._orphan(t, direction, channel))
         for direction, text in list(self._texts.items()):
             if t - text.t > timeout:

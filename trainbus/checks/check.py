@@ -11,6 +11,7 @@ from trainbus.profile.needs import Needs
 
 HABIT = "habit"
 """The cause of a finding that harms nothing and only differs from a guess. No test fails for it."""
+COARSE_TIMES = "the source's times are too coarse"
 
 
 class Watch(Protocol):
@@ -89,7 +90,7 @@ class Check:
         """Why nothing so far gave this check a chance to fail. `None` if something did."""
         reason = cls.lacking(profile) or observed.lacking(cls.needs_under(profile))
         if not reason and (cls.needs_clock or cls.has_time_limit) and not observed.clock:
-            return "the source has no times"
+            return COARSE_TIMES if observed.has_coarse_times else "the source has no times"
         return reason
 
     @classmethod

@@ -2,7 +2,18 @@
 
 from collections.abc import Mapping
 
-from trainbus.events import CHANNELS, Channel, Event, IbisTelegram, Notice, Rejected, States, Telegram
+from trainbus.events import (
+    CHANNELS,
+    TIMES_TOO_COARSE,
+    TIMES_TOO_COARSE_FOR_CYCLE,
+    Channel,
+    Event,
+    IbisTelegram,
+    Notice,
+    Rejected,
+    States,
+    Telegram,
+)
 from trainbus.profile.buses import title_of
 from trainbus.profile.model import Profile
 from trainbus.profile.needs import Needs, alternatives
@@ -17,6 +28,8 @@ class Observed:
         self.links = links
         self.clock = True
         """The source has real times."""
+        self.has_coarse_times = False
+        """It has times, but they are too coarse for some check."""
         self.buses: set[str] = set()
         """`command`, `status`, `ibis`, and each bus with a state that was known."""
         self.damaged_frames = False
@@ -45,8 +58,9 @@ class Observed:
             self.buses.add("ibis")
         elif isinstance(event, Rejected) and event.reason == "check":
             self.damaged_frames = True
-        elif isinstance(event, Notice) and event.kind == "untimed":
-            self.clock = False
+        elif isinstance(event, Notice):
+            self.clock &= event.kind != "untimed"
+            self.has_coarse_times |= event.code in (TIMES_TOO_COARSE, TIMES_TOO_COARSE_FOR_CYCLE)
 
     def has_shown(self, role: str) -> bool:
         bus, name = role.partition(".")[0], self._profile.roles.signal(role)

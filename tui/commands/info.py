@@ -5,7 +5,7 @@ from tui.flags import File, choice, source_options
 if TYPE_CHECKING:
     from gateway.options import SourceOptions
 
-_UNITS = {"duration": " s", "sample_rate": " Hz"}
+_UNITS = {"duration": " s", "sample_rate": " Hz", "centre": " Hz", "time_step": " s"}
 
 
 @source_options(live=False)
@@ -19,7 +19,7 @@ def command(
 
     from gateway.ports.opening import open_at_full_speed
     from trainbus.analysis.statistics import Statistics
-    from trainbus.events import Notice
+    from trainbus.events import TIMES_TOO_COARSE, Notice
     from trainbus.text import printable
     from tui.console import progress_bar
     from tui.printing import report
@@ -30,7 +30,7 @@ def command(
             statistics, timed = Statistics(recording.profile), True
             for event in recording.events():
                 statistics.feed(event)
-                if isinstance(event, Notice) and event.kind == "untimed":
+                if isinstance(event, Notice) and event.kind == "untimed" and event.code != TIMES_TOO_COARSE:
                     timed = False
                 elif isinstance(event, Notice) and event in recording.remarks:
                     report(recording.profile, event)
@@ -47,7 +47,7 @@ def command(
     for key, value in facts.items():
         if value not in ([], ""):
             unit = "" if value is None else _UNITS.get(key, "")
-            print(printable(f"{key.replace('_', ' '):<14}{_text(value)}{unit}"))
+            print(printable(f"{key.replace('_', ' '):<13} {_text(value)}{unit}"))
 
 
 def _text(value: object) -> str:

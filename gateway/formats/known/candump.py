@@ -1,64 +1,67 @@
 """The CAN logs of can-utils: both what `candump -l` writes and what candump shows on the screen."""
 
 import re
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
+from gateway.formats.can_frames import LoggedFrame
+from gateway.formats.can_log.cells import LAST_EXTENDED, bytes_of
+from gateway.formats.can_log.stamped import Entry, StampedLogRecording
 from gateway.formats.format import PATTERN, Format
-from gateway.formats.hexdump import time_stamp
-from gateway.formats.python_can import ABOUT, PythonCanWriter, TextLogRecording, TidyLine
+from gateway.formats.python_can import ABOUT, PythonCanWriter
+from gateway.formats.times.stamps import Stamp, StampFinder, number_stamp
 
-if TYPE_CHECKING:
-    import can
-
-_MARK = r"^\s*(\([\d .:-]+\)\s+)?[a-z][\w.-]*\s+([RT]X [-B] [-E]\s+)?[0-9A-F]{3,8}(#|\s+\[\d\d?\])"
-_LINE = (
-    r"(?P<channel>[\w.-]+)\s+(?:[RT]X\s+[-B]\s+[-E]\s+)?(?P<id>[0-9a-f]{3,8})"
-    r"(?:(?P<logged>#(?:#[0-9a-f])?(?:r\d?|(?:[0-9a-f]{2})*))(?:_[0-9a-f])?(?:\s|$)"  # as in a log
-    r"|\s+\[(?P<length>\d\d?)\](?P<rest>.*))"  # as on the screen
+_MARK = r"^ *+(\([\d .,:-]++\)\s++)?[a-z][\w.-]*+\s++([RT]X [-B] [-E]\s++)?[0-9A-F]{3,8}(#|\s++\[\d\d?\])"
+_LINE = re.compile(
+    r"(?<![\w.-])(?P<channel>[a-z][\w.-]*+)\s++(?:[RT]X\s+[-B]\s+[-E]\s+)?(?P<id>[0-9a-f]{3,8})"
+    r"(?:#(?P<fd>#[0-9a-f])?(?:(?P<remote>r\d?)|(?P<data>(?:[0-9a-f]{2})*+))(?:_[0-9a-f])?(?:\s|$)"  # as in a log
+    r"|\s++\[(?P<length>\d\d?)\](?P<rest>.*))",  # as on the screen
+    re.I,
 )
-_ERROR_FRAME = "20000080#"
-"""The only error frame that python-can takes for one."""
-_UNTIMED_STEP = 1e-4
+_SECONDS = re.compile(r"\((\d+\.\d+)\) ")
 
 
-def _logged_frame(line: re.Match[str]) -> str | None:
-    """The frame as a log writes it, such as `123#1122`. `None` if the line lacks some of its bytes."""
-    if line["logged"]:
-        body = line["logged"]
-    elif "remote" in line["rest"]:
-        body = "#R"
-    else:
-        length = int(line["length"])
-        data = line["rest"].split()[:length]
-        if len(data) < length:
-            return None
-        is_fd = len(line["length"]) == 2
-        body = ("##0" if is_fd else "#") + "".join(data)
-    is_error = len(line["id"]) == 8 and int(line["id"], 16) >> 29 == 1
-    return _ERROR_FRAME if is_error else line["id"] + body
+def _shown_bytes(length: int, shown: str) -> bytes:
+    """candump shows bits with `-i`, and with `-S` it puts a backtick between bytes in reverse order."""
+    words = shown.split()[:length]
+    if words and "`" in words[0]:
+        words = words[0].split("`")[::-1]
+    widths = set(map(len, words))
+    if len(words) != length or not (widths <= {2} or widths == {8}):
+        raise ValueError
+    return bytes_of(words, 2 if widths == {8} else 16)
 
 
-class CandumpRecording(TextLogRecording):
+class CandumpRecording(StampedLogRecording):
     """Reads candump's lines, with or without times."""
 
-    reader_class = "CanutilsLogReader"
+    usual_unit = "s"
 
-    def tidy(self, lines: Iterable[str]) -> Iterator[TidyLine | None]:
-        pattern = re.compile(_LINE, re.I)
-        for line in lines:
-            stamp, rest = time_stamp(line)
-            match = pattern.match(rest.strip())
-            if match and (frame := _logged_frame(match)):
-                yield TidyLine(f"(0.0) {match['channel']} {frame}", stamp)
-            else:
-                yield None
+    def prepare(self) -> None:
+        self._finder = StampFinder(
+            [line[: match.start()] for line in self.first_lines if (match := _LINE.search(line))]
+        )
 
-    def stamp_of(self, line: TidyLine, message: "can.Message") -> float:
-        if line.stamp is None:
-            self.timed = False
-            return self.frame_count * _UNTIMED_STEP
-        return line.stamp
+    def parse(self, line: str) -> Entry:
+        if not (match := _LINE.search(line)):
+            raise ValueError
+        number, is_wide = int(match["id"], 16), len(match["id"]) > 3
+        is_remote = bool(match["remote"]) or "remote" in (match["rest"] or "")
+        if is_remote:
+            data = b""
+        else:
+            data = (
+                _shown_bytes(int(match["length"]), match["rest"])
+                if match["length"]
+                else bytes.fromhex(match["data"])
+            )
+        is_error = number >> LAST_EXTENDED.bit_length() == 1
+        frame = LoggedFrame(
+            0.0, number & LAST_EXTENDED, data, is_wide, match["channel"][:32], is_remote, is_error
+        )
+        return Entry(frame, self._stamps(line[: match.start()]))
+
+    def _stamps(self, prefix: str) -> list[Stamp]:
+        plain = _SECONDS.fullmatch(prefix)
+        return [number_stamp(plain[1], "s")] if plain else self._finder.cut(prefix)[0]
 
 
 CANDUMP = Format(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from gateway.formats.format import SHAPE, Format, Head
 from gateway.formats.reading import Input
 from gateway.formats.samples import WaveformReader
+from gateway.formats.serial_log.inference import is_named_as_bytes, serial_log_in
 from gateway.options import SourceOptions
 
 if TYPE_CHECKING:
@@ -15,9 +16,17 @@ def _is_sample_table(head: Head) -> bool:
     # A zip file that is not compressed can show the table in it.
     if not head.text or head.data.startswith(b"PK\x03\x04"):
         return False
-    from gateway.formats.waveforms.table.detect import is_waveform_table
+    from gateway.formats.waveforms.table.detect import is_waveform_table, may_be_bytes
 
-    return is_waveform_table(head.text)
+    # A logic analyser exports the bytes that it has decoded as a table too.
+    return is_waveform_table(head.text) and not (may_be_bytes(head.text) and _is_a_serial_log(head))
+
+
+def _is_a_serial_log(head: Head) -> bool:
+    trial = serial_log_in(head)
+    return trial is not None and bool(
+        trial.evidence.valid or is_named_as_bytes(head.text, head.options.layout)
+    )
 
 
 def _waveform(source: Input, options: SourceOptions) -> "Waveform":

@@ -1,29 +1,82 @@
-"""PEAK's CAN trace."""
+"""PEAK's CAN trace, in the versions 1.0 to 3.0."""
 
 import re
-from collections.abc import Iterable, Iterator
 
-from gateway.formats.format import PATTERN, Format
-from gateway.formats.python_can import ABOUT, PythonCanWriter, TextLogRecording, TidyLine
+from gateway.formats.can_frames import LoggedFrame
+from gateway.formats.can_log.cells import bytes_of, cut_to_length, identifier_of
+from gateway.formats.can_log.stamped import Entry, StampedLogRecording, first_lines
+from gateway.formats.format import PATTERN, Format, Head
+from gateway.formats.python_can import ABOUT, PythonCanWriter
+from gateway.formats.times.stamps import number_stamp
 from gateway.formats.writer import Export, Writer
-from trainbus.errors import UsageError
+from trainbus.errors import InputError, UsageError
+from trainbus.text import printable
 
-_FIRST_OF_1970 = 25569
-"""TRC counts days as a spreadsheet does."""
+_COLUMNS = {
+    "1.0": "NOIlD",
+    "1.1": "NOTIlD",
+    "1.2": "NOBTIlD",
+    "1.3": "NOBTIRlD",
+    "2.0": "NOTIdlD",
+    "2.1": "NOTBIdRLD",
+}
+"""In PEAK's letters: Number, time Offset, Type, Bus, Identifier, direction, Reserved, the length or its code
+`L`, and Data. From version 2.0 on, a file may state its own."""
+_DATA_TYPES = frozenset(("RX", "TX", "DT", "FD", "FB", "FE", "BI"))
+_ERROR_TYPES, _REMOTE_TYPE = ("ER", "ERROR"), "RR"
+_STATUS_IDENTIFIER = "FFFFFFFF"
+_ROW_OF_VERSION_1 = re.compile(r"\d+\)\s+[\d.,]+\s+[0-9A-F]+\s+\d\b", re.I)
 
 
-class TrcRecording(TextLogRecording):
-    """Reads a TRC file of any version that python-can knows."""
+def _is_trc(head: Head) -> bool:
+    if head.has_line(r"^;\$FILEVERSION"):
+        return True
+    # Version 1.0 has no mark of its own, and PEAK's programs write other logs with the same words on top.
+    rows = (line for line in first_lines(head.text, head.is_whole) if not line.startswith(";"))
+    return head.has_line(r"^;.*(PCAN-|Message Number)") and bool(
+        _ROW_OF_VERSION_1.match(next(rows, "1) 0 0 0"))
+    )
 
-    reader_class = "TRCReader"
 
-    def preamble(self) -> str:
-        settings = re.findall(r"(?mi)^;\$(FILEVERSION|COLUMNS)=(\S*)", self.source.head_text)
-        settings.append(("STARTTIME", _FIRST_OF_1970))
-        return "".join(f";${name.upper()}={value}\n" for name, value in settings)
+class TrcRecording(StampedLogRecording):
+    """Reads a trace by the columns that it states, or that its version has."""
 
-    def tidy(self, lines: Iterable[str]) -> Iterator[TidyLine]:
-        return (TidyLine(line) for line in lines if not line.startswith(";"))
+    usual_unit = "ms"
+
+    def prepare(self) -> None:
+        settings = re.findall(r"(?mi)^;\$(FILEVERSION|COLUMNS) *= *([\w.,]*)", self.source.head_text)
+        stated = {name.upper(): value for name, value in settings}
+        version = stated.get("FILEVERSION", "1.0").replace(",", ".")
+        self._columns = stated.get("COLUMNS", "").replace(",", "") or _COLUMNS.get(version, "")
+        if not (set("OI") <= set(self._columns) and self._columns.endswith("D")):
+            raise InputError(
+                f"{self.name} is a PEAK trace of version {printable(version[:10])}, and has no $COLUMNS line "
+                "with the time O, the identifier I and the data D"
+            )
+
+    def parse(self, line: str) -> Entry | None:
+        if line.startswith(";"):
+            return None
+        words = line.split()
+        cells, data = dict(zip(self._columns[:-1], words, strict=False)), words[len(self._columns) - 1 :]
+        kind, channel = cells.get("T", "DT").upper(), cells.get("B", "1")[:32]
+        stamps = [number_stamp(cells.get("O", ""), "ms")]
+        if kind in _ERROR_TYPES:
+            return Entry(LoggedFrame(0.0, 0, b"", channel=channel, error=True), stamps)
+        is_remote = kind == _REMOTE_TYPE or data[:1] == ["RTR"]
+        is_whole = len(cells) == len(self._columns) - 1
+        if not is_whole or cells["I"] == _STATUS_IDENTIFIER or not (is_remote or kind in _DATA_TYPES):
+            raise ValueError
+        length = 0 if is_remote else int(cells.get("l") or cells.get("L") or len(data))
+        frame = LoggedFrame(
+            0.0,
+            identifier_of(cells["I"], 16)[0],
+            cut_to_length(bytes_of([word for word in data if len(word) == 2 and word != "--"], 16), length),
+            len(cells["I"]) > 4,
+            channel,
+            is_remote,
+        )
+        return Entry(frame, stamps)
 
 
 def _writer(export: Export) -> Writer:
@@ -37,7 +90,7 @@ TRC = Format(
     holds="can",
     about=ABOUT,
     suffixes=(".trc",),
-    recognise=lambda head: head.has_line(r"^;\$FILEVERSION|^;.*(PCAN-|Message Number)"),
+    recognise=_is_trc,
     priority=PATTERN - 2,
     reader=TrcRecording,
     writer=_writer,

@@ -115,6 +115,7 @@ class CanPackets(CanRecording):
                 word & (_ERROR_FLAG - 1),
                 frame[8 : 8 + length],
                 extended=bool(word & _EXTENDED_FLAG),
+                channel=str(_channel_of(packet)),
                 remote=bool(word & _REMOTE_FLAG),
                 error=bool(word & _ERROR_FLAG),
             )
@@ -122,9 +123,14 @@ class CanPackets(CanRecording):
             self.damage = _damage(0.0, self.name)
 
 
+def _channel_of(packet: Packet) -> int:
+    """A capture of the interface `any` gives the number of the real one in its cooked header."""
+    return int.from_bytes(packet.data[4:8]) if packet.link_type == LINUX_COOKED_2 else packet.interface + 1
+
+
 def _can_frame_in(packet: Packet) -> tuple[str, bytes]:
     """The byte order of the frame's identifier, and the frame, which is empty if the packet is not CAN."""
-    link_type, _, data = packet
+    link_type, data = packet.link_type, packet.data
     if link_type == SOCKETCAN:
         return ">", data
     # Behind a cooked header the identifier is in the capturing computer's order: little-endian.

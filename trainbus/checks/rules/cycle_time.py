@@ -5,7 +5,7 @@ import math
 from collections import deque
 from collections.abc import Iterable
 
-from trainbus.checks.check import HABIT, Check, Context
+from trainbus.checks.check import COARSE_TIMES, HABIT, Check, Context
 from trainbus.checks.observed import Observed
 from trainbus.events import CHANNELS, CHANNELS_IN_POLISH, Channel, Finding, Notice, Rejected, Telegram
 from trainbus.profile.model import Profile
@@ -64,6 +64,8 @@ class CycleTime(Check):
 
     @classmethod
     def skip_reason(cls, profile: Profile, observed: Observed) -> str | None:
+        if observed.has_coarse_times:
+            return COARSE_TIMES
         return None if observed.cycle else "nine timed telegrams never came in a row"
 
     def feed(self, event: Telegram | Rejected | Notice) -> Iterable[Finding]:
@@ -86,7 +88,7 @@ class CycleTime(Check):
     def _telegram(self, telegram: Telegram) -> list[Finding]:
         cycle, link, channel = self._cycles[telegram.channel], self._link, telegram.channel
         mean = cycle.mean(telegram.t)
-        if mean is None:
+        if mean is None or self.context.observed.has_coarse_times:
             return []
         self.context.observed.cycle = True
         cycle.quiet_for = max(cycle.quiet_for - 1, 0)

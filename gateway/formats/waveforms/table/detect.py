@@ -9,6 +9,7 @@ from gateway.formats.waveforms.table.metadata import read_stated
 
 _BYTES = re.compile(r"(?:[0-9a-f]{2})+", re.IGNORECASE)
 _ONLY_HEX = re.compile(r"0x.*|(?=0\d|\d*[a-f])(?:[0-9a-f]{2}[-: ]?)+", re.IGNORECASE)
+_BYTE_VALUE = re.compile(r"-?\d{1,3}|[01]{8}")
 _MEASURED = re.compile(r"[.,]\d|^[-−]\d|e[+-]\d|∞", re.IGNORECASE)
 _MESSAGE_HEADINGS = re.compile(
     r"(?:\w+[ _])?id|identifier|dlc|bus|data ?(?:bytes?|\[hex\])|bytes?|hex", re.IGNORECASE
@@ -44,6 +45,13 @@ def is_waveform_table(head: str) -> bool:
     could_be_bytes = all(map(_BYTES.fullmatch, layout.cells(channels[-1].at)))
     has_named_clock = bool(columns[0].name) and columns[0].role != "channel"
     return stated.rate is not None or not could_be_bytes or (has_named_clock and looks_measured)
+
+
+def may_be_bytes(head: str) -> bool:
+    """Whether a table has whole numbers beyond 0 and 1 that all fit a byte, as a serial log in decimal has."""
+    layout = find_layout(head.split("\n", SAMPLE_LINES)[:-1])
+    columns = (set(layout.cells(at)) for at in layout.columns) if layout else ()
+    return any(cells - {"0", "1"} and all(map(_BYTE_VALUE.fullmatch, cells)) for cells in columns)
 
 
 def _is_mostly_rows(layout: Layout, lines: list[str]) -> bool:

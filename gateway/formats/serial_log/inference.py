@@ -1,0 +1,318 @@
+"""Infers the layout of a serial log from its first lines.
+
+Each rule is tried, and the one wins under which most bytes lie in valid frames. Among equals, no rule may
+drop a word that looks like a byte unless it plainly is a length or a counter: it may be noise on the line,
+which the user wants to see. Without any valid frame, as on a train whose framing is still unknown, only hex
+is read, and by the plainest rule.
+"""
+
+import functools
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from gateway.formats.format import Head
+from gateway.formats.serial_log import spellings
+from gateway.formats.serial_log.dump import DumpRule
+from gateway.formats.serial_log.evidence import Evidence, evidence_in
+from gateway.formats.serial_log.reader import Layout, Line, Row, header_shape, is_a_comment, lines_in
+from gateway.formats.serial_log.rules import (
+    LONG_RUN,
+    Cut,
+    Place,
+    Rule,
+    RunRule,
+    TextRule,
+    without_text_column,
+)
+from gateway.formats.serial_log.streams import Streams, directions_in, possible_streams
+from gateway.formats.times.stamps import CLOCK, COMMA, StampFinder
+from gateway.given_layout import GivenLayout
+from trainbus.events import CHANNELS
+from trainbus.profile.load import default_profile
+from trainbus.profile.model import Profile
+from trainbus.streams.decoders import ByteBus
+from trainbus.zws.frame import frame_codec
+
+_LINES_TRIED, _CHARACTERS_TRIED, _LONGEST_LINE = 200, 12_000, 3000
+_LINES_ABOVE_THE_BYTES = 8
+_MOST_NUMBERS_BEFORE, _MOST_WORDS_CUT = 8, 2
+_SHARE_OF_THE_BEST = 0.3
+"""A spelling is tried if its runs cover this share of what those of the best one cover."""
+_MOSTLY = 0.8
+_FEWEST_SHORT_LINES = 16
+_BYTES_IN_A_ROW = re.compile(r"(?:[0-9a-f]{2}\W{0,4}){6}|(?:\d{1,3}[ ,]{1,3}){6}|\\x[0-9a-f]{2}", re.I)
+_UART_HEADING = re.compile(r"(parity|framing)[ _]error|async serial", re.I)
+
+
+class Trial(NamedTuple):
+    """Holds what one layout makes of the first lines."""
+
+    layout: Layout
+    cuts: Sequence[tuple[Line, Cut | None]]
+    rows: Sequence[Row]
+    evidence: Evidence
+
+    @property
+    def skipped(self) -> int:
+        """The lines that cannot be read, from the first row on."""
+        lines = (one for one in self.layout.rows(self.cuts) if isinstance(one, Line))
+        return sum(line.number > self.rows[0].number for line in lines)
+
+
+def serial_log_in(head: Head) -> Trial | None:
+    """`None` if the file is no serial log."""
+    options = head.options
+    if not head.text:
+        return None
+    return _inferred(head.text, head.is_whole, options.active_profile, options.byte_bus, options.layout)
+
+
+@functools.lru_cache(maxsize=1)
+def _inferred(head: str, is_whole: bool, profile: Profile, bus: ByteBus, given: GivenLayout) -> Trial | None:
+    """Several formats ask about the same file, and then its reader does."""
+    numbered = _first_lines(head, is_whole)
+    trials: list[Trial] = []
+    own_bus: ByteBus = "ibis" if bus == "ibis" else "zws"
+    for trial in _trials(numbered, given):
+        trials.append(trial := _judged(trial, profile, own_bus, given))
+        if _is_beyond_doubt(trial):
+            return trial
+    # Frames of the other bus, or of the built-in profile, show the layout just as well.
+    others: list[tuple[Profile, ByteBus]] = [(profile, "zws" if bus == "ibis" else "ibis")]
+    for other in [*others, *([] if profile is default_profile() else [(default_profile(), own_bus)])]:
+        if not any(trial.evidence.valid for trial in trials):
+            trials = [_judged(trial, *other, given) for trial in trials]
+    if proven := [trial for trial in trials if trial.evidence.valid]:
+        return max(proven, key=lambda one: (one.evidence.valid, _drops_no_bytes(one), -one.evidence.others))
+    return _plainest(trials, head, given)
+
+
+def _first_lines(head: str, is_whole: bool) -> list[tuple[int, str]]:
+    """Enough lines to judge by, from where the bytes seem to begin. A long one is cut between two words."""
+    lines = head.split("\n")
+    if not is_whole and len(lines) > 1 and len(lines[-1]) <= _LONGEST_LINE:
+        lines.pop()
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    first = next((at for at, (_, line) in enumerate(filled) if _BYTES_IN_A_ROW.search(line[:200])), 0)
+    kept, size = [], 0
+    for number, line in filled[first - _LINES_ABOVE_THE_BYTES if first > _LINES_TRIED // 2 else 0 :][
+        :_LINES_TRIED
+    ]:
+        if len(line) > _LONGEST_LINE:
+            line = _shortened(line)
+        kept.append((number, line))
+        if (size := size + len(line)) > _CHARACTERS_TRIED:
+            break
+    return kept
+
+
+def _shortened(line: str) -> str:
+    line = line[:_LONGEST_LINE]
+    last_word = 200 - len(re.sub(r"\\?\w*$", "", line[-200:]))
+    if last_word < 200:
+        quote = re.match(r"""[^'"]{0,200}(['"])[^'"]*\\x""", line)
+        return line[: len(line) - last_word] + (quote[1] if quote else "")
+    digits = len(line) - len(line.rstrip("0123456789abcdefABCDEF"))
+    return line[: len(line) - digits % 2]
+
+
+def _trials(numbered: Sequence[tuple[int, str]], given: GivenLayout) -> Iterator[Trial]:
+    texts = [line for _, line in numbered]
+    finder = StampFinder(texts)
+    # A comma or two colons between digits may stand within a stamp, or between bytes.
+    for doubted in [None, *(kind for kind in (COMMA, CLOCK) if kind in finder.kinds)]:
+        one_finder = StampFinder(texts, without=[doubted]) if doubted else finder
+        lines = list(lines_in(numbered, one_finder, has_text_column=False))
+        shorter = [line._replace(text=without_text_column(line.text)) for line in lines]
+        has_text_column = sum(a != b for a, b in zip(lines, shorter, strict=True)) > len(lines) / 4
+        lines = shorter if has_text_column else lines
+        has_comments = sum(map(is_a_comment, lines)) <= len(lines) / 2
+        for rule in _rules([line.text for line in lines], given, only_strict=doubted is CLOCK):
+            if trial := _tried(Layout(one_finder, has_text_column, has_comments, rule), lines):
+                yield trial
+
+
+def _rules(texts: Sequence[str], given: GivenLayout, only_strict: bool) -> Iterator[Rule]:
+    if given.bytes in (None, "hex") and not given.trim:
+        yield DumpRule(texts, given.skip)
+    if only_strict:
+        return
+    trims = range(_MOST_WORDS_CUT + 1) if given.trim is None else [given.trim]
+    places: list[tuple[Place, int]] = [("first", given.skip or 0)]
+    if given.skip is None:
+        places = [("longest", skip) for skip in range(_MOST_WORDS_CUT + 1)]
+        places += [("first", skip) for skip in range(_MOST_NUMBERS_BEFORE + 1)]
+        places += [("last", 0), ("last", 1)]
+    possible = _possible_runs(texts, given)
+    for trim, runs, (place, skip) in itertools.product(trims, possible, places):
+        if runs.separator is not None or not (trim or (skip and place != "first")):
+            yield RunRule(runs, place, skip, trim)
+    if given.bytes == "text" or (given.bytes is None and any(map(spellings.has_text_escapes, texts))):
+        yield from map(TextRule, range(_MOST_NUMBERS_BEFORE) if given.skip is None else [given.skip])
+
+
+def _possible_runs(texts: Sequence[str], given: GivenLayout) -> list[spellings.Runs]:
+    covered = {}
+    for spelling in spellings.SPELLINGS:
+        if given.bytes in (None, spelling.name):
+            for separator in spellings.usual_separators(spelling, texts):
+                runs = spellings.runs_of(spelling, separator)
+                longest = (max(map(len, runs.run.findall(text)), default=0) for text in texts)
+                covered[runs] = sum(longest)
+    most_in_digits = max((size for runs, size in covered.items() if runs.spelling.is_one_byte), default=0)
+    least = max(_SHARE_OF_THE_BEST * most_in_digits, 1)
+    return [runs for runs, size in covered.items() if size >= least]
+
+
+def _tried(layout: Layout, lines: Sequence[Line]) -> Trial | None:
+    if isinstance(layout.rule, RunRule):
+        found = layout.rule.learn_shapes([line.text for line in lines])
+        cuts = [
+            (line, Cut(b"") if layout.has_comments and is_a_comment(line) else cut)
+            for line, cut in zip(lines, found, strict=True)
+        ]
+    else:
+        cuts = [(line, layout.cut(line)) for line in lines]
+    if not any(cut and cut.data for _, cut in cuts):
+        return None
+    layout.header_shapes = _header_shapes(cuts)
+    return Trial(layout, cuts, [row for row in layout.rows(cuts) if isinstance(row, Row)], Evidence(0, 0))
+
+
+def _header_shapes(cuts: Sequence[tuple[Line, Cut | None]]) -> frozenset[tuple[bool, str]]:
+    """A header stands directly above bytes, and has the stamp or the direction that they lack."""
+    shapes: Counter[tuple[bool, str]] = Counter()
+    for (above, no_bytes), (line, cut) in itertools.pairwise(cuts):
+        if cut and cut.data and not (no_bytes and no_bytes.data):
+            gives_the_time = bool(above.stamps) and not line.stamps
+            if gives_the_time or (directions_in(above.text[:200]) and not directions_in(cut.before)):
+                shapes[header_shape(above)] += 1
+    return frozenset(shapes if shapes.total() > 1 else ())
+
+
+def _judged(trial: Trial, profile: Profile, bus: ByteBus, given: GivenLayout) -> Trial:
+    """The trial with its evidence, and with the division into streams that gives the most."""
+    sides = tuple((row.cut.before, row.cut.behind) for row in trial.rows)
+    if given.streams == "one":
+        divisions = [Streams()]
+    elif _may_have_frames(trial, profile, bus):
+        divisions = [one for one in possible_streams(sides) if one.by_direction or not given.streams]
+    else:
+        return trial._replace(evidence=Evidence(0, 0))
+    by_pieces: dict[tuple[tuple[str, bytes], ...], Streams] = {}
+    for streams in divisions:
+        by_pieces.setdefault(_pieces(trial.rows, streams), streams)
+    judged = ((streams, evidence_in(pieces, profile, bus)) for pieces, streams in by_pieces.items())
+    streams, evidence = max(judged, key=lambda pair: pair[1].valid)
+    return trial._replace(layout=replace(trial.layout, streams=streams), evidence=evidence)
+
+
+def _may_have_frames(trial: Trial, profile: Profile, bus: ByteBus) -> bool:
+    """A quick test that spares most wrong rules the decoding. A frame's bytes may lie on several lines."""
+    present = set(b"".join(row.cut.data[:_LONGEST_LINE] for row in trial.rows))
+    if bus == "ibis":
+        return profile.ibis.terminator in {byte & 0x7F for byte in present}
+    return any(set(frame_codec(profile, channel).start) <= present for channel in CHANNELS)
+
+
+def _pieces(rows: Sequence[Row], streams: Streams) -> tuple[tuple[str, bytes], ...]:
+    pieces, stream = [], ""
+    for row in rows:
+        name = streams.name_of(row.cut.before, row.cut.behind)
+        stream = stream if name is None else name
+        pieces.append((stream, row.cut.data))
+    return tuple(pieces)
+
+
+def _is_beyond_doubt(trial: Trial) -> bool:
+    """No other rule could find more, apart from the parts of frames with which the lines begin and end."""
+    evidence = trial.evidence
+    reads_every_line = not any(
+        cut is None and _BYTES_IN_A_ROW.search(line.text[:400]) for line, cut in trial.cuts
+    ) and not (evidence.valid and trial.skipped)
+    return evidence.valid > 20 * evidence.others and reads_every_line and _drops_no_bytes(trial)
+
+
+def _drops_no_bytes(trial: Trial) -> bool:
+    """Whether each word that adjoins the bytes, and is spelt like them, is plainly something else."""
+    rule = trial.layout.rule
+    if not isinstance(rule, RunRule):
+        return True
+    before = [rule.runs.word_before.search(row.cut.before[-40:]) for row in trial.rows]
+    behind = [rule.runs.word_behind.match(row.cut.behind) for row in trial.rows]
+    sizes = [len(row.cut.data) for row in trial.rows]
+    return all(
+        sum(map(bool, words)) < _MOSTLY * len(words)
+        or _counts([word[1] if word else "" for word in words], sizes)
+        for words in (before, behind)
+    )
+
+
+def _counts(words: Sequence[str], sizes: Sequence[int]) -> bool:
+    """Whether the words give the size of their lines, or rise from line to line."""
+    for base, digits in ((10, r"\d{1,20}"), (16, r"(?i)(?:0x)?[0-9a-f]{1,20}")):
+        values = [int(word, base) if re.fullmatch(digits, word) else -1 for word in words]
+        steps = [after - before for before, after in itertools.pairwise(values)]
+        is_a_size = sum(value == size for value, size in zip(values, sizes, strict=True)) >= _MOSTLY * len(
+            sizes
+        )
+        rises = sum(step >= 0 for step in steps) >= _MOSTLY * len(steps) and len(set(values)) > 2
+        if is_a_size or rises:
+            return True
+    return False
+
+
+def is_named_as_bytes(head: str, given: GivenLayout) -> bool:
+    """Whether the user, or the heading of a UART decoder, says that a file holds bytes."""
+    return given.bytes is not None or _UART_HEADING.search(head[:_LONGEST_LINE]) is not None
+
+
+def _plainest(trials: Sequence[Trial], head: str, given: GivenLayout) -> Trial | None:
+    """The trial that reads most of the lines as hex, or in the spelling that the user or a heading names."""
+    allowed = [spellings.HEX, spellings.SOLID_HEX, spellings.SHORT_HEX, spellings.STRING]
+    is_named = is_named_as_bytes(head, given)
+    fitting = []
+    for trial in trials:
+        rule = trial.layout.rule
+        if trial.skipped > len(trial.rows):
+            continue
+        if (
+            isinstance(rule, DumpRule)
+            or (isinstance(rule, TextRule) and given.bytes)
+            or (
+                isinstance(rule, RunRule)
+                and (is_named or (rule.runs.spelling in allowed and _look_like_data(trial)))
+            )
+        ):
+            fitting.append(trial)
+    best = max(fitting, key=_plainness, default=None)
+    if best is None or given.streams == "one":
+        return best
+    streams = next(possible_streams([(row.cut.before, row.cut.behind) for row in best.rows]))
+    return best._replace(layout=replace(best.layout, streams=streams))
+
+
+def _look_like_data(trial: Trial) -> bool:
+    """Numbers and words in prose do not come in long runs, or in the same place of many lines."""
+    rule, sizes = trial.layout.rule, [len(row.cut.data) for row in trial.rows]
+    assert isinstance(rule, RunRule)
+    texts = "".join(line.text for line, cut in trial.cuts if cut)
+    if rule.runs.spelling is spellings.STRING:
+        return "\\x" in texts
+    has_long_runs = sum(size >= LONG_RUN for size in sizes) >= max(len(sizes) / 2, 2)
+    has_hex_digits = any(byte & 15 > 9 for row in trial.rows for byte in row.cut.data[:_LONGEST_LINE])
+    is_padded = rule.runs.spelling is spellings.HEX
+    return has_hex_digits and (has_long_runs or (is_padded and len(sizes) >= _FEWEST_SHORT_LINES))
+
+
+def _plainness(trial: Trial) -> tuple[bool, bool, int, bool, int]:
+    rule = trial.layout.rule
+    is_a_clean_dump = isinstance(rule, DumpRule) and trial.skipped <= (1 - _MOSTLY) * len(trial.rows)
+    is_one_byte = not isinstance(rule, RunRule) or rule.runs.spelling.is_one_byte
+    size = sum(len(row.cut.data) for row in trial.rows)
+    in_runs = is_one_byte and size >= LONG_RUN * len(trial.rows)
+    return is_a_clean_dump, _drops_no_bytes(trial), len(trial.rows), in_runs, size

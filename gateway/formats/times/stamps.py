@@ -1,0 +1,174 @@
+"""Finds the time stamps in a line of a log, wherever they stand and however they are spelt."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from gateway.formats.times.dates import DATE, MONTH
+
+HOUR, DAY = 3600.0, 86400.0
+MARK = "@"
+"""Takes the place of a stamp in the rest of its line, so that what stood on either side stays apart."""
+
+_LONG_LINE, _SEARCHED_OF_A_LONG_LINE = 1000, 200
+_MOST_IN_A_LINE = 4
+_USUAL_SHARE = 0.25
+"""A kind of stamp belongs to a file if this share of its lines has one, or its commonest kind has no more."""
+_NEXT_SECONDS = 2
+"""A whole number of two digits is a stamp, and no byte, if it lies at most so far behind the last stamp."""
+
+
+class Stamp(NamedTuple):
+    """Holds a time stamp as it is written."""
+
+    value: float
+    """For a clock time, the seconds since midnight."""
+    last_digit: float
+    """What a step of its last digit adds to `value`."""
+    unit: str | None = None
+    """`None` if only the rest of the file can show it."""
+    period: float = 0.0
+    """After so many seconds a clock time begins again. It is 0 for a number."""
+    date: str = ""
+    has_plus: bool = False
+
+
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
+_ZONE = (
+    r"(?: ?(?P<half>[ap]m)\b)?(?:z\b| ?(?:utc|gmt|ces?t)\b| ?(?P<zone>[+-]\d\d):?(?P<zone_minutes>[03]0)\b)?"
+)
+_CLOCK = (
+    rf"(?<![\w.])(?<![\da-f]:)(?P<plus>\+)?"
+    rf"(?:{_WEEKDAY}(?:(?P<date>{DATE})|(?P<day>{MONTH}  ?\d\d?|\d\d[-/]\d\d(?= )))(?:[T_;\t-]|,? {{0,3}}))?"
+    r"(?P<hour>\d{1,4}):(?:"
+    r"(?P<minute>[0-5]?\d):(?P<second>[0-5]?\d|60)"
+    r"(?:\.(?P<fraction>\d{1,12})(?:\.(?P<finer>\d{3}))?|,(?P<after_comma>\d{3}|\d{6}|\d{1,9}(?=[;\t\]]))"
+    r"|:(?P<after_colon>\d{3,6}|\d\d?(?= +\S)))?"
+    r"|(?P<short>[0-5]\d)\.(?P<short_fraction>\d{1,12}))"
+    rf"(?![\da-f])(?!:[\da-f]{{2}}:){_ZONE}(?(day)(?: (?:19|20)\d\d\b)?)"
+)
+_COMPACT = (
+    r"(?<![\w.])(?:(?P<date>20\d\d[01]\d[0-3]\d)[T_-]?|(?P<day>[0-3]\d)?T)"
+    r"(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)(?P<second>[0-5]\d)(?:[._]?(?P<fraction>\d{3}|\d{6}))?Z?(?![\w.])"
+)
+_UNIT = r"(?P<unit>[muµμn]?s)(?:ec)?\b"
+_POINT = (
+    rf"(?<![\w.])(?P<number>[+-]?\d{{1,20}}(?:\.\d{{1,20}}(?:e[+-]?\d\d?)?|e-0\d))(?: ?{_UNIT}|(?![\w.]))"
+)
+_COMMA = (
+    r"(?<![\w.,])(?P<number>[+-]?\d{1,20},\d{1,20}(?:e[+-]?\d\d?)?)"
+    rf"(?: ?{_UNIT}|(?=[;\t\])\"|])|(?<!\b\d\d,\d\d)(?=:? ))"
+)
+_WHOLE = rf"(?<![\w.,])(?P<number>\+?\d{{1,20}}) ?{_UNIT}"
+
+
+def _clock_time(match: re.Match[str]) -> Stamp:
+    parts = match.groupdict()
+    hour = int(parts["hour"])
+    if parts.get("short"):
+        digits = parts["short_fraction"]
+        return Stamp(60 * hour + float(f"{parts['short']}.{digits}"), 10.0 ** -len(digits), "s", HOUR)
+    if half := parts.get("half"):
+        hour = hour % 12 + (12 if half.lower() == "pm" else 0)
+    seconds = hour * 3600 + int(parts["minute"]) * 60 + int(parts["second"])
+    if zone := parts.get("zone"):
+        seconds -= int(zone) * 3600 + int(zone[0] + parts["zone_minutes"]) * 60
+    digits = (parts["fraction"] or parts.get("after_comma") or "") + (parts.get("finer") or "")
+    if after_colon := parts.get("after_colon"):
+        digits = after_colon.zfill(3)  # These are whole milliseconds, which some loggers do not pad.
+    date = parts["date"] or parts["day"] or ""
+    return Stamp(
+        seconds + float(f"0.{digits}"), 10.0 ** -len(digits), "s", DAY, date, bool(parts.get("plus"))
+    )
+
+
+def number_stamp(text: str, unit: str | None = None) -> Stamp:
+    """Raises `ValueError` if `text` is no number."""
+    text = text.replace(",", ".")
+    mantissa, _, exponent = text.lower().partition("e")
+    last_digit = 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
+    return Stamp(float(text), last_digit, unit, has_plus=text.startswith("+"))
+
+
+def _number(match: re.Match[str]) -> Stamp:
+    unit = match["unit"] and match["unit"].lower().replace("µ", "u").replace("μ", "u")
+    return number_stamp(match["number"], unit)
+
+
+class Kind(NamedTuple):
+    """Describes one way to spell a stamp."""
+
+    pattern: re.Pattern[str]
+    read: Callable[[re.Match[str]], Stamp]
+
+
+CLOCK, COMPACT = (Kind(re.compile(pattern, re.I), _clock_time) for pattern in (_CLOCK, _COMPACT))
+POINT, COMMA, WHOLE = (Kind(re.compile(pattern, re.I), _number) for pattern in (_POINT, _COMMA, _WHOLE))
+_KINDS = (CLOCK, COMPACT, POINT, COMMA, WHOLE)
+
+_NUMBER_WORD = re.compile(r"(?<![\w.])\w*\d\w*")
+
+
+def _cut(line: str, kind: Kind, most: int) -> tuple[list[Stamp], str]:
+    stamps: list[Stamp] = []
+    end = len(line) if len(line) < _LONG_LINE else _SEARCHED_OF_A_LONG_LINE
+    while len(stamps) < most and (match := kind.pattern.search(line, 0, end)):
+        stamps.append(kind.read(match))
+        line = line[: match.start()] + MARK + line[match.end() :]
+    return stamps, line
+
+
+class StampFinder:
+    """Takes the stamps out of the lines of one file. It looks only for the kinds that the first lines have."""
+
+    def __init__(self, first_lines: Sequence[str], without: Iterable[Kind] = ()) -> None:
+        self.kinds: dict[Kind, int] = {}
+        """For each kind, how many of it a line has."""
+        lines = [line for line in first_lines if _NUMBER_WORD.search(line, 0, _SEARCHED_OF_A_LONG_LINE)]
+        for kind in _KINDS:
+            # Beside a better stamp, a number before an `s` is more likely the identifier of a standard frame.
+            if kind in without or (kind is WHOLE and self.kinds):
+                continue
+            cuts = [_cut(line, kind, _MOST_IN_A_LINE) for line in lines]
+            counts = Counter(len(stamps) for stamps, _ in cuts if stamps)
+            is_rare = counts.total() < _USUAL_SHARE * len(lines)
+            if counts and not (is_rare and (self.kinds or not _is_plainly_a_stamp(kind, cuts))):
+                self.kinds[kind] = counts.most_common(1)[0][0]
+                lines = [rest for _, rest in cuts]
+        self._rounded = _place_of_a_lone_number(lines) if self.kinds.keys() & {POINT, COMMA} else None
+        self._last = 0.0
+
+    def cut(self, line: str) -> tuple[list[Stamp], str]:
+        """The stamps of a line, kind by kind, and the line with a `MARK` in place of each."""
+        stamps: list[Stamp] = []
+        for kind, most in self.kinds.items():
+            found, line = _cut(line, kind, most)
+            stamps += found
+        if not stamps and self._rounded and (match := self._rounded.match(line)):
+            could_be_a_byte = len(match[2]) == 2 and line[match.end()] in " ,"
+            if not could_be_a_byte or 0 <= int(match[2]) - self._last <= _NEXT_SECONDS:
+                stamps, line = [number_stamp(match[2])], match[1] + MARK + line[match.end() :]
+        if stamps:
+            self._last = stamps[0].value
+        return stamps, line
+
+
+def _is_plainly_a_stamp(kind: Kind, cuts: Sequence[tuple[list[Stamp], str]]) -> bool:
+    """A few stamps count if they cannot be bytes, as above long blocks of a dump."""
+    stamps = [stamps[0] for stamps, _ in cuts if stamps]
+    return kind is not COMMA and len(stamps) > 1 and all(one.date or one.last_digit < 0.01 for one in stamps)
+
+
+def _place_of_a_lone_number(lines: Sequence[str]) -> re.Pattern[str] | None:
+    """Finds a stamp that has lost its fraction, as the 2.000 that a spreadsheet saves as 2."""
+    places = Counter(
+        (len(_NUMBER_WORD.findall(line[:at])), line[at + 1 : at + 2])
+        for line in lines
+        if line.count(MARK) == 1 and (at := line.find(MARK)) < _SEARCHED_OF_A_LONG_LINE
+    )
+    if not places:
+        return None
+    numbers_before, follower = places.most_common(1)[0][0]
+    before = rf"(?:\D{{0,40}}+\d\w{{0,40}}+){{{numbers_before}}}\D{{0,40}}?"
+    return re.compile(rf"({before})(?<!\w)(0|[1-9]\d{{0,19}})(?={re.escape(follower)})") if follower else None
