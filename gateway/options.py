@@ -15,6 +15,8 @@ from trainbus.profile.schema import Character
 from trainbus.streams.decoders import ByteBus, line_format
 from trainbus.text import shorten
 
+VOLTS_RANGE, SAMPLE_RATE_RANGE, CENTRE_RANGE, BAUD_RANGE = (1e-12, 1e9), (1e-9, 1e13), (0, 1e12), (1, 1e9)
+
 
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions:
@@ -46,6 +48,18 @@ class SourceOptions:
     """On a rig, a modem may hear just this channel of ZWS."""
     sends_zws: bool = True
     """On a rig, a sound card may send only tones. It then puts no carrier on the line."""
+
+    def __post_init__(self) -> None:
+        for option, value, (lowest, highest) in (
+            ("--volts", self.volts, VOLTS_RANGE),
+            ("--sample-rate", self.sample_rate, SAMPLE_RATE_RANGE),
+            ("--centre", self.centre, CENTRE_RANGE),
+            ("--baud", self.baud, BAUD_RANGE),
+        ):
+            if value is not None and not lowest <= value <= highest:
+                raise UsageError(
+                    f"{option} must lie between {lowest:g} and {highest:g}, not at {shorten(str(value))}"
+                )
 
     @property
     def active_profile(self) -> Profile:

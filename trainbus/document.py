@@ -17,6 +17,7 @@ from trainbus.text import shorten
 Key: TypeAlias = tuple[str, ...]
 T = TypeVar("T")
 
+BACKSLASH_ADVICE = "put a path with backslashes in single quotes, or write it with /"
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 12
 
@@ -64,7 +65,7 @@ def _likely_cause(text: str, complaint: str) -> str:
     lines = text.split("\n")
     line, column = (lines[int(place[1]) - 1], int(place[2])) if place else (lines[-1], len(lines[-1]))
     if "\\" in line and re.search(r"Unescaped '\\'|hex value|Unicode scalar", complaint):
-        return "; put a path with backslashes in single quotes"
+        return f"; {BACKSLASH_ADVICE}"
     if re.search(r"= *-?\d+,\d", line[max(column - 40, 0) : column + 2]):
         return "; write a decimal point, not a comma"
     return ""

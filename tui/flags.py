@@ -33,7 +33,9 @@ def choice(*names: str, about: str) -> Any:
     return typer.Option(*names, help=about, case_sensitive=False)
 
 
-SOURCES = "A file, -, sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE or pcm:RATE:FORMAT."
+SOURCES = (
+    "A file, -, sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE, pcm:RATE:FORMAT or iq:RATE:FORMAT."
+)
 SourceName = Annotated[str, typer.Argument(metavar="SOURCE", help=SOURCES)]
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A recording in any format, or - for standard input.")
@@ -191,7 +193,7 @@ def _files(
         str | None,
         option(
             metavar="FORMAT",
-            about="Overrides detection, as in raw, hex, csv, candump or pcm:RATE:FORMAT.",
+            about="Overrides detection, as in raw, hex, csv, candump, pcm:RATE:FORMAT or iq:RATE:FORMAT.",
         ),
     ] = None,
     waveform: Annotated[

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from gateway.formats.waveform import WaveformRecording
-from gateway.formats.waveforms.waveform import Block, Samples, Times
+from gateway.formats.waveforms.waveform import Block, Samples, Times, Waveform
 from gateway.options import SourceOptions
 from trainbus.discovery.evidence import Fixed, Report
 from trainbus.discovery.pipeline import from_edges, from_waveform
@@ -59,7 +59,7 @@ def discover_in_waveform(
     rate = waveform.sample_rate or 1.0
     is_logic = options.waveform == "logic" if options.waveform else _looks_like_logic(first_block)
     if is_logic:
-        edges = _joined(_sliced(blocks, rate))
+        edges = _joined(_sliced(blocks, waveform))
         return from_edges(edges, profile, fixed, markers), f"{edges.until:.3g} s{where}"
 
     if not waveform.uniform:
@@ -80,7 +80,7 @@ def _choose_column(recording: WaveformRecording, options: SourceOptions) -> int:
         return recording.column()
     edge_times: dict[int, list[Times]] = {column: [np.empty(0)] for column in columns}
     for block in itertools.islice(recording.waveform.blocks(columns), _BLOCKS_COMPARED):
-        times = _times(block, recording.waveform.sample_rate or 1.0)
+        times = recording.waveform.times_of(block)
         for column, levels in zip(columns, block.samples.T, strict=True):
             edge_times[column].append(times[1:][levels[1:] != levels[:-1]][:_GLIMPSE])
     return max(columns, key=lambda column: _likeness_to_a_uart(np.concatenate(edge_times[column])))
@@ -91,10 +91,6 @@ def _likeness_to_a_uart(edge_times: Times) -> float:
     if timing is None or timing.fit < LEAST_FIT or not timing.carries_data:
         return 0.0
     return timing.runs * timing.fit**_FIT_EXPONENT
-
-
-def _times(block: Block, rate: float) -> Times:
-    return block.start + np.arange(len(block.samples)) / rate if block.times is None else block.times
 
 
 def _looks_like_logic(block: Block) -> bool:
@@ -128,12 +124,12 @@ def _decimated(blocks: Iterable[Block], decimator: Decimator) -> Iterator[Sample
     yield decimator.feed(np.empty(0, np.float32), last=True)
 
 
-def _sliced(blocks: Iterable[Block], rate: float) -> Iterator[Edges]:
+def _sliced(blocks: Iterable[Block], waveform: Waveform) -> Iterator[Edges]:
     """The edges of a logic signal that was recorded as an analog one."""
     slicer = Slicer()
     count = 0
     for block in blocks:
-        yield slicer.feed(_times(block, rate), block.samples[:, 0])
+        yield slicer.feed(waveform.times_of(block), block.samples[:, 0])
         count += len(block.samples)
         if count >= MOST_SAMPLES:
             break

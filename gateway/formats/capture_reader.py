@@ -42,7 +42,7 @@ from trainbus.events import (
 from trainbus.ibis.records import ibis_codec
 from trainbus.profile.load import build_profile, default_profile
 from trainbus.profile.model import Layer, Profile
-from trainbus.text import counted
+from trainbus.text import counted, shorten
 from trainbus.zws.frame import frame_codec
 from trainbus.zws.signals import signal_codec
 
@@ -74,7 +74,11 @@ def _read_header(lines: Iterator[tuple[int, str]], name: str) -> Header:
         raise InputError(f"{name} is not a trainbus capture: it does not begin with the header of one")
     try:
         version = msgspec.json.decode(text).get("version")
-        if not isinstance(version, int) or not 1 <= version <= VERSION:
+        if type(version) is not int:
+            raise InputError(
+                f"{name}, line {number}: the capture's version is not a number: {shorten(repr(version))}"
+            )
+        if not 1 <= version <= VERSION:
             raise InputError(
                 f"{name} is capture version {version}, and this release reads {VERSION}; upgrade trainbus"
             )

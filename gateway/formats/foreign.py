@@ -23,14 +23,13 @@ def _text(pattern: str, description: str) -> Foreign:
     return Foreign(description, lambda head: head.has_line(pattern), SHAPE + 5)
 
 
-def _binary(magic: bytes, description: str) -> Foreign:
-    return Foreign(description, lambda head: head.data.startswith(magic), LAST_RESORT + 5)
+def _binary(magic: bytes, description: str, at: int = 0) -> Foreign:
+    return Foreign(description, lambda head: head.data.startswith(magic, at), LAST_RESORT + 5)
 
 
 FOREIGN = (
     _text(r"^\*\*\*BUSMASTER", "a BUSMASTER log with no CAN frames in its first lines"),
     _text(r"^\W?t[,;]bus[,;]channel[,;]valid", "a table of decoded signals, which is only written"),
-    _text(r"^\$enddefinitions", "a Value Change Dump"),
     _text(r"^@ TEXT @", "a CarBus Analyzer log with no CAN frames in its first lines"),
     _text(r'^\{"t": ?[\d.]+, ?"bus"', "the output of decode, which lacks the raw bytes"),
     _binary(b"PK\x03\x04", "a ZIP archive or an Office file"),
@@ -41,7 +40,33 @@ FOREIGN = (
     _binary(b"\xff\xd8\xff", "a JPEG picture"),
     _binary(b"OggS", "Ogg audio"),
     _binary(b"ID3", "MP3 audio"),
-    _binary(b"MDF     ", "an MDF measurement"),
+    _binary(b"TDSm", "a TDMS file of National Instruments"),
+    _binary(b"SQLite format 3", "an SQLite database"),
+    _binary(b"ARROW1", "an Arrow table"),
+    _binary(b"\x89MCAP", "an MCAP log"),
+    _binary(b"\x7fELF", "a program"),
+    _binary(b"MZ\x90\0", "a program"),
+    _binary(b"\x80\x04\x95", "a Python pickle"),
+    _binary(b"\x80\x05\x95", "a Python pickle"),
+    _binary(b"CDF\x01", "a NetCDF file"),
+    _binary(b"CDF\x02", "a NetCDF file"),
+    _binary(b"GIF8", "a GIF picture"),
+    _binary(b"II*\0", "a TIFF picture"),
+    _binary(b"MM\0*", "a TIFF picture"),
+    _binary(b"FORM", "AIFF audio"),
+    _binary(b"caff", "Core Audio"),
+    _binary(b".snd", "AU audio"),
+    _binary(b"riff.\x91", "Wave64 audio"),
+    _binary(b"wvpk", "WavPack audio"),
+    _binary(b"RIFF", "a RIFF file, but no WAV"),
+    _binary(b"\x1aE\xdf\xa3", "a Matroska video"),
+    _binary(b"ftyp", "MP4 audio or video", at=4),
+    _binary(b"ustar", "a tar archive", at=257),
+    _binary(b"1AY&SY", "a bzip2 archive", at=4),
+    _binary(b"\x28\xb5\x2f\xfd", "a Zstandard archive"),
+    _binary(b"\x04\x22\x4d\x18", "an LZ4 archive"),
+    _binary(b"Rar!", "a RAR archive"),
+    _binary(b"\x1f\x8b\x08", "gzipped twice"),
     _binary(b"<SALEAE>", "a Saleae binary export"),
     _binary(b"7z\xbc\xaf", "a 7-Zip archive"),
     _binary(b"\xfd7zXZ", "an xz archive"),

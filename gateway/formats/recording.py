@@ -79,6 +79,10 @@ class Recording(ABC):
         """Like `remark`. Those that are too minor to be shown are not kept, since there may be millions."""
         return [notice if notice.is_minor else self.remark(notice) for notice in notices]
 
+    def keep_open(self, resources: contextlib.ExitStack) -> None:
+        """Has these closed together with the recording."""
+        self._resources.enter_context(resources)
+
     def skip_towards(self, t: float) -> None:  # noqa: B027
         """Passes over some of what lies before `t`, if that can be done quickly. Call it before `events`."""
 

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from typing import TYPE_CHECKING
 
 from gateway.formats.writer import Export, Writer
-from trainbus.errors import OutputError
+from trainbus.errors import OutputError, UsageError
 from trainbus.events import Event
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ SYNTHETIC_MARK = "synthetic signal made by trainbus"
 """A waveform that has these words in its first 1024 bytes is known to be synthetic."""
 MAX_SAMPLES = (1 << 31) - (1 << 20)
 """What a 16-bit WAV file can hold: 93 minutes at 384 kHz."""
+MAX_RATE = 1_000_000_000
 _BLOCK = 1 << 18
 _TAIL_SECONDS = 0.01
 _LAG_SECONDS = 0.5
@@ -29,6 +30,8 @@ class SampleWriter(Writer):
         from trainbus.dsp.synthesis import Impairments, LineSynthesizer
 
         self.rate = export.options.rate
+        if self.rate > MAX_RATE:
+            raise UsageError(f"--rate {self.rate} is over the limit of {MAX_RATE:,} Hz")
         impairments = Impairments(**export.options.impairments)
         self._synthesizer = LineSynthesizer(export.profile, self.rate, impairments)
         self.peak_volts = self._synthesizer.peak

@@ -1,6 +1,6 @@
 """The readers of formats that hold samples. They load the numerical libraries only when a file is opened."""
 
-import math
+import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ from trainbus.errors import UsageError
 if TYPE_CHECKING:
     from gateway.formats.waveforms.waveform import Waveform
 
-__all__ = ["SampleRows", "WaveformReader", "row_reader"]
+__all__ = ["SampleRows", "WaveformReader", "row_reader", "trace_reader"]
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,20 @@ class WaveformReader:
 
     def open_waveform(self, source: Input, options: SourceOptions) -> "Waveform":
         """`source` stays the caller's to close."""
-        rate = options.sample_rate
-        if rate is not None and not (math.isfinite(rate) and rate > 0):
-            raise UsageError(f"the sample rate must be a positive number of hertz, not {rate:g}")
         try:
-            return self.make_waveform(source, options)
+            waveform = self.make_waveform(source, options)
         except OSError as error:
             raise unreadable(source.name, error) from None
+        wants_one_part = options.channel is not None and options.channel.upper() != "I/Q"
+        if options.centre is None and (wants_one_part or not waveform.is_iq):
+            return waveform
+        from gateway.formats.waveforms.iq.waveform import IqWaveform
+
+        try:
+            return IqWaveform(waveform, options)
+        except UsageError:
+            waveform.close()
+            raise
 
     def __call__(self, source: Input, options: SourceOptions) -> Recording:
         from gateway.formats.waveform import WaveformRecording
@@ -41,6 +48,21 @@ class WaveformReader:
         return WaveformRecording(
             source, options, lambda: self.open_waveform(source, options), self.opens_slowly
         )
+
+
+def trace_reader(kind: str, module: str) -> WaveformReader:
+    """The `reader` of a binary format, whose `module` in `waveforms` has a function `find_traces`.
+
+    `kind` names the format in a message.
+    """
+
+    def make_waveform(source: Input, options: SourceOptions) -> "Waveform":
+        from gateway.formats.waveforms.traces import TraceWaveform
+
+        find_traces = importlib.import_module(f"gateway.formats.waveforms.{module}").find_traces
+        return TraceWaveform(source, options, kind, find_traces)
+
+    return WaveformReader(make_waveform)
 
 
 def row_reader(read_rows: Callable[[Input], SampleRows]) -> WaveformReader:

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from gateway.formats.carrier_process import carrier_factory
+from gateway.formats.gaps import Gaps
 from gateway.formats.reading import Input, decode_text
 from gateway.formats.recording import Recording
 from gateway.formats.render import SYNTHETIC_MARK
-from gateway.formats.waveforms.waveform import Block, Samples, Times, Waveform
+from gateway.formats.waveforms.waveform import Block, Edges, Samples, Times, Waveform
 from gateway.options import SourceOptions
+from trainbus.dsp.bands import IqBand
 from trainbus.dsp.characters import SyncPattern, zws_pattern
 from trainbus.dsp.one_carrier import CarrierFactory, local_carrier
 from trainbus.dsp.receiver import LineReceiver
@@ -20,7 +22,7 @@ from trainbus.dsp.spectrogram import Spectrogram
 from trainbus.dsp.uart import FrameReceiver, UartReceiver
 from trainbus.dsp.voltages import VoltageLog
 from trainbus.errors import InputError, UsageError
-from trainbus.events import Bytes, Event, Notice, Rejected, Telegram, Tick
+from trainbus.events import Bytes, Event, Notice, Rejected, States, Telegram, Tick
 from trainbus.profile.buses import STANDARD_BUSES, VOLTAGE, Bus
 from trainbus.streams.decoders import byte_decoder
 
@@ -40,6 +42,7 @@ class WaveformRecording(Recording):
         self.synthetic = SYNTHETIC_MARK in decode_text(source.head[:1024])
         self._options = options
         self._spectrogram: Spectrogram | None = None
+        self._gaps = Gaps(self.profile)
 
     @property
     def waveform(self) -> Waveform:
@@ -51,7 +54,7 @@ class WaveformRecording(Recording):
         return self._waveform.progress if self._waveform else super().progress
 
     def details(self) -> dict[str, object]:
-        waveform = self.waveform
+        waveform = self.waveform.stored
         details: dict[str, object] = {
             "sample_rate": waveform.sample_rate,
             "samples": waveform.samples,
@@ -65,8 +68,14 @@ class WaveformRecording(Recording):
         }
         if self.synthetic:
             details["synthetic"] = True
-        if waveform.missing:
-            details["missing"] = waveform.missing
+        if waveform is not self.waveform:
+            band = self.waveform.band
+            details |= {
+                "centre": self.waveform.centre,
+                "band": band and f"{band.low:.9g} to {band.high:.9g} Hz",
+            }
+        if self.waveform.missing:
+            details["missing"] = self.waveform.missing
         return details | {"warnings": waveform.warnings}
 
     def keep_spectrogram(self) -> Spectrogram | None:
@@ -99,7 +108,7 @@ class WaveformRecording(Recording):
         bus = self.profile.buses.get(self._options.bus or "")
         events = self._voltages(bus) if bus and bus.kind != "tones" else self._one_channel()
         t = 0.0
-        for event in events:
+        for event in self._gaps.around(events):
             if len(self.waveform.notices) > len(self.remarks):
                 yield from self._new_warnings(t)
             t = event.t
@@ -121,9 +130,9 @@ class WaveformRecording(Recording):
             pl = f"odczyt kanału {channel.name} spośród {names}; inny wybiera się opcją --channel"
             yield Notice(0.0, "info", en, code="channel-chosen", pl=pl)
         if channel.kind == "logic":
-            yield from self._uart(waveform.edges(column))
+            yield from self._uart(self._known(waveform.edges(column)))
             return
-        blocks = waveform.blocks([column])
+        blocks = self._noting_gaps(waveform.blocks([column]))
         first = list(itertools.islice(blocks, 1))
         if self._options.waveform:
             is_logic = self._options.waveform == "logic"
@@ -139,28 +148,42 @@ class WaveformRecording(Recording):
 
     def _is_logic(self, block: Block) -> bool:
         """A UART's signal sits at two levels and changes no faster than its baud rate; no carrier does."""
-        if self._options.bus == "ibis" or block.times is not None:
+        if self._options.bus == "ibis":
             return True
         values = block.samples[np.isfinite(block.samples)]
-        if self._options.bus == "fmz" or len(values) < 100 or not self.waveform.sample_rate:
-            return False
+        if self._options.bus == "fmz" or len(values) < 100 or self.waveform.band:
+            return block.times is not None
         low, high = np.percentile(values, [0.5, 99.5])
         position = (values - low) / ((high - low) or 1.0)
         changes = np.count_nonzero(np.diff(position > 0.5))
-        baud, _ = self._options.line_format()
-        most_changes = 1.1 * baud * len(values) / self.waveform.sample_rate
         between_levels = np.count_nonzero(np.abs(position - 0.5) < 0.25)
+        baud, _ = self._options.line_format()
+        if block.times is not None:
+            return bool(
+                changes <= 1.1 * baud * (block.times[-1] - block.start) or between_levels < 0.1 * len(values)
+            )
+        most_changes = 1.1 * baud * len(values) / (self.waveform.sample_rate or 1.0)
         return bool(10 <= changes <= most_changes and between_levels < 0.1 * len(values))
 
-    def _times(self, block: Block) -> Times:
-        if block.times is not None:
-            return block.times
-        return block.start + np.arange(len(block.samples)) / (self.waveform.sample_rate or 1.0)
+    def _noting_gaps(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        end = 0.0
+        for block in blocks:
+            if block.follows_a_gap:
+                self._gaps.add(end, block.start)
+            rate = self.waveform.sample_rate or 1.0
+            end = block.start + len(block.samples) / rate if block.times is None else float(block.times[-1])
+            yield block
+
+    def _known(self, parts: Iterable[Edges]) -> Iterator[tuple[Times, object, float]]:
+        for edges in parts:
+            for start, end in edges.unknown:
+                self._gaps.add(start, end)
+            yield edges.times, edges.levels, edges.until
 
     def _sliced(self, blocks: Iterable[Block]) -> Iterator[tuple[Times, object, float]]:
         slicer = Slicer()
         for block in blocks:
-            yield slicer.feed(self._times(block), block.samples[:, 0])
+            yield slicer.feed(self.waveform.times_of(block), block.samples[:, 0])
         yield slicer.close()
 
     def _uart(self, edges: Iterable[tuple[Times, object, float]]) -> Iterator[Event]:
@@ -189,17 +212,24 @@ class WaveformRecording(Recording):
     def _line(self, blocks: Iterable[Block], column: int) -> Iterator[Event]:
         channel, options = self.waveform.channels[column], self._options
         if not self.waveform.uniform or not self.waveform.sample_rate:
+            where = f", from row {row} on" if (row := self.waveform.first_uneven_row) else ""
             raise InputError(
-                f"{self.name}: the rows are not evenly spaced, so they cannot show the line's carriers"
+                f"{self.name}: the rows are not evenly spaced{where}, so they cannot show the line's carriers; "
+                "if only their times are wrong, give --sample-rate"
             )
-        with carrier_factory(self.waveform.samples) as make_carrier:
+        # Each segment would start processes of its own.
+        with carrier_factory(None if self.waveform.stored.breaks else self.waveform.samples) as make_carrier:
             rate, in_volts = self.waveform.sample_rate, channel.unit == "V"
-            receiver = line_receiver(options, rate, in_volts, channel.full_scale, make_carrier)
+            receiver = line_receiver(
+                options, rate, in_volts, channel.full_scale, make_carrier, self.waveform.band
+            )
             for block in blocks:
                 samples = block.samples[:, 0]
                 if self._spectrogram:
                     self._spectrogram.feed(samples)
-                yield from self._as_asked(receiver.feed(self._scaled(samples)))
+                if block.follows_a_gap:
+                    yield from self._as_asked(receiver.gap(block.start - receiver.time))
+                yield from self._as_asked(receiver.feed(self._scaled(samples), block.clipped))
                 yield Tick(receiver.settled)
             yield from self._as_asked(receiver.close())
         yield Tick(receiver.settled)
@@ -226,8 +256,12 @@ class WaveformRecording(Recording):
         rate = waveform.sample_rate if waveform.uniform else None
         log = VoltageLog(self.profile, bus.name, list(cores.values()), rate)
         end = 0.0
-        for block in waveform.blocks(list(cores)):
-            times = self._times(block)
+        for block in self._noting_gaps(waveform.blocks(list(cores))):
+            if block.follows_a_gap:
+                yield from log.close()
+                yield States(end, bus.name, dict.fromkeys(self.profile.state_signals(bus.name)))
+                log = VoltageLog(self.profile, bus.name, list(cores.values()), rate)
+            times = waveform.times_of(block)
             yield from log.feed(times, self._scaled(block.samples))
             end = float(times[-1])
         yield from log.close()
@@ -268,6 +302,7 @@ def line_receiver(
     in_volts: bool,
     full_scale: float | None,
     make_carrier: CarrierFactory = local_carrier,
+    band: IqBand | None = None,
 ) -> LineReceiver:
     """The receiver for samples that have already been multiplied by `options.volts`."""
     limit = None if full_scale is None else full_scale * (options.volts or 1.0)
@@ -277,4 +312,5 @@ def line_receiver(
         unit="V" if in_volts or options.volts else "FS",
         full_scale=limit,
         make_carrier=make_carrier,
+        band=band,
     )

@@ -37,7 +37,7 @@ class Export:
         self.recording, self.profile, self.options = recording, recording.profile, options
         self.tell = tell
         """Shows the user a line that begins with `note:` or `warning:`."""
-        self.source_name = Path(recording.name).name
+        self.source_name = Path(recording.name).name.encode("utf-8", "replace").decode()
         self.epoch = recording.epoch or float(int(time.time()))
         """The seconds since 1970 at t = 0. For a recording that has no date, this is now."""
         self.resources = contextlib.ExitStack()

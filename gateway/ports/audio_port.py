@@ -11,7 +11,7 @@ from gateway.formats.waveforms.waveform import MAX_CHANNELS, Samples
 from gateway.options import SourceOptions
 from gateway.ports.device import describe
 from gateway.ports.pcm_port import column_of
-from gateway.ports.sampled import DEFAULT_RATE, OUTPUT_LEAD, SampledPort
+from gateway.ports.sampled import DEFAULT_RATE, OUTPUT_LEAD, SampledPort, Taken
 from trainbus.errors import PortError
 from trainbus.events import End
 
@@ -64,9 +64,9 @@ class AudioPort(SampledPort[Card]):
                 "as trainbus doctor lists it"
             ) from None
 
-    def take(self, device: Card) -> tuple[Samples, bool]:
+    def take(self, device: Card) -> Taken:
         frames, overrun = device.input.read(self.block)
-        return np.asarray(frames[:, self._column], np.float32), bool(overrun)
+        return Taken(np.asarray(frames[:, self._column], np.float32), bool(overrun))
 
     def give(self, device: Card, samples: Samples) -> bool:
         with self._output_lock:

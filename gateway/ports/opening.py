@@ -17,12 +17,16 @@ from trainbus.zws.frame import require_solved
 if TYPE_CHECKING:
     from gateway.ports.base import Port
 
-_LIVE = re.compile(r"(?:(zws|ibis|bytes)=)?(?:(sim)|(serial|can|audio|pcm):(.*))", re.I | re.S)
-_KINDS = "a file, -, sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE or pcm:RATE:FORMAT"
+_LIVE = re.compile(r"(?:(zws|ibis|bytes)=)?(?:(sim)|(serial|can|audio|pcm|iq):(.*))", re.I | re.S)
+_KINDS = "a file, -, sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE, pcm:RATE:FORMAT or iq:RATE:FORMAT:CENTRE"
 
 
 def is_live(source: str) -> bool:
     return _LIVE.fullmatch(source) is not None
+
+
+def is_piped_samples(source: str) -> bool:
+    return source.lower().startswith(("pcm:", "iq:"))
 
 
 def is_hardware(source: str) -> bool:
@@ -71,8 +75,8 @@ def _open_recording(source: str, options: SourceOptions, duration: float | None)
     match = _LIVE.fullmatch(source)
     if match and match[2]:
         return SimulatedRecording(options, duration)
-    if match and match[3].lower() == "pcm":
-        return open_recording("-", replace(options, input_format=f"pcm:{match[4]}"))
+    if match and match[3].lower() in ("pcm", "iq"):
+        return open_recording("-", replace(options, input_format=f"{match[3].lower()}:{match[4]}"))
     if match:
         raise UsageError(f"{source} is live, and this needs a file; make one with trainbus record")
     prefixed = re.fullmatch(r"(zws|ibis|bytes)=(.+)", source)
@@ -124,6 +128,10 @@ def open_port(source: str, options: SourceOptions, role: End | None = None) -> "
         from gateway.ports.pcm_port import PcmPort
 
         return PcmPort(source, options, role)
+    if kind == "iq":
+        from gateway.ports.iq_port import IqPort
+
+        return IqPort(source, options, role)
     from gateway.ports.audio_port import AudioPort
 
     return AudioPort(address, options, role)

@@ -6,7 +6,7 @@ import sys
 from gateway.formats.waveforms.pcm import PcmFormat
 from gateway.formats.waveforms.waveform import Samples
 from gateway.options import SourceOptions
-from gateway.ports.sampled import SampledPort
+from gateway.ports.sampled import SampledPort, Taken
 from trainbus.errors import PortError, UsageError
 from trainbus.events import End
 
@@ -37,14 +37,14 @@ class PcmPort(SampledPort[int]):
     def connect(self) -> int:
         return self._input
 
-    def take(self, device: int) -> tuple[Samples, bool] | None:
+    def take(self, device: int) -> Taken | None:
         if os.isatty(device):
             return None
         data = os.read(device, self.block * self._format.frame_bytes)
         if not data:
             return None
         overrun = False  # A pipe holds its writer up, and so never loses samples.
-        return self._format.decode(data)[:, self._column], overrun
+        return Taken(self._format.decode(data)[:, self._column], overrun)
 
     def give(self, device: int, samples: Samples) -> bool:
         data = self._format.encode(samples)

@@ -20,7 +20,8 @@ from gateway.formats.waveform import line_receiver
 from gateway.formats.waveforms.waveform import Samples
 from gateway.options import SourceOptions
 from gateway.ports.device import Device, DevicePort, sending_failed
-from trainbus.dsp.bands import rates_needed, zws_name
+from trainbus.dsp.bands import IqBand, rates_needed, zws_name
+from trainbus.dsp.blocks import Flags
 from trainbus.dsp.synthesis import LineSynthesizer
 from trainbus.errors import UsageError
 from trainbus.events import SENT_BY, BusEvent, Channel, End, Event, Notice, Rejected, States, Telegram
@@ -56,10 +57,26 @@ class Heard(NamedTuple):
     """The end of the block. Like the times of the events, it is on the samples' clock."""
 
 
+class Taken(NamedTuple):
+    """Holds the next samples of an input."""
+
+    samples: Samples
+    overrun: bool
+    """Some were lost before them."""
+    clipped: Flags | None = None
+    """Which were clipped, if their values do not show it."""
+
+
 class SampledPort(DevicePort[Device, Heard, BusEvent]):
     """Decodes the samples of a device and synthesizes those to send. A subclass moves the samples."""
 
-    def __init__(self, name: str, rate: float, options: SourceOptions, role: End | None) -> None:
+    def __init__(
+        self, name: str, rate: float, options: SourceOptions, role: End | None, band: IqBand | None = None
+    ) -> None:
+        if options.centre is not None and band is None:
+            raise UsageError(
+                f"--centre is for I/Q samples; pipe those of {name} to the source iq:RATE:FORMAT"
+            )
         self._profile = profile = options.active_profile
         carries = ["zws", "raw", "fmz"] if profile.has_bus("fmz") else ["zws", "raw"]
         super().__init__(name, carries, role is not None)
@@ -69,7 +86,9 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
         self.overruns = 0
         self.byte_time = profile.zws.of(SENT_BY[role] if role else "command").byte_time
         self._volts = options.volts
-        self._receiver = line_receiver(options, rate, in_volts=False, full_scale=1.0)
+        self._receiver = line_receiver(
+            options, rate, in_volts=False, full_scale=None if band else 1.0, band=band
+        )
         self._synthesizer = None
         if role:
             tones_only = LineSynthesizer(profile, rate, channels=[]) if not options.sends_zws else None
@@ -89,8 +108,8 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
         """The synthesizer's time minus that of the loop."""
         self._stalled = False
 
-    def take(self, device: Device) -> tuple[Samples, bool] | None:
-        """Returns the next samples, and whether some were lost before them. Returns `None` at the end."""
+    def take(self, device: Device) -> Taken | None:
+        """Returns `None` at the end."""
         raise NotImplementedError
 
     def give(self, device: Device, samples: Samples) -> bool:
@@ -118,7 +137,7 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
             self.loop.post(self._input_ended, Heard(receiver.close(), receiver.time))
             self._closing.wait()
             return None
-        samples, overrun = taken
+        samples, overrun, clipped = taken
         events: list[Event] = []
         pause = 0.0 if self._last_block_read is None else time.monotonic() - self._last_block_read
         if overrun or pause > _GAP_SECONDS:
@@ -128,7 +147,7 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
             en = f"{self.name}: input overrun number {self.overruns}; samples were lost"
             pl = f"{self.name}: przepełnienie wejścia nr {self.overruns}; utracono próbki"
             events.append(Notice(receiver.time, "dropped", en, code="input-overrun", pl=pl))
-        events += receiver.feed(samples * np.float32(self._volts or 1.0))
+        events += receiver.feed(samples * np.float32(self._volts or 1.0), clipped)
         self._last_block_read = time.monotonic()
         return Heard(events, receiver.time)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from gateway.formats.recording import Recording
 from gateway.options import SourceOptions
-from gateway.ports.opening import is_live, open_at_full_speed, open_port
+from gateway.ports.opening import is_live, is_piped_samples, open_at_full_speed, open_port
 from gateway.runtime.recorder import Destination, Recorder
 from trainbus.events import Event, Tick
 
@@ -30,7 +30,7 @@ class Source:
         self._session: Session | None = None
         self._consumers: list[Consumer] = []
         self._resources = contextlib.ExitStack()
-        if is_live(name) and not fast and not name.lower().startswith("pcm:"):
+        if is_live(name) and not fast and not is_piped_samples(name):
             self.profile = options.active_profile
             self._session = listening_session(name, options)
         else:

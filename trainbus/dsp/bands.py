@@ -1,6 +1,7 @@
 """The frequency plan of cores 10/11: where each signal lies, and which sample rate it needs."""
 
 import math
+from typing import NamedTuple
 
 from trainbus.errors import UsageError
 from trainbus.events import CHANNELS, Channel
@@ -12,6 +13,19 @@ _CLOSE_TONES = 0.75
 """Tones that are closer together than this fraction of the chip rate pass each other's filter."""
 _NYQUIST_MARGIN = 1.02
 """A signal must stay 2 % below half the sample rate. Any closer, it cannot be told from its own alias."""
+TONE_GUARD, LOOP_GUARD = 0.17, 0.05
+"""The width of the bands beside the tones and the door loop in which the noise is measured, as a fraction of
+their frequency."""
+_CLEAR_OF_THE_CENTRE = 300.0
+"""A receiver shows a line of its own at its centre, which reaches so many hertz to either side."""
+
+
+class IqBand(NamedTuple):
+    """Holds the frequencies on the line between which an I/Q receiver hears, and that to which it is tuned."""
+
+    low: float
+    high: float
+    centre: float
 
 
 def checked_rate(sample_rate: float) -> float:
@@ -84,6 +98,56 @@ def undersampling_warning(profile: Profile, sample_rate: float) -> Wording | Non
         f"a sample rate of {given} cannot show {listed_en}; use at least {enough} kHz",
         f"częstotliwość próbkowania {given} jest za niska dla sygnałów: {listed_pl}; "
         f"użyj co najmniej {enough} kHz",
+    )
+
+
+def out_of_band(profile: Profile, band: IqBand | None) -> list[str]:
+    """The signals, named as in `rates_needed`, that cannot be judged in this band."""
+    if band is None:
+        return []
+    fmz, half_width = profile.fmz, zws_half_width(profile)
+    carriers = zip(CHANNELS, zws_carriers(profile), strict=True)
+    hidden = [
+        zws_name(name)
+        for name, carrier in carriers
+        if not band.low + half_width <= carrier <= band.high - half_width
+    ]
+    tones = [tone.frequency for tone in fmz.tones.values()]
+    for name, signal in fmz.signals.items():
+        lines, low, high = (
+            [signal.frequency],
+            signal.frequency * (1 - LOOP_GUARD),
+            signal.frequency * (1 + LOOP_GUARD),
+        )
+        if name in fmz.tones:
+            low, high = min(tones) * (1 - TONE_GUARD), max(tones) * (1 + TONE_GUARD)
+        if name in fmz.tones and fmz.carrier:
+            lines, low, high = (
+                [fmz.carrier + side * signal.frequency for side in (-1, 0, 1)],
+                fmz.carrier - high,
+                fmz.carrier + high,
+            )
+        is_at_the_centre = any(
+            abs(line - band.centre) <= line * fmz.tolerance + _CLEAR_OF_THE_CENTRE for line in lines
+        )
+        if is_at_the_centre or low < band.low or high > band.high:
+            hidden.append(name)
+    return hidden
+
+
+def out_of_band_warning(profile: Profile, band: IqBand | None) -> Wording | None:
+    if band is None or not (hidden := out_of_band(profile, band)):
+        return None
+    en, pl = [*hidden], [*hidden]
+    if len(profile.fmz.tones) > 1 and set(profile.fmz.tones) <= set(hidden):
+        others = [name for name in hidden if name not in profile.fmz.tones]
+        en, pl = ["the FMZ tones", *others], ["tony FMZ", *others]
+    low, high, centre = (f"{frequency / 1000:.5g}" for frequency in band)
+    return Wording(
+        f"the I/Q samples show {low} to {high} kHz, apart from their centre at {centre} kHz, so these are "
+        f"unknown: {', '.join(en)}",
+        f"próbki I/Q obejmują pasmo od {low} do {high} kHz, poza jego środkiem ({centre} kHz), więc nieznane "
+        f"są: {', '.join(pl)}",
     )
 
 

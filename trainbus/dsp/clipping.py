@@ -15,6 +15,8 @@ _OVER_RANGE = 1e9
 """No real sample is this large. Oscilloscopes write numbers such as 9.9e37 to mean over-range."""
 _MIN_CLIPPED_SAMPLES = 3
 """A normalised recording touches full scale once or twice in a cell without being clipped."""
+_LEAST_SHARE_NOTED = 0.01
+"""One sample at the source may have become several, so a count alone would not do."""
 _SINE_POWER, _SINE_POWER_TOLERANCE = 0.5, 0.005
 """The mean power of a sine is half its squared peak. Clipping raises it."""
 _SINE_SHARE_AT_RAIL = 0.03
@@ -32,6 +34,7 @@ class ClipDetector:
         self._cells = Frames(size, size)
         self._rate, self._full_scale = sample_rate, full_scale
         self._rail = _RAIL * full_scale if full_scale else _OVER_RANGE
+        self._fed = 0
         self._clipped: deque[tuple[float, float]] = deque()
         """For each recent cell that was clipped, the time of its middle and the seconds spent at the rail."""
 
@@ -40,6 +43,7 @@ class ClipDetector:
 
         Times count from the first sample. With the `last` block, an incomplete cell is returned too.
         """
+        self._fed += len(samples)
         samples_before = self._cells.count * self._cells.size
         oldest_kept = samples_before / self._rate - _HISTORY_SECONDS
         while self._clipped and self._clipped[0][0] < oldest_kept:
@@ -52,6 +56,19 @@ class ClipDetector:
             times += self._inspect(remainder[np.newaxis], samples_before + len(finite))
             finite = np.concatenate([finite, remainder])
         return finite, times
+
+    def note(self, clipped: Flags) -> list[float]:
+        """For samples that do not show it themselves: which of the next ones were clipped at their source.
+
+        Call it before they are fed. It returns the end time of each cell that they make a clipped one.
+        """
+        size, times = self._cells.size, []
+        cells, counts = np.unique((self._fed + np.flatnonzero(clipped)) // size, return_counts=True)
+        for cell, count in zip(cells.tolist(), counts.tolist(), strict=True):
+            if count >= max(_MIN_CLIPPED_SAMPLES, _LEAST_SHARE_NOTED * size):
+                self._clipped.append(((cell + 0.5) * size / self._rate, count / self._rate))
+                times.append(min((cell + 1) * size, self._fed + len(clipped)) / self._rate)
+        return times
 
     def clipped_shares(self, starts: Floats, length: float) -> Floats:
         """For the `length` seconds from each of `starts`, the share of the time spent at the rail."""

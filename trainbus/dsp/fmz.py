@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trainbus.dsp.bands import IqBand
 from trainbus.dsp.blocks import Flags, Floats, Samples
 from trainbus.dsp.clipping import ClipDetector
 from trainbus.dsp.spectrum import MAIN_LOBE, Spectra
@@ -141,7 +142,13 @@ class FmzReceiver:
     """Turns samples into a `States` event for each change of the FMZ tones or the door loop."""
 
     def __init__(
-        self, profile: Profile, names: list[str], rate: float, recording_rate: float, start: float
+        self,
+        profile: Profile,
+        names: list[str],
+        rate: float,
+        recording_rate: float,
+        start: float,
+        band: IqBand | None = None,
     ) -> None:
         """`names` are the signals that the recording's rate can show. There must be at least one.
 
@@ -149,7 +156,7 @@ class FmzReceiver:
         """
         fmz = profile.fmz
         self._spectra = spectra = _spectra_for(fmz, rate)
-        self._detector = ToneDetector(profile, spectra, names, recording_rate)
+        self._detector = ToneDetector(profile, spectra, names, recording_rate, band)
         self._start = start
         to_pick_up = max(_MIN_AGREEING, math.floor((fmz.pick_up - spectra.length) / spectra.hop))
         to_drop_out = max(_MIN_AGREEING, math.floor((fmz.drop_out - spectra.length) / spectra.hop))

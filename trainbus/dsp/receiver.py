@@ -13,8 +13,17 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trainbus.dsp.bands import checked_rate, rates_needed, undersampled, undersampling_warning, zws_name
-from trainbus.dsp.blocks import Samples
+from trainbus.dsp.bands import (
+    IqBand,
+    checked_rate,
+    out_of_band,
+    out_of_band_warning,
+    rates_needed,
+    undersampled,
+    undersampling_warning,
+    zws_name,
+)
+from trainbus.dsp.blocks import Flags, Samples
 from trainbus.dsp.carrier_watch import CarrierWatch
 from trainbus.dsp.channels import CarrierInput, ChannelFilter
 from trainbus.dsp.clipping import ClipDetector
@@ -47,13 +56,14 @@ class _Pipeline:
         start: float,
         watches: dict[Channel, CarrierWatch],
         make_carrier: CarrierFactory,
+        band: IqBand | None,
     ) -> None:
-        missing = undersampled(profile, sample_rate)
+        missing = [*undersampled(profile, sample_rate), *out_of_band(profile, band)]
         self._clipping = ClipDetector(sample_rate, full_scale)
         self._decimator = Decimator(sample_rate, max(rates_needed(profile).values()))
         rate = self._decimator.rate
         fmz_signals = [name for name in profile.state_signals("fmz") if name not in missing]
-        self.fmz = FmzReceiver(profile, fmz_signals, rate, sample_rate, start) if fmz_signals else None
+        self.fmz = FmzReceiver(profile, fmz_signals, rate, sample_rate, start, band) if fmz_signals else None
         channels = [channel for channel in CHANNELS if zws_name(channel) not in missing]
         self._carriers: list[OneCarrier] = []
         if channels:
@@ -70,13 +80,17 @@ class _Pipeline:
             times.append(self.fmz.time)
         return min(times, default=math.inf)
 
-    def feed(self, samples: Samples, end: float = math.inf) -> tuple[list[_Ranked], list[float]]:
+    def feed(
+        self, samples: Samples, end: float = math.inf, clipped: Flags | None = None
+    ) -> tuple[list[_Ranked], list[float]]:
         """Returns the events, and the times of clipping in seconds from the start of the run.
 
         With the last samples, the caller gives `end`, the time at which they stop. That flushes every stage.
         """
         last = end != math.inf
+        noted_at = [] if clipped is None else self._clipping.note(clipped)
         samples, clipped_at = self._clipping.feed(samples, last)
+        clipped_at += noted_at
         samples = self._decimator.feed(samples, last)
         ranked: list[_Ranked] = []
         if self.fmz:
@@ -111,12 +125,14 @@ class LineReceiver:
         full_scale: float | None = 1.0,
         start: float = 0.0,
         make_carrier: CarrierFactory = local_carrier,
+        band: IqBand | None = None,
     ) -> None:
         """`full_scale` is where the recorder clips, in `unit`, or `None` if that is not known.
 
         With `make_carrier`, a caller can have the carriers received elsewhere, such as on another core.
+        `band` is for samples that were made from I/Q, and show only a part of the line's spectrum.
         """
-        self._make_carrier = make_carrier
+        self._make_carrier, self._band = make_carrier, band
         self._profile, self._rate = profile, checked_rate(sample_rate)
         self._unit, self._full_scale = unit, full_scale
         self._watches = {channel: CarrierWatch(profile, channel) for channel in CHANNELS}
@@ -133,7 +149,10 @@ class LineReceiver:
         if warning := undersampling_warning(profile, sample_rate):
             notice = Notice(start, "warning", warning.en, code="sample-rate-too-low", pl=warning.pl)
             self._pending.append((start, _NOTICE_RANK, notice))
-        missing = undersampled(profile, sample_rate)
+        if warning := out_of_band_warning(profile, band):
+            notice = Notice(start, "warning", warning.en, code="out-of-band", pl=warning.pl)
+            self._pending.append((start, _NOTICE_RANK, notice))
+        missing = [*undersampled(profile, sample_rate), *out_of_band(profile, band)]
         if profile.has_bus("fmz") and all(name in missing for name in self._fmz_unknown):
             self._pending.append((start, _FMZ_RANK, States(start, "fmz", self._fmz_unknown)))
 
@@ -152,7 +171,8 @@ class LineReceiver:
         """The latest rms of each FMZ signal that the rate can show, in dB against 1 V or full scale."""
         return self._pipeline.fmz.levels if self._pipeline and self._pipeline.fmz else {}
 
-    def feed(self, samples: ArrayLike) -> list[Event]:
+    def feed(self, samples: ArrayLike, clipped: Flags | None = None) -> list[Event]:
+        """`clipped` says which samples were clipped, if their values do not show it."""
         with np.errstate(over="ignore"):
             values = np.asarray(samples, np.float32)
         if values.ndim != 1:
@@ -169,10 +189,12 @@ class LineReceiver:
                     self._run_start,
                     self._watches,
                     self._make_carrier,
+                    self._band,
                 )
             block = values[first : first + _MAX_BLOCK]
             self._run_samples += len(block)
-            self._collect(*self._pipeline.feed(block))
+            flags = None if clipped is None else clipped[first : first + _MAX_BLOCK]
+            self._collect(*self._pipeline.feed(block, clipped=flags))
         return self._release(before=self.settled)
 
     def gap(self, seconds: float) -> list[Event]:

@@ -46,14 +46,16 @@ class Impairments:
     """The seed of the noise."""
 
     def __post_init__(self) -> None:
-        for name, value, limit in [
-            ("Eb/N0", self.ebn0_db or 0.0, 200),
-            ("attenuation", self.attenuation_db, 200),
-            ("frequency error", self.frequency_error_hz, 1e6),
-            ("clock error", self.clock_error, 0.5),
+        for name, value, limit, unit in [
+            ("Eb/N0", self.ebn0_db or 0.0, 200, "dB"),
+            ("attenuation", self.attenuation_db, 200, "dB"),
+            ("frequency error", self.frequency_error_hz, 1e6, "Hz"),
+            ("clock error", 100 * self.clock_error, 50, "%"),
         ]:
             if not abs(value) <= limit:  # Written this way round, the test refuses NaN too.
-                raise UsageError(f"the {name} must lie between -{limit:g} and {limit:g}, not at {value:g}")
+                raise UsageError(
+                    f"the {name} must lie between -{limit:g} and {limit:g} {unit}, not at {value:g} {unit}"
+                )
         if self.seed < 0:
             raise UsageError(f"the seed must not be negative, as {self.seed} is")
 

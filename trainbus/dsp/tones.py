@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trainbus.dsp.bands import zws_carriers, zws_half_width
+from trainbus.dsp.bands import LOOP_GUARD, TONE_GUARD, IqBand, zws_carriers, zws_half_width
 from trainbus.dsp.blocks import Flags, Floats, Samples
 from trainbus.dsp.spectrum import MAIN_LOBE, LineFinder, Spectra, median, strongest
 from trainbus.dsp.spurs import HUM_HZ, PredictedSpurs, SpurFloor, ToneIntermodulation, ToneSidebands
@@ -33,8 +33,6 @@ _LEVEL_HYSTERESIS = 1.25
 """The limits that come from other lines get only 1 dB, since distortion lies just below them."""
 _MISTUNING_TO_PICK_UP, _MISTUNING_TO_HOLD = 0.2, 0.5
 """A line may lie this many bins outside the tolerance, since noise blurs its frequency."""
-_TONE_GUARD, _LOOP_GUARD = 0.17, 0.05
-"""The width of the guard bands, as a fraction of the frequency of the tones or of the door loop."""
 _MIN_GUARD_BINS = 16
 _USABLE_GUARD_BINS = 8
 """A guard band is not used if the end of the spectrum leaves it fewer bins than this."""
@@ -42,6 +40,8 @@ _SIDEBAND_MARGIN_BINS = 32
 """The sidebands of a carrier are read to twice the highest tone and this far beyond, for the guard band."""
 _CLIPPING_SPUR = 0.15
 """If every sample is clipped, the strongest spur has this share of the line's power."""
+_MIRROR = 0.01
+"""An I/Q receiver shows each signal once more on the other side of its centre, at most this strong (-20 dB)."""
 _SATURATED = 0.5
 """If more than this share of the samples is clipped, a tone can vanish altogether."""
 _CARRIER_CONTRAST = 3
@@ -125,7 +125,7 @@ class _ToneMeter:
 
     def __init__(self, profile: Profile, spectra: Spectra, frequencies: Floats) -> None:
         self._fmz = fmz = profile.fmz
-        self._band = _Band(spectra, frequencies, fmz.tolerance, _TONE_GUARD)
+        self._band = _Band(spectra, frequencies, fmz.tolerance, TONE_GUARD)
         self._intermodulation = ToneIntermodulation(spectra, frequencies, fmz.tolerance, bool(fmz.carrier))
         lowest, highest = fmz.carrier * (1 - fmz.tolerance), fmz.carrier * (1 + fmz.tolerance)
         self._carrier_bins = spectra.between(lowest, highest)
@@ -171,7 +171,7 @@ class _DoorLoopMeter:
     """Measures the door loop. It is a lone line, so no neighbouring tones set limits for it."""
 
     def __init__(self, spectra: Spectra, frequency: float, tolerance: float) -> None:
-        self._band = _Band(spectra, np.array([frequency], np.float64), tolerance, _LOOP_GUARD)
+        self._band = _Band(spectra, np.array([frequency], np.float64), tolerance, LOOP_GUARD)
 
     def measure(self, power: Samples) -> _Lines:
         level, mistuning = self._band.finder.measure(power)
@@ -184,7 +184,14 @@ class _DoorLoopMeter:
 class ToneDetector:
     """Weighs the line at each signal's frequency against noise and spurs, in one spectrum at a time."""
 
-    def __init__(self, profile: Profile, spectra: Spectra, names: list[str], recording_rate: float) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        spectra: Spectra,
+        names: list[str],
+        recording_rate: float,
+        band: IqBand | None = None,
+    ) -> None:
         """`names` are the signals that the rate can show, in the profile's order: the door loop is last."""
         self._fmz = fmz = profile.fmz
         self._spectra = spectra
@@ -204,6 +211,15 @@ class ToneDetector:
         self._predicted_spurs = PredictedSpurs(profile, spectra, frequencies, recording_rate)
         self._sidebands = ToneSidebands(profile, spectra, frequencies, recording_rate)
         self._spur_floor = SpurFloor(profile, spectra, recording_rate)
+        self._mirrored: list[slice] = []
+        """For each signal, the bins whose mirror image falls on it."""
+        if band:
+            for frequency in on_the_line:
+                source, reach = (
+                    2 * band.centre - frequency,
+                    frequency * fmz.tolerance + MAIN_LOBE * spectra.bin_hz,
+                )
+                self._mirrored.append(spectra.between(max(source - reach, 0), max(source + reach, 0)))
         self._above_hum = spectra.between(HUM_HZ, spectra.rate)
         half_width = zws_half_width(profile)
         self._zws_bands = [
@@ -229,6 +245,9 @@ class ToneDetector:
         spur_limit = np.maximum(spur_limit, self._spur_floor.limits(power))
         spur_limit = np.maximum(spur_limit, self._sidebands.limits(power, level))
         spur_limit = np.maximum(spur_limit, line_power * _CLIPPING_SPUR * clipped_share[:, None])
+        if self._mirrored:
+            sources = np.stack([strongest(power, bins) for bins in self._mirrored], axis=1)
+            spur_limit = np.maximum(spur_limit, _MIRROR * sources)
 
         present = (level > threshold) & (level > plausible) & (lines.mistuning < _MISTUNING_TO_PICK_UP)
         picks_up = present & (level > spur_limit)

@@ -8,7 +8,7 @@ from pathlib import Path
 from gateway.intercept.pair import Pair
 from gateway.options import SourceOptions
 from gateway.ports.base import Port
-from gateway.ports.opening import is_hardware, is_live, open_at_full_speed, open_port
+from gateway.ports.opening import is_hardware, is_live, is_piped_samples, open_at_full_speed, open_port
 from gateway.ports.simulated import SimulatedPort
 from gateway.rig.model import Rig
 from gateway.rig.ports import RigPort, play_toward
@@ -32,7 +32,7 @@ def open_input(
             playback.recorder.start(destination)
         return playback
 
-    piped = source == "-" or source.lower().startswith("pcm:")
+    piped = source == "-" or is_piped_samples(source)
     if piped:
         sys.stdin = os.fdopen(os.dup(0))
     role = role if is_hardware(source) else None

@@ -32,7 +32,7 @@ def _is_a_serial_log(head: Head) -> bool:
 def _waveform(source: Input, options: SourceOptions) -> "Waveform":
     from gateway.formats.waveforms.table.reader import TableWaveform
 
-    return TableWaveform(source, options.sample_rate)
+    return TableWaveform(source, options)
 
 
 SAMPLE_TABLE = Format(

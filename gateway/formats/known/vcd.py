@@ -1,20 +1,40 @@
-"""Signals as a Value Change Dump, for PulseView and GTKWave.
+"""Value Change Dumps. That of a logic analyser is read, and signals are written for PulseView and GTKWave.
 
 Numbers go bit by bit, since sigrok reads only single wires; GTKWave joins them again by their names.
 Unknown is `x`, which sigrok shows as 0, so each bus also gets a wire that is 1 while all of it is known.
 """
 
 import string
+from typing import TYPE_CHECKING
 
-from gateway.formats.format import Format
+from gateway.formats.format import Format, Head
+from gateway.formats.reading import Input
+from gateway.formats.samples import WaveformReader
 from gateway.formats.tables import ABOUT_OTHER_PROGRAMS, flat_names
 from gateway.formats.writer import Export, Writer
+from gateway.options import SourceOptions
 from trainbus.analysis.process_image import ProcessImage, bus_signals
+from trainbus.errors import InputError
 from trainbus.events import CHANNELS, Event
 from trainbus.profile.buses import SUPPLY
 from trainbus.profile.signal import Signal
 
+if TYPE_CHECKING:
+    from gateway.formats.waveforms.waveform import Waveform
+
 _SUPPLY_BITS = 16
+
+
+def _is_vcd(head: Head) -> bool:
+    return head.has_line(r"\$(?:timescale|enddefinitions|scope|var)\s")
+
+
+def _waveform(source: Input, options: SourceOptions) -> "Waveform":
+    from gateway.formats.waveforms.value_changes import VcdWaveform
+
+    if "ignals from trainbus $end" in source.head_text[:100]:
+        raise InputError(f"{source.name} is a Value Change Dump of decoded signals, which is only written")
+    return VcdWaveform(source)
 
 
 def _identifier(number: int) -> str:
@@ -103,6 +123,9 @@ VCD = Format(
     holds="signals",
     about=ABOUT_OTHER_PROGRAMS,
     suffixes=(".vcd",),
+    recognise=_is_vcd,
+    reader=WaveformReader(_waveform, opens_slowly=True),
     writer=VcdWriter,
+    input_position=65,
     output_position=110,
 )

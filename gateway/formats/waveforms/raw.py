@@ -47,7 +47,7 @@ class RawWaveform(Waveform):
 
     def _take(self, body: Stream, limit: int | None) -> Iterator[bytes]:
         """Gives up to `limit` bytes in pieces. From a pipe, a piece is whatever has come so far."""
-        is_pipe = self._source.size is None and self._spool is None
+        is_pipe = self.source.size is None and self._spool is None
         read = body.read1 if is_pipe else body.read
         size = block_frames(self._pcm.channels) * self._pcm.frame_bytes
         done = 0
@@ -68,15 +68,15 @@ class RawWaveform(Waveform):
     @contextlib.contextmanager
     def _body(self) -> Iterator[Stream]:
         """Opens the file at its first sample."""
-        source = self._source
+        source = self.source
         if source.seekable_path:
             with source.seekable_path.open("rb") as file:
                 file.seek(self._offset)
                 yield cast("Stream", file)
         elif source.path and source.size is not None:
-            with Input(source.path) as self._source:
-                skip(self._source.stream, self._offset)
-                yield self._source.stream
+            with Input(source.path) as self.source:
+                skip(self.source.stream, self._offset)
+                yield self.source.stream
         elif self._spool is not None:
             self._spool.seek(0)
             yield self._spool
@@ -85,14 +85,14 @@ class RawWaveform(Waveform):
         else:
             self._pipe_taken = True
             yield source.stream
-        self._warn_if_damaged(self._source)
+        self._warn_if_damaged(self.source)
 
     @property
     def samples(self) -> int | None:
         if self._length is None and not self._pipe_taken:
             try:
-                if self._source.size is None:
-                    self._spool = cast("Stream", self._resources.enter_context(spooled(self._source)))
+                if self.source.size is None:
+                    self._spool = cast("Stream", self._resources.enter_context(spooled(self.source)))
                 with self._body() as body:
                     self._settle(sum(map(len, self._pieces(body))))
             except OSError as error:
@@ -107,7 +107,7 @@ class RawWaveform(Waveform):
             pieces = self._pieces(body) if self._length is None else self._take(body, self._length)
             for data in pieces:
                 done += len(data)
-                self.progress = done / self._length if self._length else self._source.progress
+                self.progress = done / self._length if self._length else self.source.progress
                 frames = pcm.decode(data) if wants_all else pcm.decode(data).take(columns, axis=1)
                 if pcm.is_float and not np.isfinite(frames).all():
                     over_range += int(np.isinf(frames).sum())

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gateway.formats.reading import Input, Stream
+from gateway.formats.waveforms.iq.marks import AUXI_BYTES, mark_of_a_wav
 from gateway.formats.waveforms.pcm import ENCODINGS, LOW_24, PcmFormat
 from gateway.formats.waveforms.raw import RawWaveform, skip
 from gateway.formats.waveforms.waveform import MAX_CHANNELS
@@ -32,6 +33,8 @@ class _Header:
     offset: int
     data_bytes: int
     file_bytes: int
+    auxi: bytes | None
+    """The chunk in which a receiver's program says where it was tuned."""
 
 
 def _pcm_format(chunk: bytes, big_endian: bool, name: str) -> PcmFormat:
@@ -78,7 +81,7 @@ def _read_header(stream: Stream, name: str) -> _Header:
         raise InputError(f"{name} is not a WAV file; for bare samples give --input-format pcm:RATE:FORMAT")
     order: Literal["little", "big"] = "big" if riff[:4] == b"RIFX" else "little"
     riff_bytes, long_data_bytes = int.from_bytes(riff[4:8], order), _UNSTATED
-    offset, pcm, layout = 12, None, b""
+    offset, pcm, layout, auxi = 12, None, b"", None
     for _ in range(MAX_CHUNKS):
         chunk = stream.read(8)
         if len(chunk) < 8:
@@ -90,12 +93,14 @@ def _read_header(stream: Stream, name: str) -> _Header:
                 raise InputError(f"{name}: the WAV file has no format chunk before its samples")
             if pcm.encoding == "s32le" and _has_low_24_bits(layout, stream.peek(1)[: size or None]):
                 pcm.encoding = LOW_24
-            return _Header(pcm, order, offset, long_data_bytes if size == _UNSTATED else size, riff_bytes + 8)
+            return _Header(
+                pcm, order, offset, long_data_bytes if size == _UNSTATED else size, riff_bytes + 8, auxi
+            )
         if offset + size > MAX_HEADER:
             raise InputError(
                 f"{name}: the WAV header is damaged, or over the limit of {MAX_HEADER >> 20} MiB"
             )
-        body = stream.read(min(size, 40))
+        body = stream.read(min(size, AUXI_BYTES))
         skip(stream, size - len(body))
         # A chunk of odd size is followed by a zero, which some writers leave out.
         offset += size
@@ -103,6 +108,8 @@ def _read_header(stream: Stream, name: str) -> _Header:
             offset += len(stream.read(1))
         if chunk[:4] == b"fmt ":
             pcm, layout = _pcm_format(body, order == "big", name), body
+        elif chunk[:4] == b"auxi":
+            auxi = body
         elif chunk[:4] == b"ds64" and len(body) >= 16:
             riff_bytes, long_data_bytes = struct.unpack_from("<QQ", body)
     raise InputError(f"{name}: no samples within the limit of {MAX_CHUNKS} WAV chunks")
@@ -114,6 +121,8 @@ class WavWaveform(RawWaveform):
     def __init__(self, source: Input, sample_rate: float | None) -> None:
         self._header = _read_header(source.stream, source.name)
         super().__init__(source, self._header.pcm, sample_rate, self._header.offset)
+        if self._pcm.channels == 2 and (mark := mark_of_a_wav(self._header.auxi, source.path)):
+            self.mark_as_iq(mark.centre, self._pcm.is_float)
 
     def _ends_here(self, following: bytes) -> bool:
         """Whether what follows the stated length is something other than more samples."""

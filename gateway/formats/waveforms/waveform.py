@@ -3,13 +3,15 @@
 import contextlib
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gateway.formats.reading import Input, unreadable
+from trainbus.dsp.bands import IqBand
+from trainbus.dsp.blocks import Flags
 from trainbus.errors import InputError, SignalError
 from trainbus.events import Notice
 from trainbus.text import counted, printable, shorten
@@ -22,6 +24,9 @@ MAX_CHANNELS = 1024
 BLOCK_FRAMES = 1 << 21
 BLOCK_VALUES = 1 << 21
 """Shortens the blocks of a file with many channels, so that memory does not grow with their number."""
+MAX_BREAKS = 100_000
+_ROWS_FILLED, _SECONDS_FILLED, _MOST_ROWS_FILLED = 4, 1e-4, 1 << 16
+"""A hole of so few rows, or so short a time, is far less than a bit. The row before it is repeated."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +37,16 @@ class WaveChannel:
     kind: Literal["analog", "logic"]
     unit: Literal["V", "FS", ""]
     full_scale: float | None = None
+    rails: tuple[float, float] | None = None
+    """Where an instrument clips whose range need not lie evenly around zero."""
+
+
+class Break(NamedTuple):
+    """Says that the samples before a row and from it on were not taken in one run."""
+
+    row: int
+    missing: float | None
+    """The seconds that are lacking there. `None` if the file does not say."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +59,9 @@ class Block:
     """Seconds from the first sample of the file."""
     times: Times | None = None
     """The time of each row, counted in the same way. It is given only if the rows are not evenly spaced."""
+    follows_a_gap: bool = False
+    clipped: Flags | None = None
+    """Which rows were clipped, if their values do not show that."""
 
 
 class Edges(NamedTuple):
@@ -52,6 +70,8 @@ class Edges(NamedTuple):
     times: Times
     levels: Levels
     until: float
+    unknown: Sequence[tuple[float, float]] = ()
+    """From when to when the level is not known."""
 
 
 def warning(message: str, *, code: str, pl: str) -> Notice:
@@ -85,7 +105,17 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
         self.notices: list[Notice] = []
         """What is amiss with the file. The list may grow while the file is read."""
         self.progress: float | None = None
-        self._source = source
+        self.breaks: list[Break] = []
+        """In the order of their rows."""
+        self.first_uneven_row: int | None = None
+        self.is_iq = False
+        """The first two channels are I and Q."""
+        self.centre: float | None = None
+        self.band: IqBand | None = None
+        """The part of the line's spectrum that the samples show, if they come from I/Q."""
+        self.stored: Waveform = self
+        """The samples as the file has them."""
+        self.source = source
         self._why_no_rate = "no sample rate is stated"
         self._resources = contextlib.ExitStack()
 
@@ -107,7 +137,7 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
     def duration(self) -> float | None:
         if self.sample_rate is None or (samples := self.samples) is None:
             return None
-        return samples / self.sample_rate
+        return samples / self.sample_rate + sum(one.missing or 0.0 for one in self.breaks)
 
     @property
     def missing(self) -> str | None:
@@ -116,15 +146,21 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
             return f"{self._why_no_rate}; give --sample-rate"
         return None
 
+    def mark_as_iq(self, centre: float | None, is_floating: bool) -> None:
+        """Floating I/Q samples have been through a receiver's filters, so 1.0 is no limit to them."""
+        self.is_iq, self.centre = True, centre
+        if is_floating:
+            self.channels = tuple(replace(channel, unit="", full_scale=None) for channel in self.channels)
+
     def select(self, name_or_number: str) -> int:
         """The column of a channel, by its name in any letter case, or else by its number from 1."""
         wanted = name_or_number.strip()
         names = [channel.name for channel in self.channels]
         if wanted in names:
             return names.index(wanted)
-        for spellings in ([_plain(name) for name in names], [str(at + 1) for at in range(len(names))]):
-            if _plain(wanted) in spellings:
-                return spellings.index(_plain(wanted))
+        for spellings in ([plain_name(name) for name in names], [str(at + 1) for at in range(len(names))]):
+            if plain_name(wanted) in spellings:
+                return spellings.index(plain_name(wanted))
         listed = shorten(", ".join(f"{number} = {name}" for number, name in enumerate(names, 1)), 600)
         raise SignalError(printable(f"{self.name} has no channel {shorten(wanted)}; choose from {listed}"))
 
@@ -156,27 +192,69 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
         assert self.sample_rate is not None
         return rows.astype(np.float64) / self.sample_rate
 
+    def _rows_to_fill(self, hole: Break) -> int | None:
+        """`None` for a gap that is too long to be filled."""
+        if hole.missing is None or not self.sample_rate:
+            return None
+        rows = round(hole.missing * self.sample_rate)
+        return (
+            max(rows, 0)
+            if rows <= _ROWS_FILLED or (hole.missing <= _SECONDS_FILLED and rows <= _MOST_ROWS_FILLED)
+            else None
+        )
+
+    def _runs(self, columns: list[int]) -> Iterator[tuple[Samples, Times | None, Break | None]]:
+        """What `_read` gives, cut at each break. A run comes with the break before it."""
+        breaks, row = iter(self.breaks), 0
+        coming, before = next(breaks, None), None
+        for samples, times in self._read(columns):
+            first = 0
+            while first < len(samples):
+                if coming and coming.row <= row + first:
+                    before, coming = coming, next(breaks, None)
+                    continue
+                end = min(coming.row - row, len(samples)) if coming else len(samples)
+                yield samples[first:end], None if times is None else times[first:end], before
+                first, before = end, None
+            row += len(samples)
+
     def _blocks(self, columns: list[int]) -> Iterator[Block]:
-        rows = 0
+        rows, missing, last = 0, 0.0, None
+        rails = self.channels[columns[0]].rails if len(columns) == 1 else None
         try:
-            for samples, times in self._read(columns):
-                yield Block(samples, self._seconds(rows) if times is None else float(times[0]), times)
-                rows += len(samples)
+            for samples, times, before in self._runs(columns):
+                if times is not None:
+                    yield Block(samples, float(times[0]), times, before is not None)
+                    continue
+                filled = self._rows_to_fill(before) if before else 0
+                if filled and last is not None:
+                    samples = np.concatenate([last.repeat(filled, axis=0), samples])
+                elif before:
+                    missing += before.missing or 0.0
+                clipped = (samples[:, 0] <= rails[0]) | (samples[:, 0] >= rails[1]) if rails else None
+                yield Block(samples, missing + self._seconds(rows), None, filled is None, clipped)
+                rows, last = rows + len(samples), samples[-1:].copy()
         except OSError as error:
             raise unreadable(self.name, error) from None
 
+    def times_of(self, block: Block) -> Times:
+        if block.times is not None:
+            return block.times
+        return block.start + np.arange(len(block.samples)) / (self.sample_rate or 1.0)
+
     def _edges(self, column: int) -> Iterator[Edges]:
-        rows, level = 0, None
+        level, until, was_unknown = None, 0.0, False
         for block in self._blocks([column]):
-            known = np.flatnonzero(~np.isnan(block.samples[:, 0]))
+            is_unknown, times = np.isnan(block.samples[:, 0]), self.times_of(block)
+            unknown = [(until, block.start)] if block.follows_a_gap or was_unknown else []
+            until = float(times[-1]) + (self._seconds(1) if block.times is None else 0.0)
+            turns = np.flatnonzero(np.diff(is_unknown, prepend=False, append=False))
+            unknown += map(tuple, np.append(times, until)[turns].reshape(-1, 2).tolist())
+            known, was_unknown = np.flatnonzero(~is_unknown), bool(is_unknown[-1])
             levels = block.samples[known, 0].astype(np.uint8)
-            first, rows = rows, rows + len(block.samples)
-            if len(levels):
-                at, level = changes(levels, level), int(levels[-1])
-                if block.times is None:
-                    yield Edges(self._times(known[at] + first), levels[at], self._seconds(rows))
-                else:
-                    yield Edges(block.times[known[at]], levels[at], float(block.times[-1]))
+            at = changes(levels, level) if len(levels) else known
+            level = int(levels[-1]) if len(levels) else level
+            yield Edges(times[known[at]], levels[at], until, unknown)
 
     def _warn(self, message: str, *, code: str, pl: str) -> None:
         notice = warning(message, code=code, pl=pl)
@@ -189,6 +267,28 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
                 "the gzip data are cut short or damaged; read up to there",
                 code="gzip-damaged",
                 pl="dane gzip są ucięte lub uszkodzone; odczytano do tego miejsca",
+            )
+
+    def _warn_of_breaks(self) -> None:
+        """A subclass calls this once it has found them."""
+        self.breaks = [one for one in self.breaks if self._rows_to_fill(one) != 0]
+        holes = [one for one in self.breaks if self._rows_to_fill(one)]
+        if holes:
+            count, first = sum(self._rows_to_fill(one) or 0 for one in holes), holes[0].row + 1
+            self._warn(
+                f"{counted(count, 'row')} missing, first before row {first}; repeated the row above",
+                code="rows-missing",
+                pl=f"brakujących wierszy: {count}, pierwszy przed wierszem {first}; powtórzono poprzedni wiersz",
+            )
+        if gaps := [one for one in self.breaks if not self._rows_to_fill(one)]:
+            row, missing = gaps[0]
+            en, pl = (
+                ("unknown length", "nieznanej długości") if missing is None else (f"{missing:.6g} s",) * 2
+            )
+            self._warn(
+                f"the samples have {counted(len(gaps), 'gap')}, which no check judges; the first, of {en}, is before row {row + 1}",
+                code="samples-have-gaps",
+                pl=f"liczba przerw w próbkach: {len(gaps)}; nie są oceniane; pierwsza ({pl}) jest przed wierszem {row + 1}",
             )
 
     def _warn_of_gaps(self, over_range: int, absent: int) -> None:
@@ -212,5 +312,5 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
         self.close()
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return "".join(name.casefold().split())

@@ -14,6 +14,8 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \xa0\u202f])\d{3}(?:\1\d{3})*(?:(
 _OVER_RANGE = re.compile(
     r"([+-]?)(?:∞|inf|infinity|ol|over|overload|overflow|ovld|1[.,]#inf0*)", re.IGNORECASE
 )
+_UNKNOWN = frozenset("XxZz?")
+"""What a logic analyser writes for a level that it does not know. In a heading these are names."""
 _ABSENT = frozenset(("", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "#n/d", "#nv", "null", "-", "--", "---"))
 
 
@@ -25,7 +27,10 @@ def split(line: str, delimiter: str) -> list[str]:
             cells = [line]
     else:
         cells = line.split(None if delimiter == BLANKS else delimiter)
-    return [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in cells]
+    if not _UNKNOWN.isdisjoint(cells) and cells[0].lstrip("+-")[:1].isdecimal():
+        return ["nan" if cell in _UNKNOWN else cell for cell in cells]
+    return cells
 
 
 def is_absent(cell: str) -> bool:

@@ -56,7 +56,7 @@ def _is_unit(cell: str) -> bool:
     return bool(seconds_in(cell) or volts_in(cell) or _OTHER_UNITS.fullmatch(cell.lower()))
 
 
-def _name_and_unit(cell: str) -> tuple[str, str]:
+def name_and_unit(cell: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(cell) or _SUFFIXED.fullmatch(cell):
         return match[1].strip(), match[2].strip()
     is_only_a_unit = len(cell) > 1 and (seconds_in(cell) or volts_in(cell))
@@ -70,7 +70,7 @@ def _as_heading(row: Row, layout: Layout) -> Row | None:
         if len(row) != len(layout.columns) + len(layout.texts):
             return None
     cells = [cell_at(row, at)[:200] for at in layout.columns]
-    cells[0] = re.sub(r"^[#%;] *(?=\w)", "", cells[0])
+    cells[0] = re.sub(r"^[#%;] *(?=\w)|^Unnamed: 0$", "", cells[0])
     if is_setting(cells) or re.search(r"=|: |:$", re.sub(r"[(\[].*", "", cells[0])):
         return None
     if len(row) <= layout.columns[-1] or (len(cells) > 1 and not any(cells[1:])):
@@ -100,6 +100,21 @@ def _rises(cells: list[str]) -> bool:
     return falls * 20 <= rises and rises >= rises_needed and set(cells) != {"0", "1"}
 
 
+def _rises_evenly(cells: list[str]) -> bool:
+    steps = [after - before for before, after in itertools.pairwise(number(cell) or 0.0 for cell in cells)]
+    return len(steps) > 3 and 0 < max(steps) < 1.1 * min(steps) and not all(map(str.isdecimal, cells))
+
+
+def _is_a_bare_index(name: str, layout: Layout) -> bool:
+    """Whether the first column has no name and counts the rows before another that rises, as pandas writes it."""
+    cells = layout.cells(layout.columns[0])
+    if name or len(layout.columns) < 3 or not all(map(str.isdecimal, cells)) or not _rises(cells):
+        return False
+    second = layout.cells(layout.columns[1])
+    is_headed = any(headings(layout)[0])
+    return bool(second) and (is_stamp(second[0]) or (_rises(second) if is_headed else _rises_evenly(second)))
+
+
 def _role(name: str, unit: str, cells: list[str], first: bool) -> End:
     if cells and is_stamp(cells[0]):
         return "stamp"
@@ -120,12 +135,24 @@ def _role(name: str, unit: str, cells: list[str], first: bool) -> End:
 
 
 def read_columns(layout: Layout, stated: Stated) -> list[Column]:
-    found = []
+    found: list[Column] = []
     for at, title, unit_below in zip(layout.columns, *headings(layout), strict=True):
-        name, unit = _name_and_unit(title)
+        name, unit = name_and_unit(title)
         unit = unit if unit_below.lower() in ("", "value") else unit_below
-        first = at == layout.columns[0] and len(layout.columns) > max(len(stated.names), 1)
-        found.append(Column(at, _role(name, unit, layout.cells(at), first), name, unit))
+        only_counted_so_far = all(column.role == "index" for column in found)
+        first = only_counted_so_far and len(layout.columns) - len(found) > max(len(stated.names), 1)
+        role = (
+            "index"
+            if not found and _is_a_bare_index(name, layout)
+            else _role(name, unit, layout.cells(at), first)
+        )
+        if (
+            found
+            and role == "time"
+            and not (unit or _TIME.fullmatch(name.casefold()) or _rises_evenly(layout.cells(at)))
+        ):
+            role = "channel"
+        found.append(Column(at, role, name, unit))
     channels = [column for column in found if column.role == "channel"]
     names = [column.name for column in channels]
     if len(stated.names) == len(names) and ("" in names or len(set(names)) < len(names)):

@@ -86,6 +86,8 @@ def _increment_below_its_label(layout: Layout) -> float | None:
 def read_stated(layout: Layout) -> Stated:
     glue = " " if layout.delimiter == BLANKS else "\t"
     lines = [glue.join(row)[:_MAX_SETTING].strip() for row in layout.settings if any(row)]
+    if len(layout.columns) == 1:  # Its rows show no delimiter.
+        lines = [re.sub(r"(?<=[^\W\d]|[)\]])\"? ?[,;]", "\t", line).replace('"', "") for line in lines]
     interval = _increment_below_its_label(layout) or _quantity_of(lines, _INTERVAL, small=True)
     length = _quantity_of(lines, _LENGTH)
     names = _find(lines, r"channel data|source")[0]

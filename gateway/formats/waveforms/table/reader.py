@@ -9,15 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.formats.reading import Input, text_stream
+from gateway.formats.times.time_base import STEPS_NAMED, step_wording
 from gateway.formats.waveforms.spool import append, new_spool
 from gateway.formats.waveforms.table.cells import number
+from gateway.formats.waveforms.table.clock_steps import ClockSteps, OutOfOrderError
 from gateway.formats.waveforms.table.header import volts_in
 from gateway.formats.waveforms.table.layout import SAMPLE_LINES
 from gateway.formats.waveforms.table.plan import make_plan
 from gateway.formats.waveforms.table.rows import RowParser, Rows, chunks, refusal
+from gateway.formats.waveforms.table.segments import even_segments, first_uneven_row
 from gateway.formats.waveforms.table.timebase import JITTER, Survey, even_rate, survey
-from gateway.formats.waveforms.waveform import Samples, Times, WaveChannel, Waveform, block_frames
+from gateway.formats.waveforms.waveform import Break, Samples, Times, WaveChannel, Waveform, block_frames
+from gateway.options import SourceOptions
 from trainbus.errors import InputError
+from trainbus.events import CLOCK_STEPPED
 from trainbus.text import counted
 
 _SCPI_INFINITY, _SCPI_NAN = 9.9e37, 9.91e37
@@ -27,7 +32,7 @@ _MAX_TIME = 1e30
 class TableWaveform(Waveform):
     """Reads a table of samples, and works out its channels and its sample rate."""
 
-    def __init__(self, source: Input, sample_rate: float | None) -> None:
+    def __init__(self, source: Input, options: SourceOptions) -> None:
         super().__init__(source)
         runs = chunks(text_stream(source.stream, source.head), self.name)
         text = next(runs, (1, ""))[1]
@@ -38,10 +43,12 @@ class TableWaveform(Waveform):
         self._scales = np.array([volts_in(column.unit) or 1.0 for column in plan.channels])
         self._binary = np.ones(count, bool)
         self._stored = self._rows = self._unchanged = self._over_range = self._absent = 0
-        self._latest = -np.inf
+        self._steps = ClockSteps(plan.seconds or 1e-9, any(column.role == "stamp" for column in plan.clocks))
         self._first = self._span = 0.0
         self._seconds_per_unit = 1.0
-        parser = RowParser(self.name, plan.layout, plan.clocks + plan.channels, plan.date)
+        parser = RowParser(
+            self.name, plan.layout, plan.clocks + plan.channels, plan.date, options.layout.dates
+        )
         body = plan.layout.start + 1, text.split("\n", plan.layout.start)[-1]
         with contextlib.ExitStack() as resources, np.errstate(all="ignore"):
             self._spool = resources.enter_context(new_spool())
@@ -50,7 +57,8 @@ class TableWaveform(Waveform):
             if not self._rows:
                 raise InputError(f"{self.name} has no row with a sample in it")
             self._name_channels()
-            self._find_rate(sample_rate)
+            self._find_rate(options.sample_rate)
+            self._report_steps()
             self._resources = resources.pop_all()
         self._report(parser)
 
@@ -68,8 +76,7 @@ class TableWaveform(Waveform):
         clocks = len(self._plan.clocks)
         records = np.zeros(len(rows.lines), self._record)
         if clocks:
-            self._check_times(rows, clocks)
-            records["time"] = rows.values[:, 0]
+            records["time"] = self._checked_times(rows, clocks)
         values = np.asfortranarray(rows.values[:, clocks:])
         if (huge := np.abs(values) >= _SCPI_INFINITY).any():
             values[huge] = np.where(values[huge] == _SCPI_NAN, np.nan, values[huge] * np.inf)
@@ -85,14 +92,10 @@ class TableWaveform(Waveform):
         self._stored += len(records)
         append(self._spool, records.tobytes(), self.name)
 
-    def _check_times(self, rows: Rows, clocks: int) -> None:
+    def _checked_times(self, rows: Rows, clocks: int) -> Times:
         times = rows.values[:, 0]
         faults = (
             (~(np.abs(times) < _MAX_TIME), "is no time for a row; fill it in or delete the row"),
-            (
-                np.diff(times, prepend=self._latest) < 0,
-                "is a time before that of the row above; sort the rows, or export one segment at a time",
-            ),
             (
                 (np.abs(rows.values[:, 1:clocks] - times[:, None]) > 0).any(axis=1),
                 "differs from another time in its row; export the channels with one time column",
@@ -102,7 +105,16 @@ class TableWaveform(Waveform):
             if wrong.any():
                 at = int(wrong.argmax())
                 raise refusal(self.name, int(rows.lines[at]), f"{times[at]:.12g}", problem)
-        self._latest = times[-1]
+        try:
+            return self._steps.follow(times)
+        except OutOfOrderError as error:
+            problem = "is a time before that of the row above; sort the rows, or export one segment at a time"
+            raise refusal(
+                self.name, int(rows.lines[error.index]), f"{times[error.index]:.12g}", problem
+            ) from None
+
+    def _time_runs(self) -> Iterator[Times]:
+        return (records["time"] for records in self._records())
 
     def _records(self, start: int = 0) -> Iterator[NDArray[Any]]:
         size = block_frames(len(self._plan.channels))
@@ -130,7 +142,7 @@ class TableWaveform(Waveform):
         if not plan.clocks:
             return
         self._first, last = (float(next(self._records(at))["time"][0]) for at in (0, self._rows - 1))
-        times = survey((records["time"] for records in self._records()), self._rows, self._first, last)
+        times = survey(self._time_runs(), self._rows, self._first, last)
         self._span = times.span
         if plan.seconds is None:
             self._follow_counts(times)
@@ -145,7 +157,8 @@ class TableWaveform(Waveform):
             return
         if self._plan.clocks[0].role == "index":
             if self.sample_rate:
-                self.uniform, self._seconds_per_unit = False, 1 / self.sample_rate
+                self._seconds_per_unit = 1 / self.sample_rate
+                self._follow_gaps(counts)
         elif counts.deviation > counts.step * JITTER:
             problem = "begins an uneven column without a unit; head it Sample, or as in Time (ms)"
             raise refusal(self.name, next(iter(self._plan.layout.rows)), f"{self._first:.12g}", problem)
@@ -179,14 +192,32 @@ class TableWaveform(Waveform):
                     code="times-ignored",
                     pl="odstępy czasu nie są równe; pominięto je na rzecz opcji --sample-rate",
                 )
+        elif rate is None:
+            self.sample_rate = None
+            self._follow_gaps(times)
         else:
-            self.uniform, self.sample_rate = rate is not None, rate
-            if rate and stated and abs(stated / rate - 1) > 1e-3:
+            self.sample_rate = rate
+            if stated and abs(stated / rate - 1) > 1e-3:
                 self._warn(
                     f"the file states {stated:.9g} Hz; used the times, which give {rate:.9g} Hz",
                     code="sample-rate-differs",
                     pl=f"plik podaje {stated:.9g} Hz; przyjęto {rate:.9g} Hz, co wynika z kolumny czasu",
                 )
+
+    def _follow_gaps(self, times: Survey) -> None:
+        if segments := even_segments(self._time_runs, times, self._seconds_per_unit):
+            self.sample_rate, self.breaks = segments
+        else:
+            self.uniform, self.first_uneven_row = False, first_uneven_row(self._time_runs())
+
+    def _report_steps(self) -> None:
+        self._warn_of_breaks()
+        steps = {row: step for row, step in self._steps.steps.items() if row < self._rows}
+        for row, step in itertools.islice(steps.items(), STEPS_NAMED):
+            en, pl = step_wording(step)
+            self._warn(f"at row {row + 1} {en}", code=CLOCK_STEPPED, pl=f"w wierszu {row + 1} {pl}")
+        by_row = {one.row: one for one in self.breaks} | {row: Break(row, None) for row in steps}
+        self.breaks = [by_row[row] for row in sorted(by_row)]
 
     def _report(self, parser: RowParser) -> None:
         if parser.skipped:
@@ -210,7 +241,7 @@ class TableWaveform(Waveform):
                 code="length-differs",
                 pl=f"liczba próbek według pliku to {stated}, a odczytano {self._rows}",
             )
-        self._warn_if_damaged(self._source)
+        self._warn_if_damaged(self.source)
 
     def _read(self, columns: list[int]) -> Iterator[tuple[Samples, Times | None]]:
         done = 0

@@ -54,7 +54,14 @@ def chunks(text: IO[str], name: str) -> Iterator[tuple[int, str]]:
 class RowParser:
     """Parses lines to one value for each of `columns`. A stamp, with its date, becomes seconds."""
 
-    def __init__(self, name: str, layout: Layout, columns: list[Column], date: Column | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        layout: Layout,
+        columns: list[Column],
+        date: Column | None,
+        order_of_dates: str | None,
+    ) -> None:
         self.skipped = 0
         self.first_skipped = 0
         self._name, self._delimiter = name, layout.delimiter
@@ -62,7 +69,7 @@ class RowParser:
         self._key = min(column.at for column in columns)
         self._known = {*layout.columns, *layout.texts, *layout.beside}
         self._width = len(next(reversed(layout.rows.values())))
-        self._clock = StampClock()
+        self._clock = StampClock(order_of_dates)
         self._blank = 0
         self._mark = self._find_mark(layout)
 

@@ -1,23 +1,19 @@
 """Reads the dates and clock times that loggers write, as seconds from the first."""
 
-import datetime
 import re
 
+from gateway.formats.times.dates import DATE, Calendar
 from gateway.formats.waveforms.table.cells import MAX_CELL
 
 DAY = 86400
 
-_DATE = (
-    r"(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](?:\d\d?|[a-z]{3})[-/.](?:\d{4}|\d\d)"
-    r"|\d\d? [a-z]{3,9} \d{4}|[a-z]{3,9} \d\d?,? \d{4})"
-)
+_DATE = f"(?P<date>{DATE})"
 _CLOCK = (
     r"(?P<hour>\d{1,4}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60))?(?:(?P<mark>[.,:])(?P<fraction>\d+))?"
     r" ?(?P<half>[ap]m)? ?(?:z|utc|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
 _STAMP = re.compile(f"(?:{_DATE}(?:t|_|,? +))?{_CLOCK}", re.ASCII | re.IGNORECASE)
 _DATE_ONLY = re.compile(_DATE, re.ASCII | re.IGNORECASE)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def is_date(cell: str) -> bool:
@@ -29,37 +25,11 @@ def is_stamp(cell: str) -> bool:
     return len(cell) <= MAX_CELL and bool(_STAMP.fullmatch(cell))
 
 
-def _readings(date: str) -> dict[str, int]:
-    """The day number, for each order of day, month and year that fits."""
-    parts = re.split(r"[-/., ]+", date.lower())
-    if named := [at for at, part in enumerate(parts) if part[:3] in _MONTHS]:
-        parts[named[0]] = str(_MONTHS.index(parts[named[0]][:3]) + 1)
-    if len(parts[0]) == 4:
-        orders = ["ymd"]
-    elif named:
-        orders = ["mdy"] if named[0] == 0 else ["dmy"]
-    elif "." in date:
-        orders = ["dmy"]
-    else:
-        orders = ["dmy", "mdy", "ymd"] if len(parts[2]) == 2 else ["dmy", "mdy"]
-    days = {}
-    for order in orders:
-        try:
-            year, month, day = (int(parts[order.index(letter)]) for letter in "ymd")
-            if year < 100:
-                year += 2000
-            days[order] = datetime.date(year, month, day).toordinal()
-        except ValueError:
-            continue
-    return days
-
-
 class StampClock:
     """Follows a column of stamps. Without dates, it counts on over midnight."""
 
-    def __init__(self) -> None:
-        self._date: str | None = None
-        self._readings: dict[str, int] = {}
+    def __init__(self, order_of_dates: str | None) -> None:
+        self._calendar = Calendar(order_of_dates)
         self._carried = 0
         self._first: int | None = None
         self._last = 0
@@ -91,21 +61,13 @@ class StampClock:
         return self._carried + clock - self._first + float("." + fraction)
 
     def _turn_to(self, date: str, clock: int) -> None:
-        if date == self._date:
-            return
-        readings = _readings(date)
-        if self._date is not None:
-            steps = {
-                order: day - self._readings[order]
-                for order, day in readings.items()
-                if order in self._readings
-            }
-            if clock < self._last and 1 in steps.values():
-                steps = {order: step for order, step in steps.items() if step == 1}
-            if len(set(steps.values())) > 1:
-                raise ValueError("may have the day or the month first; write dates as 2024-12-31")
-            readings = {order: readings[order] for order in steps}
-            self._carried += DAY * next(iter(steps.values()), 0)
-        if not readings:
-            raise ValueError("has no valid date; write dates as 2024-12-31")
-        self._date, self._readings = date, readings
+        days = self._calendar.days
+        try:
+            self._calendar.turn_to(date, clock_went_back=clock < self._last)
+        except ValueError:
+            raise ValueError("has no valid date; write dates as 2024-12-31") from None
+        if self._calendar.is_in_doubt:
+            raise ValueError(
+                "may have the day or the month first; say which with --layout dates=day-first or dates=month-first"
+            )
+        self._carried += DAY * (self._calendar.days - days)

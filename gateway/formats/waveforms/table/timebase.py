@@ -88,13 +88,13 @@ def even_rate(times: Survey, seconds: float, stated: float | None, *, exact: boo
         return stated
     if step < 1e-18 or not span:
         return None
-    return _simplest(step, max(deviation / span / 4, _FLOAT32))
+    return simplest_rate(step, deviation / span / 4)
 
 
-def _simplest(step: float, tolerance: float) -> float:
+def simplest_rate(step: float, tolerance: float = 0.0) -> float:
     """The rate that takes the fewest digits to write, as itself or as its step."""
     for digits in range(9):
         for rate in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
-            if abs(rate * step - 1) <= tolerance:
+            if abs(rate * step - 1) <= max(tolerance, _FLOAT32):
                 return float(f"{rate:.15g}")
     return 1 / step

@@ -1,0 +1,17 @@
+"""The texts and units in the header of an oscilloscope's file."""
+
+from typing import Literal
+
+
+def text_of(field: bytes) -> str:
+    """A field of fixed size, which ends at its first zero."""
+    return field.partition(b"\0")[0].decode("latin-1").strip()
+
+
+def unit_of(text: str) -> Literal["V", ""]:
+    return "V" if text.strip().lower() in ("v", "volt", "volts") else ""
+
+
+def refuse_a_spectrum(horizontal_unit: str) -> None:
+    if horizontal_unit.strip().lower() == "hz":
+        raise ValueError("it is a spectrum, with Hz for time; save the waveform")
