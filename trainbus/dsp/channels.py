@@ -111,6 +111,7 @@ class ChannelFilter:
         chips_in_group = 0.5 if any(own.modulation.kind == "ook" for own in formats) else 1
         self._cells_in_group = int(chips_in_group * sample_rate / chip_rate / self._cell)
         self._filter = Polyphase(filters, self._factor, _OUTPUTS_PER_FRAME, _LEADING_SILENCE)
+        self._has_begun = False
 
     def feed(self, samples: Samples) -> tuple[list[Baseband], Samples]:
         """Returns the baseband of each channel, and for each baseband sample the power of the whole line.
@@ -127,6 +128,8 @@ class ChannelFilter:
         basebands.real = outputs[:, ::2].swapaxes(0, 1)
         basebands.imag = outputs[:, 1::2].swapaxes(0, 1)
         measured = np.concatenate([frames[:, :_POWER_SAMPLES] for frames in batches])
+        if not self._has_begun:  # The first frame begins with the filter's own silence.
+            measured[0], self._has_begun = batches[0][0, -_POWER_SAMPLES:], True
         line_power: Samples = measured.var(axis=1) + _CONSTANT_SHARE * np.square(measured.mean(axis=1))
         return list(basebands.reshape(len(basebands), -1)), line_power.repeat(_OUTPUTS_PER_FRAME)
 

@@ -28,7 +28,7 @@ _COMMENT = re.compile(
 )
 _PREFIX = re.compile(
     rf"""(?:\s*+[\[(<"]?\s*+(?:t\ ?=\ ?)?{MARK}\s*+(?:[\])>"]:?|[:;,|])?)*+
-    (?:\s*+[\[(]?(?:(?:rx|tx|in|out|recv|sent?|read|write)\b|[<>=-]{{0,4}}[<>←→])[\])]?:?)?""",
+    (?:\s*+[\[(]?(?:(?:rx|tx|in|out|recv|sent?|read|write)\b|<++[=-]{{1,4}}+(?!>)|[<>=-]{{0,4}}[<>←→])[\])]?:?)?""",
     re.I | re.X,
 )
 _OFFSET = re.compile(r"\s*(?:0x)?([0-9a-f]{3,16})h?:\s+(?=[0-9a-f])", re.I)
@@ -48,8 +48,10 @@ def _split(line: str) -> tuple[str, str | None, list[str]]:
         gap = re.match(r"(?:[0-9a-f]{2} ){8} (?=[0-9a-f]{2}(?: |$))", text, re.I)
         cut = text.find("  ", gap.end() if gap else 0)
         text = text[:cut] if cut > 0 else text
-    text = _DECLARATION.sub("", _COMMENT.sub(" ", text) if len(text) <= 200 else _without_comment(text))
-    return prefix[0], offset[1] if offset else None, [word for word in _SEPARATORS.split(text) if word]
+    text = _COMMENT.sub(" ", text) if len(text) <= 200 else _without_comment(text)
+    declaration = declared[0] if (declared := _DECLARATION.match(text[:200])) else ""
+    text = text[len(declaration) :]
+    return prefix[0] + declaration, offset[1] if offset else None, [word for word in _SEPARATORS.split(text) if word]
 
 
 def _without_comment(text: str) -> str:

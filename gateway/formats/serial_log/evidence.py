@@ -24,6 +24,8 @@ class Evidence(NamedTuple):
     others: int
     cyclic: Sequence[Sequence[int]] = ()
     """For each stream and channel of ZWS, the indices of the pieces in which its telegrams end."""
+    between: int = 0
+    """Those of the others that lie between two valid frames."""
 
 
 def evidence_in(pieces: Sequence[tuple[str, bytes]], profile: Profile, bus: ByteBus) -> Evidence:
@@ -31,20 +33,22 @@ def evidence_in(pieces: Sequence[tuple[str, bytes]], profile: Profile, bus: Byte
     by_stream: defaultdict[str, list[int]] = defaultdict(list)
     for index, (stream, _) in enumerate(pieces):
         by_stream[stream].append(index)
-    valid = total = 0
+    valid = total = between = 0
     cyclic: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
     for stream, indices in by_stream.items():
         parts = [pieces[index][1][:_MOST_BYTES] for index in indices]
         data, ends = b"".join(parts)[:_MOST_BYTES], list(itertools.accumulate(map(len, parts)))
         total += len(data)
-        for frame in _frames_in(data, profile, bus):
+        frames = _frames_in(data, profile, bus)
+        between += sum(round(later.t - frame.t) - len(later.raw) for frame, later in itertools.pairwise(frames))
+        for frame in frames:
             valid += len(frame.raw)
             if isinstance(frame, Telegram):
                 cyclic[stream, frame.channel].append(indices[bisect.bisect_left(ends, round(frame.t))])
     # The checksum of IBIS is so short that some text passes it by accident.
     if bus == "ibis" and 2 * valid < total:
         valid = 0
-    return Evidence(valid, total - valid, list(cyclic.values()))
+    return Evidence(valid, total - valid, list(cyclic.values()), between)
 
 
 def has_telegrams(head: Head) -> bool:

@@ -43,7 +43,9 @@ _MOST_NUMBERS_BEFORE, _MOST_WORDS_CUT = 8, 2
 _SHARE_OF_THE_BEST = 0.3
 """A spelling is tried if its runs cover this share of what those of the best one cover."""
 _MOSTLY = 0.8
+_MOST_HEADERS, _LONGEST_HEADER = 4, 200
 _FEWEST_SHORT_LINES = 16
+_MOST_TRIED_IN_FULL, _LINES_TRIED_IN_FULL = 6, 1500
 _BYTES_IN_A_ROW = re.compile(r"(?:[0-9a-f]{2}\W{0,4}){6}|(?:\d{1,3}[ ,]{1,3}){6}|\\x[0-9a-f]{2}", re.I)
 _UART_HEADING = re.compile(r"(parity|framing)[ _]error|async serial", re.I)
 
@@ -76,27 +78,55 @@ def _inferred(head: str, is_whole: bool, profile: Profile, bus: ByteBus, given: 
     """Several formats ask about the same file, and then its reader does."""
     numbered = _first_lines(head, is_whole)
     trials: list[Trial] = []
+    tried_in_full = 0
     own_bus: ByteBus = "ibis" if bus == "ibis" else "zws"
     for trial in _trials(numbered, given):
         trials.append(trial := _judged(trial, profile, own_bus, given))
-        if _is_beyond_doubt(trial):
-            return trial
+        if _is_beyond_doubt(trial) and (tried_in_full := tried_in_full + 1) <= _MOST_TRIED_IN_FULL:
+            in_full = _over_the_whole_head(trial, head, is_whole, profile, own_bus)
+            if _is_beyond_doubt(in_full):
+                return in_full
     # Frames of the other bus, or of the built-in profile, show the layout just as well.
     others: list[tuple[Profile, ByteBus]] = [(profile, "zws" if bus == "ibis" else "ibis")]
     for other in [*others, *([] if profile is default_profile() else [(default_profile(), own_bus)])]:
         if not any(trial.evidence.valid for trial in trials):
             trials = [_judged(trial, *other, given) for trial in trials]
     if proven := [trial for trial in trials if trial.evidence.valid]:
-        return max(proven, key=lambda one: (one.evidence.valid, _drops_no_bytes(one), -one.evidence.others))
+        best = sorted(proven, key=_merit, reverse=True)[:_MOST_TRIED_IN_FULL]
+        return max((_over_the_whole_head(trial, head, is_whole, profile, own_bus) for trial in best), key=_merit)
     return _plainest(trials, head, given)
+
+
+def _over_the_whole_head(trial: Trial, head: str, is_whole: bool, profile: Profile, bus: ByteBus) -> Trial:
+    """More lines may show that a rule fails once a counter has another digit, and show more cycles."""
+    numbered = _whole_lines(head, is_whole)[:_LINES_TRIED_IN_FULL]
+    if len(numbered) <= len(trial.cuts) or any(len(line) > _LONGEST_LINE for _, line in numbered):
+        return trial
+    layout = trial.layout
+    layout.rule.restart()
+    cuts = [(line, layout.cut(line)) for line in lines_in(numbered, layout.finder, layout.has_text_column)]
+    rows = [row for row in layout.rows(cuts) if isinstance(row, Row)]
+    evidence = evidence_in(_pieces(rows, layout.streams), profile, bus)
+    return Trial(layout, cuts, rows, evidence) if evidence.valid >= trial.evidence.valid else trial
+
+
+def _whole_lines(head: str, is_whole: bool) -> list[tuple[int, str]]:
+    """Those that are not blank, with their numbers."""
+    lines = head.split("\n")
+    if not is_whole and len(lines) > 1 and len(lines[-1]) <= _LONGEST_LINE:
+        lines.pop()
+    return [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+
+
+def _merit(trial: Trial) -> tuple[int, bool, bool, int]:
+    """Only the rule for dumps knows that a `*` stands for repeated lines, which any other would lose."""
+    repeats = isinstance(trial.layout.rule, DumpRule) and any(line.text.strip() == "*" for line, _ in trial.cuts)
+    return trial.evidence.valid, repeats, _drops_no_bytes(trial), -trial.evidence.others
 
 
 def _first_lines(head: str, is_whole: bool) -> list[tuple[int, str]]:
     """Enough lines to judge by, from where the bytes seem to begin. A long one is cut between two words."""
-    lines = head.split("\n")
-    if not is_whole and len(lines) > 1 and len(lines[-1]) <= _LONGEST_LINE:
-        lines.pop()
-    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    filled = _whole_lines(head, is_whole)
     first = next((at for at, (_, line) in enumerate(filled) if _BYTES_IN_A_ROW.search(line[:200])), 0)
     kept, size = [], 0
     for number, line in filled[first - _LINES_ABOVE_THE_BYTES if first > _LINES_TRIED // 2 else 0 :][
@@ -131,23 +161,22 @@ def _trials(numbered: Sequence[tuple[int, str]], given: GivenLayout) -> Iterator
         has_text_column = sum(a != b for a, b in zip(lines, shorter, strict=True)) > len(lines) / 4
         lines = shorter if has_text_column else lines
         has_comments = sum(map(is_a_comment, lines)) <= len(lines) / 2
-        for rule in _rules([line.text for line in lines], given, only_strict=doubted is CLOCK):
+        for rule in _rules([line.text for line in lines], given, only_colons=doubted is CLOCK):
             if trial := _tried(Layout(one_finder, has_text_column, has_comments, rule), lines):
                 yield trial
 
 
-def _rules(texts: Sequence[str], given: GivenLayout, only_strict: bool) -> Iterator[Rule]:
+def _rules(texts: Sequence[str], given: GivenLayout, only_colons: bool) -> Iterator[Rule]:
     if given.bytes in (None, "hex") and not given.trim:
         yield DumpRule(texts, given.skip)
-    if only_strict:
-        return
     trims = range(_MOST_WORDS_CUT + 1) if given.trim is None else [given.trim]
     places: list[tuple[Place, int]] = [("first", given.skip or 0)]
     if given.skip is None:
-        places = [("longest", skip) for skip in range(_MOST_WORDS_CUT + 1)]
+        places = [("longest", 0)]
         places += [("first", skip) for skip in range(_MOST_NUMBERS_BEFORE + 1)]
+        places += [("longest", skip) for skip in range(1, _MOST_WORDS_CUT + 1)]
         places += [("last", 0), ("last", 1)]
-    possible = _possible_runs(texts, given)
+    possible = [runs for runs in _possible_runs(texts, given) if runs.separator == ":" or not only_colons]
     for trim, runs, (place, skip) in itertools.product(trims, possible, places):
         if runs.separator is not None or not (trim or (skip and place != "first")):
             yield RunRule(runs, place, skip, trim)
@@ -165,7 +194,12 @@ def _possible_runs(texts: Sequence[str], given: GivenLayout) -> list[spellings.R
                 covered[runs] = sum(longest)
     most_in_digits = max((size for runs, size in covered.items() if runs.spelling.is_one_byte), default=0)
     least = max(_SHARE_OF_THE_BEST * most_in_digits, 1)
-    return [runs for runs, size in covered.items() if size >= least]
+    # A line may have a single byte, which covers less than the numbers around it.
+    return [
+        runs
+        for runs, size in covered.items()
+        if size >= least or (runs.separator is None and runs.spelling.is_one_byte and 2 * size >= len(texts))
+    ]
 
 
 def _tried(layout: Layout, lines: Sequence[Line]) -> Trial | None:
@@ -186,12 +220,27 @@ def _tried(layout: Layout, lines: Sequence[Line]) -> Trial | None:
 def _header_shapes(cuts: Sequence[tuple[Line, Cut | None]]) -> frozenset[tuple[bool, str]]:
     """A header stands directly above bytes, and has the stamp or the direction that they lack."""
     shapes: Counter[tuple[bool, str]] = Counter()
+    others: Counter[tuple[bool, str]] = Counter()
     for (above, no_bytes), (line, cut) in itertools.pairwise(cuts):
-        if cut and cut.data and not (no_bytes and no_bytes.data):
+        if cut and cut.data and not (no_bytes and no_bytes.data) and not _are_alike(above, line):
             gives_the_time = bool(above.stamps) and not line.stamps
-            if gives_the_time or (directions_in(above.text[:200]) and not directions_in(cut.before)):
+            if gives_the_time or (directions_in(above.text[:_LONGEST_HEADER]) and not directions_in(cut.before)):
                 shapes[header_shape(above)] += 1
+            else:
+                others[header_shape(above)] += 1
+    # A line that stands above nearly every row belongs to it, though it may have only a number or a name.
+    if others.total() >= _MOSTLY * sum(bool(cut and cut.data) for _, cut in cuts) and len(others) <= _MOST_HEADERS:
+        shapes += others
     return frozenset(shapes if shapes.total() > 1 else ())
+
+
+def _are_alike(above: Line, line: Line) -> bool:
+    """A line of bytes that a rule cannot read must not pass for the header of the next."""
+    without_long_numbers = re.sub(r"\b\d{9,20}\b", "", above.text[:_LONGEST_HEADER])
+    if _BYTES_IN_A_ROW.search(without_long_numbers) and bool(above.stamps) == bool(line.stamps):
+        return True
+    is_as_long = abs(len(above.text.strip()) - len(line.text.strip())) <= 2
+    return is_as_long and header_shape(above) == header_shape(line)
 
 
 def _judged(trial: Trial, profile: Profile, bus: ByteBus, given: GivenLayout) -> Trial:
@@ -234,7 +283,7 @@ def _is_beyond_doubt(trial: Trial) -> bool:
     reads_every_line = not any(
         cut is None and _BYTES_IN_A_ROW.search(line.text[:400]) for line, cut in trial.cuts
     ) and not (evidence.valid and trial.skipped)
-    return evidence.valid > 20 * evidence.others and reads_every_line and _drops_no_bytes(trial)
+    return evidence.valid > 4 * evidence.others and not evidence.between and reads_every_line and _drops_no_bytes(trial)
 
 
 def _drops_no_bytes(trial: Trial) -> bool:

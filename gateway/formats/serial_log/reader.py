@@ -12,7 +12,7 @@ from gateway.formats.serial_log.streams import MOST_STREAMS, Streams
 from gateway.formats.times.clock import Clock
 from gateway.formats.times.stamps import MARK, Stamp, StampFinder, number_stamp
 
-_COMMENT = re.compile(r"\s*(?:#|//)")
+_COMMENT = re.compile(r"\s*(?:#(?!\d)|//)")
 _WHOLE_NUMBER = re.compile(r"(?<![\w.])\+?\d{1,20}(?![\w.])")
 _LIKE_BYTES = re.compile(r"(?<!\w)(?:(?:0x|\\x)?[0-9a-f]{1,3}\W{1,3}){3}|[0-9a-f]{8}|\\x[0-9a-f]{2}", re.I)
 _WORD = re.compile(r"(?![a-f]+\b)[^\W\d]{3}", re.I)

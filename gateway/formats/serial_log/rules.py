@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from gateway.formats.serial_log.spellings import Runs, text_bytes
+from gateway.formats.serial_log.spellings import BASE64, Runs, text_bytes
 from gateway.formats.serial_log.streams import without_directions
 from gateway.formats.times.stamps import MARK
 
@@ -22,6 +22,8 @@ _MOST_SHAPES = 4
 
 _NUMBER = re.compile(r"\w*\d\w*|(?<!\w)(?:[0-9a-f]{2})+(?!\w)", re.I)
 _TEXT_COLUMN = re.compile(r"(?<=[0-9a-fA-F]{2})(?:  |\t| ?[|;>] ?)")
+_FRAMED_COLUMN = re.compile(r"(?<=\S)  \|.{1,64}\|$")
+_THREE_BYTES = re.compile(r"(?:[0-9a-f]{2}\W{0,2}){3}", re.I)
 _LAST_BYTES = re.compile(r"(?:[0-9a-f]{2}[ -]{0,3}){1,64}$", re.I)
 _LONGEST_DUMP_LINE = 400
 
@@ -57,12 +59,14 @@ def without_text_column(line: str) -> str:
     """Drops the end of a line if it shows the same bytes once more, as characters."""
     if len(line) > _LONGEST_DUMP_LINE:
         return line
+    if (framed := _FRAMED_COLUMN.search(line)) and not _THREE_BYTES.search(framed[0]):
+        return line[: framed.start()]
     for gap in _TEXT_COLUMN.finditer(line):
         column = line[gap.end() :].strip(" \t|;<>")
         if column and (last := _LAST_BYTES.search(line, 0, gap.start())):
             data = bytes.fromhex(last[0].replace("-", " ")).rstrip(b" |;<>")[-len(column) :]
             if len(data) == len(column) and all(map(_shows, column, data)):
-                return line[: gap.start()]
+                return line[: gap.start() + (gap[0][0] == ">" and line[last.start() - 1] == "<")]
     return line
 
 
@@ -98,7 +102,7 @@ class RunRule(Rule):
         cuts = [self._cut(line) for line in lines]
         found = [cut for cut in cuts if cut]
         models = [cut for cut in found if len(cut.data) >= LONG_RUN]
-        least = 1.0
+        least = _USUAL_SHARE * len(models) if self.runs.spelling is BASE64 else 1.0
         if len(models) < _LONG_SHARE * len(found):
             models, least = found, _USUAL_SHARE * len(found)
         self._prefixes = _usual(Counter(shape_of(cut.before) for cut in models), least)
@@ -110,7 +114,8 @@ class RunRule(Rule):
         return cut if cut and self._is_data(cut) else None
 
     def _is_data(self, cut: Cut) -> bool:
-        if len(cut.data) >= LONG_RUN or not (cut.before + cut.behind).strip():
+        is_plainly_data = len(cut.data) >= LONG_RUN and self.runs.spelling is not BASE64  # Any word may be that.
+        if is_plainly_data or not (cut.before + cut.behind).strip():
             return True
         has_usual_prefix = self._prefixes is None or shape_of(cut.before) in self._prefixes
         return has_usual_prefix and (self._suffixes is None or _suffix_shape(cut) in self._suffixes)

@@ -109,7 +109,8 @@ def infer_clock(
     is_whole = all(stamp.last_digit >= 1 for stamp in stamps)
     default = stated or usual_unit or (None if is_whole else "s")
     looks_like_deltas = given.times == "delta" if given.times else _look_like_deltas(sample)
-    may_be_either = not given.times and not any(stamp.date for stamp in stamps)
+    only_climb = all(before.value < after.value for before, after in itertools.pairwise(stamps))
+    may_be_either = not (given.times or only_climb or any(stamp.date for stamp in stamps))
     choices = itertools.product(
         [stated] if stated else dict.fromkeys([default or "s", *SECONDS_IN]),
         [looks_like_deltas, not looks_like_deltas] if may_be_either else [looks_like_deltas],

@@ -15,6 +15,8 @@ _LONG_LINE, _SEARCHED_OF_A_LONG_LINE = 1000, 200
 _MOST_IN_A_LINE = 4
 _USUAL_SHARE = 0.25
 """A kind of stamp belongs to a file if this share of its lines has one, or its commonest kind has no more."""
+_STAMPED_SHARE = 0.7
+"""With fewer stamps than this, the lines without one are not meant to have one."""
 _NEXT_SECONDS = 2
 """A whole number of two digits is a stamp, and no byte, if it lies at most so far behind the last stamp."""
 
@@ -54,11 +56,11 @@ _COMPACT = (
 )
 _UNIT = r"(?P<unit>[muµμn]?s)(?:ec)?\b"
 _POINT = (
-    rf"(?<![\w.])(?P<number>[+-]?\d{{1,20}}(?:\.\d{{1,20}}(?:e[+-]?\d\d?)?|e-0\d))(?: ?{_UNIT}|(?![\w.]))"
+    rf"(?<![\w.])(?<!\w-)(?!(?<=\w)-)(?P<number>[+-]?\d{{1,20}}(?:\.\d{{1,20}}(?:e[+-]?\d\d?)?|e-0\d(?!-)))(?: ?{_UNIT}|(?![\w.]))"
 )
 _COMMA = (
     r"(?<![\w.,])(?P<number>[+-]?\d{1,20},\d{1,20}(?:e[+-]?\d\d?)?)"
-    rf"(?: ?{_UNIT}|(?=[;\t\])\"|])|(?<!\b\d\d,\d\d)(?=:? ))"
+    rf"(?: ?{_UNIT}|(?=[;\t\])\"|>])|(?<!\b\d\d,\d\d)(?=:? ))"
 )
 _WHOLE = rf"(?<![\w.,])(?P<number>\+?\d{{1,20}}) ?{_UNIT}"
 
@@ -160,15 +162,20 @@ def _is_plainly_a_stamp(kind: Kind, cuts: Sequence[tuple[list[Stamp], str]]) -> 
     return kind is not COMMA and len(stamps) > 1 and all(one.date or one.last_digit < 0.01 for one in stamps)
 
 
+def _sign_before(prefix: str) -> str | None:
+    """The last character before a stamp, or nothing if that belongs to a number. `None` at the start of a line."""
+    return prefix.rstrip()[-1].strip("0123456789") if prefix.strip() else None
+
+
 def _place_of_a_lone_number(lines: Sequence[str]) -> re.Pattern[str] | None:
     """Finds a stamp that has lost its fraction, as the 2.000 that a spreadsheet saves as 2."""
     places = Counter(
-        (len(_NUMBER_WORD.findall(line[:at])), line[at + 1 : at + 2])
+        (len(_NUMBER_WORD.findall(line[:at])), _sign_before(line[:at]), line[at + 1 : at + 2])
         for line in lines
         if line.count(MARK) == 1 and (at := line.find(MARK)) < _SEARCHED_OF_A_LONG_LINE
     )
-    if not places:
+    if places.total() <= _STAMPED_SHARE * len(lines):
         return None
-    numbers_before, follower = places.most_common(1)[0][0]
-    before = rf"(?:\D{{0,40}}+\d\w{{0,40}}+){{{numbers_before}}}\D{{0,40}}?"
+    numbers_before, leader, follower = places.most_common(1)[0][0]
+    before = rf"(?:\D{{0,40}}+\d\w{{0,40}}+){{{numbers_before}}}\D{{0,40}}?{re.escape(leader)}\s{{0,40}}" if leader is not None else r"\s{0,40}"
     return re.compile(rf"({before})(?<!\w)(0|[1-9]\d{{0,19}})(?={re.escape(follower)})") if follower else None

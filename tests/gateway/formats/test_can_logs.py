@@ -114,16 +114,9 @@ def test_other_devices_make_no_states_and_the_lack_of_telegrams_is_explained(cli
     assert "has no channel can1, only can0" in cli("decode", "car.log", "--channel", "can1").err
 
 
-@pytest.mark.parametrize(
-    ("text", "name"),
-    [
-        ("***BUSMASTER Ver 2.4.0***\n", "BUSMASTER"),
-        ("Time Stamp,ID,Extended,Bus,LEN,D1\n1,21A,false,0,1,FE\n", "GVRET"),
-    ],
-)
-def test_another_tools_format_is_named(tmp_path, text, name):
-    (tmp_path / "x.log").write_text(text)
-    with pytest.raises(InputError, match=name):
+def test_another_tools_log_without_frames_is_named(tmp_path):
+    (tmp_path / "x.log").write_text("***BUSMASTER Ver 2.4.0***\n")
+    with pytest.raises(InputError, match="BUSMASTER log with no CAN frames"):
         list(read(tmp_path / "x.log"))
 
 

@@ -76,7 +76,8 @@ TIMED = {
 def test_layouts(tmp_path, name):
     events = read(tmp_path, LAYOUTS[name])
     assert raw_frames(events) == FRAMES
-    assert [event.kind for event in events if isinstance(event, Notice)] == ["untimed"]
+    codes = [event.code for event in events if isinstance(event, Notice)]
+    assert codes == ["untimed", *["lines-skipped"] * (name == "a title")]
 
 
 @pytest.mark.parametrize("name", TIMED)

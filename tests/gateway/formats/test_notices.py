@@ -68,7 +68,7 @@ def test_info_shows_what_is_amiss_with_the_file_but_not_what_was_recorded_in_it(
 @pytest.mark.parametrize(
     ("content", "codes"),
     [
-        ((HEX_LINE + "oops\n") * 7, ["untimed", *["line-skipped"] * 5, "lines-skipped"]),
+        ((HEX_LINE + "05 6O\n") * 7, ["untimed", *["line-skipped"] * 5, "lines-skipped"]),
         (gzip.compress(HEX_LINE.encode())[:-4], ["untimed", "gzip-damaged"]),
         ("can0 21A [2] FE 36\n", ["untimed", "can-log-summary", "no-telegrams"]),
         ("Time (s),D0,note\n0,1,a\n0.5,0,b\n0.7,1,c\n", ["text-column-left-out"]),

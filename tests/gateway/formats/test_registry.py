@@ -56,6 +56,9 @@ def test_what_is_written_is_recognised_and_comes_back(cli, tmp_path, found, vehi
     assert (tmp_path / "out").stat().st_size > 0
     if not found.reader or found.parameters:
         return
+    if found.holds == "signals":
+        assert "of decoded signals, which is only written" in cli("decode", "out").err
+        return
     options = SourceOptions(profile=vehicle.profile, input_format=None if found.recognise else found.name)
     with open_recording("out", options) as recording:
         events = list(recording.events())
@@ -75,7 +78,7 @@ def test_recognising_loads_no_large_library():
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=ROOT)
     name, *modules = done.stdout.split()
     assert name == "csv"
-    large = {"numpy", "scipy", "soundfile", "can", "cantools", "pyarrow", "matplotlib"}
+    large = {"numpy", "scipy", "soundfile", "can", "cantools", "pyarrow", "matplotlib", "h5py", "asammdf"}
     assert large.isdisjoint(modules)
 
 

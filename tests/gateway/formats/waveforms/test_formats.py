@@ -63,7 +63,7 @@ def test_logs_are_not_waveforms(heading, row):
 
 
 @pytest.mark.parametrize(
-    ("kind", "rate", "message"), [("wave", None, "did you mean wav"), ("wav", 0, "positive")]
+    ("kind", "rate", "message"), [("wave", None, "did you mean wav"), ("wav", 0, "must lie between")]
 )
 def test_bad_request_is_refused(save, kind, rate, message):
     with pytest.raises(UsageError, match=message), opened(save(wav()), kind, rate):

@@ -88,7 +88,7 @@ def test_column_of_text_is_left_out(save):
     ("text", "message"),
     [
         (LONG + "60.000,1.maj\n", "line 60002: '1.maj' is not a number"),
-        (LONG + "0.000,1.5\n", "line 60002: '0' is a time before"),
+        (LONG + "59.990,1.5\n", "line 60002: '59.99' is a time before"),
         (LONG + "60.000,1.5,7\n", "line 60002: '7' stands in column 3"),
         (LONG + ",1.5\n", "line 60002: 'nan' is no time"),
         ("t;U\n0,1;1,5\n0,2;1.234\n", "line 3: '1.234' does not have the decimal mark"),

@@ -34,10 +34,9 @@ def test_times_outrank_a_stated_rate_that_they_contradict(save):
 def test_gap_is_not_smoothed_over(save):
     times = [at * 2e-6 for at in (*range(100), *range(105, 200))]
     with opened(save(table(f"{time:.9f}" for time in times))) as wave:
-        assert wave.uniform is False
-        assert wave.sample_rate is None
-        assert wave.missing is None
-        assert times_of(wave) == pytest.approx(times)
+        assert wave.sample_rate == 500_000
+        assert wave.duration == pytest.approx(200 * 2e-6)
+        assert wave.warnings == ["5 rows missing, first before row 101; repeated the row above"]
 
 
 @pytest.mark.parametrize(
