@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gateway.formats.format import LAST_RESORT, SHAPE, Head
+from gateway.formats.serial_log.evidence import has_telegrams
 
 
 class Foreign(NamedTuple):
@@ -27,6 +28,16 @@ def _binary(magic: bytes, description: str, at: int = 0) -> Foreign:
     return Foreign(description, lambda head: head.data.startswith(magic, at), LAST_RESORT + 5)
 
 
+def _named(endings: tuple[str, ...], description: str) -> Foreign:
+    """For a binary file that has no mark of its own."""
+
+    def recognise(head: Head) -> bool:
+        is_named = head.path is not None and head.path.name.lower().endswith(endings)
+        return is_named and not head.text and not has_telegrams(head)
+
+    return Foreign(description, recognise, LAST_RESORT + 4)
+
+
 FOREIGN = (
     _text(r"^\*\*\*BUSMASTER", "a BUSMASTER log with no CAN frames in its first lines"),
     _text(r"^\W?t[,;]bus[,;]channel[,;]valid", "a table of decoded signals, which is only written"),
@@ -40,6 +51,14 @@ FOREIGN = (
     _binary(b"\xff\xd8\xff", "a JPEG picture"),
     _binary(b"OggS", "Ogg audio"),
     _binary(b"ID3", "MP3 audio"),
+    _named(
+        (".wfm.bin", ".wvf"),
+        "only the samples of an oscilloscope; give the file beside it that has their header",
+    ),
+    _named(
+        (".wfm", ".wdf", ".isf", ".trc", ".psdata"),
+        "an oscilloscope's own file of a kind that is not known; export it as CSV",
+    ),
     _binary(b"TDSm", "a TDMS file of National Instruments"),
     _binary(b"SQLite format 3", "an SQLite database"),
     _binary(b"ARROW1", "an Arrow table"),

@@ -95,6 +95,6 @@ class SoundFileWriter(SampleWriter):
         import soundfile
 
         try:
-            self._file.write(volts / self.peak_volts)
+            self._file.write(volts / (self.peak_volts or 1.0))
         except (soundfile.LibsndfileError, AssertionError):
             raise OutputError("cannot write the waveform; is the disk full?") from None

@@ -107,7 +107,8 @@ class ByteRecording(Recording):
         if chunk.stamp is not None:
             return self.time_base.follow(chunk.stamp, chunk.stream)
         begins_a_frame = chunk.data is not None and chunk.data.startswith(self._starts)
-        return self.time_base.guess() if begins_a_frame and not chunk.is_continued else self.time_base.t
+        is_continued = chunk.is_continued and self.time_base.has_begun
+        return self.time_base.guess() if begins_a_frame and not is_continued else self.time_base.t
 
     def _untimed(self) -> Notice:
         en = f"{self.name} has no times, so t counts its bytes at the line's rate"

@@ -176,6 +176,9 @@ def test_no_file_is_overwritten_unasked(cli, tmp_path, command):
         ("convert serial:COM3 new.wav", "is live"),
         ("replay trip.jsonl --line serial:loop://", "--transmit-as"),
         ("gateway --line trip.jsonl --can virtual:x --transmit-as cab-car", "needs a line that can send"),
+        ("convert trip.jsonl new.wav --rate 3000000000", "over the limit of 1,000,000,000 Hz"),
+        ("convert trip.jsonl new.wav --clock-error 60", "between -50 and 50 %, not at 60 %"),
+        ("decode trip.jsonl --volts 1e160", "--volts must lie between 1e-12 and 1e+09"),
         ("nonsense", "No such command"),
     ],
 )
@@ -184,6 +187,19 @@ def test_an_error_is_one_line_and_leaves_nothing_behind(cli, trip, tmp_path, com
     assert (result.code, result.out, result.err.count("\n")) == (2, "", 1)
     assert message in result.err
     assert [path.name for path in tmp_path.iterdir()] == [trip]
+
+
+def test_a_version_that_is_no_number_is_named(cli, trip, tmp_path):
+    (tmp_path / "b.jsonl").write_text(
+        (tmp_path / trip).read_text().replace('"version":1', '"version":"1"', 1)
+    )
+    assert "version is not a number" in cli("info", "b.jsonl").err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_name_that_is_not_utf_8_goes_into_parquet(cli, trip, tmp_path):
+    (tmp_path / trip).rename(name := b"Krak\xf3w.jsonl".decode(errors="surrogateescape"))
+    assert cli("convert", name, "k.parquet").code == 0
 
 
 def test_debug_adds_the_traceback(cli):

@@ -86,6 +86,8 @@ def test_the_example_configuration_runs_with_its_ports_overridden(rig, tmp_path)
         ('transmit_as = "cab-car"', "give --transmit-as"),
         ("lines = []", "did you mean line"),
         ("", "needs --line"),
+        (r'record = "D:\trains\new.jsonl"', "in single quotes, or write it with /"),
+        (r'record = "C:\Users\a.jsonl"', "in single quotes, or write it with /"),
     ],
 )
 def test_mistakes_in_the_configuration(cli, tmp_path, text, message):
@@ -93,6 +95,15 @@ def test_mistakes_in_the_configuration(cli, tmp_path, text, message):
     result = cli("gateway", "--config", "g.toml")
     assert result.code == 2
     assert message in result.err
+
+
+@pytest.mark.real_time
+@pytest.mark.parametrize("place", ["c/dump.hex", "dump.hex"])
+def test_a_file_in_the_configuration_counts_from_its_folder_or_else_from_here(cli, tmp_path, place):
+    (tmp_path / "c").mkdir()
+    (tmp_path / place).write_text("0.0 05 64 00 54 00 01 04 00 00 00 80 00 A5 D1\n")
+    (tmp_path / "c/g.toml").write_text('line = ["zws=dump.hex"]\ncan = "virtual:a"\n')
+    assert "1 telegram," in cli("gateway", "--config", "c/g.toml", "--duration", "0.3").err
 
 
 def test_doctor_lists_what_there_is_and_names_what_is_missing(cli, monkeypatch):

@@ -36,7 +36,7 @@ def command(
     rig_file: RigFile = None,
     isolated_bench: IsolatedBench = False,
     seed: Annotated[int, option(min=0, metavar="N", about="Fixes the campaign.")] = 0,
-    cases: Annotated[int, option(min=1, metavar="N", about="Over all shards together.")] = 1000,
+    cases: Annotated[int, option(min=1, max=10**12, metavar="N", about="Over all shards together.")] = 1000,
     output: Annotated[
         Path | None,
         option("-o", "--output", metavar="DIR", about="For findings; by default in trainbus-runs."),

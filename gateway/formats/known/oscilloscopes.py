@@ -11,9 +11,9 @@ _RIGOL_MARKS = (b"\x01\xff\xff\xff", b"\xa5\xa5\xa4\x01", b"\xa1\xa5\0\0", b"\xa
 _MSO5074 = re.compile(rb"RG01.{8}\x90\0\0\0", re.S)
 """That model writes the mark of Keysight's layout, and then does not keep to it."""
 _OTHER_MARKS = re.compile(
-    rb'.{0,3}LLWFM|.{0,400}NR_PT:|<\?xml.{0,400}<Database[^>]*SaveItemType="Data"', re.S
+    rb'.{0,3}LLWFM|.{0,64}LECROY_1_0|.{0,400}NR_PT:|<\?xml.{0,400}<Database[^>]*SaveItemType="Data"', re.S
 )
-"""Early Tektronix models, Yokogawa, and Rohde & Schwarz."""
+"""Early models of Tektronix and LeCroy, Yokogawa, and Rohde & Schwarz."""
 
 
 def _is_keysight(head: Head) -> bool:
@@ -34,6 +34,8 @@ def _begins_as_siglent(data: bytes) -> bool:
     if len(data) < 0x800:
         return False
     words = struct.unpack_from("<7I", data)
+    if words[:2] == (4, 0x1000):
+        return True
     switches = words[2:6] if words[0] == 4 else words[1:5] if words[0] > 1 else words[:4]
     return words[0] <= 4 and max(switches) == 1 and any(data[24:0x100])
 
@@ -68,7 +70,7 @@ KEYSIGHT = Format(
 LECROY = Format(
     name="lecroy",
     holds="samples",
-    recognise=lambda head: b"WAVEDESC\0" in head.data[:64],
+    recognise=lambda head: re.search(rb"WAVEDESC\0(?!\0{7}LECROY_1)", head.data[:96]) is not None,
     reader=trace_reader("a LeCroy trace", "instruments.lecroy"),
     input_position=74,
 )

@@ -51,7 +51,11 @@ def _split(line: str) -> tuple[str, str | None, list[str]]:
     text = _COMMENT.sub(" ", text) if len(text) <= 200 else _without_comment(text)
     declaration = declared[0] if (declared := _DECLARATION.match(text[:200])) else ""
     text = text[len(declaration) :]
-    return prefix[0] + declaration, offset[1] if offset else None, [word for word in _SEPARATORS.split(text) if word]
+    return (
+        prefix[0] + declaration,
+        offset[1] if offset else None,
+        [word for word in _SEPARATORS.split(text) if word],
+    )
 
 
 def _without_comment(text: str) -> str:

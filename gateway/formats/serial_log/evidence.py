@@ -40,7 +40,9 @@ def evidence_in(pieces: Sequence[tuple[str, bytes]], profile: Profile, bus: Byte
         data, ends = b"".join(parts)[:_MOST_BYTES], list(itertools.accumulate(map(len, parts)))
         total += len(data)
         frames = _frames_in(data, profile, bus)
-        between += sum(round(later.t - frame.t) - len(later.raw) for frame, later in itertools.pairwise(frames))
+        between += sum(
+            round(later.t - frame.t) - len(later.raw) for frame, later in itertools.pairwise(frames)
+        )
         for frame in frames:
             valid += len(frame.raw)
             if isinstance(frame, Telegram):

@@ -47,6 +47,7 @@ _MOST_HEADERS, _LONGEST_HEADER = 4, 200
 _FEWEST_SHORT_LINES = 16
 _MOST_TRIED_IN_FULL, _LINES_TRIED_IN_FULL = 6, 1500
 _BYTES_IN_A_ROW = re.compile(r"(?:[0-9a-f]{2}\W{0,4}){6}|(?:\d{1,3}[ ,]{1,3}){6}|\\x[0-9a-f]{2}", re.I)
+_TWO_BYTES = re.compile(r"\W*[0-9a-f]{2}\W{1,3}\w\w\b", re.I)
 _UART_HEADING = re.compile(r"(parity|framing)[ _]error|async serial", re.I)
 
 
@@ -93,7 +94,9 @@ def _inferred(head: str, is_whole: bool, profile: Profile, bus: ByteBus, given: 
             trials = [_judged(trial, *other, given) for trial in trials]
     if proven := [trial for trial in trials if trial.evidence.valid]:
         best = sorted(proven, key=_merit, reverse=True)[:_MOST_TRIED_IN_FULL]
-        return max((_over_the_whole_head(trial, head, is_whole, profile, own_bus) for trial in best), key=_merit)
+        return max(
+            (_over_the_whole_head(trial, head, is_whole, profile, own_bus) for trial in best), key=_merit
+        )
     return _plainest(trials, head, given)
 
 
@@ -120,7 +123,9 @@ def _whole_lines(head: str, is_whole: bool) -> list[tuple[int, str]]:
 
 def _merit(trial: Trial) -> tuple[int, bool, bool, int]:
     """Only the rule for dumps knows that a `*` stands for repeated lines, which any other would lose."""
-    repeats = isinstance(trial.layout.rule, DumpRule) and any(line.text.strip() == "*" for line, _ in trial.cuts)
+    repeats = isinstance(trial.layout.rule, DumpRule) and any(
+        line.text.strip() == "*" for line, _ in trial.cuts
+    )
     return trial.evidence.valid, repeats, _drops_no_bytes(trial), -trial.evidence.others
 
 
@@ -221,15 +226,21 @@ def _header_shapes(cuts: Sequence[tuple[Line, Cut | None]]) -> frozenset[tuple[b
     """A header stands directly above bytes, and has the stamp or the direction that they lack."""
     shapes: Counter[tuple[bool, str]] = Counter()
     others: Counter[tuple[bool, str]] = Counter()
+    texts: set[str] = set()
     for (above, no_bytes), (line, cut) in itertools.pairwise(cuts):
         if cut and cut.data and not (no_bytes and no_bytes.data) and not _are_alike(above, line):
             gives_the_time = bool(above.stamps) and not line.stamps
-            if gives_the_time or (directions_in(above.text[:_LONGEST_HEADER]) and not directions_in(cut.before)):
+            if gives_the_time or (
+                directions_in(above.text[:_LONGEST_HEADER]) and not directions_in(cut.before)
+            ):
                 shapes[header_shape(above)] += 1
             else:
                 others[header_shape(above)] += 1
+                texts.add(above.text)
     # A line that stands above nearly every row belongs to it, though it may have only a number or a name.
-    if others.total() >= _MOSTLY * sum(bool(cut and cut.data) for _, cut in cuts) and len(others) <= _MOST_HEADERS:
+    is_above_every_row = others.total() >= _MOSTLY * sum(bool(cut and cut.data) for _, cut in cuts)
+    may_be_damaged_rows = any(_TWO_BYTES.match(text) for text in texts)
+    if is_above_every_row and len(others) <= _MOST_HEADERS and len(texts) > 1 and not may_be_damaged_rows:
         shapes += others
     return frozenset(shapes if shapes.total() > 1 else ())
 
@@ -283,7 +294,12 @@ def _is_beyond_doubt(trial: Trial) -> bool:
     reads_every_line = not any(
         cut is None and _BYTES_IN_A_ROW.search(line.text[:400]) for line, cut in trial.cuts
     ) and not (evidence.valid and trial.skipped)
-    return evidence.valid > 4 * evidence.others and not evidence.between and reads_every_line and _drops_no_bytes(trial)
+    return (
+        evidence.valid > 4 * evidence.others
+        and not evidence.between
+        and reads_every_line
+        and _drops_no_bytes(trial)
+    )
 
 
 def _drops_no_bytes(trial: Trial) -> bool:

@@ -114,7 +114,9 @@ class RunRule(Rule):
         return cut if cut and self._is_data(cut) else None
 
     def _is_data(self, cut: Cut) -> bool:
-        is_plainly_data = len(cut.data) >= LONG_RUN and self.runs.spelling is not BASE64  # Any word may be that.
+        is_plainly_data = (
+            len(cut.data) >= LONG_RUN and self.runs.spelling is not BASE64
+        )  # Any word may be that.
         if is_plainly_data or not (cut.before + cut.behind).strip():
             return True
         has_usual_prefix = self._prefixes is None or shape_of(cut.before) in self._prefixes

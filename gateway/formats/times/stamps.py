@@ -55,9 +55,7 @@ _COMPACT = (
     r"(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)(?P<second>[0-5]\d)(?:[._]?(?P<fraction>\d{3}|\d{6}))?Z?(?![\w.])"
 )
 _UNIT = r"(?P<unit>[muµμn]?s)(?:ec)?\b"
-_POINT = (
-    rf"(?<![\w.])(?<!\w-)(?!(?<=\w)-)(?P<number>[+-]?\d{{1,20}}(?:\.\d{{1,20}}(?:e[+-]?\d\d?)?|e-0\d(?!-)))(?: ?{_UNIT}|(?![\w.]))"
-)
+_POINT = rf"(?<![\w.])(?<!\w-)(?!(?<=\w)-)(?P<number>[+-]?\d{{1,20}}(?:\.\d{{1,20}}(?:e[+-]?\d\d?)?|e-0\d(?!-)))(?: ?{_UNIT}|(?![\w.]))"
 _COMMA = (
     r"(?<![\w.,])(?P<number>[+-]?\d{1,20},\d{1,20}(?:e[+-]?\d\d?)?)"
     rf"(?: ?{_UNIT}|(?=[;\t\])\"|>])|(?<!\b\d\d,\d\d)(?=:? ))"
@@ -177,5 +175,9 @@ def _place_of_a_lone_number(lines: Sequence[str]) -> re.Pattern[str] | None:
     if places.total() <= _STAMPED_SHARE * len(lines):
         return None
     numbers_before, leader, follower = places.most_common(1)[0][0]
-    before = rf"(?:\D{{0,40}}+\d\w{{0,40}}+){{{numbers_before}}}\D{{0,40}}?{re.escape(leader)}\s{{0,40}}" if leader is not None else r"\s{0,40}"
+    before = (
+        rf"(?:\D{{0,40}}+\d\w{{0,40}}+){{{numbers_before}}}\D{{0,40}}?{re.escape(leader)}\s{{0,40}}"
+        if leader is not None
+        else r"\s{0,40}"
+    )
     return re.compile(rf"({before})(?<!\w)(0|[1-9]\d{{0,19}})(?={re.escape(follower)})") if follower else None

@@ -99,6 +99,11 @@ class TimeBase:
         self._guessed_ahead = 0.0
         self._doubts = 0
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether there has been a stamp."""
+        return self._origin is not None
+
     def set_resolution(self, resolution: float, cycles_seen: int) -> None:
         """Tells the checks of ZWS what stamps of this resolution cannot support."""
         self.resolution, link = float(f"{resolution:.3g}"), self._link

@@ -9,6 +9,7 @@ from gateway.formats.detect import open_recording
 from gateway.given_layout import GivenLayout
 from gateway.options import SourceOptions
 from tests.support import frame
+from trainbus.errors import InputError
 from trainbus.events import Notice, Rejected, Telegram
 
 CYCLE = 0.125
@@ -90,8 +91,35 @@ STAMPS = {
     "compact": lambda t, _: at(t, "%Y%m%d_%H%M%S.%f"),
 }
 AROUND_A_STAMP = ["{} ", "[{}] ", "({}) ", "{}\t", "{}; ", "{} -> ", "{} | ", "<{}> ", "{}: ", "t={} "]
-PREFIXES = ["", "", "", "DEBUG ", "uart1: ", "[I][zws:042]: ", "COM3 ", "#{line} ", "len={size} ", "[{size}] ", "{size} bytes: ", "data=", "Odebrane dane: "]
-DIRECTIONS = [None, None, ("TX ", "RX "), ("[TX] ", "[RX] "), ("> ", "< "), (">> ", "<< "), ("--> ", "<-- "), ("send: ", "recv: "), ("W ", "R "), ("A: ", "B: "), ("OUT ", "IN  "), ("→ ", "← ")]
+PREFIXES = [
+    "",
+    "",
+    "",
+    "DEBUG ",
+    "uart1: ",
+    "[I][zws:042]: ",
+    "COM3 ",
+    "#{line} ",
+    "len={size} ",
+    "[{size}] ",
+    "{size} bytes: ",
+    "data=",
+    "Odebrane dane: ",
+]
+DIRECTIONS = [
+    None,
+    None,
+    ("TX ", "RX "),
+    ("[TX] ", "[RX] "),
+    ("> ", "< "),
+    (">> ", "<< "),
+    ("--> ", "<-- "),
+    ("send: ", "recv: "),
+    ("W ", "R "),
+    ("A: ", "B: "),
+    ("OUT ", "IN  "),
+    ("→ ", "← "),
+]
 SPELLINGS = {
     "hex": lambda data: data.hex(" ").upper(),
     "lower": lambda data: data.hex(" "),
@@ -114,7 +142,19 @@ SPELLINGS = {
     "binary": lambda data: " ".join(f"{byte:08b}" for byte in data),
     "base64": lambda data: base64.b64encode(data).decode(),
 }
-SUFFIXES = ["", "", "", " OK", " [SELF]", " ({size} bytes)", "  # frame", " ;", " crc ok", "  |{text}|", " len={size}"]
+SUFFIXES = [
+    "",
+    "",
+    "",
+    " OK",
+    " [SELF]",
+    " ({size} bytes)",
+    "  # frame",
+    " ;",
+    " crc ok",
+    "  |{text}|",
+    " len={size}",
+]
 SPLITS = ["frame", "frame", "frame", "halves", "random", "fours", "bytes"]
 
 
@@ -130,7 +170,11 @@ def random_log(seed):
     rng = random.Random(seed)
     stamp, spelling = rng.choice(list(STAMPS)), rng.choice(list(SPELLINGS))
     around, prefix, directions = rng.choice(AROUND_A_STAMP), rng.choice(PREFIXES), rng.choice(DIRECTIONS)
-    suffix, split, stamp_place = rng.choice(SUFFIXES), rng.choice(SPLITS), rng.choice(["front"] * 5 + ["above", "middle"])
+    suffix, split, stamp_place = (
+        rng.choice(SUFFIXES),
+        rng.choice(SPLITS),
+        rng.choice(["front"] * 5 + ["above", "middle"]),
+    )
     choices = {name: value for name, value in locals().items() if name not in ("rng", "seed")}
     telegrams, pieces = [], []
     for number in range(rng.randint(12, 30)):
@@ -154,7 +198,11 @@ def random_log(seed):
         text = "".join(chr(byte) if 32 <= byte < 127 else "." for byte in data)
         before, behind = (part.format(line=line, size=len(data), text=text) for part in (prefix, suffix))
         mark, last = directions[side] if directions else "", t
-        head = {"front": stamp_text + mark + before, "middle": mark + stamp_text + before, "above": f"{stamp_text}{mark}\n{before}"}
+        head = {
+            "front": stamp_text + mark + before,
+            "middle": mark + stamp_text + before,
+            "above": f"{stamp_text}{mark}\n{before}",
+        }
         lines.append(head[stamp_place] + SPELLINGS[spelling](data) + behind)
     telegrams = [(round(t - pieces[0][0], 4), channel, data) for t, channel, data in sorted(telegrams)]
     return RandomLog("\n".join(lines) + "\n", telegrams, stamp != "none", choices)
@@ -162,15 +210,19 @@ def random_log(seed):
 
 def verdict_on(log, path):
     """`read`, `refused` or what was misread. Lines that are reported as lost count as refused."""
-    from trainbus.errors import InputError
-
     try:
         result = read(path, log.text)
     except InputError:
+        return "refused"
+    if "line-skipped" in result.notices:
         return "refused"
     found = [(telegram.channel, telegram.data) for telegram in result.telegrams]
     if found != [(channel, data) for _, channel, data in log.telegrams] or result.rejected:
         return f"misread: {len(found)} of {len(log.telegrams)} telegrams, {len(result.rejected)} rejected"
     if "untimed" in result.notices:
         return "misread: its times are lost" if log.is_timed else "read"
-    return "read" if log.is_timed and result.times == [t for t, _, _ in log.telegrams] else "misread: wrong times"
+    return (
+        "read"
+        if log.is_timed and result.times == [t for t, _, _ in log.telegrams]
+        else "misread: wrong times"
+    )

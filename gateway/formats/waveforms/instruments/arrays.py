@@ -14,7 +14,7 @@ from gateway.formats.waveforms.traces import Contents, Trace
 from gateway.formats.waveforms.waveform import MAX_CHANNELS
 
 MAX_ARRAYS = 10_000
-_FEWEST_SAMPLES = 4
+_FEWEST_SAMPLES, _FEWEST_UNNAMED_TIMES = 4, 16
 _GLIMPSE = 1 << 16
 _SETTINGS = {
     "rate": r"(?:fs|sr|rate|samp(?:le|ling)?(?:rate|freq|frequency))(?:hz)?",
@@ -111,11 +111,8 @@ def _is_a_clock(array: Array) -> bool:
     steps = np.diff(np.asarray(array.values[0:_GLIMPSE], np.float64))
     if not len(steps) or not (steps >= 0).all() or not steps.any():
         return False
-    return (
-        bool(_TIME.fullmatch(name_and_unit(array.name)[0]))
-        or bool((steps > 0).all() and steps.max() < 2 * steps.min())
-        or (len(steps) > 100 and bool((steps > 0).all()))
-    )
+    always_rises = len(steps) >= _FEWEST_UNNAMED_TIMES and bool((steps > 0).all())
+    return always_rises or _TIME.fullmatch(name_and_unit(array.name)[0]) is not None
 
 
 def _in_seconds(clock: Array) -> Values | None:

@@ -4,8 +4,10 @@ import struct
 from collections import defaultdict
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from gateway.formats.waveforms.instruments.header_text import text_of
-from gateway.formats.waveforms.stored import Joined, Stored, cut_short
+from gateway.formats.waveforms.stored import Derived, Joined, Stored, cut_short
 from gateway.formats.waveforms.traces import Contents, Opened, Trace
 from gateway.formats.waveforms.waveform import MAX_BREAKS
 
@@ -13,8 +15,8 @@ _WAVEFORM = struct.Struct("<I4xI20xd8xII56x16s")
 """Its own size, the number of buffers, the sample interval, the horizontal and vertical unit, and the label."""
 _SEGMENT = struct.Struct("<dI")
 """It follows in most headers: the seconds since the first trigger, and the number of the segment."""
-_SAMPLES, _LOGIC = 1, 6
-"""Kinds of buffer. The others hold peaks or counts."""
+_SAMPLES, _LOGIC_AS_FLOATS, _LOGIC = 1, 5, 6
+"""Kinds of buffer. The others hold peaks."""
 _VOLT, _HERTZ = 1, 6
 _MOST_BUFFERS = 16
 
@@ -23,6 +25,7 @@ class _Piece(NamedTuple):
     """Holds one segment of one channel."""
 
     values: Stored
+    is_logic: bool
     interval: float
     seconds: float
     unit: Literal["V", ""]
@@ -50,11 +53,13 @@ def find_traces(opened: Opened) -> Contents:
         at += size
         name = text_of(label) or (f"CH{number}" if segment <= 1 else next(reversed(channels), "CH1"))
         for _ in range(buffers):
-            values, at = _buffer(opened, at)
+            values, kind, at = _buffer(opened, at)
             if values is not None and across != _HERTZ:
                 is_another_channel = name in channels and segment <= 1
                 key = f"{name} {number}" if is_another_channel else f"CH{name}" if name.isdecimal() else name
-                channels[key].append(_Piece(values, interval, seconds, "V" if up == _VOLT else ""))
+                channels[key].append(
+                    _Piece(values, kind != _SAMPLES, interval, seconds, "V" if up == _VOLT else "")
+                )
     if not channels:
         raise ValueError("it holds no samples over time; acquire in the mode Normal, without peak detection")
     traces = [trace for name, pieces in channels.items() for trace in _traces(name, pieces)]
@@ -63,15 +68,17 @@ def find_traces(opened: Opened) -> Contents:
     )
 
 
-def _buffer(opened: Opened, at: int) -> tuple[Stored | None, int]:
-    """The values of a buffer if they are samples, and where it ends."""
+def _buffer(opened: Opened, at: int) -> tuple[Stored | None, int, int]:
+    """The values of a buffer if they are samples, its kind, and where it ends."""
     size, kind, point_bytes = struct.unpack("<IHH", opened.read(at, 8))
     if size not in (12, 16):
         raise ValueError("the header of a buffer is damaged")
     length = int.from_bytes(opened.read(at + 8, size - 8), "little")
-    dtype = {(_SAMPLES, 4): "<f4", (_LOGIC, 1): "u1", (_LOGIC, 2): "<u2"}.get((kind, point_bytes))
+    dtype = {(_SAMPLES, 4): "<f4", (_LOGIC_AS_FLOATS, 4): "<f4", (_LOGIC, 1): "u1", (_LOGIC, 2): "<u2"}.get(
+        (kind, point_bytes)
+    )
     values = Stored(opened.file, at + size, length // point_bytes, dtype) if dtype else None
-    return values, at + size + length
+    return values, kind, at + size + length
 
 
 def _traces(name: str, pieces: list[_Piece]) -> list[Trace]:
@@ -79,9 +86,10 @@ def _traces(name: str, pieces: list[_Piece]) -> list[Trace]:
     pieces = [piece for piece in pieces if piece.values.dtype == first.values.dtype]
     values = Joined([piece.values for piece in pieces])
     segments = list(zip(values.starts, (piece.seconds for piece in pieces), strict=False))
-    if first.values.dtype.kind == "f":
+    if not first.is_logic:
         return [Trace(name=name, values=values, interval=first.interval, segments=segments, unit=first.unit)]
+    words = Derived(len(values), lambda rows: values[rows].astype(np.uint16))
     return [
-        Trace(name=f"{name} D{bit}", values=values, interval=first.interval, segments=segments, bit=bit)
-        for bit in range(8 * first.values.dtype.itemsize)
+        Trace(name=f"{name} D{bit}", values=words, interval=first.interval, segments=segments, bit=bit)
+        for bit in range(16 if first.values.dtype.itemsize == 2 else 8)
     ]

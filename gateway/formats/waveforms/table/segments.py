@@ -44,7 +44,7 @@ def first_uneven_row(runs: Iterable[Times]) -> int:
     done, usual = 0, None
     for times in runs:
         steps = np.diff(times)
-        usual = float(np.median(steps)) if usual is None and len(steps) else usual
+        usual = float(np.median(steps[:_SHORTEST_MEAN_RUN])) if usual is None and len(steps) else usual
         if usual is not None and len(uneven := np.flatnonzero(np.abs(steps - usual) > JITTER * usual)):
             return done + int(uneven[0]) + 2
         done += len(times)
