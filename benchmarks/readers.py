@@ -1,9 +1,10 @@
-"""How the readers scale: the time and the memory of `decode` for one input, and for ten times as much.
+"""How the readers scale: the time and the memory to decode one input, and for ten times as much.
 
 python -m benchmarks.readers [NAME ...]
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,8 +13,8 @@ from pathlib import Path
 
 from benchmarks.processes import TRAINBUS, Cost, cost_of
 
-TELEGRAMS = {"log": 20_000, "samples": 100}
-"""In the smaller input. The larger waveform stays below the size at which more processes are started."""
+TELEGRAMS = {"log": 20_000, "samples": 1000}
+"""In the smaller input."""
 RUNS = 2
 Writer = Callable[[Path, int], object]
 
@@ -115,9 +116,10 @@ def _decoded(name: str, count: int, folder: str) -> Cost:
 
 
 def main(names: list[str]) -> None:
-    print(
-        "| Reader | CPU seconds less start-up | Ten times the input | Ratio | Against the first | Memory | Ten times the input |"
-    )
+    os.sched_setaffinity(
+        0, {min(os.sched_getaffinity(0))}
+    )  # Or only the larger waveforms would get more processes.
+    print("| Reader | CPU seconds | Tenfold | Ratio | Against the first | Memory | Tenfold |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for kind, group in (("log", tuple(LOGS)), ("samples", SAMPLES)):
         first = None

@@ -1,4 +1,4 @@
-"""Writes the binary files of oscilloscopes. Each has 250,000 samples a second, and codes in steps of 10 mV."""
+"""Writes the binary files of oscilloscopes, with 250,000 samples a second and codes in steps of 10 mV."""
 
 import struct
 from collections.abc import Sequence
@@ -88,7 +88,7 @@ def keysight(waveforms: Sequence[tuple[bytes, int, float, Array]], mark: bytes =
 
 def lecroy(segments: Sequence[Array], starts: Sequence[float] = (), order: str = "<") -> bytes:
     descriptor = bytearray(b"WAVEDESC".ljust(16, b"\0") + b"LECROY_2_3".ljust(330, b"\0"))
-    data = (np.concatenate(segments).astype(int) * 256).astype(f"{order}i2").tobytes()
+    data: bytes = (np.concatenate(segments).astype(int) * 256).astype(f"{order}i2").tobytes()
     times = b"".join(struct.pack(f"{order}dd", start, -0.001) for start in starts)
     struct.pack_into(f"{order}HH7I", descriptor, 32, 1, order == "<", 346, 0, 0, len(times), 0, 0, len(data))
     struct.pack_into(f"{order}I", descriptor, 116, len(data) // 2)

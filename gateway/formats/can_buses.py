@@ -19,7 +19,8 @@ class Buses:
     """Puts frames together within one bus only.
 
     Two buses that both carry commands are two trains, or two sides of a gateway. Shown as one they would
-    break every rule of timing. So each channel is taken from the first bus that has it, and the others are named.
+    break every rule of timing. So each channel is taken from the first bus that has it, and the others are
+    named.
     """
 
     def __init__(self, profile: Profile, name: str) -> None:

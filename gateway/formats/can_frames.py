@@ -48,7 +48,7 @@ class LoggedFrame(NamedTuple):
 
 
 def telegram_ends(frames: Sequence[LoggedFrame], profile: Profile) -> list[list[int]]:
-    """For each bus and ZWS channel, the indices of the frames that complete a telegram, whatever their times."""
+    """For each bus and ZWS channel, the indices of the frames that complete a telegram."""
     decoders: defaultdict[str, CanDecoder] = defaultdict(lambda: CanDecoder(profile, DIRECTIONS))
     ends: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
     ours = set(layout_of(profile).identifiers.values())

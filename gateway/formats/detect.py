@@ -1,4 +1,4 @@
-"""Tells what a file is from its content, never from its name, and opens it."""
+"""Tells what a file is from its content, and opens it."""
 
 import contextlib
 from pathlib import Path

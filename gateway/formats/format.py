@@ -70,7 +70,7 @@ class Format:
     parameters: str = ""
     """What must follow the name and a colon in `--input-format`, such as `RATE:FORMAT`."""
     suffixes: tuple[str, ...] = ()
-    """The endings of an output file's name that choose this format. Input is never told by its name."""
+    """The endings of an output file's name that choose this format. They play no part in recognition."""
     recognise: Callable[[Head], bool] | None = None
     """Without this, the format is read only when `--input-format` names it."""
     priority: int = MARKED

@@ -1,4 +1,4 @@
-"""Looks over the blocks of an MDF 4 file before asammdf does, which would follow a circle of links for ever."""
+"""Looks over the blocks of an MDF 4 file first, since asammdf trusts every link between them."""
 
 import struct
 from typing import IO, NamedTuple

@@ -126,7 +126,7 @@ class MdfFrames(CanRecording):
             yield from frames
 
     def _fields(self, number: int, kind: str, first: int) -> tuple[Any, dict[str, Any]]:
-        """The times, and each field by its last name. A file may have the fields without the record around them."""
+        """The times, and each field by its last name. A file may lack the record around the fields."""
         names = [channel.name for channel in self._mdf.groups[number].channels]
         fields: dict[str, Any] = {}
         times = np.empty(0)

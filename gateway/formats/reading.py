@@ -84,7 +84,7 @@ def text_stream(stream: IO[bytes], head: bytes) -> io.TextIOWrapper:
 
 
 def lines_of(text: IO[str], name: str) -> Iterator[tuple[int, str]]:
-    """Gives each line with its number. It refuses a line that would fill the memory, and endless blank ones."""
+    """Gives each line with its number. It refuses one that would fill the memory, and endless blanks."""
     blank = 0
     for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
         if len(line) > MAX_LINE:

@@ -214,8 +214,8 @@ class WaveformRecording(Recording):
         if not self.waveform.uniform or not self.waveform.sample_rate:
             where = f", from row {row} on" if (row := self.waveform.first_uneven_row) else ""
             raise InputError(
-                f"{self.name}: the rows are not evenly spaced{where}, so they cannot show the line's carriers; "
-                "if only their times are wrong, give --sample-rate"
+                f"{self.name}: the rows are not evenly spaced{where}, so they cannot show the line's "
+                "carriers; if only their times are wrong, give --sample-rate"
             )
         # Each segment would start processes of its own.
         with carrier_factory(None if self.waveform.stored.breaks else self.waveform.samples) as make_carrier:

@@ -99,6 +99,9 @@ def libraries() -> Iterator[Item]:
         ("matplotlib", "plot", "trainbus plot"),
         ("pymodbus", "modbus", "a rig's Modbus modules"),
         ("pyarrow", "parquet", "Parquet files"),
+        ("asammdf", "mdf", "MDF files"),
+        ("h5py", "hdf5", "HDF5 files"),
+        ("RigolWFM", "scopes", "the files of Rigol and other oscilloscopes"),
     ):
         try:
             require(module, extra)

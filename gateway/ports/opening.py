@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gateway.ports.base import Port
 
 _LIVE = re.compile(r"(?:(zws|ibis|bytes)=)?(?:(sim)|(serial|can|audio|pcm|iq):(.*))", re.I | re.S)
-_KINDS = "a file, -, sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE, pcm:RATE:FORMAT or iq:RATE:FORMAT:CENTRE"
+_KINDS = "a file, -, sim, serial:PORT, can:INTERFACE:CHANNEL, audio:DEVICE, pcm:RATE:FORMAT or iq:RATE:FORMAT"
 
 
 def is_live(source: str) -> bool:

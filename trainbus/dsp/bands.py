@@ -21,7 +21,7 @@ _CLEAR_OF_THE_CENTRE = 300.0
 
 
 class IqBand(NamedTuple):
-    """Holds the frequencies on the line between which an I/Q receiver hears, and that to which it is tuned."""
+    """Holds the frequencies on the line between which an I/Q receiver hears, and the one in its middle."""
 
     low: float
     high: float

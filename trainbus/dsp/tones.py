@@ -41,7 +41,7 @@ _SIDEBAND_MARGIN_BINS = 32
 _CLIPPING_SPUR = 0.15
 """If every sample is clipped, the strongest spur has this share of the line's power."""
 _MIRROR = 0.01
-"""An I/Q receiver shows each signal once more on the other side of its centre, at most this strong (-20 dB)."""
+"""An I/Q receiver mirrors each signal to the other side of its centre, at most this strongly (-20 dB)."""
 _SATURATED = 0.5
 """If more than this share of the samples is clipped, a tone can vanish altogether."""
 _CARRIER_CONTRAST = 3

@@ -87,9 +87,7 @@ def command(
         seconds = f"{checks.unjudged_seconds:.1f} s"
         say(f"unjudged: {seconds} that were intercepted or late; what intercept found in them is shown")
     elif checks.unjudged_seconds:
-        say(
-            f"unjudged: {checks.unjudged_seconds:.1f} s in which the measurement itself was late, or has a gap"
-        )
+        say(f"unjudged: {checks.unjudged_seconds:.1f} s in which the measurement itself was late or absent")
     for channel in (channel for channel in CHANNELS if channel not in checks.observed.buses):
         say(f"the {channel} link is unknown: it was never heard")
     ran = len(CHECKS) - len(not_run)

@@ -99,7 +99,7 @@ class NamedColumns(Columns):
         identifier, extended = (
             (0, False) if is_error else identifier_of(self._cell(cells, "id"), self.id_base)
         )
-        # The loggers of the CL series give the type 1 to an extended frame that they receive, and 9 if they send it.
+        # A CL2000 gives the type 1 to an extended frame that it receives, and 9 to one that it sends.
         extended |= self._says_yes(cells, "extended") or "ext" in kind or kind in ("1", "9", "x")
         data = b"" if is_error or is_remote else self._data(cells)
         channel = self._cell(cells, "channel")[:32] or "1"

@@ -155,7 +155,7 @@ def _digits(word: str) -> int:
 def placed_columns(
     lines: Sequence[str], profile: Profile, given: GivenLayout
 ) -> tuple[PlacedColumns, int] | None:
-    """The best choice, and how many telegrams bear it out. `None` if the lines do not look like CAN frames."""
+    """The best choice, and how many telegrams bear it out. `None` if the lines are no CAN frames."""
     lines = [line for line in lines if not line.startswith(_COMMENT)]
     first = lines[:_LINES_TRIED]
     finder = StampFinder(first)
@@ -239,7 +239,7 @@ def _is_a_length(rows: Sequence[Words], at: int) -> bool:
 
 
 def _place_of_the_channel(rows: Sequence[Words], columns: PlacedColumns) -> int | None:
-    """The first small number before the data that takes only a few values, and is not the length once more."""
+    """The first small number before the data that takes only a few values, and is not the length."""
     whole = [row.numbers for row in rows if len(row.numbers) > columns.data_at]
     for at in range(columns.data_at):
         words = [numbers[at] for numbers in whole]
@@ -255,7 +255,7 @@ def _place_of_the_channel(rows: Sequence[Words], columns: PlacedColumns) -> int 
 
 
 def _look_like_frames(rows: Sequence[Words], columns: PlacedColumns) -> bool:
-    """Whether the lines are those of some other CAN bus: identifiers recur, before a length and bytes in hex."""
+    """Whether the lines are those of another CAN bus, with an identifier, a length and bytes in hex."""
     if columns.length_at is None or columns.length_at < columns.id_at or columns.byte_base != 16:
         return False
     frames = [frame for frame in _frames(rows, columns) if not frame.error]

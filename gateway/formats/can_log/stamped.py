@@ -51,7 +51,7 @@ class StampedLogRecording(CanRecording):
 
     @abstractmethod
     def parse(self, line: str) -> Entry | None:
-        """`None` for a line that is not meant to hold a frame. A `ValueError` has a line counted as skipped."""
+        """`None` for a line that is not meant to hold a frame. A `ValueError` counts it as skipped."""
 
     def layout(self) -> dict[str, object]:
         """What was inferred, by the keys of `--layout`."""

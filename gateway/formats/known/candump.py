@@ -12,10 +12,11 @@ from gateway.formats.times.stamps import Stamp, StampFinder, number_stamp
 _MARK = r"^ *+(\([\d .,:-]++\)\s++)?[a-z][\w.-]*+\s++([RT]X [-B] [-E]\s++)?[0-9A-F]{3,8}(#|\s++\[\d\d?\])"
 _LINE = re.compile(
     r"(?<![\w.-])(?P<channel>[a-z][\w.-]*+)\s++(?:[RT]X\s+[-B]\s+[-E]\s+)?(?P<id>[0-9a-f]{3,8})"
-    r"(?:#(?P<fd>#[0-9a-f])?(?:(?P<remote>r\d?)|(?P<data>(?:[0-9a-f]{2})*+))(?:_[0-9a-f])?(?:\s|$)"  # as in a log
-    r"|\s++\[(?P<length>\d\d?)\](?P<rest>.*))",  # as on the screen
+    r"(?:#(?P<fd>#[0-9a-f])?(?:(?P<remote>r\d?)|(?P<data>(?:[0-9a-f]{2})*+))(?:_[0-9a-f])?(?:\s|$)"
+    r"|\s++\[(?P<length>\d\d?)\](?P<rest>.*))",
     re.I,
 )
+"""A frame as in a log, with a `#`, or as on the screen, with its length in brackets."""
 _SECONDS = re.compile(r"\((\d+\.\d+)\) ")
 
 

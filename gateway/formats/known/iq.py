@@ -1,4 +1,4 @@
-"""The recordings of a software-defined receiver: SigMF, and bare I/Q samples. A WAV file may hold them too."""
+"""The recordings of a software-defined receiver: SigMF, and bare I/Q samples."""
 
 from typing import TYPE_CHECKING
 

@@ -17,7 +17,7 @@ _NUMBERS_TRIED = 4
 
 
 class Timing(NamedTuple):
-    """Holds a layout with its stamp chosen, and what the stamps mean. Without a `clock` there are no times."""
+    """Holds a layout with its stamp chosen, and what the stamps mean. An untimed log has no `clock`."""
 
     layout: Layout
     clock: Clock | None = None

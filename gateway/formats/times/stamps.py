@@ -55,7 +55,10 @@ _COMPACT = (
     r"(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)(?P<second>[0-5]\d)(?:[._]?(?P<fraction>\d{3}|\d{6}))?Z?(?![\w.])"
 )
 _UNIT = r"(?P<unit>[muµμn]?s)(?:ec)?\b"
-_POINT = rf"(?<![\w.])(?<!\w-)(?!(?<=\w)-)(?P<number>[+-]?\d{{1,20}}(?:\.\d{{1,20}}(?:e[+-]?\d\d?)?|e-0\d(?!-)))(?: ?{_UNIT}|(?![\w.]))"
+_POINT = (
+    r"(?<![\w.])(?<!\w-)(?!(?<=\w)-)"  # Between dashes, 3E-05 is two bytes.
+    rf"(?P<number>[+-]?\d{{1,20}}(?:\.\d{{1,20}}(?:e[+-]?\d\d?)?|e-0\d(?!-)))(?: ?{_UNIT}|(?![\w.]))"
+)
 _COMMA = (
     r"(?<![\w.,])(?P<number>[+-]?\d{1,20},\d{1,20}(?:e[+-]?\d\d?)?)"
     rf"(?: ?{_UNIT}|(?=[;\t\])\"|>])|(?<!\b\d\d,\d\d)(?=:? ))"
@@ -120,7 +123,7 @@ def _cut(line: str, kind: Kind, most: int) -> tuple[list[Stamp], str]:
 
 
 class StampFinder:
-    """Takes the stamps out of the lines of one file. It looks only for the kinds that the first lines have."""
+    """Takes the stamps out of the lines of one file. It looks only for the kinds in the first lines."""
 
     def __init__(self, first_lines: Sequence[str], without: Iterable[Kind] = ()) -> None:
         self.kinds: dict[Kind, int] = {}
@@ -161,7 +164,7 @@ def _is_plainly_a_stamp(kind: Kind, cuts: Sequence[tuple[list[Stamp], str]]) -> 
 
 
 def _sign_before(prefix: str) -> str | None:
-    """The last character before a stamp, or nothing if that belongs to a number. `None` at the start of a line."""
+    """The last character before a stamp, unless it is a digit. `None` at the start of a line."""
     return prefix.rstrip()[-1].strip("0123456789") if prefix.strip() else None
 
 

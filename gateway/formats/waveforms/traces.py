@@ -1,4 +1,4 @@
-"""The waveform of a binary file. Its format only says where the values of each trace lie, and what they mean."""
+"""The waveform of a binary file. Its format only says where each trace lies, and what it means."""
 
 import contextlib
 import math
@@ -159,7 +159,7 @@ class TraceWaveform(Waveform):
             self._warn(
                 f"other traces have times of their own, and --channel reads one by its name: {names}",
                 code="traces-left-out",
-                pl=f"inne przebiegi mają własną podstawę czasu; opcja --channel odczytuje je po nazwie: {names}",
+                pl=f"inne przebiegi mają własną podstawę czasu; wybiera je opcja --channel: {names}",
             )
         return kept
 

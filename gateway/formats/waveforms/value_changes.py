@@ -1,4 +1,4 @@
-"""A Value Change Dump, as logic analysers and simulators write it. It is parsed once, into a temporary file."""
+"""The Value Change Dump of a logic analyser or a simulator. It is parsed once, into a temporary file."""
 
 import contextlib
 import itertools
@@ -89,7 +89,7 @@ class VcdWaveform(Waveform):
             self._warn(
                 f"left out {counted(vectors, 'variable')}; only single wires and real numbers are read",
                 code="variables-left-out",
-                pl=f"pominięto zmienne: {vectors}; odczytywane są tylko pojedyncze linie i liczby rzeczywiste",
+                pl=f"pominięto zmienne: {vectors}; odczyt obejmuje tylko pojedyncze linie i liczby",
             )
 
     def _parse(self, words: Iterator[str]) -> Iterator[tuple[float, int, float]]:

@@ -278,7 +278,7 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
             self._warn(
                 f"{counted(count, 'row')} missing, first before row {first}; repeated the row above",
                 code="rows-missing",
-                pl=f"brakujących wierszy: {count}, pierwszy przed wierszem {first}; powtórzono poprzedni wiersz",
+                pl=f"brakujących wierszy: {count}, pierwszy przed wierszem {first}; powtórzono poprzedni",
             )
         if gaps := [one for one in self.breaks if not self._rows_to_fill(one)]:
             row, missing = gaps[0]
@@ -286,9 +286,11 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
                 ("unknown length", "nieznanej długości") if missing is None else (f"{missing:.6g} s",) * 2
             )
             self._warn(
-                f"the samples have {counted(len(gaps), 'gap')}, which no check judges; the first, of {en}, is before row {row + 1}",
+                f"the samples have {counted(len(gaps), 'gap')}, which no check judges; "
+                f"the first, of {en}, is before row {row + 1}",
                 code="samples-have-gaps",
-                pl=f"liczba przerw w próbkach: {len(gaps)}; nie są oceniane; pierwsza ({pl}) jest przed wierszem {row + 1}",
+                pl=f"liczba przerw w próbkach: {len(gaps)}; nie są oceniane; "
+                f"pierwsza ({pl}) jest przed wierszem {row + 1}",
             )
 
     def _warn_of_gaps(self, over_range: int, absent: int) -> None:

@@ -87,7 +87,8 @@ LAYOUTS = {
     "SavvyCAN": log(
         "Time Stamp,ID,Extended,Dir,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8\n",
         lambda n, t, i, d: (
-            f"{1_600_000_000 + round(t * 1e6)},{i:08X},false,Rx,0,{len(d)},{pairs(d.ljust(8, bytes(1)), ',')},"
+            f"{1_600_000_000 + round(t * 1e6)},{i:08X},false,Rx,0,{len(d)},"
+            f"{pairs(d.ljust(8, bytes(1)), ',')},"
         ),
     ),
     "CANedge": log(
@@ -116,7 +117,8 @@ LAYOUTS = {
     "labels": log(
         "",
         lambda n, t, i, d: (
-            f"[{round(t * 1000) + 50}] Standard ID: 0x{i:03X}  DLC: {len(d)}  Data: {' '.join(f'0x{b:02X}' for b in d)}"
+            f"[{round(t * 1000) + 50}] Standard ID: 0x{i:03X}  DLC: {len(d)}  "
+            f"Data: {' '.join(f'0x{b:02X}' for b in d)}"
         ),
     ),
     "slcan": log(

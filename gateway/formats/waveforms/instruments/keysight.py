@@ -12,7 +12,7 @@ from gateway.formats.waveforms.traces import Contents, Opened, Trace
 from gateway.formats.waveforms.waveform import MAX_BREAKS
 
 _WAVEFORM = struct.Struct("<I4xI20xd8xII56x16s")
-"""Its own size, the number of buffers, the sample interval, the horizontal and vertical unit, and the label."""
+"""Its own size, the number of buffers, the sample interval, the units across and up, and the label."""
 _SEGMENT = struct.Struct("<dI")
 """It follows in most headers: the seconds since the first trigger, and the number of the segment."""
 _SAMPLES, _LOGIC_AS_FLOATS, _LOGIC = 1, 5, 6

@@ -22,7 +22,7 @@ class _Places(NamedTuple):
 _PLACES = {b"001": _Places(166, 478, 766), b"002": _Places(168, 480, 768), b"003": _Places(168, 488, 784)}
 _BYTES_OF_A_POINT_AT, _LABEL_AT, _MORE_FRAMES_AT, _DATA_TYPE_AT = 15, 40, 72, 122
 _TRIGGER, _CURVE = "4x8xdi", "10x4xII4xI"
-"""Of each frame: the fraction and the seconds of its trigger; the start and end of its data, and of itself."""
+"""The fraction and the seconds of a frame's trigger. Where its data begin and end, and where it ends."""
 _FORMAT_AT = 72
 """Within the vertical part."""
 _FORMATS = ("i2", "i4", "u4", "u8", "f4", "f8", "u1", "i1")

@@ -1,4 +1,4 @@
-"""What shows that samples are I/Q: a chunk in a WAV file, or the name that a receiver's program gives a file."""
+"""What shows that samples are I/Q: a chunk in a WAV file, or the name that a receiver gives a file."""
 
 import re
 from pathlib import Path

@@ -65,7 +65,7 @@ class Upconverter:
         self._taken = self._frames = 0
 
     def feed(self, pairs: Samples, clipped: Flags, last: bool = False) -> tuple[Samples, Flags]:
-        """`pairs` has a row of I and Q for each sample. Gives the line's signal, and where it was `clipped`."""
+        """Each row of `pairs` is I and Q. Gives the line's signal, and where it was `clipped`."""
         hop, line_hop = (size - 2 * size // _OVERLAP for size in (self._size, self._line_size))
         due = (self._taken + len(pairs)) * line_hop // hop - self._frames * line_hop
         padding = self._size if last else 0

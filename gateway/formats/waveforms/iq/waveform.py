@@ -45,7 +45,7 @@ class IqWaveform(Waveform):
         if self.centre is not None:
             return self.stored.missing
         if self.stored.missing:
-            return "it holds I/Q samples, and states neither their rate nor their centre; give --sample-rate and --centre"
+            return "it holds I/Q samples of an unstated rate and centre; give --sample-rate and --centre"
         return "it holds I/Q samples, and does not state the frequency in their middle; give --centre"
 
     @property

@@ -48,7 +48,7 @@ def is_waveform_table(head: str) -> bool:
 
 
 def may_be_bytes(head: str) -> bool:
-    """Whether a table has whole numbers beyond 0 and 1 that all fit a byte, as a serial log in decimal has."""
+    """Whether a column has whole numbers beyond 0 and 1 that all fit a byte, as a serial log may."""
     layout = find_layout(head.split("\n", SAMPLE_LINES)[:-1])
     columns = (set(layout.cells(at)) for at in layout.columns) if layout else ()
     return any(cells - {"0", "1"} and all(map(_BYTE_VALUE.fullmatch, cells)) for cells in columns)

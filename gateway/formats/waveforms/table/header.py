@@ -106,7 +106,7 @@ def _rises_evenly(cells: list[str]) -> bool:
 
 
 def _is_a_bare_index(name: str, layout: Layout) -> bool:
-    """Whether the first column has no name and counts the rows before another that rises, as pandas writes it."""
+    """Whether the first column has no name and counts the rows before the times, as pandas writes it."""
     cells = layout.cells(layout.columns[0])
     if name or len(layout.columns) < 3 or not all(map(str.isdecimal, cells)) or not _rises(cells):
         return False

@@ -68,6 +68,6 @@ class StampClock:
             raise ValueError("has no valid date; write dates as 2024-12-31") from None
         if self._calendar.is_in_doubt:
             raise ValueError(
-                "may have the day or the month first; say which with --layout dates=day-first or dates=month-first"
+                "may have the day or the month first; give --layout dates=day-first or dates=month-first"
             )
         self._carried += DAY * (self._calendar.days - days)

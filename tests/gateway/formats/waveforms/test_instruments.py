@@ -173,7 +173,8 @@ def test_a_vcd_that_sigrok_wrote(tmp_path):
 
 
 def vcd(levels):
-    header = "$timescale 1us $end\n$var wire 1 ! rx $end\n$var wire 8 % bus [7:0] $end\n$enddefinitions $end\n$dumpvars x! b0 % $end\n"
+    header = "$timescale 1us $end\n$var wire 1 ! rx $end\n$var wire 8 % bus [7:0] $end\n"
+    header += "$enddefinitions $end\n$dumpvars x! b0 % $end\n"
     return header + "".join(
         f"#{round(number * 1e6 / 1200)}\n{level}!\n" for number, level in enumerate(levels)
     )
