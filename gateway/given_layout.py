@@ -15,7 +15,7 @@ _CHOICES = {
     "streams": ("one", "direction"),
     "ids": ("hex", "decimal"),
 }
-_COUNTS = ("skip", "trim")
+_COUNTS = ("skip", "trim", "stamp")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +27,8 @@ class GivenLayout:
     """How many numbers stand before the bytes of a line, apart from its time stamp."""
     trim: int | None = None
     """How many of the last bytes of a line are no data."""
+    stamp: int | None = None
+    """Which of the numbers beside the bytes is the time, counted from 1."""
     time: str | None = None
     times: str | None = None
     dates: str | None = None

@@ -25,6 +25,12 @@ def positive(value: float | None) -> float | None:
     return value
 
 
+def _hertz(text: str) -> float:
+    """Takes 131k as well as 131000."""
+    number = text.lower().removesuffix("hz")
+    return float(number.rstrip("km")) * {"k": 1e3, "m": 1e6}.get(number[-1:], 1)
+
+
 def option(*names: str, about: str, metavar: str | None = None, **settings: Any) -> Any:
     return typer.Option(*names, help=about, metavar=metavar, **settings)
 
@@ -214,7 +220,13 @@ def _files(
     ] = None,
     centre: Annotated[
         float | None,
-        option("--centre", "--center", metavar="HZ", about="The frequency in the middle of I/Q samples."),
+        option(
+            "--centre",
+            "--center",
+            metavar="HZ",
+            parser=_hertz,
+            about="The frequency in the middle of I/Q samples.",
+        ),
     ] = None,
 ) -> dict[str, Any]:
     from gateway.given_layout import GivenLayout

@@ -101,7 +101,7 @@ class CanRecording(Recording):
             self._judge_the_stamps(first)
         elif first:
             yield self._untimed()
-        for frame in itertools.chain(first, frames):
+        for frame in time_base.without_strays(itertools.chain(first, frames)):
             t = time_base.follow(frame.stamp, frame.channel)
             if time_base.notices or (self.clock and self.clock.doubts):
                 yield from self.remarks_of(time_base.take_notices(self.clock))

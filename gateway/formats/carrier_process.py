@@ -44,9 +44,13 @@ def carrier_factory(sample_count: int | None) -> Iterator[CarrierFactory]:
     if usable_cores() < 2 or (sample_count or 0) < _FEWEST_SAMPLES or not sys.executable:
         yield local_carrier
         return
+    started: set[str] = set()
     with contextlib.ExitStack() as processes:
 
         def in_a_process(profile: Profile, carrier: CarrierInput, watch: CarrierWatch) -> OneCarrier:
+            if carrier.channel in started:  # Each gap in the samples would otherwise start another.
+                return local_carrier(profile, carrier, watch)
+            started.add(carrier.channel)
             try:
                 process = _start()
             except OSError:

@@ -3,8 +3,38 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from gateway.formats.waveforms.waveform import Block
 from trainbus.events import CHANNELS, Event, Notice, Rejected
 from trainbus.profile.model import Profile
+
+_SHORTEST_HOLE = 0.005
+"""Missing values that last fewer seconds than this are passed on, and the receiver takes them for clipping."""
+
+
+def without_holes(blocks: Iterable[Block], rate: float | None) -> Iterator[Block]:
+    """Makes a gap of each long run of missing values in one channel."""
+    ends_in_a_hole = False
+    for block in blocks:
+        if block.times is not None or not rate or not (ends_in_a_hole or np.isnan(block.samples.min())):
+            yield block
+            continue
+        runs = np.flatnonzero(np.diff(np.isnan(block.samples[:, 0]), prepend=False, append=False)).reshape(
+            -1, 2
+        )
+        holes = runs[
+            (runs[:, 1] - runs[:, 0] >= _SHORTEST_HOLE * rate) | (ends_in_a_hole & (runs[:, 0] == 0))
+        ]
+        bounds = [0, *holes.ravel().tolist(), len(block.samples)]
+        for first, end in zip(bounds[::2], bounds[1::2], strict=True):
+            if first < end:
+                clipped = None if block.clipped is None else block.clipped[first:end]
+                follows_a_gap = bool(first) or ends_in_a_hole or block.follows_a_gap
+                yield Block(
+                    block.samples[first:end], block.start + first / rate, None, follows_a_gap, clipped
+                )
+        ends_in_a_hole = bounds[-2] == bounds[-1]
 
 
 class Gaps:

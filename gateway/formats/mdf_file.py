@@ -1,12 +1,14 @@
 """Reads and writes MDF 4 through asammdf: the frames of a CAN logger, or the signals of a data logger."""
 
 import contextlib
+import gc
 import heapq
 import io
 import logging
 import shutil
 import sys
 import tempfile
+import traceback
 import warnings
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -46,11 +48,18 @@ def _quietly(name: str) -> Iterator[None]:
     hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
     try:
         with (
+            as_damage(name, _KIND),
             contextlib.redirect_stdout(io.StringIO()),
             warnings.catch_warnings(action="ignore"),
-            as_damage(name, _KIND, (Exception,)),
         ):
-            yield
+            try:
+                yield
+            except InputError:
+                raise
+            except Exception as error:
+                traceback.clear_frames(error.__traceback__)
+                gc.collect()
+                raise ValueError(str(error) or type(error).__name__) from None
     finally:
         sys.unraisablehook = hook
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from gateway.formats.writer import Export, Writer
 from trainbus.errors import OutputError, UsageError
-from trainbus.events import Event
+from trainbus.events import Event, States
 
 if TYPE_CHECKING:
     from gateway.formats.waveforms.waveform import Samples
@@ -37,6 +37,7 @@ class SampleWriter(Writer):
         self.peak_volts = self._synthesizer.peak
         """No sample is larger than this."""
         self._written, self._end = 0, 0.0
+        self._tell, self._unknown = export.tell, set[str]()
         self.open_file(export)
         if self._synthesizer.omitted:
             omitted = ", ".join(self._synthesizer.omitted)
@@ -54,10 +55,16 @@ class SampleWriter(Writer):
     def write(self, event: Event) -> None:
         self._render(event.t - self._synthesizer.lookahead - _LAG_SECONDS)
         self._synthesizer.add(event)
+        if isinstance(event, States) and event.bus == "fmz":
+            self._unknown = {name for name, value in event.signals.items() if value is None}
         self._end = max(self._end, event.t)
 
     def close(self) -> None:
         self._render(max(self._end, self._synthesizer.busy_until + _TAIL_SECONDS))
+        if unknown := sorted(self._unknown.difference(self._synthesizer.omitted)):
+            self._tell(
+                f"warning: a waveform cannot show what is unknown, so these read as off: {', '.join(unknown)}"
+            )
 
     def _render(self, until: float) -> None:
         target = math.ceil(until * self.rate)

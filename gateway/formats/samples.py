@@ -31,7 +31,7 @@ class WaveformReader:
             waveform = self.make_waveform(source, options)
         except OSError as error:
             raise unreadable(source.name, error) from None
-        wants_one_part = options.channel is not None and options.channel.upper() != "I/Q"
+        wants_one_part = len(waveform.channels) == 2 and (options.channel or "I/Q").upper() != "I/Q"
         if options.centre is None and (wants_one_part or not waveform.is_iq):
             return waveform
         from gateway.formats.waveforms.iq.waveform import IqWaveform

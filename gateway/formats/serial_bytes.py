@@ -73,7 +73,7 @@ class ByteRecording(Recording):
 
     def _events(self) -> Iterator[Event]:
         t, has_lost_a_line = 0.0, False
-        for chunk in self.chunks():
+        for chunk in self.time_base.without_strays(self.chunks()):
             if chunk.data is None:
                 is_a_loss = bool(self._byte_counts) if chunk.is_a_loss is None else chunk.is_a_loss
                 has_lost_a_line |= is_a_loss and bool(self._byte_counts)

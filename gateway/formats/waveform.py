@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from gateway.formats.carrier_process import carrier_factory
-from gateway.formats.gaps import Gaps
+from gateway.formats.gaps import Gaps, without_holes
 from gateway.formats.reading import Input, decode_text
 from gateway.formats.recording import Recording
 from gateway.formats.render import SYNTHETIC_MARK
@@ -26,6 +26,8 @@ from trainbus.events import Bytes, Event, Notice, Rejected, States, Telegram, Ti
 from trainbus.profile.buses import STANDARD_BUSES, VOLTAGE, Bus
 from trainbus.streams.decoders import byte_decoder
 
+_IQ_BELOW = 200_000
+"""Two channels at a lower rate than this can show ZWS only if they are I and Q."""
 _CORE_NAME = re.compile(r"(?:core|żyła|ader)[ _]?(\w{1,4}(?:-\w{1,4})?)", re.I)
 
 
@@ -43,6 +45,7 @@ class WaveformRecording(Recording):
         self._options = options
         self._spectrogram: Spectrogram | None = None
         self._gaps = Gaps(self.profile)
+        self._has_telegrams = False
 
     @property
     def waveform(self) -> Waveform:
@@ -128,11 +131,13 @@ class WaveformRecording(Recording):
             names = ", ".join(other.name for other in waveform.channels[:16])
             en = f"reading channel {channel.name} of {names}; --channel picks another"
             pl = f"odczyt kanału {channel.name} spośród {names}; inny wybiera się opcją --channel"
+            if names == "left, right" and (waveform.sample_rate or 0) < _IQ_BELOW:
+                en, pl = f"{en}, and --centre reads both as I/Q", f"{pl}, a --centre odczytuje oba jako I/Q"
             yield Notice(0.0, "info", en, code="channel-chosen", pl=pl)
         if channel.kind == "logic":
             yield from self._uart(self._known(waveform.edges(column)))
             return
-        blocks = self._noting_gaps(waveform.blocks([column]))
+        blocks = self._noting_gaps(without_holes(waveform.blocks([column]), waveform.sample_rate))
         first = list(itertools.islice(blocks, 1))
         if self._options.waveform:
             is_logic = self._options.waveform == "logic"
@@ -217,8 +222,7 @@ class WaveformRecording(Recording):
                 f"{self.name}: the rows are not evenly spaced{where}, so they cannot show the line's "
                 "carriers; if only their times are wrong, give --sample-rate"
             )
-        # Each segment would start processes of its own.
-        with carrier_factory(None if self.waveform.stored.breaks else self.waveform.samples) as make_carrier:
+        with carrier_factory(self.waveform.samples) as make_carrier:
             rate, in_volts = self.waveform.sample_rate, channel.unit == "V"
             receiver = line_receiver(
                 options, rate, in_volts, channel.full_scale, make_carrier, self.waveform.band
@@ -232,11 +236,16 @@ class WaveformRecording(Recording):
                 yield from self._as_asked(receiver.feed(self._scaled(samples), block.clipped))
                 yield Tick(receiver.settled)
             yield from self._as_asked(receiver.close())
+        if self.waveform.band and not self._has_telegrams:
+            en = "if the receiver has I and Q swapped, --invert puts that right"
+            pl = "jeśli odbiornik zamienia I z Q, naprawia to opcja --invert"
+            yield Notice(receiver.settled, "info", en, code="iq-may-be-swapped", pl=pl)
         yield Tick(receiver.settled)
 
     def _as_asked(self, events: Iterable[Event]) -> Iterator[Event]:
         """With `--bus bytes`, frames become the plain bytes that they were."""
         for event in events:
+            self._has_telegrams |= isinstance(event, Telegram)
             if self._options.bus == "bytes" and isinstance(event, Telegram | Rejected):
                 yield Bytes(event.t, event.raw, event.port)
             else:

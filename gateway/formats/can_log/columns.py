@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from gateway.formats.can_frames import LoggedFrame, telegram_ends
 from gateway.formats.can_log.stamped import Entry
+from gateway.formats.times.column import Place
 from trainbus.profile.model import Profile
 
 
@@ -14,8 +15,8 @@ class Columns(ABC):
 
     id_base: int
     byte_base: int
-    time_heading: str | None = None
-    """The heading of the column that has the stamps, if the columns are named."""
+    places: Sequence[Place] = ()
+    """Of the numbers that may be the time, if a heading names them."""
 
     @abstractmethod
     def parse(self, line: str) -> Entry | None:

@@ -16,6 +16,7 @@ from gateway.formats.can_log.cells import (
 from gateway.formats.can_log.columns import Columns
 from gateway.formats.can_log.stamped import Entry
 from gateway.formats.times.clock import names_a_time
+from gateway.formats.times.column import Numbers, Place
 from gateway.formats.times.stamps import Stamp, StampFinder, number_stamp
 from gateway.given_layout import GivenLayout
 from trainbus.profile.model import Profile
@@ -47,6 +48,10 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells or line.split(delimiter)]
 
 
+def _is_whole(cells: Sequence[str]) -> bool:
+    return len(cells) == 1 and re.fullmatch(r"\d{1,20}", cells[0], re.A) is not None
+
+
 def _role_of(heading: str) -> str:
     # A converter of MDF files puts the name of the record before that of each column.
     name = re.sub(r"[(\[].*|\W|_", "", heading.lower().rpartition("frame.")[2])
@@ -70,7 +75,13 @@ class NamedColumns(Columns):
             for row in rows
             if len(cells := self._row(row)) > 1 and self._cell(cells, "id")[:1].isalnum()
         ]
-        self.time_heading = titles[self._at["time"]] if "time" in self._at else ""
+        self._unnamed = [
+            at
+            for at in self._all.get("time", [])[1:] + self._all.get("", [])
+            if table and all(map(_is_whole, (row[at : at + 1] for row in table)))
+        ]
+        self.places = [Place(False, 0, titles[at]) for at in self._all.get("time", [])[:1]]
+        self.places += [Place(True, order, titles[at] or "?") for order, at in enumerate(self._unnamed)]
         self._finder = StampFinder([self._time_text(cells) for cells in table])
         says_decimal = "id" in self._at and "dec" in titles[self._at["id"]].lower()
         self.id_base = 10 if (given.ids == "decimal" if given.ids else says_decimal) else 16
@@ -102,9 +113,11 @@ class NamedColumns(Columns):
         # A CL2000 gives the type 1 to an extended frame that it receives, and 9 to one that it sends.
         extended |= self._says_yes(cells, "extended") or "ext" in kind or kind in ("1", "9", "x")
         data = b"" if is_error or is_remote else self._data(cells)
+        wholes = [cells[at] for at in self._unnamed if _is_whole(cells[at : at + 1])]
         channel = self._cell(cells, "channel")[:32] or "1"
         return Entry(
-            LoggedFrame(0.0, identifier, data, extended, channel, is_remote, is_error), self._stamps(cells)
+            LoggedFrame(0.0, identifier, data, extended, channel, is_remote, is_error),
+            Numbers(self._stamps(cells), wholes),
         )
 
     def _row(self, line: str) -> list[str]:
@@ -130,7 +143,7 @@ class NamedColumns(Columns):
                 if cell.strip("-")
             ]
         text = " ".join(cells[self._at["data"] :]) if self._data_is_last else self._cell(cells, "data")
-        return [word for word in _BETWEEN_BYTES.split(text) if word]
+        return [word for word in _BETWEEN_BYTES.split(text) if word.lower() not in ("", "x", "0x", "hex")]
 
     def _data(self, cells: Sequence[str]) -> bytes:
         words = self._data_words(cells)
@@ -145,7 +158,10 @@ class NamedColumns(Columns):
         if stamps := self._finder.cut(self._time_text(cells))[0]:
             return stamps
         text = self._cell(cells, "time")
-        return [number_stamp(text)] if text else []
+        try:
+            return [number_stamp(str(int(text, 16)) if is_marked_as_hex(text) else text)]
+        except ValueError:
+            return []
 
 
 def named_columns(lines: Sequence[str], profile: Profile, given: GivenLayout) -> NamedColumns | None:

@@ -24,7 +24,8 @@ from gateway.formats.can_log.cells import (
 )
 from gateway.formats.can_log.columns import Columns
 from gateway.formats.can_log.stamped import Entry
-from gateway.formats.times.stamps import Stamp, StampFinder, number_stamp
+from gateway.formats.times.column import Numbers
+from gateway.formats.times.stamps import Stamp, StampFinder
 from gateway.given_layout import GivenLayout
 from trainbus.can.layout import layout_of
 from trainbus.profile.model import Profile
@@ -34,9 +35,12 @@ _NUMBER = re.compile(r"(?:0x|\$)?(?:\d|[0-9a-f]{2,})h?x?", re.I | re.A)
 _SLCAN = re.compile(
     r"(?<!\w)(?:[tdb]([0-9A-Fa-f]{3})|[TDB]([0-9A-Fa-f]{8}))([0-9A-Fa-f])((?:[0-9A-Fa-f]{2})*)(?!\w)"
 )
-_NAMED_CHANNEL = re.compile(r"\b([a-z]{0,8}can\d{1,2})\b|\b(?:channel|chn?|bus)\W{0,3}(\w{1,16})", re.I)
+_NAMED_CHANNEL = re.compile(
+    r"\b([a-z]{0,8}can\d{1,2})\b|\b(?:channel|chn?|bus)\W{0,3}(\w{1,16})|\b(\d)[RT](?:11|29)\b", re.I
+)
+"""As in `can0` or `Bus: 2`, or as CRTD writes it."""
 _EXTENDED, _REMOTE = (
-    frozenset(("x", "xr", "ext", "extended", "xtd")),
+    frozenset(("x", "xr", "ext", "extended", "xtd", "r29", "t29")),
     frozenset(("sr", "xr", "rtr", "remote")),
 )
 _ERROR = frozenset(("error", "errorframe", "err"))
@@ -45,7 +49,7 @@ _PLACES = 10
 """The data begin within so many numbers."""
 _LINES_TRIED, _MOSTLY = 120, 0.6
 _FEWEST_WITHOUT_EVIDENCE = 8
-_MOST_CHANNELS = 8
+_MOST_CHANNELS, _LONGEST_NUMBER = 8, 20
 _SLCAN_PERIOD = 60.0
 
 
@@ -78,7 +82,7 @@ def _words_of(line: str, finder: StampFinder, is_slcan: bool) -> Words:
     numbers = [word for word in words if _NUMBER.fullmatch(word)]
     named = _NAMED_CHANNEL.search(text)
     others = frozenset(map(str.lower, set(words).difference(numbers)))
-    return Words(own_stamps + stamps, numbers, others, named[1] or named[2] if named else "")
+    return Words(own_stamps + stamps, numbers, others, next(filter(None, named.groups())) if named else "")
 
 
 @dataclass
@@ -107,8 +111,8 @@ class PlacedColumns(Columns):
         frame = self.frame_of(words)
         unused = (word for at, word in enumerate(words.numbers[: self.data_at]) if at not in self._used)
         last = words.numbers[self.data_at + (1 if self.is_solid else len(frame.data)) :][-1:]
-        whole = [] if words.stamps else [word for word in (*unused, *last) if word.isdecimal()]
-        return Entry(frame, words.stamps or [number_stamp(word) for word in whole])
+        wholes = [word for word in (*unused, *last) if word.isdecimal() and len(word) <= _LONGEST_NUMBER]
+        return Entry(frame, Numbers(words.stamps, wholes))
 
     @property
     def _used(self) -> tuple[int | None, ...]:

@@ -1,15 +1,14 @@
 """The base of the CAN logs in which each line stands for itself, and has a stamp in any spelling."""
 
-import itertools
 from abc import abstractmethod
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from gateway.formats.can_frames import CanRecording, LoggedFrame, telegram_ends
 from gateway.formats.reading import HEAD_BYTES, MAX_SKIPPED, Input, too_many_skipped, without_colours
-from gateway.formats.times.clock import Clock, Sample, infer_clock, rises
-from gateway.formats.times.stamps import Stamp
+from gateway.formats.times.clock import Clock
+from gateway.formats.times.column import FirstLines, Numbers, Place, TimeColumn, choose_time
 from gateway.given_layout import spelled_layout
 from gateway.options import SourceOptions
 
@@ -21,8 +20,8 @@ class Entry(NamedTuple):
     """Holds the frame of one line, whose own `stamp` is not filled in yet."""
 
     frame: LoggedFrame
-    stamps: Sequence[Stamp] = ()
-    """All that may be its time, the likeliest first."""
+    numbers: Numbers = Numbers()
+    """All that may be its time."""
 
 
 def first_lines(head: str, is_whole: bool) -> list[str]:
@@ -41,10 +40,9 @@ class StampedLogRecording(CanRecording):
         super().__init__(source, options)
         self.first_lines = first_lines(source.head_text, len(source.head) < HEAD_BYTES)
         self.given = options.layout
-        self._stamp_index = 0
         self.prepare()
-        self.clock = self._infer_clock()
-        self.timed = self.clock is not None
+        self._time = self._choose_time()
+        self.clock, self.timed = self._time.clock if self._time else None, self._time is not None
 
     def prepare(self) -> None:
         """Learns from `first_lines` whatever `parse` needs."""
@@ -55,7 +53,7 @@ class StampedLogRecording(CanRecording):
 
     def layout(self) -> dict[str, object]:
         """What was inferred, by the keys of `--layout`."""
-        return self.clock.layout if self.clock else {"time": "none"}
+        return self._time.layout if self._time else {"time": "none"}
 
     def details(self) -> dict[str, object]:
         return {"layout": spelled_layout(self.layout())}
@@ -77,34 +75,25 @@ class StampedLogRecording(CanRecording):
                 raise too_many_skipped(self.name)
             if entry is None:
                 continue
-            if self.clock is None:
+            if self._time is None:
                 seconds += _UNTIMED_STEP
-            elif self._stamp_index < len(entry.stamps):
-                seconds = self.clock.seconds(entry.stamps[self._stamp_index])
+            elif (own := self._time.seconds(entry.numbers)) is not None:
+                seconds = own
             elif not seconds:
                 self.skipped += 1  # No earlier line can lend it a time.
                 continue
             yield entry.frame._replace(stamp=seconds)
 
-    def _infer_clock(self) -> Clock | None:
+    def _choose_time(self) -> TimeColumn | None:
         entries, heading = self._first_entries()
         if not entries:
-            return Clock(self.usual_unit or "s")
-        by_index: defaultdict[int, list[Entry]] = defaultdict(list)
-        for entry in entries:
-            for index in range(len(entry.stamps)):
-                by_index[index].append(entry)
-        for index, stamped in by_index.items():
-            stamps = [entry.stamps[index] for entry in stamped]
-            sample = Sample(stamps, telegram_ends([entry.frame for entry in stamped], self.profile), heading)
-            clock = infer_clock(sample, self.profile.zws.link.cycle, self.given, self.usual_unit)
-            is_bare = not self.usual_unit and all(
-                stamp.last_digit >= 1 and not stamp.unit for stamp in stamps
-            )
-            if clock and 2 * len(stamped) >= len(entries) and (not is_bare or _could_be_times(stamps, clock)):
-                self._stamp_index = index
-                return clock
-        return None
+            return TimeColumn(1, Place(False, 0), Clock(self.usual_unit or "s"))
+        rows, ends = (
+            [entry.numbers for entry in entries],
+            telegram_ends([entry.frame for entry in entries], self.profile),
+        )
+        lines = FirstLines(rows, self.places(rows), ends, heading, self.usual_unit)
+        return choose_time(self.name, lines, self.profile.zws.link.cycle, self.given).column
 
     def _first_entries(self) -> tuple[list[Entry], str]:
         """The entries of the first lines, and the text above them."""
@@ -119,15 +108,11 @@ class StampedLogRecording(CanRecording):
                 entries.append(entry)
             elif not entries:
                 above.append(line)
-        return entries, self.heading_of_the_time("\n".join(above[-30:]))
+        return entries, "\n".join(above[-30:])
 
-    def heading_of_the_time(self, above: str) -> str:
-        """Of the text above the first frame, the part that may give the unit of the stamps."""
-        return above
-
-
-def _could_be_times(whole_numbers: Sequence[Stamp], clock: Clock) -> bool:
-    counts_the_lines = all(
-        after.value - before.value == 1 for before, after in itertools.pairwise(whole_numbers)
-    )
-    return clock.is_delta or len(whole_numbers) < 3 or (rises(whole_numbers) and not counts_the_lines)
+    def places(self, rows: Sequence[Numbers]) -> list[Place]:
+        """Of the numbers that may be the time, the likeliest first."""
+        stamps, wholes = Counter(tuple(map(len, row)) for row in rows).most_common(1)[0][0]
+        return [Place(False, order) for order in range(stamps)] + [
+            Place(True, order) for order in range(wholes)
+        ]

@@ -61,7 +61,7 @@ CAN_CSV = Format(
     holds="can",
     about=ABOUT,
     suffixes=(".csv",),
-    recognise=lambda head: head.has_line(r"\barbitration_id\b"),
+    recognise=lambda head: head.has_line("^" + "".join(f"(?=.*{name})" for name in _COLUMNS)),
     priority=PATTERN - 3,
     reader=CanCsvRecording,
     writer=_writer,

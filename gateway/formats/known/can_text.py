@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Sequence
 
 from gateway.formats.can_log.columns import Columns
 from gateway.formats.can_log.named_columns import named_columns
@@ -9,6 +10,7 @@ from gateway.formats.can_log.placed_columns import placed_columns
 from gateway.formats.can_log.stamped import Entry, StampedLogRecording, first_lines
 from gateway.formats.format import SHAPE, Format, Head
 from gateway.formats.serial_log.inference import serial_log_in
+from gateway.formats.times.column import Numbers, Place
 from gateway.given_layout import GivenLayout
 from trainbus.errors import InputError
 from trainbus.profile.model import Profile
@@ -52,8 +54,8 @@ class CanTextRecording(StampedLogRecording):
     def parse(self, line: str) -> Entry | None:
         return self._columns.parse(line)
 
-    def heading_of_the_time(self, above: str) -> str:
-        return above if self._columns.time_heading is None else self._columns.time_heading
+    def places(self, rows: Sequence[Numbers]) -> list[Place]:
+        return list(self._columns.places) or super().places(rows)
 
     def layout(self) -> dict[str, object]:
         columns = self._columns

@@ -7,6 +7,7 @@ from gateway.formats.can_log.cells import LAST_EXTENDED, bytes_of
 from gateway.formats.can_log.stamped import Entry, StampedLogRecording
 from gateway.formats.format import PATTERN, Format
 from gateway.formats.python_can import ABOUT, PythonCanWriter
+from gateway.formats.times.column import Numbers
 from gateway.formats.times.stamps import Stamp, StampFinder, number_stamp
 
 _MARK = r"^ *+(\([\d .,:-]++\)\s++)?[a-z][\w.-]*+\s++([RT]X [-B] [-E]\s++)?[0-9A-F]{3,8}(#|\s++\[\d\d?\])"
@@ -58,7 +59,7 @@ class CandumpRecording(StampedLogRecording):
         frame = LoggedFrame(
             0.0, number & LAST_EXTENDED, data, is_wide, match["channel"][:32], is_remote, is_error
         )
-        return Entry(frame, self._stamps(line[: match.start()]))
+        return Entry(frame, Numbers(self._stamps(line[: match.start()])))
 
     def _stamps(self, prefix: str) -> list[Stamp]:
         plain = _SECONDS.fullmatch(prefix)

@@ -24,17 +24,18 @@ class HexRecording(ByteRecording):
         super().__init__(source, options)
         head, given = Head(source.head, options, is_text=True), options.layout
         if trial := serial_log_in(head):
-            timing = infer_timing(trial, head.text, self.profile.zws.link.cycle, given)
+            timing = infer_timing(self.name, trial, head.text, self.profile.zws.link.cycle, given)
         else:
             timing = Timing(Layout(StampFinder(head.text.split("\n", 200)[:200]), False, True, DumpRule([])))
-        self._layout, self.clock, self.has_times = timing.layout, timing.clock, bool(timing.clock)
+        self._layout, self._time, self.has_times = timing.layout, timing.column, bool(timing.column)
         self.has_bare_numbers = timing.has_bare_numbers
-        if timing.clock:
-            self.time_base.shows_the_time_of_day = timing.clock.shows_the_time_of_day
+        if timing.column:
+            self.clock = timing.column.clock
+            self.time_base.shows_the_time_of_day = self.clock.shows_the_time_of_day
             if options.byte_bus == "zws":
-                self.time_base.set_resolution(timing.resolution, timing.cycles_seen)
+                self.time_base.set_resolution(timing.resolution, len(timing.column.cycles))
         self._inferred = timing.layout.rule.layout([row.cut for row in trial.rows] if trial else [])
-        self._inferred |= timing.clock.layout if timing.clock else {"time": "none"}
+        self._inferred |= timing.column.layout if timing.column else {"time": "none"}
         self._inferred["streams"] = "direction" if timing.layout.streams.by_direction else "one"
         if self._inferred["bytes"] != "hex":
             self.line_kind = "bytes like those of the other lines"
@@ -43,7 +44,7 @@ class HexRecording(ByteRecording):
         return {"layout": spelled_layout(self._inferred)}
 
     def chunks(self) -> Iterator[Chunk]:
-        return self._layout.chunks(self.source.lines(), self.clock)
+        return self._layout.chunks(self.source.lines(), self._time)
 
 
 class HexWriter(ByteWriter):

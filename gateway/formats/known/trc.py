@@ -7,6 +7,7 @@ from gateway.formats.can_log.cells import bytes_of, cut_to_length, identifier_of
 from gateway.formats.can_log.stamped import Entry, StampedLogRecording, first_lines
 from gateway.formats.format import PATTERN, Format, Head
 from gateway.formats.python_can import ABOUT, PythonCanWriter
+from gateway.formats.times.column import Numbers
 from gateway.formats.times.stamps import number_stamp
 from gateway.formats.writer import Export, Writer
 from trainbus.errors import InputError, UsageError
@@ -60,7 +61,7 @@ class TrcRecording(StampedLogRecording):
         words = line.split()
         cells, data = dict(zip(self._columns[:-1], words, strict=False)), words[len(self._columns) - 1 :]
         kind, channel = cells.get("T", "DT").upper(), cells.get("B", "1")[:32]
-        stamps = [number_stamp(cells.get("O", ""), "ms")]
+        stamps = Numbers([number_stamp(cells.get("O", ""), "ms")])
         if kind in _ERROR_TYPES:
             return Entry(LoggedFrame(0.0, 0, b"", channel=channel, error=True), stamps)
         is_remote = kind == _REMOTE_TYPE or data[:1] == ["RTR"]

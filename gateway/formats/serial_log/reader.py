@@ -9,12 +9,14 @@ from gateway.formats.reading import without_colours
 from gateway.formats.serial_bytes import Chunk
 from gateway.formats.serial_log.rules import Cut, Rule, shape_of, without_text_column
 from gateway.formats.serial_log.streams import MOST_STREAMS, Streams
-from gateway.formats.times.clock import Clock
-from gateway.formats.times.stamps import MARK, Stamp, StampFinder, number_stamp
+from gateway.formats.times.column import Numbers, TimeColumn
+from gateway.formats.times.stamps import MARK, Stamp, StampFinder
 
 _COMMENT = re.compile(r"\s*(?:#(?!\d)|//)")
-_WHOLE_NUMBER = re.compile(r"(?<![\w.])\+?\d{1,20}(?![\w.])")
-_LIKE_BYTES = re.compile(r"(?<!\w)(?:(?:0x|\\x)?[0-9a-f]{1,3}\W{1,3}){3}|[0-9a-f]{8}|\\x[0-9a-f]{2}", re.I)
+WHOLE_NUMBER = re.compile(r"(?<![\w.])\+?\d{1,20}(?![\w.])")
+_LIKE_BYTES = re.compile(
+    r"(?<!\w)(?:(?:0x)?(?:[0-9a-f]{1,2}|\d{3})\W{1,3}){3}|[0-9a-f]{12}|\\x[0-9a-f]{2}", re.I
+)
 _WORD = re.compile(r"(?![a-f]+\b)[^\W\d]{3}", re.I)
 _SEARCHED = 400
 
@@ -62,8 +64,8 @@ def may_hold_bytes(text: str) -> bool:
     return _LIKE_BYTES.search(text) is not None or not (_WORD.search(text) or set(text) <= {*"-=~*_+ ", MARK})
 
 
-def whole_numbers_in(cut: Cut) -> list[str]:
-    return _WHOLE_NUMBER.findall(f"{cut.before} {cut.behind}")
+def numbers_in(row: Row) -> Numbers:
+    return Numbers(row.stamps, WHOLE_NUMBER.findall(f"{row.cut.before} {row.cut.behind}"))
 
 
 @dataclass
@@ -76,10 +78,6 @@ class Layout:
     rule: Rule
     header_shapes: frozenset[tuple[bool, str]] = frozenset()
     streams: Streams = Streams()  # noqa: RUF009
-    stamp_index: int = 0
-    """Which of the stamps of a line is its time."""
-    number_index: int | None = None
-    """If the lines have no stamps, which of their whole numbers is the time."""
     heading_number: int = 0
     """The number of the line that names the columns."""
 
@@ -95,21 +93,20 @@ class Layout:
                 stamps, is_continued = line.stamps, line.text[:1].isspace()
                 if header:
                     cut = cut._replace(before=f"{header.text[:_SEARCHED]} {cut.before}")
-                    stamps, is_continued = stamps or (header.stamps if is_first else []), True
+                    stamps, is_continued = (
+                        header.stamps + stamps if is_first or not header.stamps else [],
+                        True,
+                    )
                 yield Row(line.number, cut, stamps, is_continued)
                 is_first = False
             elif self.header_shapes and header_shape(line) in self.header_shapes:
+                if header and is_first:
+                    yield header  # No bytes came below it.
                 header, is_first = line, True
             elif cut is None and line.number != self.heading_number:
                 yield line
 
-    def stamp_of(self, row: Row) -> Stamp | None:
-        if self.number_index is None:
-            return row.stamps[self.stamp_index] if self.stamp_index < len(row.stamps) else None
-        numbers = whole_numbers_in(row.cut)
-        return number_stamp(numbers[self.number_index]) if self.number_index < len(numbers) else None
-
-    def chunks(self, numbered: Iterable[tuple[int, str]], clock: Clock | None) -> Iterator[Chunk]:
+    def chunks(self, numbered: Iterable[tuple[int, str]], time: TimeColumn | None) -> Iterator[Chunk]:
         self.rule.restart()
         lines = lines_in(numbered, self.finder, self.has_text_column)
         stream, names = "", set[str]()
@@ -121,6 +118,7 @@ class Layout:
             if name is not None and (name in names or len(names) < MOST_STREAMS):
                 stream = name
                 names.add(name)
-            stamp = self.stamp_of(row) if clock else None
-            seconds = clock.seconds(stamp) if clock and stamp else None
+            seconds = (
+                time.seconds(numbers_in(row) if time.needs_wholes else Numbers(row.stamps)) if time else None
+            )
             yield Chunk(row.number, seconds, row.cut.data, stream, row.is_continued)

@@ -32,7 +32,7 @@ class Spelling(NamedTuple):
 
 
 def _hex(words: Sequence[str]) -> bytes:
-    return bytes(int(word.rstrip("hH").lstrip("\\xX"), 16) for word in words)
+    return bytes(int(word.rstrip("hH").lstrip("\\xX"), 16) % 256 for word in words)
 
 
 def _solid(words: Sequence[str]) -> bytes:
@@ -50,6 +50,8 @@ def _strings(words: Sequence[str]) -> bytes:
 
 
 def _base64(words: Sequence[str]) -> bytes:
+    if len(words) > 1 and all(word[1:].isalpha() and word[1:].islower() for word in words):
+        raise ValueError  # These are words of a sentence.
     try:
         return b"".join(base64.b64decode(word, validate=True) for word in words)
     except binascii.Error as error:
@@ -75,8 +77,10 @@ def _whole(pattern: str) -> str:
     return rf"(?<!\w)(?:{pattern})(?!\w)"
 
 
-HEX = Spelling("hex", _whole(r"(?:0x)?[0-9a-f]{2}h?|0x[0-9a-f]") + r"|\\x[0-9a-f]{2}", _hex)
-SHORT_HEX = Spelling("short-hex", _whole(r"[1-9a-f]?[0-9a-f]"), _hex)
+_NEGATIVE = r"(?:0x)?ffffff[89a-f][0-9a-f]"
+"""As C prints a signed character."""
+HEX = Spelling("hex", _whole(rf"(?:0x)?[0-9a-f]{{2}}h?|0x[0-9a-f]|{_NEGATIVE}") + r"|\\x[0-9a-f]{2}", _hex)
+SHORT_HEX = Spelling("short-hex", _whole(f"[1-9a-f]?[0-9a-f]|{_NEGATIVE}"), _hex)
 SOLID_HEX = Spelling("solid-hex", _whole(r"(?:0x)?(?:[0-9a-f]{2})++"), _solid, is_one_byte=False)
 DECIMAL = Spelling(
     "decimal",

@@ -5,11 +5,13 @@ the evidence: units lie a thousandfold apart, so only one of them can give anyth
 """
 
 import itertools
+import math
 import re
 import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gateway.formats.times.counters import Counter
 from gateway.formats.times.dates import Calendar
 from gateway.formats.times.stamps import DAY, Stamp
 from gateway.given_layout import GivenLayout
@@ -25,7 +27,8 @@ _UNIT_WORDS = {
     "days": r"days|datenum",
 }
 _TIME_WORD = re.compile(
-    r"time|stamp|zeit|czas|offset|delta|elapsed|mill?is|micros|(?<![^\W_])d?t(?![^\W_])", re.I
+    r"time|stamp|zeit|czas|offset|delta|elapsed|mill?is|micros|ticks?$|(?<![^\W_])(?:d?t|ts|sec)(?![^\W_])",
+    re.I,
 )
 _DELTA_WORD = re.compile(r"delta|diff|Δ|(?<![^\W_])dt(?![^\W_])", re.I)
 _DATES = {"s": (1e9, 4e9), "ms": (1e12, 4e12), "us": (1e15, 4e15), "ns": (1e18, 4e18)}
@@ -33,6 +36,8 @@ _DATES = {"s": (1e9, 4e9), "ms": (1e12, 4e12), "us": (1e15, 4e15), "ns": (1e18, 
 _MATLAB_DAYS, _SPREADSHEET_DAYS = (730486, 767011), (36526, 73051)
 _FINEST_SECONDS_AS_DAYS = 1e-7
 """A number in the range of a date in days is one if its last digit is worth less than this."""
+_LONGEST_UNIT = 5
+"""A heading may be no more than a unit."""
 _FEWEST_CYCLES = 6
 _CYCLE_FACTOR = 2.0
 """Telegrams fit the profile's cycle if their distance lies within this factor of it."""
@@ -53,28 +58,43 @@ class Sample(NamedTuple):
 class Clock:
     """Turns each stamp of one file, in turn, into seconds from any origin."""
 
-    def __init__(self, unit: str = "s", is_delta: bool = False, dates: str | None = None) -> None:
+    def __init__(
+        self,
+        unit: str = "s",
+        is_delta: bool = False,
+        dates: str | None = None,
+        fraction_digits: int | None = None,
+    ) -> None:
+        """With `fraction_digits`, what follows the point is a whole number of milliseconds or microseconds."""
         self.unit, self.is_delta = unit, is_delta
         self.last_digit = 0.0
         """In seconds."""
         self.shows_the_time_of_day = False
         """Only such a clock is put on or back by whole hours."""
-        self.doubts: list[Wording] = []
+        self._dates, self._fraction_digits = dates, fraction_digits
+        self._calendar, self._counter = Calendar(dates), Counter()
+        self.doubts = self._counter.doubts
         """What was assumed, and has not been told yet."""
-        self._calendar = Calendar(dates)
         self._sum = self._last = self._wrapped = 0.0
 
     @property
     def layout(self) -> dict[str, object]:
         return {"time": self.unit, "times": "delta" if self.is_delta else "absolute"}
 
+    def anew(self) -> "Clock":
+        """The same clock, before its first stamp."""
+        return Clock(self.unit, self.is_delta, self._dates, self._fraction_digits)
+
     def seconds(self, stamp: Stamp) -> float:
-        value = stamp.value * SECONDS_IN[stamp.unit or self.unit]
+        if self._fraction_digits:
+            stamp = _with_whole_fraction(stamp, self._fraction_digits)
+        unit = SECONDS_IN[stamp.unit or self.unit]
+        value = stamp.value * unit
         if self.is_delta:
             self._sum += value
             return self._sum
         if not stamp.period:
-            return value
+            return self._counter.seconds(stamp, unit)
         last, self._last = self._last, value
         if stamp.date and self._turn_to(stamp.date, clock_went_back=value < last):
             return self._calendar.days * DAY + value
@@ -111,15 +131,17 @@ def infer_clock(
     looks_like_deltas = given.times == "delta" if given.times else _look_like_deltas(sample)
     only_climb = all(before.value < after.value for before, after in itertools.pairwise(stamps))
     may_be_either = not (given.times or only_climb or any(stamp.date for stamp in stamps))
+    digits = None if looks_like_deltas else _digits_of_whole_fractions(stamps)
     choices = itertools.product(
-        [stated] if stated else dict.fromkeys([default or "s", *SECONDS_IN]),
+        [stated] if stated else dict.fromkeys([default or "s", "s", "ms", "us", "ns"]),
         [looks_like_deltas, not looks_like_deltas] if may_be_either else [looks_like_deltas],
     )
-    fitting = next((choice for choice in choices if _fits_the_cycle(sample, Clock(*choice), cycle)), None)
+    trials = (Clock(unit, is_delta, fraction_digits=digits) for unit, is_delta in choices)
+    fitting = next(((one.unit, one.is_delta) for one in trials if fits_the_cycle(sample, one, cycle)), None)
     unit, is_delta = fitting or (default, looks_like_deltas)
     if unit is None:
         return None
-    clock = Clock(unit, is_delta, given.dates)
+    clock = Clock(unit, is_delta, given.dates, digits)
     clock.last_digit = min(stamp.last_digit * SECONDS_IN[stamp.unit or unit] for stamp in stamps)
     clock.shows_the_time_of_day = not is_delta and (stamps[0].period == DAY or unit == "days")
     if unit != default:
@@ -142,7 +164,7 @@ def names_a_time(heading: str) -> bool:
 
 def _first_time_column(heading: str) -> str:
     cells = (cell for line in reversed(heading.split("\n")) for cell in re.split(r"[;,\t]|   ", line[:1000]))
-    return next(filter(names_a_time, cells), "")
+    return next(filter(names_a_time, cells), heading if len(heading) < _LONGEST_UNIT else "")
 
 
 def _unit_in(heading: str) -> str | None:
@@ -171,14 +193,42 @@ def _mostly_repeat(stamps: Sequence[Stamp]) -> bool:
     return 2 * len({stamp.value for stamp in stamps}) <= len(stamps)
 
 
+def _with_whole_fraction(stamp: Stamp, digits: int) -> Stamp:
+    whole, fraction = divmod(stamp.value, 1)
+    return stamp._replace(value=whole + round(fraction / stamp.last_digit) * 10.0**-digits)
+
+
+def _digits_of_whole_fractions(stamps: Sequence[Stamp]) -> int | None:
+    """Finds milliseconds that are printed without their leading zeros, or microseconds with three too many."""
+
+    def falls(some: Sequence[Stamp]) -> int:
+        return sum(after.value < before.value for before, after in itertools.pairwise(some))
+
+    finest = min(stamp.last_digit for stamp in stamps)
+    if not 1e-10 < finest < 1 or not all(0 <= stamp.value < 1e10 for stamp in stamps):
+        return None
+    if finest < 2e-9:
+        fractions = [stamp.value % 1 for stamp in stamps]
+        return 6 if 1e-4 < max(fractions) < 1e-3 and all(stamp.period for stamp in stamps) else None
+    digits = round(-math.log10(finest))
+    return (
+        digits
+        if 2 * falls([_with_whole_fraction(stamp, digits) for stamp in stamps]) < falls(stamps)
+        else None
+    )
+
+
+def is_marked_as_delta(sample: Sample) -> bool:
+    return all(stamp.has_plus for stamp in sample.stamps) or bool(
+        _DELTA_WORD.search(_first_time_column(sample.heading))
+    )
+
+
 def _look_like_deltas(sample: Sample) -> bool:
     values = [stamp.value for stamp in sample.stamps]
     steps = [after - before for before, after in itertools.pairwise(values)]
     falls, climbs = sum(step < 0 for step in steps), sum(step > 0 for step in steps)
-    is_marked = all(stamp.has_plus for stamp in sample.stamps) or _DELTA_WORD.search(
-        _first_time_column(sample.heading)
-    )
-    if is_marked and (falls or 2 * climbs <= len(steps)):
+    if is_marked_as_delta(sample) and (falls or 2 * climbs <= len(steps)):
         return True
     # Lines that are merely out of order keep moving away from zero, and distances do not.
     stay_near_zero = min(values[len(values) // 2 :]) <= max(values[1 : len(values) // 4 + 2], default=0)
@@ -188,11 +238,12 @@ def _look_like_deltas(sample: Sample) -> bool:
     )
 
 
-def _fits_the_cycle(sample: Sample, clock: Clock, cycle: float) -> bool:
-    seconds = [clock.seconds(stamp) for stamp in sample.stamps]
+def fits_the_cycle(sample: Sample, clock: Clock, cycle: float) -> bool | None:
+    """`None` if there are too few telegrams to tell."""
+    seconds = list(map(clock.anew().seconds, sample.stamps))
     steps = cycles_in(seconds, sample.cyclic)
     if len(steps) < _FEWEST_CYCLES:
-        return False
+        return None
     return cycle / _CYCLE_FACTOR < statistics.median(steps) < cycle * _CYCLE_FACTOR
 
 

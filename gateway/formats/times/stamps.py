@@ -13,6 +13,7 @@ MARK = "@"
 
 _LONG_LINE, _SEARCHED_OF_A_LONG_LINE = 1000, 200
 _MOST_IN_A_LINE = 4
+_LARGEST = 1e200
 _USUAL_SHARE = 0.25
 """A kind of stamp belongs to a file if this share of its lines has one, or its commonest kind has no more."""
 _STAMPED_SHARE = 0.7
@@ -54,6 +55,10 @@ _COMPACT = (
     r"(?<![\w.])(?:(?P<date>20\d\d[01]\d[0-3]\d)[T_-]?|(?P<day>[0-3]\d)?T)"
     r"(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)(?P<second>[0-5]\d)(?:[._]?(?P<fraction>\d{3}|\d{6}))?Z?(?![\w.])"
 )
+_DOTTED = (
+    rf"(?<![\w.-])(?:(?P<date>{DATE})[T_ ])?(?P<hour>[0-2]\d)(?P<mark>[.-])(?P<minute>[0-5]\d)(?P=mark)"
+    r"(?P<second>[0-5]\d)[.,](?P<fraction>\d{3,9})(?![\w.])"
+)
 _UNIT = r"(?P<unit>[muµμn]?s)(?:ec)?\b"
 _POINT = (
     r"(?<![\w.])(?<!\w-)(?!(?<=\w)-)"  # Between dashes, 3E-05 is two bytes.
@@ -80,7 +85,7 @@ def _clock_time(match: re.Match[str]) -> Stamp:
     digits = (parts["fraction"] or parts.get("after_comma") or "") + (parts.get("finer") or "")
     if after_colon := parts.get("after_colon"):
         digits = after_colon.zfill(3)  # These are whole milliseconds, which some loggers do not pad.
-    date = parts["date"] or parts["day"] or ""
+    date = parts["date"] or parts.get("day") or ""
     return Stamp(
         seconds + float(f"0.{digits}"), 10.0 ** -len(digits), "s", DAY, date, bool(parts.get("plus"))
     )
@@ -90,7 +95,9 @@ def number_stamp(text: str, unit: str | None = None) -> Stamp:
     """Raises `ValueError` if `text` is no number."""
     text = text.replace(",", ".")
     mantissa, _, exponent = text.lower().partition("e")
-    last_digit = 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
+    last_digit = float(f"1e{int(exponent or 0) - len(mantissa.partition('.')[2])}")
+    if not (abs(float(text)) < _LARGEST and 1 / _LARGEST < last_digit < _LARGEST):
+        raise ValueError
     return Stamp(float(text), last_digit, unit, has_plus=text.startswith("+"))
 
 
@@ -106,18 +113,21 @@ class Kind(NamedTuple):
     read: Callable[[re.Match[str]], Stamp]
 
 
-CLOCK, COMPACT = (Kind(re.compile(pattern, re.I), _clock_time) for pattern in (_CLOCK, _COMPACT))
+CLOCK, COMPACT, DOTTED = (
+    Kind(re.compile(pattern, re.I), _clock_time) for pattern in (_CLOCK, _COMPACT, _DOTTED)
+)
 POINT, COMMA, WHOLE = (Kind(re.compile(pattern, re.I), _number) for pattern in (_POINT, _COMMA, _WHOLE))
-_KINDS = (CLOCK, COMPACT, POINT, COMMA, WHOLE)
+_KINDS = (CLOCK, COMPACT, DOTTED, POINT, COMMA, WHOLE)
 
 _NUMBER_WORD = re.compile(r"(?<![\w.])\w*\d\w*")
 
 
-def _cut(line: str, kind: Kind, most: int) -> tuple[list[Stamp], str]:
-    stamps: list[Stamp] = []
+def _cut(line: str, kind: Kind, most: int, earlier: Sequence[Stamp] = ()) -> tuple[list[Stamp], str]:
+    """Adds to the `earlier` stamps of the line, from left to right."""
+    stamps = list(earlier)
     end = len(line) if len(line) < _LONG_LINE else _SEARCHED_OF_A_LONG_LINE
-    while len(stamps) < most and (match := kind.pattern.search(line, 0, end)):
-        stamps.append(kind.read(match))
+    while len(stamps) < len(earlier) + most and (match := kind.pattern.search(line, 0, end)):
+        stamps.insert(line.count(MARK, 0, match.start()), kind.read(match))
         line = line[: match.start()] + MARK + line[match.end() :]
     return stamps, line
 
@@ -143,11 +153,10 @@ class StampFinder:
         self._last = 0.0
 
     def cut(self, line: str) -> tuple[list[Stamp], str]:
-        """The stamps of a line, kind by kind, and the line with a `MARK` in place of each."""
+        """The stamps of a line from left to right, and the line with a `MARK` in place of each."""
         stamps: list[Stamp] = []
         for kind, most in self.kinds.items():
-            found, line = _cut(line, kind, most)
-            stamps += found
+            stamps, line = _cut(line, kind, most, stamps)
         if not stamps and self._rounded and (match := self._rounded.match(line)):
             could_be_a_byte = len(match[2]) == 2 and line[match.end()] in " ,"
             if not could_be_a_byte or 0 <= int(match[2]) - self._last <= _NEXT_SECONDS:

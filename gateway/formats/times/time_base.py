@@ -3,7 +3,8 @@
 import math
 import statistics
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Protocol, Self, TypeVar
 
 from gateway.formats.recording import MAX_SECONDS
 from gateway.formats.times.clock import Clock
@@ -32,6 +33,18 @@ _SHORTEST_CYCLE = 0.1
 _CYCLES_AVERAGED = 8
 _UNJUDGED_CYCLES = 1.5
 """Even a short guess spoils the mean of the cycles around it."""
+
+
+class _HasStamp(Protocol):
+    """A line of a log, or a frame."""
+
+    @property
+    def stamp(self) -> float | None: ...
+
+    def _replace(self, *, stamp: float) -> Self: ...
+
+
+Stamped = TypeVar("Stamped", bound=_HasStamp)
 
 
 def usual_interval(intervals: Sequence[float]) -> float:
@@ -79,7 +92,7 @@ def resolution_of(cycles: Sequence[float], last_digit: float, usual_cycle: float
     apart = [cycle for cycle in cycles if cycle > _SHORTEST_CYCLE * usual_cycle]
     if len(cycles) - len(apart) < max(_FEWEST_BUNCHED, _BUNCHED_SHARE * len(cycles)):
         return last_digit
-    return max(last_digit, statistics.median(apart) if apart else 1.0)
+    return max(last_digit, statistics.median_low(apart) if apart else 1.0)
 
 
 class TimeBase:
@@ -119,6 +132,34 @@ class TimeBase:
             en, pl = f"{en} to judge the cycle", f"{pl}, aby oceniać cykl"
             self.notices.append(Notice(0.0, "info", en, code=TIMES_TOO_COARSE_FOR_CYCLE, pl=pl))
 
+    def without_strays(self, items: Iterable[Stamped]) -> Iterator[Stamped]:
+        """Gives a single stamp that lies far ahead of both its neighbours a time between theirs."""
+        last: float | None = None
+        held: Stamped | None = None
+        for item in items:
+            if held is not None and held.stamp is not None and last is not None:
+                if item.stamp is not None and last <= item.stamp < held.stamp - _DISORDER_OF_STREAMS:
+                    self._warn_of_a_stray(held.stamp - item.stamp)
+                    held = held._replace(stamp=(last + item.stamp) / 2)
+                yield held
+                last, held = held.stamp, None
+            if item.stamp is not None and last is not None and item.stamp > last + _DISORDER_OF_STREAMS:
+                held = item
+            else:
+                yield item
+                last = last if item.stamp is None else item.stamp
+        if held is not None:
+            yield held
+
+    def _warn_of_a_stray(self, seconds: float) -> None:
+        self.steps += 1
+        en = f"{self._name}: a single stamp lies {seconds:.5g} s ahead of the next; put it between its neighbours"
+        pl = f"{self._name}: pojedynczy znacznik czasu wyprzedza następny o {seconds:.5g} s; wstawiono go między sąsiednie"
+        kind: NoticeKind = "warning" if self.steps <= STEPS_NAMED else "info"
+        self.notices.append(
+            Notice(self.t, kind, en, _UNJUDGED_CYCLES * self._link.cycle, code=CLOCK_STEPPED, pl=pl)
+        )
+
     def follow(self, seconds: float, stream: str = "") -> float:
         """The `t` of the next stamp. `stream` names its bus or direction, which may lag behind the others."""
         if not math.isfinite(seconds):
@@ -135,6 +176,10 @@ class TimeBase:
                 self._step(jump - elapsed, elapsed)
                 t, jump = round(self.t + elapsed, 6), elapsed
         self._latest[stream] = t
+        if self.resolution > self._link.cycle and jump > 2 * self.resolution + self._link.timeout:
+            en = f"{self._name} has no line for {jump:.3g} s, which may be a dead link"
+            pl = f"{self._name} nie ma żadnego wiersza przez {jump:.3g} s, co może oznaczać utratę łączności"
+            self.notices.append(Notice(self.t, "warning", en, code="long-pause", pl=pl))
         if jump >= 0:
             self._intervals.append(jump)
             self.t = min(t, MAX_SECONDS)

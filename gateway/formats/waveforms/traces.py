@@ -31,7 +31,7 @@ from trainbus.errors import InputError
 from trainbus.events import Notice
 from trainbus.text import printable, shorten
 
-DAMAGE = (
+_DAMAGE = (
     ValueError,
     struct.error,
     IndexError,
@@ -101,13 +101,11 @@ FindTraces: TypeAlias = Callable[[Opened], Contents]
 
 
 @contextlib.contextmanager
-def as_damage(name: str, kind: str, errors: tuple[type[Exception], ...] = DAMAGE) -> Iterator[None]:
-    """Turns `errors` into one that names the file and its `kind`."""
+def as_damage(name: str, kind: str) -> Iterator[None]:
+    """Turns the errors that damage causes into one that names the file and its `kind`."""
     try:
         yield
-    except errors as error:
-        if isinstance(error, InputError):
-            raise
+    except _DAMAGE as error:
         cause = printable(shorten(str(error) or type(error).__name__, 120))
         raise InputError(f"{name} cannot be read as {kind}: {cause}") from None
 

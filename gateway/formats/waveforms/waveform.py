@@ -231,7 +231,8 @@ class Waveform(contextlib.AbstractContextManager["Waveform"]):
                     samples = np.concatenate([last.repeat(filled, axis=0), samples])
                 elif before:
                     missing += before.missing or 0.0
-                clipped = (samples[:, 0] <= rails[0]) | (samples[:, 0] >= rails[1]) if rails else None
+                with np.errstate(over="ignore"):
+                    clipped = (samples[:, 0] <= rails[0]) | (samples[:, 0] >= rails[1]) if rails else None
                 yield Block(samples, missing + self._seconds(rows), None, filled is None, clipped)
                 rows, last = rows + len(samples), samples[-1:].copy()
         except OSError as error:

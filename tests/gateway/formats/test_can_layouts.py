@@ -113,6 +113,12 @@ LAYOUTS = {
         "Czas [ms];CAN ID (dec);Len;B0;B1;B2;B3;B4;B5;B6;B7\n",
         lambda n, t, i, d: f"{t * 1000:.1f};{i};{len(d)};{';'.join(map(str, d))}".replace(".", ","),
     ),
+    "pandas": log(
+        ",timestamp,arbitration_id,dlc,data\n", lambda n, t, i, d: f"{n},{t:.4f},{i},{len(d)},{d.hex()}"
+    ),
+    "marked hex": log(
+        "Time,Frame ID,DLC,Data\n", lambda n, t, i, d: f"{t:.4f},0x{i:08X},0x0{len(d)},x| {pairs(d)}"
+    ),
     "CRTD": log("", lambda n, t, i, d: f"{1772541296 + t:.6f} R11 {i:03X} {pairs(d)}"),
     "labels": log(
         "",
@@ -182,8 +188,9 @@ def two_buses_in_pcapng():
             "1",
         ),
         (two_buses_in_pcapng(), "2"),
+        ("".join(f"{t:.4f} {bus + 1}R11 {i:03X} {pairs(d)}\n" for t, bus, i, d in TWO_BUSES), "2"),
     ],
-    ids=["candump", "placed", "named", "pcapng"],
+    ids=["candump", "placed", "named", "pcapng", "CRTD"],
 )
 def test_frames_pair_within_one_bus_only(tmp_path, content, second):
     result = read(tmp_path / "log", content)

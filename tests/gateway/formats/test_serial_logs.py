@@ -42,6 +42,9 @@ TIMED = {
     "a stamp on its own line": log(lambda t, data: f"{at(t)}:\n{data.hex().upper()}"),
     "a text column": log(lambda t, data: f"{at(t, '%Y-%m-%d %H:%M:%S.%f', 6)}: ttyS0\n{in_two_rows(data)}"),
     "no leading zeros": log(lambda t, data: f"{at(t)} -> {' '.join(f'{byte:X}' for byte in data)}"),
+    "signed characters": log(
+        lambda t, data: f"{at(t)} {' '.join(f'{b + 0xFFFFFF00 * (b > 127):X}' for b in data)}"
+    ),
     "a weekday": log(lambda t, data: f"[{at(t, '%a %b %d %H:%M:%S.%f')} 2026] {data.hex(' ')}"),
     "a prefix with numbers": log(
         lambda t, data: f"[{round(t * 1000) + 70}] DEBUG: port 2: RX[14]: {data.hex(' ')} [SELF]"
@@ -110,10 +113,18 @@ def test_lines_at_the_top_are_counted_and_damaged_ones_are_named(tmp_path):
     assert "line 2: not hex" in result.notices["line-skipped"]
 
 
+def test_a_message_with_numbers_is_no_loss(tmp_path):
+    result = read(
+        tmp_path / "log",
+        log(lambda t, data: f"{at(t)} {data.hex(' ')}" + f"\n{at(t)} stats: ok 5 bad 0" * (t == 1)),
+    )
+    assert (result.facts["skipped_lines"], "line-skipped" in result.notices) == (1, False)
+
+
 def test_info_says_what_it_inferred_and_the_option_takes_the_same_words(cli, tmp_path):
     (tmp_path / "log").write_text(log(lambda t, data: f"{round(t * 1000)} len=14 {' '.join(map(str, data))}"))
     layout = cli("info", "log", "--format", "json").rows[0]["layout"]
-    assert layout == "bytes=decimal,skip=2,trim=0,time=ms,times=absolute,streams=direction"
+    assert layout == "bytes=decimal,skip=2,trim=0,stamp=1,time=ms,times=absolute,streams=direction"
     assert read(tmp_path / "log", layout=layout).times == TIMES
     assert read(tmp_path / "log", layout="time=s").times[1] == 125
 

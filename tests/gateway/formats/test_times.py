@@ -100,6 +100,59 @@ def test_stamps_coarser_than_the_cycle_support_no_check_of_timing(cli, tmp_path,
     assert "times are too coarse: cycle-time, dead-link" in result.err
 
 
+def lines(line, heading=""):
+    """A log with an outage, whose lines begin as `line` says."""
+    return serial((line(t, number) for number, t in enumerate(WITH_AN_OUTAGE)), heading)
+
+
+def parts(t, digits):
+    return divmod(round((t + 0.016) * 10**digits), 10**digits)
+
+
+SPELT = {
+    "beside a duration": lines(lambda t, n: f"{5000 + round(t * 1000)} (took {100 + n % 3} ms)"),
+    "behind a level": lines(lambda t, n: f"level={0.12 + n % 3 / 100:.2f} t={5000 + round(t * 1000)}"),
+    "behind a falling voltage": lines(lambda t, n: f"{12.6 - n / 1000:.3f} {5000 + round(t * 1000)}"),
+    "in its column": lines(lambda t, n: f"{20 + n / 10:.1f},{round(t * 1000)},", "temp,time_ms,frame\n"),
+    "seconds and microseconds": lines(lambda t, _: "{},{},".format(*parts(t + 7, 6)), "sec,usec,data\n"),
+    "milliseconds in a column": lines(lambda t, _: f"{at(t + 0.016, '%H:%M:%S')};{parts(t, 3)[1]};"),
+    "unpadded milliseconds": lines(lambda t, _: "[{}.{}]".format(*parts(t, 3))),
+    "microseconds in nine digits": lines(lambda t, _: f"{at(t + 0.016, '%H:%M:%S')}.{parts(t, 6)[1]:09}"),
+    "dots": lines(lambda t, _: at(t, "%d.%m.%Y %H.%M.%S,%f")),
+    "hhmmss": lines(lambda t, _: at(t + 3, "%H%M%S.%f")),
+    "a counter of 16 bits": lines(lambda t, _: f"{(62_000 + round(t * 1000)) % 65_536} ms"),
+    "the milliseconds of a minute": lines(lambda t, _: f"{(57 + t) % 60:.3f}"),
+}
+
+
+@pytest.mark.parametrize("name", SPELT)
+def test_the_right_number_is_taken_for_the_time(tmp_path, name):
+    assert read(tmp_path / "log", SPELT[name]).times == WITH_AN_OUTAGE
+
+
+def test_a_number_that_is_no_time_gives_none_unless_the_user_says_so(tmp_path):
+    assert "untimed" in read(tmp_path / "log", lines(lambda _, n: f"rssi=-{124 + n % 3}")).notices
+    text = lines(lambda t, n: f"{n * CYCLE:.3f} {t:.3f}")
+    assert read(tmp_path / "log", text, layout="stamp=2").times == WITH_AN_OUTAGE
+
+
+@each_kind
+def test_a_single_stray_stamp_is_no_dead_link(cli, tmp_path, write):
+    (tmp_path / "log").write_text(write(map(epoch, TIMES)).replace(epoch(1), epoch(801), 1))
+    result = cli("check", "log")
+    assert (result.code, "a single stamp lies" in result.err) == (0, True)
+
+
+def test_a_log_in_reverse_is_refused(cli, tmp_path):
+    (tmp_path / "log").write_text(serial(map(at, reversed(TIMES))))
+    assert "newest line first" in cli("check", "log").err
+
+
+def test_a_long_pause_is_named_even_by_coarse_stamps(tmp_path):
+    text = serial(at(t + 30 * (t >= 2), "%H:%M:%S") for t in TIMES)
+    assert "no line for 31 s" in read(tmp_path / "log", text).notices["long-pause"]
+
+
 def test_a_first_line_without_a_stamp_loses_no_other(cli, tmp_path):
     (tmp_path / "log").write_text(serial(["", *(f"{at(t)} ->" for t in WITH_AN_OUTAGE[1:])]))
     assert read(tmp_path / "log").times == WITH_AN_OUTAGE

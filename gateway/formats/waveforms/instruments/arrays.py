@@ -25,8 +25,6 @@ _SETTINGS = {
     "centre": r"fc|(?:centre|center)(?:freq|frequency)?(?:hz)?",
 }
 _TIME = re.compile(r"t|x|(?:\w+[ _])?(?:times?|timestamps?|zeit|czas)(?:[ _]?\w+)?", re.I)
-_IN_VOLTS = re.compile(r"v|.*volt.*|[a-h]", re.I)
-"""PicoScope calls its channels A to H."""
 
 
 class Array(NamedTuple):
@@ -99,6 +97,10 @@ def contents_of(arrays: Sequence[Array], settings: Mapping[str, float]) -> Conte
     return Contents(traces=traces, is_iq=is_iq, centre=centre if is_iq else None)
 
 
+def is_an_interval(name: str) -> bool:
+    return _setting({name: 1.0}, "interval") is not None
+
+
 def _setting(settings: Mapping[str, float], kind: str) -> float | None:
     plain = ((re.sub(r"[\W_]", "", name.lower()), value) for name, value in reversed(list(settings.items())))
     return next((value for name, value in plain if re.fullmatch(_SETTINGS[kind], name)), None)
@@ -151,12 +153,18 @@ def _traces(array: Array, settings: Mapping[str, float], times: Mapping[int, Val
         ]
     gain, codes = _setting(settings, "gain"), code_range(array.dtype)
     if array.dtype.kind == "f":
-        scale = volts_in(unit)
+        scale, is_of_a_picoscope = volts_in(unit), "Tinterval" in settings
         return [
-            replace(trace, gain=scale or 1.0, unit="V" if scale or gain or _IN_VOLTS.fullmatch(name) else "")
+            replace(
+                trace,
+                gain=scale or 1.0,
+                unit="V" if scale or gain or is_of_a_picoscope or "volt" in name.lower() else "",
+            )
         ]
     if gain:
         return [replace(trace, gain=gain, zero=_setting(settings, "zero") or 0.0, unit="V", code_range=codes)]
+    if scale := volts_in(unit):
+        return [replace(trace, gain=scale, unit="V")]
     if _is_logic(values):
         return [
             replace(trace, values=Derived(len(values), lambda rows: values[rows].astype(np.uint8)), bit=0)

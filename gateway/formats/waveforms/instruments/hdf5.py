@@ -8,11 +8,20 @@ from typing import Any
 import numpy as np
 
 from gateway.extras import require
-from gateway.formats.waveforms.instruments.arrays import MAX_ARRAYS, Array, contents_of, sliced_columns
+from gateway.formats.waveforms.instruments.arrays import (
+    MAX_ARRAYS,
+    Array,
+    contents_of,
+    is_an_interval,
+    sliced_columns,
+)
 from gateway.formats.waveforms.stored import Derived
+from gateway.formats.waveforms.table.header import seconds_in
+from gateway.formats.waveforms.table.metadata import quantity
 from gateway.formats.waveforms.traces import Contents, Opened
 
 MAX_NESTING = 32
+_UNIT, _TIME_UNIT = r"(?:y_?)?units?", r"(?:x|t|time|dt)_?units?"
 _MOST_PACKED = 2000
 """No dataset unpacks to more than this many times the size of its file."""
 
@@ -36,13 +45,15 @@ def find_traces(opened: Opened) -> Contents:
             if dataset.shape is None or dataset.external or dataset.is_virtual or dataset.dtype.hasobject:
                 continue
             if dataset.size == 1 and dataset.dtype.kind in "iuf":
-                settings[path.rpartition("/")[2]] = float(np.ravel(dataset[()])[0])
+                settings[path.rpartition("/")[2]] = float(np.ravel(dataset[()])[0]) * _scale_of(
+                    _unit(dataset.attrs, _UNIT)
+                )
             elif (
                 dataset.nbytes <= _MOST_PACKED * opened.size and dataset.attrs.get("MATLAB_class") != b"char"
             ):
                 arrays += map(
                     _guarded,
-                    sliced_columns(_name_of(path), dataset, {**inherited, **_numbers(dataset.attrs)}),
+                    _columns(path, dataset, inherited),
                 )
     return contents_of(arrays, settings)
 
@@ -72,7 +83,35 @@ def _numbers(attributes: Any) -> dict[str, float]:
         stored = attributes.get_id(name)
         if isinstance(name, str) and stored.dtype.kind in "iuf" and stored.shape in ((), (1,), (1, 1)):
             numbers[name] = float(np.ravel(attributes[name])[0])
+    if seconds := seconds_in(_unit(attributes, _TIME_UNIT)):
+        numbers = {
+            name: value * seconds if is_an_interval(name) else value for name, value in numbers.items()
+        }
     return numbers
+
+
+def _unit(attributes: Any, pattern: str) -> str:
+    for name in list(attributes)[:MAX_ARRAYS]:
+        if (
+            isinstance(name, str)
+            and re.fullmatch(pattern, name, re.I)
+            and attributes.get_id(name).shape in ((), (1,))
+        ):
+            text = np.ravel(attributes[name])[0]
+            return (text.decode(errors="replace") if isinstance(text, bytes) else str(text))[:20]
+    return ""
+
+
+def _scale_of(unit: str) -> float:
+    """For a single number, which may be a time or a rate."""
+    return seconds_in(unit) or quantity(f"1 {unit}") or 1.0 if re.search(r"(?i)s$|hz$", unit) else 1.0
+
+
+def _columns(path: str, dataset: Any, inherited: Mapping[str, float]) -> Iterator[Array]:
+    """A unit is put into the name, where other files have it."""
+    unit = _unit(dataset.attrs, _UNIT)
+    for array in sliced_columns(_name_of(path), dataset, {**inherited, **_numbers(dataset.attrs)}):
+        yield array._replace(name=f"{array.name} [{unit}]") if unit else array
 
 
 def _name_of(path: str) -> str:

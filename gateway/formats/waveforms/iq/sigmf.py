@@ -2,6 +2,7 @@
 
 import re
 import tarfile
+from datetime import datetime
 from pathlib import Path
 from typing import IO, Annotated
 
@@ -18,6 +19,8 @@ MAX_METADATA = 16 << 20
 META, DATA = ".sigmf-meta", ".sigmf-data"
 _DATATYPE = re.compile(r"([cr])(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?")
 _MEMBERS_SEARCHED = 100
+_CLOCK_SLACK = 0.02
+"""A recorder reads its clock at most so many seconds away from a sample."""
 Count = Annotated[int, msgspec.Meta(ge=0, lt=1 << 62)]
 
 
@@ -42,6 +45,7 @@ class _Capture(msgspec.Struct, rename=_in_core):
     frequency: float | None = None
     global_index: Count | None = None
     """Where the first of them lies in the receiver's own stream, which shows any that were lost."""
+    datetime: str | None = None
     header_bytes: Count = 0
 
 
@@ -76,8 +80,9 @@ def find_traces(opened: Opened) -> Contents:
             break
         start += capture.header_bytes
         runs.append((start + row * stride, max(end - row, 0)))
-        if whole.sample_rate and (capture.global_index is not None or not segments):
-            segments.append((row, (capture.global_index or 0) / whole.sample_rate))
+        if whole.sample_rate:
+            expected = segments[-1][1] + (row - segments[-1][0]) / whole.sample_rate if segments else 0.0
+            segments.append((row, _start_of(capture, captures[0], whole.sample_rate, expected)))
         row = max(end, row)
     half = 1.0 if dtype.kind == "f" else 2.0 ** (8 * dtype.itemsize - 1)
     traces = [
@@ -98,6 +103,22 @@ def find_traces(opened: Opened) -> Contents:
     return Contents(
         traces=traces, warnings=notices, is_iq=is_iq, centre=captures[0].frequency if is_iq else None
     )
+
+
+def _start_of(capture: _Capture, first: _Capture, rate: float, expected: float) -> float:
+    """The seconds from the first sample, which are `expected` unless some samples were lost."""
+    if capture.global_index is not None:
+        return (capture.global_index - (first.global_index or 0)) / rate
+    if not (capture.datetime and first.datetime):
+        return expected
+    began, now = (
+        datetime.fromisoformat(one).replace(tzinfo=None) for one in (first.datetime, capture.datetime)
+    )
+    stated, slack = (
+        (now - began).total_seconds(),
+        _CLOCK_SLACK if began.microsecond or now.microsecond else 1.0,
+    )
+    return stated if abs(stated - expected) > slack else expected
 
 
 def _parsed(text: str) -> _Metadata:

@@ -22,7 +22,7 @@ def at_the_rail(pairs: Samples, full_scale: float | None) -> Flags:
 
 
 class IqWaveform(Waveform):
-    """Has one channel, which is made of the first two of `stored`."""
+    """Has a channel for each pair of I and Q in `stored`."""
 
     def __init__(self, stored: Waveform, options: SourceOptions) -> None:
         super().__init__(stored.source)
@@ -34,8 +34,13 @@ class IqWaveform(Waveform):
             raise UsageError(
                 f"--centre is for evenly spaced I/Q samples in two channels, and {self.name} has {have}"
             )
-        self.channels = (WaveChannel("I/Q", "analog", stored.channels[0].unit),)
-        self._columns = [1, 0] if options.invert else [0, 1]
+        names = [
+            channel.name.removesuffix(" I") for channel in stored.channels[::2] if channel.name.endswith(" I")
+        ]
+        self.channels = tuple(
+            WaveChannel(name, "analog", stored.channels[0].unit) for name in (names if names[1:] else ["I/Q"])
+        )
+        self._order = (1, 0) if options.invert else (0, 1)
         if stored.sample_rate and self.centre is not None:
             converter = Upconverter(stored.sample_rate, self.centre)
             self.sample_rate, self.band = converter.rate, converter.band
@@ -66,7 +71,7 @@ class IqWaveform(Waveform):
         assert self.centre is not None
         converter = Upconverter(self.stored.sample_rate, self.centre)
         start, rows, follows_a_gap = 0.0, 0, False
-        for pairs, restart_at in self._pieces(converter):
+        for pairs, restart_at in self._pieces(converter, columns[0]):
             clipped = at_the_rail(pairs, self._full_scale)
             line, clipped = converter.feed(pairs, clipped, last=restart_at is not None)
             if len(line):
@@ -81,12 +86,12 @@ class IqWaveform(Waveform):
         channel = self.stored.channels[0]
         return channel.full_scale or (1.0 if channel.unit == "FS" else None)
 
-    def _pieces(self, converter: Upconverter) -> Iterator[tuple[Samples, float | None]]:
+    def _pieces(self, converter: Upconverter, column: int) -> Iterator[tuple[Samples, float | None]]:
         """Runs of samples. An empty one ends a segment, and says when the next one begins."""
         assert self.stored.sample_rate is not None
         size = max(int(BLOCK_FRAMES / 2 * min(self.stored.sample_rate / converter.rate, 1)), 1)
         nothing = np.empty((0, 2), np.float32)
-        for block in self.stored.blocks(self._columns):
+        for block in self.stored.blocks([2 * column + part for part in self._order]):
             self.progress = self.stored.progress
             if block.follows_a_gap:
                 yield nothing, block.start

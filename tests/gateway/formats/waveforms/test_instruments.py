@@ -53,6 +53,10 @@ ARRAYS = {
         {"Waveforms/Channel 1/Channel 1Data": CODES.astype("i2")},
         {"Waveforms/Channel 1": {"XInc": 4e-6, "YInc": 0.01, "YOrg": 0.0}},
     ),
+    "hdf5 with units": written(
+        hdf5, {"time": TIMES * 1e3, "u": VOLTS * 1e3}, {"time": {"units": "ms"}, "u": {"units": "mV"}}
+    ),
+    "hdf5 with a unit of time": written(hdf5, {"u": VOLTS}, {"u": {"dt": 4, "time_unit": "us"}}),
     "hdf5 of MATLAB": written(hdf5, {"y": VOLTS[None, :], "Fs": [[float(RATE)]]}, {}, userblock=512),
 }
 
@@ -111,6 +115,13 @@ def test_segments_keep_their_times_and_the_gap_is_no_dead_link(cli, tmp_path, co
     result = read(tmp_path / "file", content)
     assert result.times == pytest.approx([0.125, 0.25, 3.125, 3.25], abs=1e-3)
     assert "dead-link" not in cli("check", "file").out
+
+
+def test_missing_values_are_a_gap_and_no_dead_link(cli, tmp_path):
+    samples = np.concatenate([VOLTS[:50_000], np.full(RATE, np.nan), VOLTS[10_000:]])
+    result = read(tmp_path / "file", written(np.savez, y=samples, fs=RATE))
+    assert (result.data, result.rejected, "signal-clipped" in result.notices) == (DATA, [], False)
+    assert cli("check", "file").code == 0
 
 
 def test_several_channels_in_one_file(tmp_path):

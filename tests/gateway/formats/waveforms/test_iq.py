@@ -133,6 +133,28 @@ def test_sigmf_with_lost_samples_and_a_retuning(tmp_path):
     assert "retuned" in result.notices
 
 
+def test_sigmf_with_two_channels_and_a_gap_that_only_its_clock_shows(tmp_path):
+    captures = [
+        {
+            "core:sample_start": number * len(NARROW),
+            "core:frequency": 105e3,
+            "core:datetime": f"2026-03-03T12:00:{second}Z",
+        }
+        for number, second in enumerate(("00", "10"))
+    ]
+    whole = {"core:datatype": "cf32_le", "core:sample_rate": 48e3, "core:num_channels": 2}
+    (tmp_path / "a.sigmf-meta").write_text(json.dumps({"global": whole, "captures": captures}))
+    result = read(tmp_path / "a.sigmf-data", np.column_stack([0 * NARROW, NARROW]).tobytes() * 2, channel="2")
+    assert (commands(result), result.times[6]) == (DATA * 2, pytest.approx(10.125, abs=1e-3))
+
+
+def test_bytes_that_look_like_text_and_what_a_waveform_cannot_show(cli, tmp_path):
+    (tmp_path / "a.cu8").write_bytes(np.round(pairs(NARROW) * 60 + 127.5).astype(np.uint8).tobytes())
+    errors = cli("convert", "a.cu8", "a.wav", "--sample-rate", "48000", "--centre", "105k").err
+    assert "3 command telegrams" in errors
+    assert "cannot show what is unknown" in errors
+
+
 def heard(tmp_path, samples, rate, centre):
     return read(
         tmp_path / "a", samples.astype(np.complex64).tobytes(), input_format=f"iq:{rate}:cf32:{centre}"
