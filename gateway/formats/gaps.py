@@ -10,7 +10,7 @@ from trainbus.events import CHANNELS, Event, Notice, Rejected
 from trainbus.profile.model import Profile
 
 _SHORTEST_HOLE = 0.005
-"""Missing values that last fewer seconds than this are passed on, and the receiver takes them for clipping."""
+"""Missing values that last fewer seconds are passed on, and the receiver takes them for clipping."""
 
 
 def without_holes(blocks: Iterable[Block], rate: float | None) -> Iterator[Block]:

@@ -69,6 +69,9 @@ class NamedColumns(Columns):
         self._all = {role: [at for at, other in enumerate(roles) if other == role] for role in roles}
         self._at = {role: places[0] for role, places in self._all.items()}
         self._width = len(titles)
+        self._byte_places = sorted(
+            self._all.get("byte", []), key=lambda at: int(re.findall(r"\d+", titles[at])[0])
+        )
         self._data_is_last = self._at.get("data") == len(titles) - 1
         table = [
             cells
@@ -128,19 +131,20 @@ class NamedColumns(Columns):
 
     def _cell(self, cells: Sequence[str], role: str) -> str:
         at = self._at.get(role, len(cells))
-        return cells[at] if at < len(cells) else ""
+        cell = cells[at] if at < len(cells) else ""
+        return (
+            cell if role == "time" else cell.removesuffix(".0")
+        )  # So pandas writes whole numbers beside empty cells.
 
     def _says_yes(self, cells: Sequence[str], role: str) -> bool:
         return self._cell(cells, role).lower() in _YES
 
     def _data_words(self, cells: Sequence[str]) -> list[str]:
         if "byte" in self._at:
-            first, last = self._at["byte"], self._all["byte"][-1]
             # The heading may name only eight bytes of a longer frame.
+            beyond = range(self._width, len(cells)) if self._byte_places[-1] == self._width - 1 else ()
             return [
-                cell
-                for cell in cells[first : None if last == self._width - 1 else last + 1]
-                if cell.strip("-")
+                cells[at] for at in (*self._byte_places, *beyond) if at < len(cells) and cells[at].strip("-")
             ]
         text = " ".join(cells[self._at["data"] :]) if self._data_is_last else self._cell(cells, "data")
         return [word for word in _BETWEEN_BYTES.split(text) if word.lower() not in ("", "x", "0x", "hex")]

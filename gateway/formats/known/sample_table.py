@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from gateway.formats.format import SHAPE, Format, Head
 from gateway.formats.reading import Input
 from gateway.formats.samples import WaveformReader
-from gateway.formats.serial_log.inference import is_named_as_bytes, serial_log_in
+from gateway.formats.serial_log.inference import serial_log_in
+from gateway.formats.serial_log.plainest import is_named_as_bytes
 from gateway.options import SourceOptions
 
 if TYPE_CHECKING:

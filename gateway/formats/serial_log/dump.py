@@ -22,7 +22,7 @@ MAX_REPEATED = 1 << 24
 
 _COMMENT = re.compile(
     r"\|.{1,32}\|\s*$|\s>.{1,32}<\s*$"  # the text column of hexdump -C and of od
-    r"|/\*.*?\*/|(?:#|//|--\s|^\s*[;%]).*"
+    r"|/\*.*?\*/|(?:#|//|(?<![<-])--\s|^\s*[;%]).*"
     r"|;\s*+(?![0-9a-f]{2}\b|0x).*",  # unless the semicolon separates bytes
     re.I,
 )

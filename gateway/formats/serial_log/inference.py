@@ -9,18 +9,17 @@ is read, and by the plainest rule.
 import functools
 import itertools
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from gateway.formats.format import Head
 from gateway.formats.serial_log import spellings
 from gateway.formats.serial_log.dump import DumpRule
 from gateway.formats.serial_log.evidence import Evidence, evidence_in
-from gateway.formats.serial_log.reader import Layout, Line, Row, header_shape, is_a_comment, lines_in
+from gateway.formats.serial_log.headers import BYTES_IN_A_ROW, has_bytes_in_a_row, header_shapes_in
+from gateway.formats.serial_log.plainest import plainest
+from gateway.formats.serial_log.reader import Layout, Line, Row, is_a_comment, lines_in
 from gateway.formats.serial_log.rules import (
-    LONG_RUN,
     Cut,
     Place,
     Rule,
@@ -28,7 +27,8 @@ from gateway.formats.serial_log.rules import (
     TextRule,
     without_text_column,
 )
-from gateway.formats.serial_log.streams import Streams, directions_in, possible_streams
+from gateway.formats.serial_log.streams import Streams, possible_streams
+from gateway.formats.serial_log.trial import Trial, drops_no_bytes
 from gateway.formats.times.stamps import CLOCK, COMMA, StampFinder
 from gateway.given_layout import GivenLayout
 from trainbus.events import CHANNELS
@@ -42,28 +42,7 @@ _LINES_ABOVE_THE_BYTES = 8
 _MOST_NUMBERS_BEFORE, _MOST_WORDS_CUT = 8, 2
 _SHARE_OF_THE_BEST = 0.3
 """A spelling is tried if its runs cover this share of what those of the best one cover."""
-_MOSTLY = 0.8
-_MOST_HEADERS, _LONGEST_HEADER = 4, 200
-_FEWEST_SHORT_LINES = 16
 _MOST_TRIED_IN_FULL, _LINES_TRIED_IN_FULL = 6, 1500
-_BYTES_IN_A_ROW = re.compile(r"(?:[0-9a-f]{2}\W{0,4}){6}|(?:\d{1,3}[ ,]{1,3}){6}|\\x[0-9a-f]{2}", re.I)
-_TWO_BYTES = re.compile(r"\W*[0-9a-f]{2}\W{1,3}\w\w\b", re.I)
-_UART_HEADING = re.compile(r"(parity|framing)[ _]error|async serial", re.I)
-
-
-class Trial(NamedTuple):
-    """Holds what one layout makes of the first lines."""
-
-    layout: Layout
-    cuts: Sequence[tuple[Line, Cut | None]]
-    rows: Sequence[Row]
-    evidence: Evidence
-
-    @property
-    def skipped(self) -> int:
-        """The lines that cannot be read, from the first row on."""
-        lines = (one for one in self.layout.rows(self.cuts) if isinstance(one, Line))
-        return sum(line.number > self.rows[0].number for line in lines)
 
 
 def serial_log_in(head: Head) -> Trial | None:
@@ -97,7 +76,7 @@ def _inferred(head: str, is_whole: bool, profile: Profile, bus: ByteBus, given: 
         return max(
             (_over_the_whole_head(trial, head, is_whole, profile, own_bus) for trial in best), key=_merit
         )
-    return _plainest(trials, head, given)
+    return plainest(trials, head, given)
 
 
 def _over_the_whole_head(trial: Trial, head: str, is_whole: bool, profile: Profile, bus: ByteBus) -> Trial:
@@ -126,13 +105,13 @@ def _merit(trial: Trial) -> tuple[int, bool, bool, int]:
     repeats = isinstance(trial.layout.rule, DumpRule) and any(
         line.text.strip() == "*" for line, _ in trial.cuts
     )
-    return trial.evidence.valid, repeats, _drops_no_bytes(trial), -trial.evidence.others
+    return trial.evidence.valid, repeats, drops_no_bytes(trial), -trial.evidence.others
 
 
 def _first_lines(head: str, is_whole: bool) -> list[tuple[int, str]]:
     """Enough lines to judge by, from where the bytes seem to begin. A long one is cut between two words."""
     filled = _whole_lines(head, is_whole)
-    first = next((at for at, (_, line) in enumerate(filled) if _BYTES_IN_A_ROW.search(line[:200])), 0)
+    first = next((at for at, (_, line) in enumerate(filled) if BYTES_IN_A_ROW.search(line[:200])), 0)
     kept, size = [], 0
     for number, line in filled[first - _LINES_ABOVE_THE_BYTES if first > _LINES_TRIED // 2 else 0 :][
         :_LINES_TRIED
@@ -218,40 +197,8 @@ def _tried(layout: Layout, lines: Sequence[Line]) -> Trial | None:
         cuts = [(line, layout.cut(line)) for line in lines]
     if not any(cut and cut.data for _, cut in cuts):
         return None
-    layout.header_shapes = _header_shapes(cuts)
+    layout.header_shapes = header_shapes_in(cuts)
     return Trial(layout, cuts, [row for row in layout.rows(cuts) if isinstance(row, Row)], Evidence(0, 0))
-
-
-def _header_shapes(cuts: Sequence[tuple[Line, Cut | None]]) -> frozenset[tuple[bool, str]]:
-    """A header stands directly above bytes, and has the stamp or the direction that they lack."""
-    shapes: Counter[tuple[bool, str]] = Counter()
-    others: Counter[tuple[bool, str]] = Counter()
-    texts: set[str] = set()
-    for (above, no_bytes), (line, cut) in itertools.pairwise(cuts):
-        if cut and cut.data and not (no_bytes and no_bytes.data) and not _are_alike(above, line):
-            gives_the_time = bool(above.stamps) and not line.stamps
-            if gives_the_time or (
-                directions_in(above.text[:_LONGEST_HEADER]) and not directions_in(cut.before)
-            ):
-                shapes[header_shape(above)] += 1
-            else:
-                others[header_shape(above)] += 1
-                texts.add(above.text)
-    # A line that stands above nearly every row belongs to it, though it may have only a number or a name.
-    is_above_every_row = others.total() >= _MOSTLY * sum(bool(cut and cut.data) for _, cut in cuts)
-    may_be_damaged_rows = any(_TWO_BYTES.match(text) for text in texts)
-    if is_above_every_row and len(others) <= _MOST_HEADERS and len(texts) > 1 and not may_be_damaged_rows:
-        shapes += others
-    return frozenset(shapes if shapes.total() > 1 else ())
-
-
-def _are_alike(above: Line, line: Line) -> bool:
-    """A line of bytes that a rule cannot read must not pass for the header of the next."""
-    without_long_numbers = re.sub(r"\b\d{9,20}\b", "", above.text[:_LONGEST_HEADER])
-    if _BYTES_IN_A_ROW.search(without_long_numbers) and bool(above.stamps) == bool(line.stamps):
-        return True
-    is_as_long = abs(len(above.text.strip()) - len(line.text.strip())) <= 2
-    return is_as_long and header_shape(above) == header_shape(line)
 
 
 def _judged(trial: Trial, profile: Profile, bus: ByteBus, given: GivenLayout) -> Trial:
@@ -292,92 +239,11 @@ def _is_beyond_doubt(trial: Trial) -> bool:
     """No other rule could find more, apart from the parts of frames with which the lines begin and end."""
     evidence = trial.evidence
     reads_every_line = not any(
-        cut is None and _BYTES_IN_A_ROW.search(line.text[:400]) for line, cut in trial.cuts
+        not (cut and cut.data) and has_bytes_in_a_row(line) for line, cut in trial.cuts
     ) and not (evidence.valid and trial.skipped)
     return (
         evidence.valid > 4 * evidence.others
         and not evidence.between
         and reads_every_line
-        and _drops_no_bytes(trial)
+        and drops_no_bytes(trial)
     )
-
-
-def _drops_no_bytes(trial: Trial) -> bool:
-    """Whether each word that adjoins the bytes, and is spelt like them, is plainly something else."""
-    rule = trial.layout.rule
-    if not isinstance(rule, RunRule):
-        return True
-    before = [rule.runs.word_before.search(row.cut.before[-40:]) for row in trial.rows]
-    behind = [rule.runs.word_behind.match(row.cut.behind) for row in trial.rows]
-    sizes = [len(row.cut.data) for row in trial.rows]
-    return all(
-        sum(map(bool, words)) < _MOSTLY * len(words)
-        or _counts([word[1] if word else "" for word in words], sizes)
-        for words in (before, behind)
-    )
-
-
-def _counts(words: Sequence[str], sizes: Sequence[int]) -> bool:
-    """Whether the words give the size of their lines, or rise from line to line."""
-    for base, digits in ((10, r"\d{1,20}"), (16, r"(?i)(?:0x)?[0-9a-f]{1,20}")):
-        values = [int(word, base) if re.fullmatch(digits, word) else -1 for word in words]
-        steps = [after - before for before, after in itertools.pairwise(values)]
-        is_a_size = sum(value == size for value, size in zip(values, sizes, strict=True)) >= _MOSTLY * len(
-            sizes
-        )
-        rises = sum(step >= 0 for step in steps) >= _MOSTLY * len(steps) and len(set(values)) > 2
-        if is_a_size or rises:
-            return True
-    return False
-
-
-def is_named_as_bytes(head: str, given: GivenLayout) -> bool:
-    """Whether the user, or the heading of a UART decoder, says that a file holds bytes."""
-    return given.bytes is not None or _UART_HEADING.search(head[:_LONGEST_LINE]) is not None
-
-
-def _plainest(trials: Sequence[Trial], head: str, given: GivenLayout) -> Trial | None:
-    """The trial that reads most of the lines as hex, or in the spelling that the user or a heading names."""
-    allowed = [spellings.HEX, spellings.SOLID_HEX, spellings.SHORT_HEX, spellings.STRING]
-    is_named = is_named_as_bytes(head, given)
-    fitting = []
-    for trial in trials:
-        rule = trial.layout.rule
-        if trial.skipped > len(trial.rows):
-            continue
-        if (
-            isinstance(rule, DumpRule)
-            or (isinstance(rule, TextRule) and given.bytes)
-            or (
-                isinstance(rule, RunRule)
-                and (is_named or (rule.runs.spelling in allowed and _look_like_data(trial)))
-            )
-        ):
-            fitting.append(trial)
-    best = max(fitting, key=_plainness, default=None)
-    if best is None or given.streams == "one":
-        return best
-    streams = next(possible_streams([(row.cut.before, row.cut.behind) for row in best.rows]))
-    return best._replace(layout=replace(best.layout, streams=streams))
-
-
-def _look_like_data(trial: Trial) -> bool:
-    """Numbers and words in prose do not come in long runs, or in the same place of many lines."""
-    rule, sizes = trial.layout.rule, [len(row.cut.data) for row in trial.rows]
-    assert isinstance(rule, RunRule)
-    texts = "".join(line.text for line, cut in trial.cuts if cut)
-    if rule.runs.spelling is spellings.STRING:
-        return "\\x" in texts
-    has_long_runs = sum(size >= LONG_RUN for size in sizes) >= max(len(sizes) / 2, 2)
-    has_hex_digits = any(byte & 15 > 9 for row in trial.rows for byte in row.cut.data[:_LONGEST_LINE])
-    is_padded = rule.runs.spelling is spellings.HEX
-    return has_hex_digits and (has_long_runs or (is_padded and len(sizes) >= _FEWEST_SHORT_LINES))
-
-
-def _plainness(trial: Trial) -> tuple[bool, bool, int, bool, int]:
-    rule = trial.layout.rule
-    is_a_clean_dump = isinstance(rule, DumpRule) and trial.skipped <= (1 - _MOSTLY) * len(trial.rows)
-    is_one_byte = not isinstance(rule, RunRule) or rule.runs.spelling.is_one_byte
-    size = sum(len(row.cut.data) for row in trial.rows)
-    in_runs = is_one_byte and size >= LONG_RUN * len(trial.rows)
-    return is_a_clean_dump, _drops_no_bytes(trial), len(trial.rows), in_runs, size

@@ -11,7 +11,7 @@ _DIRECTION = re.compile(
     r"|(?P<arrow>[-=]*>++|<++[-=]*|[←→⇐⇒◀▶«»收发])",
     re.I,
 )
-_BRACKETS = re.compile(r"<([^<>]{1,40})>")
+_BRACKETS = re.compile(r"<([^<>]{1,40})(?<![-=])>")
 _LABEL = re.compile(r"[^\W\d][\w/.-]*|(?<![\w.])\d(?![\w.])")
 _PORT = re.compile(r"tty|com\d|uart|serial|port|^ch\w*\d|^[rtwsab]$|master|slave|d[tc]e")
 _MOST_PORTS, _WORDS_TRIED = 4, 8

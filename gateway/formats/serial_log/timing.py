@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
-from gateway.formats.serial_log.inference import Trial
 from gateway.formats.serial_log.reader import WHOLE_NUMBER, Layout, Row, numbers_in
+from gateway.formats.serial_log.trial import Trial
 from gateway.formats.times.clock import names_a_time
 from gateway.formats.times.column import FirstLines, Place, TimeColumn, choose_time
 from gateway.formats.times.stamps import MARK

@@ -65,7 +65,7 @@ class Clock:
         dates: str | None = None,
         fraction_digits: int | None = None,
     ) -> None:
-        """With `fraction_digits`, what follows the point is a whole number of milliseconds or microseconds."""
+        """With `fraction_digits`, what follows the point counts milliseconds or microseconds."""
         self.unit, self.is_delta = unit, is_delta
         self.last_digit = 0.0
         """In seconds."""
@@ -154,8 +154,8 @@ def infer_clock(
 def rises(stamps: Sequence[Stamp]) -> bool:
     """Whether numbers rise as times do, which allows for a few steps of the clock."""
     steps = [after.value - before.value for before, after in itertools.pairwise(stamps)]
-    falls_allowed = max(len(steps) // 10, 1)
-    return sum(step < 0 for step in steps) <= falls_allowed <= sum(step > 0 for step in steps)
+    falls, climbs = sum(step < 0 for step in steps), sum(step > 0 for step in steps)
+    return falls < climbs and falls <= max(climbs // 5, 1)
 
 
 def names_a_time(heading: str) -> bool:
@@ -199,7 +199,7 @@ def _with_whole_fraction(stamp: Stamp, digits: int) -> Stamp:
 
 
 def _digits_of_whole_fractions(stamps: Sequence[Stamp]) -> int | None:
-    """Finds milliseconds that are printed without their leading zeros, or microseconds with three too many."""
+    """Finds milliseconds that lack their leading zeros, or microseconds with three too many."""
 
     def falls(some: Sequence[Stamp]) -> int:
         return sum(after.value < before.value for before, after in itertools.pairwise(some))

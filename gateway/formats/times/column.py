@@ -1,7 +1,8 @@
 """Chooses which of the numbers in the lines of a log is their time.
 
 A line may also have a length, a counter, a level or a duration. A number that rises can only be a time or a
-counter. One that does not rise may be anything, so it needs a sign that it is the distance from the line before.
+counter. One that does not rise may be anything, so it needs a sign that it is the distance from
+the line before.
 """
 
 import itertools

@@ -46,7 +46,7 @@ class Counter:
             self._is_a_time_of_day = True
             self._wrapped += last - (last // 10_000 * 3600 + last // 100 % 100 * 60 + last % 100)
             en = "the stamps go from 59 to the next hundred; read them as hours, minutes and seconds"
-            pl = "znaczniki czasu przechodzą z 59 do następnej setki; odczytano je jako godziny, minuty i sekundy"
+            pl = "znaczniki czasu przechodzą z 59 do następnej setki; to godziny, minuty i sekundy"
             self.doubts.append(Wording(en, pl))
 
     def _period(self, last: float, value: float, tick: float) -> float:

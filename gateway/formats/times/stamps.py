@@ -60,12 +60,16 @@ _DOTTED = (
     r"(?P<second>[0-5]\d)[.,](?P<fraction>\d{3,9})(?![\w.])"
 )
 _UNIT = r"(?P<unit>[muµμn]?s)(?:ec)?\b"
+_GROUPED = r"[1-9]\d{0,2}(?:\.\d{3})+,\d{1,9}"
+"""As a spreadsheet writes 1.125,0 with a decimal comma."""
 _POINT = (
     r"(?<![\w.])(?<!\w-)(?!(?<=\w)-)"  # Between dashes, 3E-05 is two bytes.
+    rf"(?!{_GROUPED}[;\t])"
     rf"(?P<number>[+-]?\d{{1,20}}(?:\.\d{{1,20}}(?:e[+-]?\d\d?)?|e-0\d(?!-)))(?: ?{_UNIT}|(?![\w.]))"
 )
 _COMMA = (
-    r"(?<![\w.,])(?P<number>[+-]?\d{1,20},\d{1,20}(?:e[+-]?\d\d?)?)"
+    rf"(?<![\w.,])(?P<number>{_GROUPED}|"
+    r"[+-]?\d{1,20},\d{1,20}(?:e[+-]?\d\d?)?)"
     rf"(?: ?{_UNIT}|(?=[;\t\])\"|>])|(?<!\b\d\d,\d\d)(?=:? ))"
 )
 _WHOLE = rf"(?<![\w.,])(?P<number>\+?\d{{1,20}}) ?{_UNIT}"
@@ -93,7 +97,7 @@ def _clock_time(match: re.Match[str]) -> Stamp:
 
 def number_stamp(text: str, unit: str | None = None) -> Stamp:
     """Raises `ValueError` if `text` is no number."""
-    text = text.replace(",", ".")
+    text = text.replace(".", "").replace(",", ".") if re.fullmatch(_GROUPED, text) else text.replace(",", ".")
     mantissa, _, exponent = text.lower().partition("e")
     last_digit = float(f"1e{int(exponent or 0) - len(mantissa.partition('.')[2])}")
     if not (abs(float(text)) < _LARGEST and 1 / _LARGEST < last_digit < _LARGEST):

@@ -153,8 +153,8 @@ class TimeBase:
 
     def _warn_of_a_stray(self, seconds: float) -> None:
         self.steps += 1
-        en = f"{self._name}: a single stamp lies {seconds:.5g} s ahead of the next; put it between its neighbours"
-        pl = f"{self._name}: pojedynczy znacznik czasu wyprzedza następny o {seconds:.5g} s; wstawiono go między sąsiednie"
+        en = f"{self._name}: a single stamp lies {seconds:.5g} s ahead of the next; moved it back"
+        pl = f"{self._name}: jeden znacznik czasu wyprzedza następny o {seconds:.5g} s; cofnięto go"
         kind: NoticeKind = "warning" if self.steps <= STEPS_NAMED else "info"
         self.notices.append(
             Notice(self.t, kind, en, _UNJUDGED_CYCLES * self._link.cycle, code=CLOCK_STEPPED, pl=pl)

@@ -116,6 +116,10 @@ LAYOUTS = {
     "pandas": log(
         ",timestamp,arbitration_id,dlc,data\n", lambda n, t, i, d: f"{n},{t:.4f},{i},{len(d)},{d.hex()}"
     ),
+    "bytes in any order": log(
+        "D8,D7,D6,D5,D4,D3,D2,D1,LEN,ID,Time\n",
+        lambda n, t, i, d: f"{pairs(d.ljust(8, bytes(1))[::-1], ',')},{len(d)}.0,{i:X},{t:.3f}",
+    ),
     "marked hex": log(
         "Time,Frame ID,DLC,Data\n", lambda n, t, i, d: f"{t:.4f},0x{i:08X},0x0{len(d)},x| {pairs(d)}"
     ),

@@ -59,6 +59,10 @@ TIMED = {
         lambda t, data: "\n".join(f"{t:.6f},{byte},," for byte in data),
         "Time [s],Value,Parity Error,Framing Error\n",
     ),
+    "a row of units": log(
+        lambda t, data: "\n".join(f"uart,{t:.6f},0.0079,0x{byte:02X}" for byte in data),
+        "name,start,length,data\nnone,sec,sec,none\n",
+    ),
     "a table with names": log(
         lambda t, data: "\n".join(f'"Async Serial","data",{t:.6f},0.0079,0x{byte:02X}' for byte in data),
         "name,type,start_time,duration,data\n",

@@ -118,6 +118,9 @@ SPELT = {
     "milliseconds in a column": lines(lambda t, _: f"{at(t + 0.016, '%H:%M:%S')};{parts(t, 3)[1]};"),
     "unpadded milliseconds": lines(lambda t, _: "[{}.{}]".format(*parts(t, 3))),
     "microseconds in nine digits": lines(lambda t, _: f"{at(t + 0.016, '%H:%M:%S')}.{parts(t, 6)[1]:09}"),
+    "digit groups": lines(
+        lambda t, _: f"{t * 1000:_.1f};".replace(".", ",").replace("_", "."), "Czas [ms];Dane\n"
+    ),
     "dots": lines(lambda t, _: at(t, "%d.%m.%Y %H.%M.%S,%f")),
     "hhmmss": lines(lambda t, _: at(t + 3, "%H%M%S.%f")),
     "a counter of 16 bits": lines(lambda t, _: f"{(62_000 + round(t * 1000)) % 65_536} ms"),

@@ -48,10 +48,15 @@ def is_waveform_table(head: str) -> bool:
 
 
 def may_be_bytes(head: str) -> bool:
-    """Whether a column has whole numbers beyond 0 and 1 that all fit a byte, as a serial log may."""
-    layout = find_layout(head.split("\n", SAMPLE_LINES)[:-1])
-    columns = (set(layout.cells(at)) for at in layout.columns) if layout else ()
-    return any(cells - {"0", "1"} and all(map(_BYTE_VALUE.fullmatch, cells)) for cells in columns)
+    """Whether a column has only numbers that fit a byte, or many other lines lie between the rows."""
+    lines = head.split("\n", SAMPLE_LINES)[:-1]
+    if not (layout := find_layout(lines)):
+        return False
+    columns = (set(layout.cells(at)) for at in layout.columns)
+    has_other_lines = 4 * len(layout.rows) < 3 * sum(map(bool, lines[layout.start :]))
+    return has_other_lines or any(
+        cells - {"0", "1"} and all(map(_BYTE_VALUE.fullmatch, cells)) for cells in columns
+    )
 
 
 def _is_mostly_rows(layout: Layout, lines: list[str]) -> bool:

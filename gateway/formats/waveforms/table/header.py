@@ -108,7 +108,12 @@ def _rises_evenly(cells: list[str]) -> bool:
 def _is_a_bare_index(name: str, layout: Layout) -> bool:
     """Whether the first column has no name and counts the rows before the times, as pandas writes it."""
     cells = layout.cells(layout.columns[0])
-    if name or len(layout.columns) < 3 or not all(map(str.isdecimal, cells)) or not _rises(cells):
+    if (
+        name
+        or len(layout.columns) < 3
+        or not all(cell.removesuffix(".0").isdecimal() for cell in cells)
+        or not _rises(cells)
+    ):
         return False
     second = layout.cells(layout.columns[1])
     is_headed = any(headings(layout)[0])

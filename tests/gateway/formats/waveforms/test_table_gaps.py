@@ -59,8 +59,11 @@ def test_uneven_rows_of_a_carrier_are_named(tmp_path):
 @pytest.mark.parametrize(
     "heading", [",t,v\n", ",Time (s),CH1 (V)\n", "Unnamed: 0,time,u\n", "Index,Time,CH1\n", ""]
 )
-def test_an_index_column_before_the_times(save, heading):
-    with opened(save(heading + "".join(f"{row},{row * 4e-6:g},{ONE[row]}\n" for row in range(300)))) as wave:
+@pytest.mark.parametrize("index", ["{}", "{}.0"])
+def test_an_index_column_before_the_times(save, heading, index):
+    with opened(
+        save(heading + "".join(f"{index.format(row)},{row * 4e-6:g},{ONE[row]}\n" for row in range(300)))
+    ) as wave:
         assert (wave.sample_rate, wave.samples, len(wave.channels)) == (RATE, 300, 1)
 
 
