@@ -80,7 +80,7 @@ def _whole(pattern: str) -> str:
 _NEGATIVE = r"(?:0x)?ffffff[89a-f][0-9a-f]"
 """As C prints a signed character."""
 HEX = Spelling("hex", _whole(rf"(?:0x)?[0-9a-f]{{2}}h?|0x[0-9a-f]|{_NEGATIVE}") + r"|\\x[0-9a-f]{2}", _hex)
-SHORT_HEX = Spelling("short-hex", _whole(f"[1-9a-f]?[0-9a-f]|{_NEGATIVE}"), _hex)
+SHORT_HEX = Spelling("short-hex", _whole(f"[1-9a-f]?[0-9a-f](?!: )|{_NEGATIVE}"), _hex)
 SOLID_HEX = Spelling("solid-hex", _whole(r"(?:0x)?(?:[0-9a-f]{2})++"), _solid, is_one_byte=False)
 DECIMAL = Spelling(
     "decimal",

@@ -73,6 +73,7 @@ _COMMA = (
     rf"(?: ?{_UNIT}|(?=[;\t\])\"|>])|(?<!\b\d\d,\d\d)(?=:? ))"
 )
 _WHOLE = rf"(?<![\w.,])(?P<number>\+?\d{{1,20}}) ?{_UNIT}"
+_ALONE = r"^[\s\[(<]{0,3}(?P<number>\d{3,20})(?=[\s\])>:;|-]{0,4}$)"
 
 
 def _clock_time(match: re.Match[str]) -> Stamp:
@@ -106,8 +107,8 @@ def number_stamp(text: str, unit: str | None = None) -> Stamp:
 
 
 def _number(match: re.Match[str]) -> Stamp:
-    unit = match["unit"] and match["unit"].lower().replace("µ", "u").replace("μ", "u")
-    return number_stamp(match["number"], unit)
+    unit = (match.groupdict().get("unit") or "").lower().replace("µ", "u").replace("μ", "u")
+    return number_stamp(match["number"], unit or None)
 
 
 class Kind(NamedTuple):
@@ -120,7 +121,9 @@ class Kind(NamedTuple):
 CLOCK, COMPACT, DOTTED = (
     Kind(re.compile(pattern, re.I), _clock_time) for pattern in (_CLOCK, _COMPACT, _DOTTED)
 )
-POINT, COMMA, WHOLE = (Kind(re.compile(pattern, re.I), _number) for pattern in (_POINT, _COMMA, _WHOLE))
+POINT, COMMA, WHOLE, ALONE = (
+    Kind(re.compile(pattern, re.I), _number) for pattern in (_POINT, _COMMA, _WHOLE, _ALONE)
+)
 _KINDS = (CLOCK, COMPACT, DOTTED, POINT, COMMA, WHOLE)
 
 _NUMBER_WORD = re.compile(r"(?<![\w.])\w*\d\w*")
@@ -153,6 +156,8 @@ class StampFinder:
             if counts and not (is_rare and (self.kinds or not _is_plainly_a_stamp(kind, cuts))):
                 self.kinds[kind] = counts.most_common(1)[0][0]
                 lines = [rest for _, rest in cuts]
+        if not self.kinds and _has_rising_lone_numbers(lines):
+            self.kinds[ALONE] = 1
         self._rounded = _place_of_a_lone_number(lines) if self.kinds.keys() & {POINT, COMMA} else None
         self._last = 0.0
 
@@ -174,6 +179,13 @@ def _is_plainly_a_stamp(kind: Kind, cuts: Sequence[tuple[list[Stamp], str]]) -> 
     """A few stamps count if they cannot be bytes, as above long blocks of a dump."""
     stamps = [stamps[0] for stamps, _ in cuts if stamps]
     return kind is not COMMA and len(stamps) > 1 and all(one.date or one.last_digit < 0.01 for one in stamps)
+
+
+def _has_rising_lone_numbers(lines: Sequence[str]) -> bool:
+    """A number on a line of its own could be bytes in hex, but those do not keep rising."""
+    numbers = [int(match["number"]) for line in lines if (match := ALONE.pattern.match(line))]
+    is_usual = max(_USUAL_SHARE * len(lines), _MOST_IN_A_LINE) <= len(numbers) < _STAMPED_SHARE * len(lines)
+    return is_usual and numbers == sorted(numbers) and 2 * len(set(numbers)) > len(numbers)
 
 
 def _sign_before(prefix: str) -> str | None:

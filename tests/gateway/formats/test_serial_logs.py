@@ -40,6 +40,10 @@ TIMED = {
         lambda t, data: f"> {at(t, '%Y/%m/%d %H:%M:%S.%f', 6)}  length=14 from=0 to=13\n {data.hex(' ')}"
     ),
     "a stamp on its own line": log(lambda t, data: f"{at(t)}:\n{data.hex().upper()}"),
+    "a bare number on its own line": log(
+        lambda t, data: f"{5000 + round(t * 1000)}\n{data[:7].hex()}\n{data[7:].hex()}"
+    ),
+    "two arrows": log(lambda t, data: f"< {at(t)} -> <-- {data.hex('-')}"),
     "a text column": log(lambda t, data: f"{at(t, '%Y-%m-%d %H:%M:%S.%f', 6)}: ttyS0\n{in_two_rows(data)}"),
     "no leading zeros": log(lambda t, data: f"{at(t)} -> {' '.join(f'{byte:X}' for byte in data)}"),
     "signed characters": log(
