@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -169,38 +169,49 @@ def _frames_in(kind: str, times: Any, fields: dict[str, Any]) -> Iterator[Logged
         )
 
 
+class _Channel(NamedTuple):
+    """Reads one channel of a file that has signals."""
+
+    mdf: Any
+    file_name: str
+    group: int
+    number: int
+
+    def signal(self, rows: slice) -> Any:
+        part = {"record_offset": rows.start, "record_count": rows.stop - rows.start}
+        with _quietly(self.file_name):
+            return self.mdf.get(None, self.group, self.number, ignore_invalidation_bits=True, **part)
+
+    def times(self, rows: slice) -> Any:
+        return self.signal(rows).timestamps
+
+    def values(self, rows: slice) -> Any:
+        part = self.signal(rows)
+        return (
+            part.samples
+            if part.invalidation_bits is None
+            else np.where(part.invalidation_bits, np.nan, part.samples)
+        )
+
+
 def _signals(mdf: Any, name: str) -> Iterator[Trace]:
     """The channels that hold plain numbers, those of the group with most records first."""
-    for number, group in sorted(enumerate(mdf.groups), key=lambda pair: -_records(pair[1])):
-
-        def signal(index: int, rows: slice, number: int = number) -> Any:
-            with _quietly(name):
-                count = rows.stop - rows.start
-                return mdf.get(
-                    None,
-                    number,
-                    index,
-                    record_offset=rows.start,
-                    record_count=count,
-                    ignore_invalidation_bits=True,
-                )
-
-        def values(index: int, rows: slice, signal: Any = signal) -> Any:
-            part = signal(index, rows)
-            is_invalid = False if part.invalidation_bits is None else part.invalidation_bits
-            return np.where(is_invalid, np.nan, part.samples)
-
+    for group_number, group in sorted(enumerate(mdf.groups), key=lambda pair: -_records(pair[1])):
         count, times = _records(group), None
-        for index, channel in enumerate(group.channels):
-            if not count or index == mdf.masters_db.get(number):
+        for number, described in enumerate(group.channels):
+            if not count or number == mdf.masters_db.get(group_number):
                 continue
-            first = signal(index, slice(0, 1))
+            channel = _Channel(mdf, name, group_number, number)
+            first = channel.signal(slice(0, 1))
             if first.samples.ndim == 1 and first.samples.dtype.kind in "biuf":
-                times = times or Derived(count, lambda rows, take=signal, at=index: take(at, rows).timestamps)  # type: ignore[misc]
-                volts = volts_in(first.unit)
-                own = Derived(count, lambda rows, take=values, at=index: take(at, rows))  # type: ignore[misc]
+                times, volts = times or Derived(count, channel.times), volts_in(first.unit)
+                values = Derived(count, channel.values)
                 yield Trace(
-                    name=channel.name, values=own, times=times, gain=volts or 1.0, unit="V" if volts else ""
+                    name=described.name,
+                    values=values,
+                    times=times,
+                    gain=volts or 1.0,
+                    unit="V" if volts else "",
                 )
 
 

@@ -11,7 +11,7 @@ from gateway.formats.gaps import Gaps, without_holes
 from gateway.formats.reading import Input, decode_text
 from gateway.formats.recording import Recording
 from gateway.formats.render import SYNTHETIC_MARK
-from gateway.formats.waveforms.waveform import Block, Edges, Samples, Times, Waveform
+from gateway.formats.waveforms.waveform import BLOCK_FRAMES, Block, Edges, Samples, Times, Waveform
 from gateway.options import SourceOptions
 from trainbus.dsp.bands import IqBand
 from trainbus.dsp.characters import SyncPattern, zws_pattern
@@ -26,6 +26,7 @@ from trainbus.events import Bytes, Event, Notice, Rejected, States, Telegram, Ti
 from trainbus.profile.buses import STANDARD_BUSES, VOLTAGE, Bus
 from trainbus.streams.decoders import byte_decoder
 
+_LONGEST_BLANK = 1 << 26
 _IQ_BELOW = 200_000
 """Two channels at a lower rate than this can show ZWS only if they are I and Q."""
 _CORE_NAME = re.compile(r"(?:core|żyła|ader)[ _]?(\w{1,4}(?:-\w{1,4})?)", re.I)
@@ -102,7 +103,7 @@ class WaveformRecording(Recording):
         if len(columns) > 1 and kinds[columns[0]] == "logic":
             # A logic analyser records every input, wired or not.
             for block in itertools.islice(self.waveform.blocks(columns), 16):
-                changing = np.flatnonzero((block.samples != block.samples[0]).any(axis=0))
+                changing = np.flatnonzero((block.samples == 0).any(axis=0) & (block.samples == 1).any(axis=0))
                 if len(changing):
                     return columns[int(changing[0])]
         return columns[0]
@@ -229,10 +230,11 @@ class WaveformRecording(Recording):
             )
             for block in blocks:
                 samples = block.samples[:, 0]
+                if block.follows_a_gap:
+                    self._blank_the_spectrogram(round((block.start - receiver.time) * rate))
+                    yield from self._as_asked(receiver.gap(block.start - receiver.time))
                 if self._spectrogram:
                     self._spectrogram.feed(samples)
-                if block.follows_a_gap:
-                    yield from self._as_asked(receiver.gap(block.start - receiver.time))
                 yield from self._as_asked(receiver.feed(self._scaled(samples), block.clipped))
                 yield Tick(receiver.settled)
             yield from self._as_asked(receiver.close())
@@ -241,6 +243,14 @@ class WaveformRecording(Recording):
             pl = "jeśli odbiornik zamienia I z Q, naprawia to opcja --invert"
             yield Notice(receiver.settled, "info", en, code="iq-may-be-swapped", pl=pl)
         yield Tick(receiver.settled)
+
+    def _blank_the_spectrogram(self, rows: int) -> None:
+        """It stays in step through a gap, unless that is so long that it has to end there."""
+        if rows > _LONGEST_BLANK:
+            self._spectrogram = None
+        if self._spectrogram:
+            for first in range(0, rows, BLOCK_FRAMES):
+                self._spectrogram.feed(np.zeros(min(rows - first, BLOCK_FRAMES), np.float32))
 
     def _as_asked(self, events: Iterable[Event]) -> Iterator[Event]:
         """With `--bus bytes`, frames become the plain bytes that they were."""

@@ -66,6 +66,8 @@ class NamedColumns(Columns):
         self._heading, self._delimiter = heading, delimiter
         titles = _cells(heading, delimiter)
         roles = [_role_of(title) for title in titles]
+        if roles.count("data") > 1 or {"data", "byte"} <= set(roles):
+            roles[roles.index("data")] = "date"  # That is what the word means in Polish.
         self._all = {role: [at for at, other in enumerate(roles) if other == role] for role in roles}
         self._at = {role: places[0] for role, places in self._all.items()}
         self._width = len(titles)

@@ -22,9 +22,9 @@ _SPELLINGS = {10: "decimal", 16: "hex"}
 
 @functools.lru_cache(maxsize=1)
 def _columns_in(lines: tuple[str, ...], profile: Profile, given: GivenLayout) -> tuple[Columns, bool] | None:
-    """The columns, and whether a heading or valid telegrams leave no doubt that this is a CAN log."""
+    """The columns, and whether valid telegrams leave no doubt that this is a CAN log."""
     if named := named_columns(lines, profile, given):
-        return named, True
+        return named, named.telegrams_in(lines, profile) > 0
     placed = placed_columns(lines, profile, given)
     return (placed[0], placed[1] > 0) if placed else None
 

@@ -6,10 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from gateway.formats.serial_log.reader import Line, header_shape
-from gateway.formats.serial_log.rules import (
-    Cut,
-    shape_of,
-)
+from gateway.formats.serial_log.rules import Cut, shape_of
 from gateway.formats.serial_log.streams import directions_in
 from gateway.formats.serial_log.trial import MOSTLY
 
@@ -51,7 +48,5 @@ def _are_alike(above: Line, line: Line) -> bool:
     if has_bytes_in_a_row(above) and bool(above.stamps) == bool(line.stamps):
         return True
     is_as_long = abs(len(above.text.strip()) - len(line.text.strip())) <= 2
-    return (
-        is_as_long
-        and len({(bool(one.stamps), shape_of(one.text[:_LONGEST_HEADER])) for one in (above, line)}) == 1
-    )
+    shapes = {(bool(one.stamps), shape_of(one.text[:_LONGEST_HEADER])) for one in (above, line)}
+    return is_as_long and len(shapes) == 1

@@ -113,9 +113,8 @@ def _first_lines(head: str, is_whole: bool) -> list[tuple[int, str]]:
     filled = _whole_lines(head, is_whole)
     first = next((at for at, (_, line) in enumerate(filled) if BYTES_IN_A_ROW.search(line[:200])), 0)
     kept, size = [], 0
-    for number, line in filled[first - _LINES_ABOVE_THE_BYTES if first > _LINES_TRIED // 2 else 0 :][
-        :_LINES_TRIED
-    ]:
+    start = first - _LINES_ABOVE_THE_BYTES if first > _LINES_TRIED // 2 else 0
+    for number, line in filled[start : start + _LINES_TRIED]:
         if len(line) > _LONGEST_LINE:
             line = _shortened(line)
         kept.append((number, line))

@@ -73,7 +73,7 @@ _COMMA = (
     rf"(?: ?{_UNIT}|(?=[;\t\])\"|>])|(?<!\b\d\d,\d\d)(?=:? ))"
 )
 _WHOLE = rf"(?<![\w.,])(?P<number>\+?\d{{1,20}}) ?{_UNIT}"
-_ALONE = r"^[\s\[(<]{0,3}(?P<number>\d{3,20})(?=[\s\])>:;|-]{0,4}$)"
+_ALONE = r"^[\s\[(<]{0,3}(?P<number>\d{3,20})(?=[^\w.,]{0,8}$)"
 
 
 def _clock_time(match: re.Match[str]) -> Stamp:

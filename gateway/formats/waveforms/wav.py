@@ -121,7 +121,9 @@ class WavWaveform(RawWaveform):
     def __init__(self, source: Input, sample_rate: float | None) -> None:
         self._header = _read_header(source.stream, source.name)
         super().__init__(source, self._header.pcm, sample_rate, self._header.offset)
-        if self._pcm.channels == 2 and (mark := mark_of_a_wav(self._header.auxi, source.path)):
+        if self._pcm.channels == 2 and (
+            mark := mark_of_a_wav(self._header.auxi, source.path, self._pcm.rate)
+        ):
             self.mark_as_iq(mark.centre, self._pcm.is_float)
 
     def _ends_here(self, following: bytes) -> bool:

@@ -120,6 +120,9 @@ LAYOUTS = {
         "D8,D7,D6,D5,D4,D3,D2,D1,LEN,ID,Time\n",
         lambda n, t, i, d: f"{pairs(d.ljust(8, bytes(1))[::-1], ',')},{len(d)}.0,{i:X},{t:.3f}",
     ),
+    "Polish": log(
+        "Data;Czas;ID;Dane\n", lambda n, t, i, d: f"03.03.2026;{at(t, '%H:%M:%S,%f')};{i:X};{pairs(d)}"
+    ),
     "marked hex": log(
         "Time,Frame ID,DLC,Data\n", lambda n, t, i, d: f"{t:.4f},0x{i:08X},0x0{len(d)},x| {pairs(d)}"
     ),
@@ -248,6 +251,7 @@ def test_an_unfinished_mdf_gives_its_frames(cli, tmp_path):
     count_at = group + 24 + 8 * content[group + 16] + 8
     content[count_at : count_at + 8] = bytes(8)
     assert read(tmp_path / "00000001.MF4", bytes(content)).data == DATA
+    assert (tmp_path / "00000001.MF4").read_bytes() == content
 
 
 def test_an_mdf_that_is_only_a_header_is_named(tmp_path):

@@ -63,6 +63,7 @@ TIMED = {
         lambda t, data: "\n".join(f"{t:.6f},{byte},," for byte in data),
         "Time [s],Value,Parity Error,Framing Error\n",
     ),
+    "a column called id": log(lambda t, data: f"{round(t * 8)},{t:.3f},{data.hex(' ')}", "id,time,data\n"),
     "a row of units": log(
         lambda t, data: "\n".join(f"uart,{t:.6f},0.0079,0x{byte:02X}" for byte in data),
         "name,start,length,data\nnone,sec,sec,none\n",

@@ -9,7 +9,7 @@ from gateway.formats.reading import decode_text
 AUXI_BYTES = 4096
 _CENTRE_IN_AUXI = slice(32, 36)
 _FREQUENCY = re.compile(r"(?<![\w.])(\d{1,12}(?:\.\d{1,9})?) ?([km]?)hz(?![a-z])")
-_OF_A_RECEIVER = re.compile(r"(?<![a-z])(?:iq|baseband|rf|sdr(?:sharp|uno|connect)|hdsdr)(?![a-z])")
+_OF_A_RECEIVER = re.compile(r"(?<![a-z])(?:iq|baseband|sdr(?:sharp|uno|connect)|hdsdr)(?![a-z])")
 _DEMODULATED = re.compile(r"(?<![a-z])(?:af|audio)(?![a-z])")
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_(\d{1,9})_fc\.raw")
 _BY_ENDING = {
@@ -44,21 +44,21 @@ def _centre_in(name: str) -> float | None:
     return float(found[0][0]) * {"": 1, "k": 1e3, "m": 1e6}[found[0][1]] if len(found) == 1 else None
 
 
-def mark_of_a_wav(auxi: bytes | None, path: Path | None) -> IqMark | None:
+def mark_of_a_wav(auxi: bytes | None, path: Path | None, rate: float) -> IqMark | None:
     """`None` if nothing says that the two channels are I and Q."""
     name = _plain_name(path)
-    if _DEMODULATED.search(name) and _centre_in(name):
+    centre = (
+        _centre_in(name) if _centre_in(name) != rate else None
+    )  # A name may give the sample rate instead.
+    if centre and _DEMODULATED.search(name):
         return None
     if auxi is None:
-        return (
-            IqMark(_centre_in(name))
-            if _OF_A_RECEIVER.search(name) and (_centre_in(name) or "iq" in name)
-            else None
-        )
+        word = _OF_A_RECEIVER.search(name)
+        return IqMark(centre) if word and (centre or word[0] == "iq") else None
     if auxi.lstrip(b"\xff\xfe").startswith(b"<"):  # SDR Console writes XML.
         stated = re.search(r'RadioCenterFreq="(\d{1,12})"', decode_text(auxi))
-        return IqMark(float(stated[1]) if stated else _centre_in(name))
-    return IqMark(int.from_bytes(auxi[_CENTRE_IN_AUXI], "little") or _centre_in(name))
+        return IqMark(float(stated[1]) if stated else centre)
+    return IqMark(int.from_bytes(auxi[_CENTRE_IN_AUXI], "little") or centre)
 
 
 def mark_of_bare_samples(path: Path | None) -> IqMark | None:

@@ -88,6 +88,13 @@ def test_the_ways_to_know_the_centre(tmp_path, name, content, options):
     assert [set(event.signals.values()) for event in result.events if isinstance(event, States)] == [{None}]
 
 
+@pytest.mark.parametrize(
+    "name", ["trip_rf_96kHz.wav", "baseband_48kHz.wav", "SDRSharp_20260303_123456Z_105000Hz_AF.wav"]
+)
+def test_a_sound_cards_two_channels_stay_that(tmp_path, name):
+    assert "centre" not in read(tmp_path / name, wav(b"")).facts
+
+
 def test_complex_numbers_in_an_array(tmp_path):
     np.savez(tmp_path / "a.npz", samples=NARROW, fs=48_000, center_freq=105_000)
     assert commands(read(tmp_path / "a.npz")) == DATA

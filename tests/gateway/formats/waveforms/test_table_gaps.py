@@ -77,7 +77,7 @@ def test_x_is_an_unknown_level(cli, tmp_path):
     bits = [*telegram_bits(DATA), 1]
     levels = [*bits, *"X" * 2000, *bits, "X"]
     rows = (
-        f"{n / 1200:.9f},{level},X\n"
+        f"{n / 1200:.9f},X,{level}\n"
         for n, level in enumerate(levels)
         if level != levels[n - 1] or n == len(levels) - 2
     )
