@@ -26,7 +26,7 @@ _NOTE_HEADING = re.compile(
 _TIME = re.compile(r"(?:(\d{1,4}):)?(\d{1,9}(?:[.,]\d{1,18})?(?:e[-+]?\d{1,2})?)(?: ?s)?", re.I)
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|\\)")
 """A spreadsheet's error, such as #VALUE!, is none. Audacity's frequency ranges begin with a backslash."""
-_TIME_AND_TAB = re.compile(r"[^\t ]*\t")
+_TIME_AND_TAB = re.compile(r"(?:[^\t ]*|[^\t\d]*\d[^\t]*)\t")
 _LABEL_END = re.compile(r"^\d{1,9}[.,]\d{1,12}\t")
 """Audacity gives the end of a label behind its beginning."""
 
@@ -58,7 +58,7 @@ def read_markers(path: Path) -> list[Marker]:
             raise InputError(f"{path}: line {number} has more than the limit of {LONGEST_LINE} characters")
         if not line.strip(' \t,;"') or _COMMENT.match(line):
             continue
-        # In a file that guide wrote, a word and a tab begin a marker, however its time is spelt.
+        # In a file that guide wrote, one word or a number before a tab is a time, however it is spelt.
         may_be_a_title = not markers and not columns and not (has_a_version and _TIME_AND_TAB.match(line))
         if marker := _from_a_row(line, columns) if columns else _from_a_line(line.strip()):
             markers.append(marker)

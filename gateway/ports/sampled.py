@@ -137,7 +137,7 @@ class SampledPort(DevicePort[Device, Heard, BusEvent]):
             self.loop.post(self._input_ended, Heard(receiver.close(), receiver.time))
             self._closing.wait()
             return None
-        samples, overrun, clipped = taken
+        samples, overrun, clipped = Taken(*taken)
         events: list[Event] = []
         pause = 0.0 if self._last_block_read is None else time.monotonic() - self._last_block_read
         if overrun or pause > _GAP_SECONDS:

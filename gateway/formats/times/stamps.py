@@ -73,7 +73,6 @@ _COMMA = (
     rf"(?: ?{_UNIT}|(?=[;\t\])\"|>])|(?<!\b\d\d,\d\d)(?=:? ))"
 )
 _WHOLE = rf"(?<![\w.,])(?P<number>\+?\d{{1,20}}) ?{_UNIT}"
-_ALONE = r"^[\s\[(<]{0,3}(?P<number>\d{3,20})(?=[^\w.,]{0,8}$)"
 
 
 def _clock_time(match: re.Match[str]) -> Stamp:
@@ -121,9 +120,7 @@ class Kind(NamedTuple):
 CLOCK, COMPACT, DOTTED = (
     Kind(re.compile(pattern, re.I), _clock_time) for pattern in (_CLOCK, _COMPACT, _DOTTED)
 )
-POINT, COMMA, WHOLE, ALONE = (
-    Kind(re.compile(pattern, re.I), _number) for pattern in (_POINT, _COMMA, _WHOLE, _ALONE)
-)
+POINT, COMMA, WHOLE = (Kind(re.compile(pattern, re.I), _number) for pattern in (_POINT, _COMMA, _WHOLE))
 _KINDS = (CLOCK, COMPACT, DOTTED, POINT, COMMA, WHOLE)
 
 _NUMBER_WORD = re.compile(r"(?<![\w.])\w*\d\w*")
@@ -156,8 +153,8 @@ class StampFinder:
             if counts and not (is_rare and (self.kinds or not _is_plainly_a_stamp(kind, cuts))):
                 self.kinds[kind] = counts.most_common(1)[0][0]
                 lines = [rest for _, rest in cuts]
-        if not self.kinds and _has_rising_lone_numbers(lines):
-            self.kinds[ALONE] = 1
+        if not self.kinds and (alone := _kind_of_lone_numbers(lines)):
+            self.kinds[alone] = 1
         self._rounded = _place_of_a_lone_number(lines) if self.kinds.keys() & {POINT, COMMA} else None
         self._last = 0.0
 
@@ -181,11 +178,23 @@ def _is_plainly_a_stamp(kind: Kind, cuts: Sequence[tuple[list[Stamp], str]]) -> 
     return kind is not COMMA and len(stamps) > 1 and all(one.date or one.last_digit < 0.01 for one in stamps)
 
 
-def _has_rising_lone_numbers(lines: Sequence[str]) -> bool:
+def _kind_of_lone_numbers(lines: Sequence[str]) -> Kind | None:
     """A number on a line of its own could be bytes in hex, but those do not keep rising."""
-    numbers = [int(match["number"]) for line in lines if (match := ALONE.pattern.match(line))]
-    is_usual = max(_USUAL_SHARE * len(lines), _MOST_IN_A_LINE) <= len(numbers) < _STAMPED_SHARE * len(lines)
-    return is_usual and numbers == sorted(numbers) and 2 * len(set(numbers)) > len(numbers)
+    for digits in range(3, 20):
+        pattern = re.compile(rf"^[\s\[(<]{{0,3}}(?P<number>\d{{{digits},{digits + 2}}})(?=[^\w.,]{{0,8}}$)")
+        numbers = [match["number"] for line in lines if (match := pattern.match(line))]
+        values = list(map(int, numbers))
+        is_usual = (
+            max(_USUAL_SHARE * len(lines), _MOST_IN_A_LINE) <= len(values) < _STAMPED_SHARE * len(lines)
+        )
+        if (
+            is_usual
+            and len(numbers[0]) == digits
+            and values == sorted(values)
+            and 2 * len(set(values)) > len(values)
+        ):
+            return Kind(pattern, _number)
+    return None
 
 
 def _sign_before(prefix: str) -> str | None:
