@@ -11,7 +11,9 @@ from gateway.formats.serial_log.streams import directions_in
 from gateway.formats.serial_log.trial import MOSTLY
 
 _MOST_HEADERS, _LONGEST_HEADER = 4, 200
-BYTES_IN_A_ROW = re.compile(r"(?:[0-9a-f]{2}\W{0,4}){6}|(?:\d{1,3}[ ,]{1,3}){6}|\\x[0-9a-f]{2}", re.I)
+BYTES_IN_A_ROW = re.compile(
+    r"(?:(?:0x)?[0-9a-f]{2}h?\W{0,4}){6}|(?:\d{1,3}[ ,]{1,3}){6}|\\x[0-9a-f]{2}", re.I
+)
 _TWO_BYTES = re.compile(r"\W*[0-9a-f]{2}\W{1,3}\w\w\b", re.I)
 
 
@@ -49,4 +51,4 @@ def _are_alike(above: Line, line: Line) -> bool:
         return True
     is_as_long = abs(len(above.text.strip()) - len(line.text.strip())) <= 2
     shapes = {(bool(one.stamps), shape_of(one.text[:_LONGEST_HEADER])) for one in (above, line)}
-    return is_as_long and len(shapes) == 1
+    return is_as_long and (len(shapes) == 1 or bool(above.stamps and line.stamps))

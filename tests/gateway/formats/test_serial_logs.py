@@ -43,6 +43,11 @@ TIMED = {
     "a bare number on its own line": log(
         lambda t, data: f"{5000 + round(t * 1000)}\n{data[:7].hex()}\n{data[7:].hex()}"
     ),
+    "a rule that reads every other line": log(
+        lambda t, data: (
+            f"{'<>'[data[5] > 0]} t={at(t, '%b %d %H:%M:%S.%f')} {data.hex(' ').replace(' ', 'h ')}h"
+        )
+    ),
     "two arrows": log(lambda t, data: f"< {at(t)} -> <-- {data.hex('-')}"),
     "a text column": log(lambda t, data: f"{at(t, '%Y-%m-%d %H:%M:%S.%f', 6)}: ttyS0\n{in_two_rows(data)}"),
     "no leading zeros": log(lambda t, data: f"{at(t)} -> {' '.join(f'{byte:X}' for byte in data)}"),
