@@ -66,6 +66,7 @@ def test_the_bench_and_the_fuzzer_use_a_discovered_format(cli, name):
     assert result.code == 0, result.out + result.err
 
 
+@pytest.mark.slow
 def test_a_waveform_that_we_send_in_a_discovered_format_is_decoded(cli):
     for number, name in enumerate(FORMATS):
         Path("train.toml").write_text(profile_text(discovered(name), "a test", "km", {}))

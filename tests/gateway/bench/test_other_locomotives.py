@@ -33,6 +33,7 @@ def lines_that_begin(word, result):
     return [line for line in result.out.splitlines() if line.startswith(word)]
 
 
+@pytest.mark.slow
 def test_a_modern_locomotive_passes_in_twenty_minutes_and_its_habits_are_differences(cli, tmp_path):
     result = cli("test", *vehicle("Modern"), "--junit", "r.xml")
     assert result.code == 0, result.out

@@ -42,6 +42,7 @@ def assert_same_code(report, form):
 
 @pytest.mark.parametrize("turned", [False, True])
 @pytest.mark.parametrize("name", CODES)
+@pytest.mark.slow_except("catalogued", "any polynomial", "xor", "inverted repeat")
 def test_a_solved_code_holds_for_data_never_seen(km, name, turned):
     form, rng = replace(PLAIN, code=CODES[name], msb_first=turned, backwards=turned), random.Random(2)
 
@@ -93,6 +94,7 @@ def test_a_code_that_fails_whenever_one_flag_is_set_is_not_taken(km):
 
 
 @pytest.mark.parametrize("name", CODES)
+@pytest.mark.slow_except("catalogued", "xor")
 def test_a_standing_train_proves_no_code(km, name):
     report = learn(km, ports(replace(PLAIN, code=CODES[name]), stationary=True).frames)
     assert profile_of(report).zws.check.kind == "unsolved"

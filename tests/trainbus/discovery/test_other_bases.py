@@ -85,6 +85,7 @@ def test_the_even_and_odd_frames_of_one_channel_are_not_two_channels():
     assert "zws.frame.shared_start" not in report.values
 
 
+@pytest.mark.slow
 def test_a_length_that_the_profile_only_assumes_is_found_but_stays_a_guess():
     frames = frames_of(replace(PLAIN, code=Code("crc", 8, 0xE5, block=1)), diesel_trip())
     report = learn(BLANK, frames)

@@ -25,7 +25,7 @@ def values(report):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-@pytest.mark.slow_except("2400", "on-off")
+@pytest.mark.slow_except("2400")
 def test_the_profile_decodes_another_recording_and_sends_the_same_bits(name):
     form, profile = FORMATS[name], profile_of(discovered(name))
     samples, sent = record(form, seed=2, seconds=5)
@@ -94,6 +94,7 @@ def test_noise_gives_nothing(km, kind):
         ("1200 -R 384000 -M 96600 -S 95400", 96_000, 600, 1200, 1),
     ],
 )
+@pytest.mark.slow_except("1200-", "300")
 def test_minimodem(km, tmp_path, arguments, carrier, shift, baud, stop_bits):
     path = tmp_path / "modem.wav"
     command = ["minimodem", "--tx", "-f", path, *arguments.split()]

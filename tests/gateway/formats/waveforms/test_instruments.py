@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 from RigolWFM.wfm import Wfm
 
-from benchmarks.line_signals import fsk, telegram_bits
+from benchmarks.line_signals import telegram_bits
 from benchmarks.scope_files import RATE, isf, keysight, lecroy, tektronix_wfm
 from tests.gateway.formats.logs import read
 from tests.gateway.formats.waveforms.instrument_files import CODES, DATA, LINE, hdf5, written
@@ -155,9 +155,9 @@ def test_an_array_without_a_rate_asks_for_one(tmp_path):
     assert (result.data, result.rejected) == (DATA, [])
 
 
-@pytest.mark.parametrize("peak", [100, 105, 113, 120])
+@pytest.mark.parametrize("peak", [116, 117, 118, 119])
 def test_the_steps_of_8_bits_make_no_status_at_the_start(tmp_path, peak):
-    codes = np.round(peak * fsk([1] * 60, RATE, 96_000)).astype(np.int8)
+    codes = (peak * np.sin(2 * np.pi * 96_600 * np.arange(1, 12_501) / RATE)).astype(np.int8)
     assert read(tmp_path / "file", isf(codes)).rejected == []
 
 
