@@ -28,8 +28,8 @@ from trainbus.profile.model import Profile
 
 _FEWEST_SAMPLES = 1 << 25
 """For a shorter recording, starting the processes takes longer than they save."""
-_BLOCKS_AHEAD = 4
-"""So many blocks may wait for the process."""
+_BLOCKS_AHEAD = 12
+"""So many blocks may wait for the process. That many are ready by the time it has started."""
 _PIPE_BYTES = 1 << 20
 """With the usual 64 kB, a block takes dozens of switches between the two processes."""
 

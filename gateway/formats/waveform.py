@@ -27,6 +27,7 @@ from trainbus.profile.buses import STANDARD_BUSES, VOLTAGE, Bus
 from trainbus.streams.decoders import byte_decoder
 
 _LONGEST_BLANK = 1 << 26
+_VALUES_FOR_LEVELS = 170_000
 _IQ_BELOW = 200_000
 """Two channels at a lower rate than this can show ZWS only if they are I and Q."""
 _CORE_NAME = re.compile(r"(?:core|żyła|ader)[ _]?(\w{1,4}(?:-\w{1,4})?)", re.I)
@@ -159,7 +160,7 @@ class WaveformRecording(Recording):
         values = block.samples[np.isfinite(block.samples)]
         if self._options.bus == "fmz" or len(values) < 100 or self.waveform.band:
             return block.times is not None
-        low, high = np.percentile(values, [0.5, 99.5])
+        low, high = np.percentile(values[:: 1 + len(values) // _VALUES_FOR_LEVELS], [0.5, 99.5])
         position = (values - low) / ((high - low) or 1.0)
         changes = np.count_nonzero(np.diff(position > 0.5))
         between_levels = np.count_nonzero(np.abs(position - 0.5) < 0.25)

@@ -1,7 +1,7 @@
 """Finds where the characters lie in a stream of soft bits.
 
 A UART trusts each single edge, and noise moves edges. This module searches for the best sequence of
-character positions instead, with the Viterbi algorithm. Such a sequence is called a path.
+character positions instead, with the Viterbi algorithm of `paths`. Such a sequence is called a path.
 
 - Each position gets a score for a character that begins there. It is high for a start bit, clear data
   bits and a stop bit.
@@ -22,8 +22,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from trainbus.dsp.blocks import Flags, Floats, Indices, RollingBuffer, Samples, windows
+from trainbus.dsp.blocks import Flags, Floats, Indices, Samples, windows
 from trainbus.dsp.characters import to_bits
+from trainbus.dsp.paths import Paths, Scores
 from trainbus.profile.schema import Character
 
 _DECISION_LAG = 4
@@ -54,7 +55,8 @@ _SYNCHRONOUS_IDLE_COST = 0.1
 """The cost of each bit of a pause. It makes groups go on through idle, which keeps the bit clock running."""
 _SAME_CHARACTER = 0.75
 """A character within this many bit times of the last final one is that same one, on a better path."""
-_NO_POSITION = -(1 << 62)
+_STEPS = 1 << 13
+"""The search counts in whole numbers, with so many to a score of 1."""
 
 Decision: TypeAlias = tuple[int, list[int]]
 """A position before which all characters are now final, and the positions of those that are new."""
@@ -63,6 +65,10 @@ Decision: TypeAlias = tuple[int, list[int]]
 def history_needed(samples_per_bit: float, character: Character) -> int:
     """How many positions before the newest soft bit must stay readable, to read the final characters."""
     return math.ceil((_DECISION_LAG + _EXTRA_HISTORY) * character.length * samples_per_bit)
+
+
+def _whole(scores: Samples | Floats) -> Scores:
+    return np.rint(scores * _STEPS).astype(np.int64)
 
 
 def _idle_level_scores(soft: Samples) -> Samples:
@@ -87,15 +93,13 @@ class CharacterFinder:
         self._length = round(period)
         """The length of a character, in positions."""
         slip = math.ceil(_BAUD_TOLERANCE * period)
-        self._spacings = np.arange(self._length + slip, self._length - slip - 1, -1)
-        """The distances at which a character may directly follow another, the longest first."""
-        slip_costs = _SLIP_COST[character.framing] * np.abs(self._spacings - period) / samples_per_bit
-        self._spacing_costs = slip_costs[:, None]
-        self._least_gain = character.length * (_POOR_BIT - _TYPICAL_BIT)
-        self._most_gain = character.length * (_CLEAN_BIT - _TYPICAL_BIT)
-        self._block = self._length - slip
-        """Within so many positions no character can follow another, so they can be scored at once."""
-        self.stride = _BLOCKS_PER_DECISION * self._block
+        spacings = np.arange(self._length + slip, self._length - slip - 1, -1)
+        slip_costs = _SLIP_COST[character.framing] * np.abs(spacings - period) / samples_per_bit
+        history, before_stream = history_needed(samples_per_bit, character), -_BEFORE_STREAM_COST * _STEPS
+        self._paths = Paths(self._length, spacings, _whole(slip_costs), history, round(before_stream))
+        self._least_gain = character.length * (_POOR_BIT - _TYPICAL_BIT) * _STEPS
+        self._most_gain = character.length * (_CLEAN_BIT - _TYPICAL_BIT) * _STEPS
+        self.stride = _BLOCKS_PER_DECISION * self._paths.block
         """The number of positions from one decision to the next."""
 
         pattern_bits = to_bits(start[:_START_PATTERN_BYTES], character, idle) if self._start_stop else []
@@ -108,21 +112,10 @@ class CharacterFinder:
 
         self._pending = np.zeros(self._length, np.float32)
         """The soft bits from one character before the first position that has no score yet."""
-        self._idle_score = 0.0
+        self._idle_score = 0
         """The score, up to that position, of a path that is one long pause."""
-        history = history_needed(samples_per_bit, character)
-        self._path_scores = RollingBuffer(np.float64, history, -_BEFORE_STREAM_COST)
-        """For each position, the score of the best path whose last character begins there."""
-        self._pause_scores = RollingBuffer(np.float64, history)
-        """For each position, the best score of a path that pauses after a character there or earlier. It is
-        relative to the score of one long pause, and so stays the same while the pause goes on."""
-        self._before_pause = RollingBuffer(np.int64, history, _NO_POSITION)
-        """For each position, where the last character of that pausing path begins."""
-        self._predecessors = RollingBuffer(np.int64, history, _NO_POSITION)
-        """For each position, where the character before it begins on its best path."""
         self._last_final = -math.ceil(samples_per_bit * _SAME_CHARACTER)
         """The position of the last character that was returned."""
-        self._settled = -_DECISION_LAG * self._length
 
     def feed(self, soft: Samples) -> list[Decision]:
         """Returns a decision for every `stride` positions that can now be scored."""
@@ -133,22 +126,25 @@ class CharacterFinder:
             self._pending = soft
             return []
         self._pending = soft[count:]
-        first = self._path_scores.end
+        first = self._paths.scores.end
         idle_scores = self._idle_scores(soft, count)
         self._idle_score = idle_scores[count]
-        entry_scores = self._extend_paths(self._character_scores(soft, count), idle_scores)
-        self._note_predecessors(first, entry_scores)
+        self._paths.extend(
+            self._character_scores(soft, count),
+            idle_at_start=idle_scores[:count] - round(_PAUSE_COST * _STEPS),
+            idle_at_end=idle_scores[self._length : self._length + count],
+        )
         return self._trace_back(first, count, idle_scores)
 
-    def _idle_scores(self, soft: Samples, count: int) -> Floats:
+    def _idle_scores(self, soft: Samples, count: int) -> Scores:
         """The running score of one long pause, for `count` new positions and one character beyond."""
         baseline = _TYPICAL_BIT if self._start_stop else _TYPICAL_BIT + _SYNCHRONOUS_IDLE_COST
         # A soft bit describes the bit time that begins at its position, so idle is read half a bit earlier.
         first = self._length - round(self._samples_per_bit / 2)
         bit_scores = _idle_level_scores(soft[first : first + count + self._length]) - baseline
-        return np.cumsum(np.concatenate([[self._idle_score], bit_scores / self._samples_per_bit]))
+        return np.cumsum(np.concatenate([[self._idle_score], _whole(bit_scores / self._samples_per_bit)]))
 
-    def _character_scores(self, soft: Samples, count: int) -> Floats:
+    def _character_scores(self, soft: Samples, count: int) -> Scores:
         """The score of a character that begins at each of `count` new positions."""
         offsets = self.bit_offsets.tolist()
         scores = np.full(count, -_TYPICAL_BIT * len(offsets), np.float32)
@@ -165,7 +161,7 @@ class CharacterFinder:
         clarity = np.abs(from_first)
         for offset in body_offsets:
             scores += clarity[offset : offset + count]
-        return scores.astype(np.float64)
+        return _whole(scores)
 
     def _ends_start_pattern(self, soft: Samples, count: int) -> Flags:
         """Whether a character at each of `count` new positions would complete the start pattern."""
@@ -177,109 +173,40 @@ class CharacterFinder:
             matches &= fits[first : first + count]
         return matches
 
-    def _predecessor_scores(self, first: int, count: int) -> Floats:
-        """A view, indexed [spacing, position], of the path scores one spacing before `count` positions."""
-        index = first - self._path_scores.first
-        return windows(self._path_scores.values[index - self._spacings[0] :], count)[: len(self._spacings)]
-
-    def _extend_paths(self, character_scores: Floats, idle_scores: Floats) -> Floats:
-        """This is the forward pass, which appends to `_path_scores` and `_pause_scores`.
-
-        It returns the entry score of each new position: that of the best path up to it, without its own
-        character.
-        """
-        count, block, length = len(character_scores), self._block, self._length
-        first = self._path_scores.end
-        self._path_scores.extend(np.empty(count))
-        self._pause_scores.extend(np.empty(count))
-        index = first - self._path_scores.first
-        path_scores, pause_scores = self._path_scores.values, self._pause_scores.values
-        entry_scores = np.empty(count)
-        # There is one way into a character for each spacing, and one more out of a pause.
-        ways_in = np.empty((len(self._spacings) + 1, block))
-        directly, after_pause = ways_in[:-1], ways_in[-1]
-        spacing_costs = self._spacing_costs.repeat(block, axis=1)
-
-        # The loop below runs once for every character time, and is the receiver's hottest. So every array
-        # is cut into views of one block beforehand, and each step writes its result into its last argument.
-        blocks = zip(
-            self._predecessor_scores(first, count).reshape(len(self._spacings), -1, block).swapaxes(0, 1),
-            pause_scores[index - length : index - length + count].reshape(-1, block),
-            (idle_scores[:count] - _PAUSE_COST).reshape(-1, block),
-            entry_scores.reshape(-1, block),
-            character_scores.reshape(-1, block),
-            path_scores[index:].reshape(-1, block),
-            idle_scores[length : length + count].reshape(-1, block),
-            pause_scores[index:].reshape(-1, block),
-            windows(pause_scores[index - 1 :], block + 1, block),
-            strict=True,
-        )
-        add, subtract, maximum, running_maximum = (
-            np.add,
-            np.subtract,
-            np.maximum.reduce,
-            np.maximum.accumulate,
-        )
-        for previous, paused, idle_at_start, entry, own, path, idle_at_end, pause, pause_with_last in blocks:
-            subtract(previous, spacing_costs, directly)
-            add(paused, idle_at_start, after_pause)
-            maximum(ways_in, 0, None, entry)
-            add(entry, own, path)
-            subtract(path, idle_at_end, pause)
-            running_maximum(pause_with_last, 0, None, pause_with_last)
-        return entry_scores
-
-    def _note_predecessors(self, first: int, entry_scores: Floats) -> None:
-        """Works out afterwards which way into each new position won, which is faster than in the loop."""
-        count = len(entry_scores)
-        positions = np.arange(first, first + count)
-        pause_scores = self._pause_scores.span(first - 1, first + count)
-        is_new_best = pause_scores[1:] > pause_scores[:-1]
-        new_bests = np.where(is_new_best, positions, self._before_pause.values[-1])
-        self._before_pause.extend(np.maximum.accumulate(new_bests))
-
-        # The spacings are numbered from 1, and 0 stands for the way out of a pause.
-        winner = np.zeros(count, np.int16)
-        spacings = zip(self._spacing_costs.flat, self._predecessor_scores(first, count), strict=True)
-        for number, (cost, previous) in enumerate(spacings, 1):
-            won = previous - cost == entry_scores
-            np.maximum(winner, won * np.int16(number), out=winner)
-        winning_spacing = self._spacings[0] + 1 - winner
-        before_pause = self._before_pause.span(first - self._length, first - self._length + count)
-        self._predecessors.extend(np.where(winner, positions - winning_spacing, before_pause))
-
-    def _best_path_heads(self, ends: Indices, idle_at_ends: Floats) -> Indices:
+    def _best_path_heads(self, ends: Indices, idle_at_ends: Scores) -> Indices:
         """For each of `ends`, the position of the last character on the best path up to there."""
-        length, scores = self._length, self._path_scores
+        length, scores = self._length, self._paths.scores
         two_characters = windows(scores.values, 2 * length)[ends - 2 * length - scores.first]
         earlier, latest = two_characters[:, :length], two_characters[:, length:]
         # These paths end at different positions, and a longer one has had more bits to gain from. So what
         # the best path gains in one character is taken off each, in proportion to its length.
         gain = np.clip(latest.max(axis=1) - earlier.max(axis=1), self._least_gain, self._most_gain)
         levelled = latest - gain[:, None] * (np.arange(length) / length)
-        pause_wins = self._pause_scores.at(ends - length) + idle_at_ends > levelled.max(axis=1)
+        pause_wins = self._paths.pause_scores.at(ends - length) + idle_at_ends > levelled.max(axis=1)
         last_character = ends - length + levelled.argmax(axis=1)
-        return np.where(pause_wins, self._before_pause.at(ends - length), last_character)
+        return np.where(pause_wins, self._paths.before_pause(ends - length), last_character)
 
-    def _trace_back(self, first: int, count: int, idle_scores: Floats) -> list[Decision]:
+    def _trace_back(self, first: int, count: int, idle_scores: Scores) -> list[Decision]:
         """Follows the best path backwards after every `stride` positions, and collects what is final."""
         ends = np.arange(first + self.stride, first + count + 1, self.stride)
-        heads = self._best_path_heads(ends, idle_scores[ends - first])
-        predecessor, origin = self._predecessors.values.item, self._predecessors.first
+        settled = ends - _DECISION_LAG * self._length
+        oldest = settled - self.stride - self._length
+        steps = [self._best_path_heads(ends, idle_scores[ends - first])]
+        # A path that has gone back far enough is held at `oldest`, until all the others have too.
+        while (steps[-1] >= oldest).any():
+            earlier = self._paths.predecessors(np.maximum(steps[-1], oldest))
+            steps.append(np.minimum(earlier, steps[-1]))
+        paths = np.stack(steps[::-1], axis=1)
+        is_new = (paths >= oldest[:, None]) & (paths < settled[:, None])
+        positions, bounds = paths[is_new].tolist(), np.cumsum(is_new.sum(axis=1)).tolist()
+
         same_character = self._samples_per_bit * _SAME_CHARACTER
-        decisions = []
-        for settled, head in zip((ends - _DECISION_LAG * self._length).tolist(), heads.tolist(), strict=True):
-            position = head
-            while position >= settled:
-                position = predecessor(position - origin)
-            oldest_new = max(self._last_final + same_character, self._settled - self._length)
-            final = []
-            while position >= oldest_new:
-                final.append(position)
-                position = predecessor(position - origin)
-            if final:
-                self._last_final = final[0]
-                final.reverse()
-            self._settled = settled
-            decisions.append((settled, final))
+        decisions, begin = [], 0
+        for before, end in zip(settled.tolist(), bounds, strict=True):
+            while begin < end and positions[begin] < self._last_final + same_character:
+                begin += 1
+            if begin < end:
+                self._last_final = positions[end - 1]
+            decisions.append((before, positions[begin:end]))
+            begin = end
         return decisions

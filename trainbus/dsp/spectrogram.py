@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+
+from trainbus.dsp.spectrum import mean_spectra
 
 MAX_COLUMNS = 1024
 RESOLUTION_HZ = 50.0
@@ -91,7 +92,7 @@ class Spectrogram:
         self._pending = self._pending[used:]
         window = np.blackman(size).astype(np.float32)
         bins = int(self.top * size / self._rate) + 1
-        amplitudes = np.abs(fft.rfft(frames * (window * 2 / window.sum()))[:, :bins])
+        amplitudes = np.abs(mean_spectra(frames * (window * 2 / window.mean()))[:, :bins])
         for power in amplitudes**2:
             self._add_frame(power)
 

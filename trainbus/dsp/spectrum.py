@@ -7,18 +7,35 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
-from trainbus.dsp.blocks import TINY, Floats, Frames, Samples
+from trainbus.dsp.blocks import TINY, Baseband, Floats, Frames, Samples
 
 _KAISER_BETA = 9.0
 MAIN_LOBE = 3.0
 """The window's main lobe reaches this many bins to either side. Beyond it, the leakage is below -66 dB."""
 _MIN_SIZE = 64
+_SPECTRA_IN_CACHE = 4
+"""So many are computed together: enough for vector instructions, and few enough to stay in the cache."""
 _MIN_CURVATURE = 1e-9
 """This keeps the interpolation of a flat peak from dividing by zero."""
 _MAX_PEAK_CORRECTION = 0.3
 """Interpolation raises the natural logarithm of a peak by at most this much. A true sine needs less."""
+
+
+def fast_length(least: int) -> int:
+    """The shortest length from `least` on whose only prime factors are 2, 3 and 5, which suits an FFT."""
+    powers = range(least.bit_length() + 1)
+    odd_parts = (3**threes * 5**fives for threes in powers for fives in powers)
+    return int(min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts))
+
+
+def mean_spectra(frames: Samples) -> Baseband:
+    """The Fourier transform of each row, divided by its length.
+
+    Only with that division does NumPy keep to single precision, in which it is as fast as SciPy. Importing
+    SciPy's takes as long as decoding half a minute of the line.
+    """
+    return np.asarray(np.fft.rfft(frames, norm="forward"), np.complex64)
 
 
 class Spectra:
@@ -26,14 +43,14 @@ class Spectra:
 
     def __init__(self, sample_rate: float, length: float, hop: float) -> None:
         """Each spectrum covers about `length` seconds, and one begins every `hop` seconds."""
-        size: int = fft.next_fast_len(max(_MIN_SIZE, round(length * sample_rate)), real=True)
+        size = fast_length(max(_MIN_SIZE, round(length * sample_rate)))
         self.frames = Frames(size, hop=min(size, max(1, round(hop * sample_rate))))
         self.rate = sample_rate
         self.bin_hz = sample_rate / size
         self.bins = size // 2 + 1
         self.length, self.hop = size / sample_rate, self.frames.hop / sample_rate
         window = np.kaiser(size, _KAISER_BETA)
-        self._window = (window * math.sqrt(2) / window.sum()).astype(np.float32)
+        self._window = (window * size * math.sqrt(2) / window.sum()).astype(np.float32)
         self.noise_bandwidth = float(size * np.square(window).sum() / window.sum() ** 2)
         """The window's equivalent noise bandwidth in bins. A sum over bins, divided by it, is a power."""
 
@@ -43,13 +60,17 @@ class Spectra:
 
     def powers(self, frames: Sequence[Samples]) -> Samples:
         """The power spectra of `frames`, indexed [spectrum, bin]."""
-        windowed = np.empty((len(frames), len(self._window)), np.float32)
-        for frame, out in zip(frames, windowed, strict=True):
-            np.multiply(frame, self._window, out=out)
-        # Squaring the real and imaginary parts in place is faster than `abs`.
-        parts: Samples = fft.rfft(windowed).view(np.float32)
-        np.square(parts, out=parts)
-        return parts[:, ::2] + parts[:, 1::2]
+        powers = np.empty((len(frames), self.bins), np.float32)
+        windowed = np.empty((_SPECTRA_IN_CACHE, len(self._window)), np.float32)
+        for first in range(0, len(frames), _SPECTRA_IN_CACHE):
+            batch = frames[first : first + _SPECTRA_IN_CACHE]
+            for frame, out in zip(batch, windowed, strict=False):
+                np.multiply(frame, self._window, out=out)
+            # Squaring the real and imaginary parts in place is faster than `abs`.
+            parts: Samples = mean_spectra(windowed[: len(batch)]).view(np.float32)
+            np.square(parts, out=parts)
+            np.add(parts[:, ::2], parts[:, 1::2], out=powers[first : first + len(batch)])
+        return powers
 
     def between(self, low: float, high: float) -> slice:
         """The bins from `low` to `high` hertz, as far as the spectrum has them."""

@@ -98,10 +98,9 @@ class PcmFormat:
         stored = octets.view(self._stored)
         if self.encoding == LOW_24:
             stored = stored << 8
+        step = 1.0 if self.is_float else 2.0 ** (1 - 8 * stored.itemsize)
         with np.errstate(over="ignore", invalid="ignore"):
-            samples = stored.astype(np.float32)
-        if not self.is_float:
-            samples *= 2.0 ** (1 - 8 * stored.itemsize)
+            samples: Samples = np.multiply(stored, step, dtype=np.float32)
         if self.encoding.startswith("u"):
             samples -= 1
         return samples.reshape(-1, self.channels)
