@@ -211,7 +211,7 @@ def _signals(mdf: Any, name: str) -> Iterator[Trace]:
                     values=values,
                     times=times,
                     gain=volts or 1.0,
-                    unit="V" if volts else "",
+                    unit="V" if volts else first.unit,
                 )
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Iterable
 
 _MONTHS = (
     ("jan", "sty"),
@@ -67,6 +68,14 @@ def _day_numbers(date: str, given: str | None) -> dict[str, int]:
         except ValueError:
             continue
     return days
+
+
+def order_shown_by(dates: Iterable[str]) -> str | None:
+    """`day-first` or `month-first`, if only one of the two can read all of `dates`."""
+    fitting = set(_GIVEN_ORDERS.values())
+    for date in dates:
+        fitting &= _day_numbers(date, None).keys()
+    return next((name for name, order in _GIVEN_ORDERS.items() if fitting == {order}), None)
 
 
 class Calendar:

@@ -95,6 +95,18 @@ def _clock_time(match: re.Match[str]) -> Stamp:
     )
 
 
+def clock_stamp(cell: str) -> Stamp | None:
+    """For a cell that holds nothing but a clock time, a date, or both.
+
+    Beside a date, seconds may be lacking.
+    """
+    if match := re.fullmatch(rf"({DATE})(?:[T ,]+(\d\d?:\d\d)( ?[ap]m)?)?", cell, re.I):
+        cell = f"{match[1]} {match[2] or '0:00'}:00{match[3] or ''}"
+    cell = re.sub(r"(?<=:\d\d),(?=\d)", ".", cell)
+    match = re.fullmatch(_CLOCK, cell, re.I) or re.fullmatch(_DOTTED, cell, re.I)
+    return _clock_time(match) if match else None
+
+
 def number_stamp(text: str, unit: str | None = None) -> Stamp:
     """Raises `ValueError` if `text` is no number."""
     text = text.replace(".", "").replace(",", ".") if re.fullmatch(_GROUPED, text) else text.replace(",", ".")

@@ -6,7 +6,7 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import IO, Literal, TypeAlias
+from typing import IO, TypeAlias
 
 import numpy as np
 
@@ -61,7 +61,8 @@ class Trace:
     """If there are several, the first row of each, and its seconds from any origin where they are known."""
     gain: float = 1.0
     zero: float = 0.0
-    unit: Literal["V", "FS", ""] = "V"
+    unit: str = "V"
+    """`V`, `FS`, another unit as the file writes it, or nothing."""
     bit: int | None = None
     """For a logic channel, which bit of the values it is."""
     code_range: tuple[int, int] | None = None
@@ -236,4 +237,6 @@ def _channel_of(trace: Trace) -> WaveChannel:
         middle, half = sum(trace.code_range) / 2, _RAIL * (trace.code_range[1] - trace.code_range[0]) / 2
         low, high = sorted((middle + sign * half) * trace.gain + trace.zero for sign in (-1, 1))
         rails = low, high
-    return WaveChannel(name, "analog", trace.unit, rails=rails)
+    if trace.unit in ("V", "FS"):
+        return WaveChannel(name, "analog", "V" if trace.unit == "V" else "FS", rails=rails)
+    return WaveChannel(name, "analog", "", rails=rails, stated_unit=shorten(trace.unit))

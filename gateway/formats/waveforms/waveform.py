@@ -39,6 +39,8 @@ class WaveChannel:
     full_scale: float | None = None
     rails: tuple[float, float] | None = None
     """Where an instrument clips whose range need not lie evenly around zero."""
+    stated_unit: str = ""
+    """What the file gives as the unit, if that is not volts. The samples are in it."""
 
 
 class Break(NamedTuple):

@@ -1,6 +1,6 @@
 """The texts and units in the header of an oscilloscope's file."""
 
-from typing import Literal
+from gateway.formats.waveforms.table.header import volts_in
 
 
 def text_of(field: bytes) -> str:
@@ -8,8 +8,8 @@ def text_of(field: bytes) -> str:
     return field.partition(b"\0")[0].decode("latin-1").strip()
 
 
-def unit_of(text: str) -> Literal["V", ""]:
-    return "V" if text.strip().lower() in ("v", "volt", "volts") else ""
+def unit_of(text: str) -> str:
+    return "V" if volts_in(text.strip()) == 1 else text.strip()
 
 
 def refuse_a_spectrum(horizontal_unit: str) -> None:

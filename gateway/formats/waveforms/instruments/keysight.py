@@ -2,7 +2,7 @@
 
 import struct
 from collections import defaultdict
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _SEGMENT = struct.Struct("<dI")
 """It follows in most headers: the seconds since the first trigger, and the number of the segment."""
 _SAMPLES, _LOGIC_AS_FLOATS, _LOGIC = 1, 5, 6
 """Kinds of buffer. The others hold peaks."""
-_VOLT, _HERTZ = 1, 6
+_UNITS, _HERTZ = {1: "V", 4: "A"}, 6
 _MOST_BUFFERS = 16
 
 
@@ -28,7 +28,7 @@ class _Piece(NamedTuple):
     is_logic: bool
     interval: float
     seconds: float
-    unit: Literal["V", ""]
+    unit: str
 
 
 def find_traces(opened: Opened) -> Contents:
@@ -57,9 +57,7 @@ def find_traces(opened: Opened) -> Contents:
             if values is not None and across != _HERTZ:
                 is_another_channel = name in channels and segment <= 1
                 key = f"{name} {number}" if is_another_channel else f"CH{name}" if name.isdecimal() else name
-                channels[key].append(
-                    _Piece(values, kind != _SAMPLES, interval, seconds, "V" if up == _VOLT else "")
-                )
+                channels[key].append(_Piece(values, kind != _SAMPLES, interval, seconds, _UNITS.get(up, "")))
     if not channels:
         raise ValueError("it holds no samples over time; acquire in the mode Normal, without peak detection")
     traces = [trace for name, pieces in channels.items() for trace in _traces(name, pieces)]

@@ -43,7 +43,7 @@ def find_traces(opened: Opened) -> Contents:
             name=f"CH{channel.channel_number}",
             values=np.asarray(channel.volts, np.float32),
             interval=float(channel.seconds_per_point),
-            unit="V" if getattr(channel.unit, "name", "v") == "v" else "",
+            unit={"v": "V", "a": "A"}.get(getattr(channel.unit, "name", "v"), ""),
         )
         for channel in read.channels
         if channel.volts is not None

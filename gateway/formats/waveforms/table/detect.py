@@ -3,7 +3,7 @@
 import re
 
 from gateway.formats.waveforms.table.cells import BLANKS
-from gateway.formats.waveforms.table.header import read_columns, volts_in
+from gateway.formats.waveforms.table.header import is_measured_in, read_columns
 from gateway.formats.waveforms.table.layout import SAMPLE_LINES, Layout, find_layout
 from gateway.formats.waveforms.table.metadata import read_stated
 
@@ -29,8 +29,8 @@ def is_waveform_table(head: str) -> bool:
     # Bytes with colons between them can look like a clock time.
     if not channels or (columns[-1].role == "stamp" and not columns[-1].name):
         return False
-    in_volts = any(volts_in(column.unit) for column in channels)
-    if in_volts and not layout.texts:
+    has_a_unit = any(is_measured_in(column.unit) for column in channels)
+    if has_a_unit and not layout.texts:
         return True
     if any(_MESSAGE_HEADINGS.fullmatch(cell) for row in layout.above[-2:] for cell in row):
         return False
@@ -41,7 +41,7 @@ def is_waveform_table(head: str) -> bool:
     looks_measured = any(map(_MEASURED.search, values))
     if texts:
         headed = bool(layout.above) and len(channels) < len(columns)
-        return headed and (in_volts or looks_measured or set(values) == {"0", "1"})
+        return headed and (has_a_unit or looks_measured or set(values) == {"0", "1"})
     could_be_bytes = all(map(_BYTES.fullmatch, layout.cells(channels[-1].at)))
     has_named_clock = bool(columns[0].name) and columns[0].role != "channel"
     return stated.rate is not None or not could_be_bytes or (has_named_clock and looks_measured)

@@ -9,6 +9,7 @@ from gateway.formats.waveforms.table.cells import BLANKS, digits, number
 from gateway.formats.waveforms.table.layout import Layout, Row, cell_at
 from gateway.formats.waveforms.table.metadata import PREFIXES, Stated, is_setting
 from gateway.formats.waveforms.table.stamps import is_date, is_stamp
+from trainbus.units import factor
 
 End = Literal["time", "index", "stamp", "date", "channel"]
 
@@ -47,13 +48,18 @@ def volts_in(unit: str) -> float | None:
     return _scale(_VOLTS, unit)
 
 
+def is_measured_in(unit: str) -> bool:
+    """Whether it is the unit of a voltage, a current or a field, and so that of a channel."""
+    return bool(volts_in(unit) or factor(unit, "A") or (factor(unit, "A/m") and len(unit) > 1))
+
+
 def _scale(pattern: re.Pattern[str], unit: str) -> float | None:
     match = pattern.fullmatch(unit.casefold())
     return PREFIXES[_WORDS.get(match[1], match[1])] if match else None
 
 
 def _is_unit(cell: str) -> bool:
-    return bool(seconds_in(cell) or volts_in(cell) or _OTHER_UNITS.fullmatch(cell.lower()))
+    return bool(seconds_in(cell) or is_measured_in(cell) or _OTHER_UNITS.fullmatch(cell.lower()))
 
 
 def name_and_unit(cell: str) -> tuple[str, str]:
@@ -128,10 +134,11 @@ def _role(name: str, unit: str, cells: list[str], first: bool) -> End:
     name = name.casefold()
     if seconds_in(unit):
         return "time"
-    if volts_in(unit):
+    if is_measured_in(unit):
         return "channel"
     if _INDEX.fullmatch(unit.lower()) or _INDEX.fullmatch(name):
-        return "index" if _rises(cells) else "channel"
+        is_a_current = name == "i" and not all(cell.removesuffix(".0").isdecimal() for cell in cells)
+        return "index" if _rises(cells) and not is_a_current else "channel"
     if _TIME.fullmatch(name) and (len(name) > 1 or (first and _rises(cells))):
         return "time"
     if first and not unit and not _CHANNEL.fullmatch(name) and _rises(cells):

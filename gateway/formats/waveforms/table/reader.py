@@ -132,7 +132,9 @@ class TableWaveform(Waveform):
                 # A channel that only ever says 0.000 is more likely a quiet analog one.
                 cells = set(self._plan.layout.cells(column.at))
                 logic = binary and (cells <= {"0", "1"} or set(map(number, cells)) == {0, 1})
-                channels.append(WaveChannel(column.name, "logic" if logic else "analog", ""))
+                channels.append(
+                    WaveChannel(column.name, "logic" if logic else "analog", "", stated_unit=column.unit)
+                )
         self.channels = tuple(channels)
 
     def _find_rate(self, given: float | None) -> None:

@@ -1,0 +1,307 @@
+"""Reads a table with named columns row by row, as a spreadsheet or a logger saves it."""
+
+import contextlib
+import csv
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from gateway.formats.reading import Input, looks_like_text
+from gateway.formats.times.dates import Calendar, order_shown_by
+from gateway.formats.times.stamps import DAY, Stamp, clock_stamp, number_stamp
+from gateway.formats.waveforms.table.cells import decimal_mark, is_absent, number, split
+from trainbus.errors import InputError, UsageError, suggest
+from trainbus.text import printable, shorten
+from trainbus.units import factor, split_amount
+
+MOST_ABOVE_THE_HEADINGS = 100
+MOST_COLUMNS = 1024
+_SAMPLE_ROWS = 500
+_DELIMITERS = (";", "\t", ",", "|")
+_LARGEST = 1e15
+_WITH_UNIT = re.compile(r"(.*?)\s*[(\[](.{1,20})[)\]]|(.+?)(?: in |, | / )(\S{1,10})", re.S)
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_YES = frozenset(("1", "true", "yes", "y", "on", "x", "tak", "t", "prawda", "ja", "wahr"))
+_NO = frozenset(("0", "false", "no", "n", "off", "nie", "f", "falsz", "nein", "falsch"))
+
+
+class NoHeadingsError(InputError):
+    """A file is no table with the wanted columns."""
+
+
+class Wanted(NamedTuple):
+    """A column that the caller looks for."""
+
+    name: str
+    headings: str = ""
+    """A pattern for its other headings, as `plain` spells them."""
+    unit: str = ""
+    is_required: bool = True
+
+
+class Row(NamedTuple):
+    """The cells of the wanted columns, by their names. One that the file lacks is not there."""
+
+    line: int
+    cells: Mapping[str, str]
+
+
+def plain(text: str) -> str:
+    """`text` in lower case, without accents, and with `_` between its words."""
+    letters = unicodedata.normalize("NFKD", text[:500].casefold().replace("ł", "l"))
+    return "_".join(re.findall(r"[a-z0-9]+", "".join(c for c in letters if not unicodedata.combining(c))))
+
+
+def yes_or_no(text: str) -> bool | None:
+    word = plain(re.sub(r"(?<=[01])[.,]0+$", "", text))
+    return True if word in _YES else False if word in _NO else None
+
+
+def parse_mapping(texts: Sequence[str], wanted: Sequence[Wanted]) -> dict[str, str]:
+    """From the `NAME=HEADING` of each `--column`."""
+    mapping, names = {}, [column.name for column in wanted]
+    for text in texts:
+        for part in re.split(r",(?=\s*\w+=)", text):
+            name, equals, heading = part.partition("=")
+            if not equals or plain(name) not in names:
+                raise UsageError(
+                    f"--column takes NAME=HEADING, not {shorten(part)!r}; {suggest(plain(name), names)}"
+                )
+            mapping[plain(name)] = heading.strip()
+    return mapping
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    match = _WITH_UNIT.fullmatch(heading[:500])
+    return (plain(match[1] or match[3] or ""), match[2] or match[4]) if match else (plain(heading), "")
+
+
+def _fit(heading: str, column: Wanted, given: str | None) -> str | None:
+    """The unit that `heading` gives, which may be empty, if it is that of `column`."""
+    name, unit = _name_and_unit(heading)
+    if given is not None:
+        given_name, given_unit = _name_and_unit(given)
+        return (given_unit or unit) if given_name == name else None
+    pattern = "|".join(filter(None, [column.name, column.headings]))
+    if re.fullmatch(pattern, name):
+        return unit
+    if column.unit and (match := re.fullmatch(rf"(?:{pattern})_(?P<unit>[a-z]+(?:_[a-z]+)?)", name)):
+        return suffix if factor(suffix := match["unit"].replace("_", "/"), column.unit) else None
+    return None
+
+
+class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
+    """Finds the wanted columns below any title, in any order, and gives their cells as numbers and times."""
+
+    def __init__(
+        self, path: str | Path, wanted: Sequence[Wanted], mapping: Mapping[str, str] | None = None
+    ) -> None:
+        """`mapping` gives the user's own heading for some of the columns."""
+        self._wanted, self._mapping = {column.name: column for column in wanted}, mapping
+        self.places: dict[str, int] = {}
+        self.units: dict[str, str] = {}
+        self._input = Input(path)
+        self.name = self._input.name
+        try:
+            self._rows = self._filled_rows(self._find_headings())
+            self._sample = list(itertools.islice(self._rows, _SAMPLE_ROWS))
+        except BaseException:
+            self._input.close()
+            raise
+        self._take_a_row_of_units()
+        numbers = [
+            cell
+            for row in self._sample
+            for cell in row.cells.values()
+            if not _COULD_BE_THOUSANDS.fullmatch(cell)
+        ]
+        marks = {mark for cell in numbers if (mark := decimal_mark(cell))}
+        usual = {",": ".", ";": ","}.get(self._delimiter)
+        self._decimal_mark = marks.pop() if len(marks) == 1 else None if marks else usual
+        self._is_sure_of_a_comma = self._decimal_mark == "," and any(decimal_mark(cell) for cell in numbers)
+        self._calendar: Calendar | None = None
+        self._last_clock: float | None = None
+        self._wraps = 0.0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._input.close()
+
+    @property
+    def progress(self) -> float | None:
+        return self._input.progress
+
+    def rows(self) -> Iterator[Row]:
+        yield from self._sample
+        yield from self._rows
+        if self._input.damaged:
+            raise InputError(f"{self.name}: the gzip data are cut short or damaged")
+
+    def error(self, row: Row, problem: str, name: str = "") -> InputError:
+        what = f"{name} {shorten(row.cells.get(name, ''))!r} " if name else ""
+        return InputError(printable(f"{self.name}, line {row.line}: {what}{problem}"))
+
+    def number(self, row: Row, name: str, unit: str | None = None, written_unit: str = "") -> float | None:
+        """In the column's unit, or in `unit`. `None` for an empty cell."""
+        cell = row.cells.get(name, "")
+        if is_absent(cell):
+            return None
+        digits, own_unit = split_amount(cell) or ("", "")
+        value = number(self._without_thousands(row, name, digits))
+        if value is None or not abs(value) < _LARGEST:
+            raise self.error(row, "is not a usable number", name)
+        unit = self._wanted[name].unit if unit is None else unit
+        written = own_unit or written_unit or self.units.get(name, "")
+        size = factor(written, unit) if written and (unit or own_unit) else 1.0
+        if size is None:
+            raise self.error(
+                row,
+                f"is in {shorten(written)}, and must be {f'in {unit}' if unit else 'a plain number'}",
+                name,
+            )
+        return value * size
+
+    def flag(self, row: Row, name: str) -> bool | None:
+        """`None` for an empty cell."""
+        cell = row.cells.get(name, "")
+        if (answer := yes_or_no(cell)) is None and not is_absent(cell):
+            raise self.error(row, "is neither yes nor no", name)
+        return answer
+
+    def seconds(self, row: Row, name: str = "time") -> float:
+        """A number, or a clock time, which counts from the midnight before the first.
+
+        A column `date` is used too.
+        """
+        cell = row.cells[name]
+        stamp = self._stamp(row, name) if ":" in cell or number(cell) is None else None
+        if stamp is None:
+            if ":" in cell or (value := self.number(row, name, "s")) is None:
+                raise self.error(row, "is no time; write seconds, 14:05:30 or 2024-03-05 14:05:30", name)
+            return value
+        went_back = self._last_clock is not None and stamp.value < self._last_clock - stamp.period / 2
+        self._last_clock = stamp.value
+        if not stamp.date:
+            self._wraps += stamp.period * went_back
+            return self._wraps + stamp.value
+        if self._calendar is None:
+            stamps = (self._stamp(one, name) for one in self._sample)
+            self._calendar = Calendar(order_shown_by({one.date for one in stamps if one and one.date}))
+        before = self._calendar.days
+        try:
+            self._calendar.turn_to(stamp.date, went_back)
+        except ValueError as error:
+            raise self.error(row, str(error), name) from None
+        if self._calendar.is_in_doubt and self._calendar.days != before + 1:
+            raise self.error(row, "may have its day or its month first; write dates as 2024-03-05", name)
+        return self._calendar.days * DAY + stamp.value
+
+    def time_resolution(self) -> float:
+        """The step of the last digit in the column `time`, in seconds, as the first rows show it."""
+        steps = []
+        for row in (row for row in self._sample if row.cells["time"]):
+            with contextlib.suppress(ValueError):
+                digits, unit = split_amount(row.cells["time"]) or ("", "")
+                size = factor(unit or self.units["time"] or "s", "s") or 1.0
+                stamp = self._stamp(row, "time") if ":" in row.cells["time"] else None
+                steps.append(stamp.last_digit if stamp else number_stamp(digits).last_digit * size)
+        return min(steps, default=0.0)
+
+    def _stamp(self, row: Row, name: str) -> Stamp | None:
+        return clock_stamp(" ".join(f"{row.cells.get('date', '')} {row.cells[name]}"[:100].split()))
+
+    def _without_thousands(self, row: Row, name: str, digits: str) -> str:
+        """1,234 is a thousand times 1.234 or the same, and only the rest of the file can tell."""
+        match = _COULD_BE_THOUSANDS.fullmatch(digits)
+        if not match or match[1] == self._decimal_mark:
+            return digits
+        if match[1] == "." and not self._is_sure_of_a_comma:
+            return digits
+        if self._decimal_mark is None:
+            raise self.error(
+                row, "may have a decimal comma or one for thousands; write a point, or none", name
+            )
+        return digits.replace(match[1], "")
+
+    def _find_headings(self) -> Iterator[tuple[int, str]]:
+        """Returns the lines below them."""
+        if not self._input.head.strip():
+            raise InputError(f"{self.name} is empty")
+        if not looks_like_text(self._input.head):
+            raise NoHeadingsError(f"{self.name} is not text; save the table as CSV")
+        required = {name for name, column in self._wanted.items() if column.is_required} | set(
+            self._mapping or ()
+        )
+        lines = self._input.lines()
+        nearest: tuple[int, list[str]] = (0, sorted(required))
+        for _, line in itertools.islice((one for one in lines if one[1].strip()), MOST_ABOVE_THE_HEADINGS):
+            for delimiter in _DELIMITERS:
+                self._headings = split(line.rstrip("\r\n").lstrip("#"), delimiter)[:MOST_COLUMNS]
+                self._delimiter, self.places, self.units = delimiter, {}, {}
+                self._place_columns()
+                if required <= self.places.keys():
+                    return lines
+                nearest = max(
+                    nearest, (len(self.places), sorted(required - self.places.keys())), key=lambda n: n[0]
+                )
+        lacking = " or ".join((self._mapping or {}).get(name, name) for name in nearest[1])
+        remedy = "" if self._mapping is None else f"; name yours with --column {nearest[1][0]}=HEADING"
+        raise NoHeadingsError(printable(f"{self.name} has no column headed {lacking}{remedy}"))
+
+    def _place_columns(self) -> None:
+        """The user's own headings choose first.
+
+        A heading that is a column's very name wins over its others.
+        """
+        mapping = self._mapping or {}
+        for column in sorted(self._wanted.values(), key=lambda column: column.name not in mapping):
+            fitting = [
+                (_name_and_unit(heading)[0] != column.name, place, unit)
+                for place, heading in enumerate(self._headings)
+                if place not in self.places.values()
+                and (unit := _fit(heading, column, mapping.get(column.name))) is not None
+            ]
+            if fitting:
+                _, self.places[column.name], self.units[column.name] = min(fitting)
+
+    def _take_a_row_of_units(self) -> None:
+        cells = self._sample[0].cells if self._sample else {}
+        units = {name: cell.strip("()[] ") for name, cell in cells.items() if cell.strip("()[] -")}
+        if units and all(
+            self._wanted[name].unit and factor(unit, self._wanted[name].unit) for name, unit in units.items()
+        ):
+            self.units |= units
+            del self._sample[0]
+
+    def _filled_rows(self, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
+        line_number = 0
+
+        def texts() -> Iterator[str]:
+            nonlocal line_number
+            for line_number, line in lines:  # noqa: B007
+                yield line.replace("\0", "").replace("\x1a", "")
+
+        width = len(self._headings)
+        try:
+            for written in csv.reader(
+                texts(), delimiter=self._delimiter, skipinitialspace=self._delimiter != "\t"
+            ):
+                cells = [cell.strip() for cell in written]
+                if not any(cells) or cells[0].startswith("#") or cells == self._headings:
+                    continue
+                if any(cells[width:]):
+                    raise self.error(
+                        Row(line_number, {}),
+                        "has more cells than there are headings; is a comma not in quotes?",
+                    )
+                cells += [""] * (width - len(cells))
+                yield Row(line_number, {name: cells[place] for name, place in self.places.items()})
+        except csv.Error as error:
+            raise self.error(
+                Row(line_number, {}), f"cannot be read ({error}); is a quote left open?"
+            ) from None
