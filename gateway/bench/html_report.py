@@ -35,12 +35,21 @@ def table(rows: Iterable[Sequence[object]], heading: Sequence[str] = ()) -> str:
     return f"<table>{head}{body}</table>"
 
 
+def page_head(title: str) -> str:
+    """All of a page up to the beginning of its body."""
+    style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>{escaped(title)}</title><style>{style}</style></head><body>"""
+
+
 def html_page(
     title: str, results: Sequence[Result], facts: Mapping[str, str], profile: Profile, more: str = ""
 ) -> str:
     """`more` is HTML that goes below the results."""
     counts = Counter[str](result.verdict for result in results)
-    style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
     totals = "".join(
         f'<span class="total {verdict.replace(" ", "-") if counts[verdict] else ""}">'
         f"{mark} {counts[verdict]} {verdict}</span>"
@@ -49,11 +58,7 @@ def html_page(
     ordered = sorted(results, key=lambda result: ("failed", "passed", "not run").index(result.verdict))
     assumed = [(f.key, f.text, f.note) for f in profile.facts.values() if f.standing == "assumed"]
     known = [(f.key, f.text, f.standing, f.source) for f in profile.facts.values() if f.standing != "assumed"]
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>{escaped(title)}</title><style>{style}</style></head><body>{_HATCH}
+    return f"""{page_head(title)}{_HATCH}
 <h1>{escaped(title)}</h1>
 <p>{totals}</p>
 <div class="facts">{table(facts.items())}</div>
