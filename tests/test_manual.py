@@ -52,6 +52,18 @@ def test_the_readmes_commands(cli, tmp_path):
         assert result.code == ("# exits 1" in line), f"{line}: {result.err}"
 
 
+@pytest.mark.parametrize("name", ["interference", "assess", "stm"])
+def test_the_commands_of_a_page(cli, tmp_path, name):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for line in blocks(f"docs/{name}.md", "sh")[0].splitlines():
+        program, *words = shlex.split(line, comments=True)
+        if program == "python":
+            subprocess.run([sys.executable, *words], check=True)
+        else:
+            result = cli(*words)
+            assert result.code == ("# exits 1" in line), f"{line}: {result.err}"
+
+
 @pytest.mark.real_time
 def test_the_demo_without_a_terminal(cli):
     result = cli("demo", "--duration", "3")
@@ -127,10 +139,11 @@ def test_every_key_of_a_profile_is_described(name):
 
 def test_the_manual_names_the_checks_the_controls_and_the_faults_that_the_bus_cannot_show():
     listed = re.findall(r"(?m)^\| `([a-z-]+)`", page("docs/checks.md"))
+    about_controls = page("docs/testing.md") + page("docs/stm.md")
     assert len(listed) > 20
     assert listed == [code for code in CHECKS if code in listed]
     assert [
-        n for v in (CabCar, Coach, Locomotive) for n in v.CONTROLS if f"`{n}`" not in page("docs/testing.md")
+        n for v in (CabCar, Coach, Locomotive) for n in v.CONTROLS if f"`{n}`" not in about_controls
     ] == []
     assert [
         n for n, fault in FAULTS.items() if not fault.on_bus and f"`{n}`" not in page("docs/fuzzing.md")

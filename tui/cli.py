@@ -5,14 +5,15 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from tui.console import say
 from tui.output import abandonable
 
-COMMANDS = (
+BUS_COMMANDS = (
     "demo",
     "monitor",
     "gateway",
@@ -38,7 +39,34 @@ COMMANDS = (
     "doctor",
     "profile",
 )
-_VERDICTS = ("check", "test", "survey", "fuzz", "intercept", "compare", "diff", "discover")
+APPROVAL_COMMANDS = ("interference", "assess", "stm")
+GROUPS = {"Commands": BUS_COMMANDS, "Commands for a vehicle's national approval": APPROVAL_COMMANDS}
+COMMANDS = tuple(name for names in GROUPS.values() for name in names)
+_VERDICTS = (
+    "check",
+    "test",
+    "survey",
+    "fuzz",
+    "intercept",
+    "compare",
+    "diff",
+    "discover",
+    *APPROVAL_COMMANDS,
+)
+
+
+class _Grouped(TyperGroup):
+    """Lists the commands in `--help` under the headings of their groups."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        room = formatter.width - 6 - max(map(len, COMMANDS))
+        for heading, names in GROUPS.items():
+            commands = {name: self.commands[name] for name in names if name in self.commands}
+            if commands:
+                with formatter.section(heading):
+                    formatter.write_dl(
+                        [(name, one.get_short_help_str(room)) for name, one in commands.items()]
+                    )
 
 
 def _version(wanted: bool) -> None:
@@ -68,6 +96,7 @@ def _root(
 
 def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
+        cls=_Grouped,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},

@@ -28,7 +28,9 @@ def positive(value: float | None) -> float | None:
 def _hertz(text: str) -> float:
     """Takes 131k as well as 131000."""
     number = text.lower().removesuffix("hz")
-    return float(number.rstrip("km")) * {"k": 1e3, "m": 1e6}.get(number[-1:], 1)
+    return float(number[:-1] if number.endswith(("k", "m")) else number) * {"k": 1e3, "m": 1e6}.get(
+        number[-1:], 1
+    )
 
 
 def option(*names: str, about: str, metavar: str | None = None, **settings: Any) -> Any:
@@ -113,6 +115,11 @@ Labels = Annotated[
 ]
 Messages = Annotated[Literal["en", "pl"], choice("--language", about="Of the findings and notices.")]
 Junit = Annotated[Path | None, option(metavar="FILE", about="Write a JUnit XML report.")]
+TableOrJson = Annotated[Literal["table", "json"], choice("--format", about="How to print the result.")]
+Picture = Annotated[
+    Path | None,
+    option("--plot", metavar="FILE", about="Draw it to .svg, or with matplotlib to .png or .pdf."),
+]
 Html = Annotated[Path | None, option(metavar="FILE", about="Write a self-contained HTML report.")]
 
 
@@ -123,7 +130,7 @@ def profile_from(name: str | None) -> "Profile":
 
 
 def rig_from(
-    path: Path | None, source: str, options: "SourceOptions", operator: bool = False
+    path: Path | None, source: str, options: "SourceOptions", operator: bool = False, needs_bus: bool = True
 ) -> tuple["Rig | None", str, "SourceOptions"]:
     """The rig if one is given, and the source and the options that go with it."""
     if path is None:
@@ -134,7 +141,7 @@ def rig_from(
 
     if source != "sim":
         raise typer.BadParameter(f"the rig file names the connections, so leave out {source}")
-    rig = load_rig(path, options.profile, operator)
+    rig = load_rig(path, options.profile, operator, needs_bus)
     return rig, rig.source, replace(options, profile=rig.profile)
 
 
@@ -157,6 +164,41 @@ def destination_of(
     return destination
 
 
+Channel = Annotated[
+    str | None, option(metavar="NAME_OR_NUMBER", about="The channel of a waveform or a CAN log.")
+]
+SampleRate = Annotated[
+    float | None,
+    option(metavar="HZ", callback=positive, about="Of a sound card, or a file that does not say."),
+]
+InputFormat = Annotated[
+    str | None,
+    option(
+        metavar="FORMAT",
+        about="Overrides detection, as in raw, hex, csv, candump, pcm:RATE:FORMAT or iq:RATE:FORMAT.",
+    ),
+]
+Centre = Annotated[
+    float | None,
+    option(
+        "--centre",
+        "--center",
+        metavar="HZ",
+        parser=_hertz,
+        about="The frequency in the middle of I/Q samples.",
+    ),
+]
+
+
+def _samples(
+    channel: Channel = None,
+    sample_rate: SampleRate = None,
+    input_format: InputFormat = None,
+    centre: Centre = None,
+) -> dict[str, Any]:
+    return {"channel": channel, "sample_rate": sample_rate, "input_format": input_format, "centre": centre}
+
+
 def _common(
     profile: ProfileName = None,
     bus: Annotated[
@@ -173,13 +215,8 @@ def _common(
     character: Annotated[
         str | None, option(metavar="8N1", about="Of a serial line, if not the profile's.")
     ] = None,
-    channel: Annotated[
-        str | None, option(metavar="NAME_OR_NUMBER", about="The channel of a waveform or a CAN log.")
-    ] = None,
-    sample_rate: Annotated[
-        float | None,
-        option(metavar="HZ", callback=positive, about="Of a sound card, or a file that does not say."),
-    ] = None,
+    channel: Channel = None,
+    sample_rate: SampleRate = None,
     volts: Annotated[
         float | None,
         option(
@@ -195,13 +232,7 @@ def _common(
 
 
 def _files(
-    input_format: Annotated[
-        str | None,
-        option(
-            metavar="FORMAT",
-            about="Overrides detection, as in raw, hex, csv, candump, pcm:RATE:FORMAT or iq:RATE:FORMAT.",
-        ),
-    ] = None,
+    input_format: InputFormat = None,
     waveform: Annotated[
         Literal["line", "logic"] | None,
         choice(about="Overrides detection: an analog channel shows cores 10/11, or a UART's two levels."),
@@ -218,16 +249,7 @@ def _files(
             metavar="KEY=VALUE,...", about="Overrides what info says was inferred of a log, as in time=ms."
         ),
     ] = None,
-    centre: Annotated[
-        float | None,
-        option(
-            "--centre",
-            "--center",
-            metavar="HZ",
-            parser=_hertz,
-            about="The frequency in the middle of I/Q samples.",
-        ),
-    ] = None,
+    centre: Centre = None,
 ) -> dict[str, Any]:
     from gateway.given_layout import GivenLayout
 
@@ -279,12 +301,17 @@ def source_options(
     *, files: bool = True, live: bool = True
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """Replaces a command's parameter `options` with the flags that make up a `SourceOptions`."""
-    groups: list[Callable[..., dict[str, Any]]] = [
-        _common,
-        *([_files] if files else []),
-        *([_live] if live else []),
-    ]
+    return _with_options([_common, *([_files] if files else []), *([_live] if live else [])])
 
+
+def sample_options(command: Callable[..., Result]) -> Callable[..., Result]:
+    """Like `source_options`, for a command that reads plain samples and decodes no bus."""
+    return _with_options([_samples])(command)
+
+
+def _with_options(
+    groups: Sequence[Callable[..., dict[str, Any]]],
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     def decorate(command: Callable[..., Result]) -> Callable[..., Result]:
         @functools.wraps(command)
         def wrapper(**given: Any) -> Result:

@@ -8,9 +8,12 @@ from pathlib import Path
 
 from gateway.bench import evidence
 from gateway.bench.html_report import html_page
+from gateway.bench.judgement_report import readings_section
 from gateway.bench.junit import junit_xml
 from gateway.bench.result import Result
+from gateway.bench.scenario import STM_GROUP
 from gateway.bench.setup import Setup
+from gateway.bench.trials import trial_readings
 from gateway.formats.writing import refuse_existing, write_text
 from trainbus.checks.registry import ruled_out
 
@@ -48,9 +51,13 @@ class Reports:
         if self.junit:
             write_text(self.junit, junit_xml(self.title, results, facts), self.force)
         if self.html:
+            if coverage is None and all(result.scenario.group == STM_GROUP for result in results):
+                coverage = readings_section(trial_readings())
+            elif coverage is None:
+                coverage = evidence.requirements_matrix(results, profile)
             sections = [
                 evidence.reaction_times(results),
-                evidence.requirements_matrix(results, profile) if coverage is None else coverage,
+                coverage,
                 evidence.rig_section(setup.rig),
                 evidence.capture_hashes(results),
             ]

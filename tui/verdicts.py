@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from gateway.bench.acceptance import acceptance_suite
+from gateway.bench.acceptance import acceptance_suite, stm_trials
 from gateway.bench.result import Result
 from gateway.bench.scenario import Scenario
 from gateway.bench.setup import Setup
@@ -71,7 +71,8 @@ class ResultLines:
 def warn_of_unknown_waivers(setup: Setup, scenarios: Sequence[Scenario] = ()) -> None:
     """A waiver may be for a scenario of the user's own that is not in this run, so it is no error."""
     if setup.waivers:
-        names = {scenario.name for scenario in (*scenarios, *acceptance_suite(setup.options.active_profile))}
+        profile = setup.options.active_profile
+        names = {scenario.name for scenario in (*scenarios, *acceptance_suite(profile), *stm_trials(profile))}
         for warning in unknown_waivers(setup.waivers, names):
             say(f"warning: {warning}")
 

@@ -10,8 +10,9 @@ from importlib import resources
 from pathlib import Path
 
 from gateway.bench.generated import GENERATED
-from gateway.bench.scenario import Scenario, Written, fitted, parse_scenarios
+from gateway.bench.scenario import STM_GROUP, Scenario, Written, fitted, parse_scenarios
 from gateway.formats.reading import read_document
+from trainbus.approval.stm.values import STM
 from trainbus.document import MAX_BYTES
 from trainbus.errors import InputError, UsageError
 from trainbus.profile.model import Profile
@@ -29,6 +30,12 @@ def acceptance_suite(profile: Profile) -> tuple[Scenario, ...]:
     return tuple(s for group in GROUPS for s in (*_from_file(group, profile), *_generated(group, profile)))
 
 
+@functools.lru_cache(maxsize=4)
+def stm_trials(profile: Profile) -> tuple[Scenario, ...]:
+    """The trials of annex TS-1. Few cabs have the module, so they are no part of the acceptance suite."""
+    return tuple(_from_file(STM_GROUP, profile))
+
+
 def pair_suite(profile: Profile) -> list[Scenario]:
     """The scenarios for `trainbus intercept`."""
     return _from_file("pair", profile)
@@ -44,11 +51,11 @@ def _from_file(group: str, profile: Profile) -> list[Scenario]:
 def _with_values(text: str, profile: Profile) -> str:
     """Puts the profile's value in the place of `{KEY}`, and one item of a list in that of `{KEY[0]}`.
 
-    `{2/KEY}` is 2 divided by the value.
+    `{2/KEY}` is 2 divided by the value, and `{stm.KEY}` is a value of annex TS-1.
     """
 
     def value(match: re.Match[str]) -> str:
-        fact = profile.facts.get(match[2])
+        fact = profile.facts.get(match[2]) or STM.rules.get(match[2].removeprefix("stm."))
         if fact is None:
             return "0"  # Such a step also names a bus that the profile lacks, and is not run.
         number = fact.value if match[3] is None else fact.value[int(match[3])]
@@ -104,6 +111,7 @@ def find_scenarios(
             files = [path]
         else:
             suite = (*acceptance_suite(profile), *(pair_suite(profile) if for_a_pair else ()))
+            suite += stm_trials(profile) if name.lower().startswith(STM_GROUP) else ()
             matching = [s for s in suite if fnmatch.fnmatch(s.name, name.lower()) or s.group == name.lower()]
             if not matching:
                 near = difflib.get_close_matches(name[:100], [*GROUPS, *(s.name for s in suite)], n=1)

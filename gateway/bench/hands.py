@@ -42,7 +42,11 @@ class Hands:
         by_hand = {name: value for name, value in theirs.items() if name not in worked}
         if described:
             # On a rig, a person is not asked for what is so already.
-            by_hand = {name: value for name, value in by_hand.items() if value != self._position(name)}
+            by_hand = {
+                name: value
+                for name, value in by_hand.items()
+                if value != self._position(name) and name not in described.unused
+            }
         if not (by_hand and self._operator):
             return False
         words = (

@@ -9,7 +9,7 @@ from typing import Any
 from gateway.bench.rigs import VirtualRig
 from gateway.ports.base import Port
 from gateway.rig.io_image import IoImage
-from gateway.rig.model import MODEL
+from gateway.rig.model import MODEL, STM_ROLE
 from gateway.rig.modules.base import Write
 from gateway.rig.modules.python_object import PythonModule, names_in
 from gateway.rig.ports import RigPort
@@ -30,11 +30,20 @@ def load_model(source: str) -> tuple[Any, End]:
         raise UsageError(f"{source} is not python:FILE.py:CLASS")
     names = names_in(where, "the model")
     model = names.get(name)
-    if not callable(getattr(model, "step", None)) or getattr(model, "role", None) not in OTHER_END:
+    if not callable(getattr(model, "step", None)) or getattr(model, "role", None) not in (
+        *OTHER_END,
+        STM_ROLE,
+    ):
         raise InputError(
-            f'{where} needs a class {name} with role = "locomotive" or "cab-car", and step(t, received)'
+            f'{where} needs a class {name} with role = "locomotive" or "cab-car", and step(t, received); '
+            f'or with role = "{STM_ROLE}", and step(t)'
         )
-    return model, model.role  # type: ignore[union-attr]
+    return model, "cab-car" if model.role == STM_ROLE else model.role  # type: ignore[union-attr]
+
+
+def is_an_stm(source: str) -> bool:
+    """Whether `source` is the model of an ETCS module by itself, which stands where a cab car would."""
+    return source.startswith(MODEL) and load_model(source)[0].role == STM_ROLE
 
 
 def model_port(source: str) -> Port:
@@ -53,6 +62,7 @@ class ModelRig(VirtualRig):
         """What the model is to be given before its next step."""
         self._class = load_model(source)[0]
         self._model: Any = None
+        self._has_bus = not is_an_stm(source)
         self._decoder = byte_decoder(
             train.profile, "zws", "model", SENT_BY[train.external] if train.external else None
         )
@@ -64,6 +74,8 @@ class ModelRig(VirtualRig):
 
     def poll(self, until: float) -> list[Event]:
         train = self._train
+        if not self._has_bus:
+            return self._poll_alone(until)
         t = min(max(min(train.next_due, self._steps * STEP), train.t), until)
         events = train.advance(t)
         received = b"".join(
@@ -81,6 +93,16 @@ class ModelRig(VirtualRig):
         bound = self.described.bound_buses if self.described else ()
         events += train.advance(t)
         return [*(event for event in events if not isinstance(event, States) or event.bus in bound), Tick(t)]
+
+    def _poll_alone(self, until: float) -> list[Event]:
+        """Of the train, only the clock and the speed are used."""
+        assert self._io is not None
+        t = self._train.t = min(max(self._steps * STEP, self._train.t), until)
+        if t < self._steps * STEP:
+            return [Tick(t)]
+        self._steps += 1
+        self._writes += self._io.follow(t, self._train.motion.speed)
+        return [*([] if self._crashed else self._step(t, b"")), Tick(t)]
 
     def _step(self, t: float, received: bytes) -> list[Event]:
         try:
@@ -105,5 +127,9 @@ class ModelRig(VirtualRig):
         assert isinstance(module, PythonModule)
         module.instance, writes, self._writes = self._model, self._writes, []
         module.write(writes)
-        sent = bytes(self._model.step(t, received) or b"")
+        if self._has_bus:
+            sent = bytes(self._model.step(t, received) or b"")
+        else:
+            sent = b""
+            self._model.step(t)
         return sent, self._io.events(t, name, module.read(self._io.bindings_read(name)))

@@ -159,6 +159,20 @@ class SessionRig(VirtualRig):
         return self._events.take(most=BACKLOG)
 
 
+class ModulesRig(SessionRig):
+    """Reaches a device that is not on the train's bus, through the I/O modules alone."""
+
+    def __init__(self, train: Train, port: Port) -> None:
+        """Of `train`, only the speed is used."""
+        assert isinstance(port, RigPort)
+        super().__init__(train)
+        self.port, self.described, session = port, port.rig, Session(train.profile)
+        port.io.serve(train.motion)
+        session.add(port.io)
+        port.join(session)
+        self._start(session)
+
+
 class LiveRig(SessionRig):
     """Plays one end of the train and the coaches toward a device, in real time."""
 

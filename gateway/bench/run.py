@@ -11,7 +11,8 @@ from gateway.bench.scenario import Scenario
 from gateway.bench.setup import Setup, open_engine
 from gateway.bench.skip_reasons import needs_isolation, skip_reason, unobservable, values_set
 from gateway.bench.starts import starting_steps
-from gateway.bench.steps import Action, Also, Inject, Reach, Set, Start, Step, expectation_of
+from gateway.bench.steps import Action, Also, Inject, Reach, Set, Start, Step, Wait, expectation_of
+from gateway.bench.trials import fitted_steps, set_rolling
 from gateway.bench.verdicts import NotRun, ScenarioFailed, Unjudged
 from gateway.formats.writing import unwritable
 from gateway.rig.io_port import ModuleLost
@@ -138,8 +139,8 @@ def skip_reasons_of(scenario: Scenario, setup: Setup) -> Iterator[str]:
         for action in parts or [step.action]:
             if reason := skip_reason(action, port, profile, scenario.dut, bool(setup.operator)):
                 yield reason
-        if needs_isolation(step.action) and not setup.may_set_spare_bits:
-            yield "it sets bits of unknown meaning; if the device can move nothing, add --isolated-bench"
+        if (reason := needs_isolation(step.action)) and not setup.may_set_spare_bits:
+            yield reason
     if scenario.needs_speed and rig and SPEED not in (*rig.outputs, *rig.unused):
         yield f'the cab car must know its speed; bind {SPEED}, or write "unused" if it takes it from the bus'
 
@@ -147,15 +148,24 @@ def skip_reasons_of(scenario: Scenario, setup: Setup) -> Iterator[str]:
 def unjudged_parts_of(scenario: Scenario, setup: Setup) -> list[str]:
     """Why each of its `also` steps would be left out."""
     port, profile = setup.unopened_port(scenario.dut), setup.options.active_profile
-    names = [step.action.expectation.names for step in scenario.steps if isinstance(step.action, Also)]
+    names = [
+        step.action.expectation.names
+        for step in fitted_steps(scenario, setup)
+        if isinstance(step.action, Also)
+    ]
     return list(
         dict.fromkeys(filter(None, (unobservable(n, port, profile, bool(setup.operator)) for n in names)))
     )
 
 
 def _all_steps(scenario: Scenario, setup: Setup) -> list[Step]:
-    start = starting_steps(scenario.start, scenario.dut, setup.options.active_profile, setup.real_time)
-    return [*start, *scenario.steps]
+    return [*_starting_steps(scenario, setup), *fitted_steps(scenario, setup)]
+
+
+def _starting_steps(scenario: Scenario, setup: Setup) -> list[Step]:
+    if not setup.has_bus:
+        return [Step("wait for the first values", Wait(setup.options.active_profile.reactions.signal))]
+    return starting_steps(scenario.start, scenario.dut, setup.options.active_profile, setup.real_time)
 
 
 def _brief_the_operator(scenario: Scenario, setup: Setup) -> None:
@@ -177,7 +187,9 @@ def _run(scenario: Scenario, setup: Setup, engine: Engine, result: Result) -> No
     state: Start | None = "off"
     try:
         _brief_the_operator(scenario, setup)
-        first, *others = starting_steps(scenario.start, scenario.dut, engine.profile, setup.real_time)
+        first, *others = _starting_steps(scenario, setup)
+        if not setup.has_bus and scenario.start == "driving":
+            engine.rig.act(set_rolling)
         if scenario.begins_in_silence:
             engine.do(Step("inject silence", Inject(Injection("silence"))))
         engine.do(first)
@@ -188,7 +200,7 @@ def _run(scenario: Scenario, setup: Setup, engine: Engine, result: Result) -> No
                 _take_over(engine, _withheld(scenario, setup))
             engine.do(step)
         state, engine.expectations.measurements = None, []
-        for step in scenario.steps:
+        for step in fitted_steps(scenario, setup):
             engine.do(step)
         engine.conclude()
         result.verdict = "passed"

@@ -25,6 +25,7 @@ from trainbus.text import shorten
 FORMAT = 2
 """Version 2 adds a pair as the device, injections that have a count, `after`, and the steps `reach`,
 `settle`, `given`, `habit`, `also`, `mark` and `freeze`."""
+STM_GROUP = "stm"
 MAX_STEPS = 10_000
 MAX_TOTAL_SECONDS = 4 * 3600.0
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from gateway.bench import model
 from gateway.bench.engine import Engine
 from gateway.bench.operator import Operator
-from gateway.bench.rigs import LiveRig, VirtualRig
+from gateway.bench.rigs import LiveRig, ModulesRig, VirtualRig
 from gateway.bench.waivers import require_reasons
 from gateway.formats.capture_writer import CaptureWriter
 from gateway.options import SourceOptions
 from gateway.ports.base import Port
 from gateway.ports.opening import is_hardware, is_live, open_port
-from gateway.rig.model import MODEL, Rig
+from gateway.rig.model import MODEL, NO_BUS, Rig
 from gateway.rig.ports import RigPort, require_role
 from gateway.runtime import endings
 from trainbus.errors import UsageError
@@ -50,8 +50,12 @@ class Setup:
     def __post_init__(self) -> None:
         """Refuses, before anything is opened, a device that must not or cannot be tested."""
         source = self.source
-        if not (is_live(source) or self._is_model) or source.lower().startswith("pcm:"):
+        if not (is_live(source) or self._is_model or not self.has_bus) or source.lower().startswith("pcm:"):
             raise UsageError(f"--dut takes sim, serial:, can:, audio: or python:, not {source}")
+        if self._is_model and model.is_an_stm(source) == self.has_bus:
+            raise UsageError(
+                f"{source} and its rig do not fit: only trainbus test takes a model of the role stm"
+            )
         if self.real_time and self.role is None:
             raise UsageError(f"this would send to {self.target}; say which end we play, with --transmit-as")
         if self.options.faults and (self.real_time or self._is_model):
@@ -88,7 +92,11 @@ class Setup:
 
     @property
     def real_time(self) -> bool:
-        return is_hardware(self.source)
+        return is_hardware(self.source) or self.source == NO_BUS
+
+    @property
+    def has_bus(self) -> bool:
+        return self.rig is None or self.rig.has_bus
 
     @property
     def ends(self) -> list[End]:
@@ -126,7 +134,9 @@ class Setup:
             train.force(OTHER_END[dut], f"{HEARD_BY[dut]}.{name}", value)
         if port is None:
             return VirtualRig(train)
-        return LiveRig(train, port, pins) if self.real_time else model.ModelRig(train, self.source, port)
+        if not self.real_time:
+            return model.ModelRig(train, self.source, port)
+        return LiveRig(train, port, pins) if self.has_bus else ModulesRig(train, port)
 
 
 @contextlib.contextmanager
@@ -170,7 +180,11 @@ def open_engine(
         stack.callback(engine.close)
         engine.sinks.append(keep_warning)
         if capture:
-            source = f"a simulated {OTHER_END[dut]} and coaches, against {setup.target}"
+            source = (
+                f"a simulated {OTHER_END[dut]} and coaches, against {setup.target}"
+                if setup.has_bus
+                else setup.target
+            )
             started = datetime.now(UTC).isoformat(timespec="milliseconds") if setup.real_time else None
             writer = CaptureWriter(capture, profile, source, synthetic=True, started=started, force=force)
             engine.sinks.append(files.enter_context(writer).write)

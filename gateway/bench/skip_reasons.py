@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Mapping
 
-from gateway.bench.steps import Action, Also, Inject, Press, Send, Set, expectation_of
+from gateway.bench.steps import Action, Allow, Also, Inject, Mark, Press, Send, Set, Wait, expectation_of
 from gateway.bench.vocabulary import is_control
 from gateway.ports.base import Port
 from gateway.rig.io_image import known_names
@@ -36,6 +36,8 @@ def skip_reason(action: Action, port: Port | None, profile: Profile, dut: End, o
     """`port` is `None` for the simulator. `operator` says whether a person can be asked."""
     if isinstance(action, Also):
         return None
+    if isinstance(port, RigPort) and not port.rig.has_bus and is_on_the_bus(action):
+        return "it needs the train's bus, and the device is an ETCS module by itself"
     if expectation := expectation_of(action):
         return unobservable(expectation.names, port, profile, operator)
     if port is None:
@@ -78,7 +80,9 @@ def unworkable(name: str, value: Setting | None, rig: Rig | None, operator: bool
     if rig and rig.works(name):
         refusal = rig.refusal(name, control.default if value is None else value)
         return refusal and f"the rig cannot set {name} so: {refusal}"
-    if rig and (value == control.default or (operator and name in rig.by_operator)):
+    if rig and (
+        value == control.default or (value and name in rig.unused) or (operator and name in rig.by_operator)
+    ):
         return None
     if rig and name in rig.by_operator:
         return f"the rig leaves {name} to a person, and this run is unattended"
@@ -89,9 +93,23 @@ def unworkable(name: str, value: Setting | None, rig: Rig | None, operator: bool
     return None if operator else f"{name} must be worked on the device; with --operator a person is asked to"
 
 
-def needs_isolation(action: Action) -> bool:
-    """Whether it sets bits of unknown meaning, which a real vehicle may take for any command."""
-    return isinstance(action, Inject) and action.injection.kind == "spare-bits"
+def is_on_the_bus(action: Action) -> bool:
+    """Whether it takes more of a cab car than its desk, and what a rig observes beside the bus."""
+    if expectation := expectation_of(action):
+        return not all(name.startswith(f"{RIG}.") for name in expectation.names)
+    if values := values_set(action):
+        return not all(belongs_to_device(name, "cab-car") for name in values)
+    return not isinstance(action, Wait | Mark | Allow)
+
+
+def needs_isolation(action: Action) -> str | None:
+    """Why a step is only for a real device that is cut off from everything else."""
+    if isinstance(action, Inject) and action.injection.kind == "spare-bits":
+        # A real vehicle may take those for any command.
+        return "it sets bits of unknown meaning; if the device can move nothing, add --isolated-bench"
+    if values_set(action).get("desk.alarm_button"):
+        return "it has the module ask its radio for an alarm; if no radio can send, add --isolated-bench"
+    return None
 
 
 def values_set(action: Action) -> Mapping[str, Setting | None]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from gateway.rig.model import ATTENTIVE, SPEED, Input, Output
+from gateway.rig.model import ATTENTIVE, ETCS, SPEED, Input, Output
 from gateway.rig.modules.base import Module
 from gateway.rig.schema import Binding
 from gateway.rig.values import PLACES, places_of, to_raw
@@ -65,8 +65,10 @@ class Bindings:
             if not isinstance(entry, str):
                 self.outputs[name] = self._output(name, entry, key)
             elif one_of(entry, ("operator", "unused"), key) == "unused":
-                if name not in (SPEED, self._profile.roles.full_name(DOOR_LOOP)):
-                    raise DocumentError(key, "only the door loop and train.speed can be unused; leave it out")
+                if name not in (SPEED, ETCS, self._profile.roles.full_name(DOOR_LOOP)):
+                    raise DocumentError(
+                        key, f"only the door loop, {SPEED} and {ETCS} can be unused; leave it out"
+                    )
                 self.unused.add(name)
             elif name not in self.own_controls or self._controls[name].timed:
                 raise DocumentError(key, "a person cannot work this in time; bind it to a module")

@@ -11,7 +11,7 @@ from gateway.formats.profile_file import load_profile
 from gateway.formats.reading import read_document
 from gateway.ports.opening import is_hardware
 from gateway.rig.bindings import Bindings, at_key
-from gateway.rig.model import MODEL, Rig
+from gateway.rig.model import ETCS, MODEL, STM_ROLE, Rig
 from gateway.rig.modules.base import Module
 from gateway.rig.modules.python_object import PythonModule, names_in
 from gateway.rig.schema import ConnectionTable, ModuleTable, RigTable
@@ -35,18 +35,34 @@ _KEYS_OF_KIND = {
 }
 
 
-def load_rig(path: Path, profile: Profile | None = None, operator: bool = False) -> Rig:
+def load_rig(
+    path: Path, profile: Profile | None = None, operator: bool = False, needs_bus: bool = True
+) -> Rig:
     """`profile` takes the place of the file's. With `operator`, a person works what nothing else does."""
     text = read_document(path, MAX_BYTES)
     try:
         document = fold_keys(parse_toml(text))
         _refuse_to_transmit(document, ())
+        has_bus = _has_bus(document)
+        if needs_bus and not has_bus:
+            raise DocumentError(("device", "role"), "an ETCS module by itself is only for trainbus test")
         table = convert(document, RigTable)
         name = table.profile or DEFAULT
         profile = profile or load_profile(name if name.lower() in BUILT_IN else path.parent / name)
-        return _rig(path, table, profile, operator)
+        return _rig(path, table, profile, operator, has_bus)
     except DocumentError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _has_bus(document: dict[str, Any]) -> bool:
+    """An ETCS module has none. It has the controls of a cab car, so this gives it that role."""
+    device = document.get("device")
+    if not isinstance(device, dict) or "role" not in device:
+        return True
+    if one_of(device["role"], ("cab-car", "locomotive", STM_ROLE), ("device", "role")) != STM_ROLE:
+        return True
+    device["role"] = "cab-car"
+    return False
 
 
 def _refuse_to_transmit(table: Mapping[str, Any], key: Key) -> None:
@@ -57,7 +73,7 @@ def _refuse_to_transmit(table: Mapping[str, Any], key: Key) -> None:
             _refuse_to_transmit(value, (*key, name))
 
 
-def _rig(path: Path, table: RigTable, profile: Profile, operator: bool) -> Rig:
+def _rig(path: Path, table: RigTable, profile: Profile, operator: bool, has_bus: bool) -> Rig:
     for key, parts in (("connections", table.connections), ("modules", table.modules)):
         if len(parts) > MOST_PARTS:
             raise DocumentError((key,), f"has more than the limit of {MOST_PARTS}")
@@ -70,6 +86,10 @@ def _rig(path: Path, table: RigTable, profile: Profile, operator: bool) -> Rig:
             if modules or len(connections) > 1:
                 raise DocumentError(("connections", name), "a model runs in virtual time, so it stands alone")
             modules[name] = PythonModule(connection.source.removeprefix(MODEL), 0.0, None)
+        elif not has_bus:
+            raise DocumentError(
+                ("connections", name), "an ETCS module is not on the train's bus; leave it out"
+            )
     bound = Bindings(profile, table.device.role, modules)
     bound.add_controls(table.controls)
     bound.add_observations(table.observations)
@@ -87,13 +107,14 @@ def _rig(path: Path, table: RigTable, profile: Profile, operator: bool) -> Rig:
         sha256=hashlib.sha256(path.read_bytes()).hexdigest(),
         profile=profile,
         device=table.device,
-        connections=_shared_out(connections, buses, profile),
+        connections=_shared_out(connections, buses, profile) if connections or has_bus else {},
         modules=modules,
         outputs=bound.outputs,
         inputs=bound.inputs,
         by_operator=frozenset(bound.by_operator),
-        unused=frozenset(bound.unused),
+        unused=frozenset(bound.unused if has_bus else {*bound.unused, ETCS} - bound.outputs.keys()),
         reset=reset,
+        has_bus=has_bus,
     )
 
 

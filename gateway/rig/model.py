@@ -13,6 +13,9 @@ from trainbus.profile.model import Profile
 from trainbus.sim.base import Setting
 
 MODEL = "python:"
+NO_BUS = "no bus"
+"""The source of a rig whose device is reached only through its modules."""
+STM_ROLE, ETCS = "stm", "desk.etcs"
 SPEED = "train.speed"
 """The output that gives a cab car the speed of the simulated train, in km/h."""
 BUTTON, ATTENTIVE = "desk.button", "desk.attentive"
@@ -66,11 +69,13 @@ class Rig:
     unused: frozenset[str]
     """The outputs that the device does without, as when its door loop is bridged."""
     reset: Binding | None
+    has_bus: bool = True
+    """Without one, the device is an ETCS module by itself. It then stands where a cab car would."""
 
     @property
     def source(self) -> str:
         """That of a connection which carries ZWS."""
-        return next(one.source for one in self.connections.values() if "command" in one.carries)
+        return next((one.source for one in self.connections.values() if "command" in one.carries), NO_BUS)
 
     @property
     def is_a_model(self) -> bool:

@@ -93,7 +93,7 @@ class RigTable(Struct, kw_only=True):
     name: Text = ""
     profile: Text | None = None
     device: DeviceTable
-    connections: dict[str, ConnectionTable]
+    connections: dict[str, ConnectionTable] = field(default_factory=dict)
     modules: dict[str, ModuleTable] = field(default_factory=dict)
     controls: dict[str, Any] = field(default_factory=dict)
     observations: dict[str, Any] = field(default_factory=dict)

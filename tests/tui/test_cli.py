@@ -25,6 +25,12 @@ def test_each_command_has_help(cli, name):
     assert (result.code, result.out.split()[:3]) == (0, ["Usage:", "trainbus", name])
 
 
+def test_help_shows_the_other_commands_apart_from_those_of_the_bus(cli):
+    bus, approval = cli("--help").out.split("Commands for a vehicle's national approval:")
+    assert "  monitor " in bus
+    assert "  interference " in approval
+
+
 def test_help_imports_no_heavy_library():
     code = "import sys; from tui.cli import run; run(['--help']); print(*sys.modules)"
     modules = subprocess.run(

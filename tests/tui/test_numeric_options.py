@@ -31,6 +31,7 @@ COMMANDS = {
     "survey": ["-o no/folder.toml"],
     "fuzz": [f"--cases 1 {QUICK} -o found"],
     "intercept": [QUICK],
+    "interference": ["x.wav --scale 1A --emitter total --equipment sot2", "x.csv --emitter total"],
 }
 """Short runs of each. `monitor`, `test`, `survey` and `intercept` end once they have parsed their numbers."""
 RUNS_AS_LONG_AS_ASKED = {"--duration", "--soak", "--step"}

@@ -18,6 +18,10 @@ KINDS: Mapping[str, Kind] = {
     "rig.emergency_brake": "switch",
     "rig.brake_pipe": "number",
     "rig.direction": "direction",
+    "rig.shp_lamp_b": "switch",
+    "rig.stm_ready": "switch",
+    "rig.radiostop_text": "switch",
+    "rig.alarm_sent": "switch",
 }
 """Those that the suite and the simulator know. A rig may add any other name that begins with `rig.`."""
 

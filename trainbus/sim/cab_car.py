@@ -15,6 +15,7 @@ from trainbus.errors import SignalError
 from trainbus.ibis.records import ibis_codec
 from trainbus.profile.model import Profile
 from trainbus.profile.roles import DOOR_LOOP
+from trainbus.sim import etcs_module
 from trainbus.sim.base import SIDES, Control, Motion, Setting, switched_on
 from trainbus.sim.ibis_texts import SENT_BY_CONTROL, STOP_INDEX, Record
 from trainbus.sim.station import Station
@@ -65,7 +66,8 @@ class CabCar(Station):
         "radiostop": Control(False, "a Radiostop alarm is being received"),
         "radiostop_sent": Control(False, "this cab has sent an alarm (no radio signal is made)"),
         "supervision_power": Control(True, "power for SHP and CA"),
-        "etcs": Control(False, "SHP runs as an ETCS module"),
+        "etcs": Control(False, "SHP and Radiostop run as an ETCS module"),
+        **etcs_module.CONTROLS,
     }
 
     def __init__(self, profile: Profile, supervision: DriverSupervision | None = None) -> None:

@@ -57,7 +57,7 @@ def _check_rig(path: Path, profile: str | None) -> int:
     from trainbus.events import OTHER_END
     from tui.operator import TerminalOperator
 
-    rig = load_rig(path, None if profile is None else profile_from(profile))
+    rig = load_rig(path, None if profile is None else profile_from(profile), needs_bus=False)
     options, operator = SourceOptions(profile=rig.profile), TerminalOperator() if rig.by_operator else None
     setup = Setup(
         source=rig.source, role=OTHER_END[rig.device.role], options=options, rig=rig, operator=operator
@@ -70,13 +70,17 @@ def _check_rig(path: Path, profile: str | None) -> int:
 
 
 def _show_scenarios(setup: "Setup", is_whole: bool) -> None:
-    from gateway.bench.acceptance import acceptance_suite
+    from gateway.bench.acceptance import acceptance_suite, stm_trials
     from gateway.bench.run import skip_reasons_of, unjudged_parts_of, unrunnable
     from gateway.bench.verdicts import NotRun
     from gateway.ports.doctor import Item
+    from gateway.rig.model import ETCS
 
     items = []
-    for scenario in (one for one in acceptance_suite(setup.options.active_profile) if one.dut in setup.ends):
+    profile, rig = setup.options.active_profile, setup.rig
+    scenarios = acceptance_suite(profile) if setup.has_bus else ()
+    scenarios += stm_trials(profile) if rig and ETCS in (*rig.outputs, *rig.unused) else ()
+    for scenario in (one for one in scenarios if one.dut in setup.ends):
         try:
             not_run = unrunnable(scenario, setup)
             reasons = [not_run.reason] if not_run else list(dict.fromkeys(skip_reasons_of(scenario, setup)))
@@ -84,6 +88,6 @@ def _show_scenarios(setup: "Setup", is_whole: bool) -> None:
             reasons = [str(error)]
         notes = reasons or [f"but {reason}" for reason in unjudged_parts_of(scenario, setup)]
         items.append(Item(not reasons, ": ".join([scenario.name, *filter(None, ["; ".join(notes)])])))
-    _show(f"Scenarios for the {setup.ends[0]}", items)
+    _show(f"Scenarios for the {setup.ends[0] if setup.has_bus else 'ETCS module'}", items)
     can_run = "can run on this rig" if is_whole else "could run, if every connection and module worked"
     print(f"{sum(item.usable for item in items)} of {len(items)} scenarios {can_run}")

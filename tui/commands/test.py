@@ -70,16 +70,22 @@ def command(
         bool, option("--list-faults", about="Only list the faults that can be planted.")
     ] = False,
 ) -> int:
-    """Run the acceptance suite, or your scenarios, on the simulator or a device."""
+    """Run the acceptance suite, or your scenarios, on the simulator or a device.
+
+    The group stm holds the trials of the ETCS module. It runs only if it is named.
+    """
     from gateway.bench.acceptance import find_scenarios
+    from gateway.bench.model import is_an_stm
     from gateway.bench.result import Result
     from gateway.bench.run import capture_name, new_run_folder
+    from gateway.bench.scenario import STM_GROUP
     from gateway.bench.setup import Setup
     from gateway.bench.soak import SAFETY_SCENARIOS, Soak
+    from gateway.bench.trials import rig_of_a_model, trial_readings
     from gateway.bench.waivers import parse_waivers
     from gateway.formats.writing import refuse_existing
     from trainbus.errors import UsageError
-    from trainbus.sim.faults import FAULTS
+    from trainbus.sim.faults import FAULTS, STM_FAULTS
     from trainbus.text import printable
     from tui.console import say
     from tui.operator import TerminalOperator
@@ -94,10 +100,14 @@ def command(
     )
 
     if list_faults:
-        for name, fault in FAULTS.items():
+        for name, fault in {**FAULTS, **STM_FAULTS}.items():
             print(f"{name:<28}{fault.role:<12}{fault.about}{' (for the fuzzer)' if fault.hidden else ''}")
         return 0
-    rig, dut, options = rig_from(rig_file, dut, options, operator)
+    rig, dut, options = rig_from(rig_file, dut, options, operator, needs_bus=bool(soak))
+    if rig is None and not soak and is_an_stm(dut):
+        rig = rig_of_a_model(dut, options.active_profile)
+    if not names and ((rig and not rig.has_bus) or STM_FAULTS.keys() & options.faults):
+        names = [STM_GROUP]
     scenarios = find_scenarios(
         names or (SAFETY_SCENARIOS if soak else ()), options.active_profile, options.coaches
     )
@@ -132,7 +142,9 @@ def command(
     if setup.real_time:
         say(f"TRANSMITTING as the {transmit_as} on {setup.target}")
 
-    for name in (name for name in options.faults if FAULTS[name].hidden and not names and not soak):
+    for name in (
+        name for name in options.faults if name in FAULTS and FAULTS[name].hidden and not names and not soak
+    ):
         say(f"note: {name} needs a sequence that the suite does not try; trainbus fuzz finds it")
 
     results: list[Result] = []
@@ -166,6 +178,9 @@ def command(
                 say(f"interrupted; the captures are in {folder}")
         elif output is None and not any(folder.iterdir()):
             folder.rmdir()
+    if any(result.scenario.group == STM_GROUP and result.verdict != "not run" for result in results):
+        for reading in trial_readings():
+            say(f"assumed: {reading}")
     show_totals(results, setup, folder)
     return exit_code(results)
 

@@ -4,6 +4,6 @@ Each fault is a subclass of the part that it spoils, and overrides one of its me
 nothing of them. To add a fault, write its class and list it in `registry.py`.
 """
 
-from trainbus.sim.faults.registry import FAULTS, new_cab_car, new_locomotive, planted
+from trainbus.sim.faults.registry import FAULTS, STM_FAULTS, new_cab_car, new_locomotive, planted
 
-__all__ = ["FAULTS", "new_cab_car", "new_locomotive", "planted"]
+__all__ = ["FAULTS", "STM_FAULTS", "new_cab_car", "new_locomotive", "planted"]

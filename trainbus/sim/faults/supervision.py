@@ -53,7 +53,7 @@ class RadiostopCanBeCancelled(SupervisionFault):
     _is_cancelled = False
 
     def is_held_by_radiostop(self, t: float, desk: Mapping[str, Setting]) -> bool:
-        if desk["button"] and self.braking == "radiostop":
+        if desk["button"] and self.own_braking == "radiostop":
             self._is_cancelled = True
-            self.braking = None
+            self.own_braking = None
         return not self._is_cancelled and super().is_held_by_radiostop(t, desk)
