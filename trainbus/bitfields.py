@@ -15,7 +15,8 @@ from trainbus.text import shorten
 
 def bits_of(number: int, width: int) -> bytes:
     """The most significant comes first."""
-    return bytes(number >> place & 1 for place in reversed(range(width)))
+    digits = f"{number & (1 << width) - 1:0{width}b}" if width else ""
+    return digits.encode().translate(bytes.maketrans(b"01", b"\0\1"))
 
 
 def number_of(bits: bytes) -> int:
@@ -56,6 +57,8 @@ def _checked(layout: Any, value: Any, name: str) -> Any:
         if not isinstance(value, list) or len(value) >= 1 << count.subcon.length:
             raise SignalError(f"{name} takes a list of at most {(1 << count.subcon.length) - 1}")
         return [_checked(items.subcon, item, name) for item in value]
+    if isinstance(layout, Array):
+        return [_checked(layout.subcon, item, name) for item in value]
     assert isinstance(layout, Struct)
     if not isinstance(value, Mapping):
         raise SignalError(f"{name or 'a packet'} takes named fields, not {shorten(repr(value))}")

@@ -33,6 +33,9 @@ class Judgement:
         text = f"{self.text}; {remark}" if remark else self.text
         return replace(self, text=text, readings=(*self.readings, *readings))
 
+    def failed(self) -> "Judgement":
+        return replace(self, verdict="fail")
+
     def short_of(self, lacking: str | None) -> "Judgement":
         """With something `lacking`, a failure still stands, but a pass does not."""
         if not lacking or self.verdict == "fail":

@@ -1,5 +1,7 @@
 """Small jobs on text, above all keeping that of a bus or a user from acting on whatever displays it."""
 
+import re
+import unicodedata
 from typing import NamedTuple
 
 from trainbus.errors import SignalError
@@ -23,6 +25,12 @@ def printable(text: str) -> str:
 
 def shorten(text: str, limit: int = 40) -> str:
     return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def plain(text: str) -> str:
+    """`text` in lower case, without accents, and with `_` between its words."""
+    letters = unicodedata.normalize("NFKD", text[:500].casefold().replace("ł", "l"))
+    return "_".join(re.findall(r"[a-z0-9]+", "".join(c for c in letters if not unicodedata.combining(c))))
 
 
 def spreadsheet_text(text: str) -> str:

@@ -19,6 +19,7 @@ _PLAIN = {
     **dict.fromkeys(("hr", "hour", "hours", "godz"), ("s", 3600.0)),
     **dict.fromkeys(("km/h", "kmh", "kph"), ("m/s", 1 / 3.6)),
     **dict.fromkeys(("m/s", "mps"), ("m/s", 1.0)),
+    **dict.fromkeys(("m/s²", "m/s2", "m/s^2", "m/s?"), ("m/s²", 1.0)),
     **dict.fromkeys(("db(a)", "dba", "db"), ("db(a)", 1.0)),
     **dict.fromkeys(("°c", "c", "degc", "oc", "ºc"), ("°c", 1.0)),
 }

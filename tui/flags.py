@@ -120,6 +120,10 @@ Picture = Annotated[
     Path | None,
     option("--plot", metavar="FILE", about="Draw it to .svg, or with matplotlib to .png or .pdf."),
 ]
+Columns = Annotated[
+    list[str] | None,
+    option("--column", metavar="NAME=HEADING", about="Your own heading of a column. It can be given again."),
+]
 Html = Annotated[Path | None, option(metavar="FILE", about="Write a self-contained HTML report.")]
 
 

@@ -42,13 +42,16 @@ def show_rows(rows: Sequence[Sequence[str]], indent: str = "") -> None:
         print(printable(indent + "  ".join(map(str.ljust, row, widths)).rstrip()))
 
 
-def conclude(judgements: Sequence[Judgement], style: str) -> int:
-    """Shows them all, and returns the exit code."""
+def conclude(coming: Iterable[Judgement], style: str) -> int:
+    """Shows them as they come, and returns the exit code."""
+    judgements = []
+    for one in coming:
+        judgements.append(one)
+        if style != "json":
+            show_judgement(one)
     if style == "json":
         show_json(judgements_json(judgements))
     else:
-        for one in judgements:
-            show_judgement(one)
         show_ending((one.verdict for one in judgements), readings_of(judgements))
     return exit_code(one.verdict for one in judgements)
 

@@ -5,14 +5,15 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from gateway.formats.headings import Wanted
 from gateway.formats.reading import read_document
-from gateway.formats.spreadsheet import Row, Spreadsheet, Wanted, plain, yes_or_no
+from gateway.formats.spreadsheet import Row, Spreadsheet, yes_or_no
 from gateway.formats.waveforms.table.cells import is_absent, number
 from trainbus.approval.assess.heating import HeatingLog, summed_up
 from trainbus.approval.assess.measurements import KEYS, LIMITS, Key, Measurements, Run
 from trainbus.document import MAX_BYTES, DocumentError, convert, fold_keys, parse_toml
 from trainbus.errors import InputError, suggest
-from trainbus.text import printable, shorten
+from trainbus.text import plain, printable, shorten
 from trainbus.units import factor, split_amount
 
 FORMAT = 1

@@ -5,9 +5,10 @@ import csv
 import io
 from collections.abc import Callable, Iterable, Iterator
 
+from gateway.formats.headings import Wanted
 from gateway.formats.hex_text import bytes_of_hex
 from gateway.formats.serial_bytes import ByteRecording
-from gateway.formats.spreadsheet import NoHeadingsError, Spreadsheet, Wanted
+from gateway.formats.spreadsheet import NoHeadingsError, Spreadsheet
 from gateway.options import SourceOptions
 from gateway.ports.opening import open_at_full_speed
 from trainbus.approval.stm.log_check import Logged

@@ -19,8 +19,13 @@ def read_whole(source: str, limit: int = MAX_BYTES) -> tuple[str, str]:
 
 
 def read_json(source: str, limit: int = MAX_BYTES) -> tuple[str, list[Any]]:
-    """The name of the file, and its items: those of a list, one object, or one on each line."""
+    """The name of the file, and its items."""
     name, text = read_whole(source, limit)
+    return name, json_items(name, text)
+
+
+def json_items(name: str, text: str) -> list[Any]:
+    """Those of a list, one object, or one on each line."""
     depth = 0
     for token in re.finditer(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]', text):
         depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(token[0], 0)
@@ -36,7 +41,7 @@ def read_json(source: str, limit: int = MAX_BYTES) -> tuple[str, list[Any]]:
         raise InputError(f"{name} is not valid JSON: {error}") from None
     if not items:
         raise InputError(f"{name} is empty")
-    return name, items
+    return items
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

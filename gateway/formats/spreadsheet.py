@@ -4,17 +4,17 @@ import contextlib
 import csv
 import itertools
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from gateway.formats.headings import Wanted, place_columns
 from gateway.formats.reading import Input, looks_like_text
-from gateway.formats.times.dates import Calendar, order_shown_by
-from gateway.formats.times.stamps import DAY, Stamp, clock_stamp, number_stamp
+from gateway.formats.times.row_clock import RowClock
+from gateway.formats.times.stamps import Stamp, clock_stamp, number_stamp
 from gateway.formats.waveforms.table.cells import decimal_mark, is_absent, number, split
-from trainbus.errors import InputError, UsageError, suggest
-from trainbus.text import printable, shorten
+from trainbus.errors import InputError
+from trainbus.text import plain, printable, shorten
 from trainbus.units import factor, split_amount
 
 MOST_ABOVE_THE_HEADINGS = 100
@@ -22,7 +22,7 @@ MOST_COLUMNS = 1024
 _SAMPLE_ROWS = 500
 _DELIMITERS = (";", "\t", ",", "|")
 _LARGEST = 1e15
-_WITH_UNIT = re.compile(r"(.*?)\s*[(\[](.{1,20})[)\]]|(.+?)(?: in |, | / )(\S{1,10})", re.S)
+_PLAIN_NUMBER = re.compile(r"[0-9]{1,14}(?:\.[0-9]{1,9})?")
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _YES = frozenset(("1", "true", "yes", "y", "on", "x", "tak", "t", "prawda", "ja", "wahr"))
 _NO = frozenset(("0", "false", "no", "n", "off", "nie", "f", "falsz", "nein", "falsch"))
@@ -32,16 +32,6 @@ class NoHeadingsError(InputError):
     """A file is no table with the wanted columns."""
 
 
-class Wanted(NamedTuple):
-    """A column that the caller looks for."""
-
-    name: str
-    headings: str = ""
-    """A pattern for its other headings, as `plain` spells them."""
-    unit: str = ""
-    is_required: bool = True
-
-
 class Row(NamedTuple):
     """The cells of the wanted columns, by their names. One that the file lacks is not there."""
 
@@ -49,61 +39,41 @@ class Row(NamedTuple):
     cells: Mapping[str, str]
 
 
-def plain(text: str) -> str:
-    """`text` in lower case, without accents, and with `_` between its words."""
-    letters = unicodedata.normalize("NFKD", text[:500].casefold().replace("ł", "l"))
-    return "_".join(re.findall(r"[a-z0-9]+", "".join(c for c in letters if not unicodedata.combining(c))))
-
-
 def yes_or_no(text: str) -> bool | None:
     word = plain(re.sub(r"(?<=[01])[.,]0+$", "", text))
     return True if word in _YES else False if word in _NO else None
 
 
-def parse_mapping(texts: Sequence[str], wanted: Sequence[Wanted]) -> dict[str, str]:
-    """From the `NAME=HEADING` of each `--column`."""
-    mapping, names = {}, [column.name for column in wanted]
-    for text in texts:
-        for part in re.split(r",(?=\s*\w+=)", text):
-            name, equals, heading = part.partition("=")
-            if not equals or plain(name) not in names:
-                raise UsageError(
-                    f"--column takes NAME=HEADING, not {shorten(part)!r}; {suggest(plain(name), names)}"
-                )
-            mapping[plain(name)] = heading.strip()
-    return mapping
+def _cells_of_a_heading(line: str, delimiter: str) -> list[str]:
+    return split(line.rstrip("\r\n").lstrip("#"), delimiter)[:MOST_COLUMNS]
 
 
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    match = _WITH_UNIT.fullmatch(heading[:500])
-    return (plain(match[1] or match[3] or ""), match[2] or match[4]) if match else (plain(heading), "")
-
-
-def _fit(heading: str, column: Wanted, given: str | None) -> str | None:
-    """The unit that `heading` gives, which may be empty, if it is that of `column`."""
-    name, unit = _name_and_unit(heading)
-    if given is not None:
-        given_name, given_unit = _name_and_unit(given)
-        return (given_unit or unit) if given_name == name else None
-    pattern = "|".join(filter(None, [column.name, column.headings]))
-    if re.fullmatch(pattern, name):
-        return unit
-    if column.unit and (match := re.fullmatch(rf"(?:{pattern})_(?P<unit>[a-z]+(?:_[a-z]+)?)", name)):
-        return suffix if factor(suffix := match["unit"].replace("_", "/"), column.unit) else None
-    return None
+def has_headings(text: str, wanted: Sequence[Wanted]) -> bool:
+    """Whether the beginning of a file has a row with all the required columns."""
+    required = {column.name for column in wanted if column.is_required}
+    return any(
+        required <= place_columns(_cells_of_a_heading(line, delimiter), wanted, {}).keys()
+        for line in itertools.islice(filter(str.strip, text.split("\n")), MOST_ABOVE_THE_HEADINGS)
+        for delimiter in _DELIMITERS
+    )
 
 
 class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
     """Finds the wanted columns below any title, in any order, and gives their cells as numbers and times."""
 
     def __init__(
-        self, path: str | Path, wanted: Sequence[Wanted], mapping: Mapping[str, str] | None = None
+        self,
+        source: str | Path | Input,
+        wanted: Sequence[Wanted],
+        mapping: Mapping[str, str] | None = None,
+        one_of: Sequence[str] = (),
     ) -> None:
-        """`mapping` gives the user's own heading for some of the columns."""
+        """`mapping` gives the user's own heading for some of the columns. It needs `one_of` those named."""
+        self._one_of = one_of
         self._wanted, self._mapping = {column.name: column for column in wanted}, mapping
         self.places: dict[str, int] = {}
         self.units: dict[str, str] = {}
-        self._input = Input(path)
+        self._input = source if isinstance(source, Input) else Input(source)
         self.name = self._input.name
         try:
             self._rows = self._filled_rows(self._find_headings())
@@ -122,15 +92,21 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
         usual = {",": ".", ";": ","}.get(self._delimiter)
         self._decimal_mark = marks.pop() if len(marks) == 1 else None if marks else usual
         self._is_sure_of_a_comma = self._decimal_mark == "," and any(decimal_mark(cell) for cell in numbers)
-        self._calendar: Calendar | None = None
-        self._last_clock: float | None = None
-        self._wraps = 0.0
+        self._has_plain_seconds = not self._is_sure_of_a_comma and self.units.get("time") in ("", "s")
+        self._clock: RowClock | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._input.close()
+
+    @property
+    def headings(self) -> Sequence[str]:
+        return self._headings
 
     @property
     def progress(self) -> float | None:
@@ -173,33 +149,26 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
             raise self.error(row, "is neither yes nor no", name)
         return answer
 
-    def seconds(self, row: Row, name: str = "time") -> float:
-        """A number, or a clock time, which counts from the midnight before the first.
-
-        A column `date` is used too.
-        """
+    def stamp(self, row: Row, name: str = "time") -> Stamp:
+        """A number of seconds, or a clock time. A column `date` is used too."""
         cell = row.cells[name]
-        stamp = self._stamp(row, name) if ":" in cell or number(cell) is None else None
-        if stamp is None:
-            if ":" in cell or (value := self.number(row, name, "s")) is None:
-                raise self.error(row, "is no time; write seconds, 14:05:30 or 2024-03-05 14:05:30", name)
-            return value
-        went_back = self._last_clock is not None and stamp.value < self._last_clock - stamp.period / 2
-        self._last_clock = stamp.value
-        if not stamp.date:
-            self._wraps += stamp.period * went_back
-            return self._wraps + stamp.value
-        if self._calendar is None:
-            stamps = (self._stamp(one, name) for one in self._sample)
-            self._calendar = Calendar(order_shown_by({one.date for one in stamps if one and one.date}))
-        before = self._calendar.days
+        if (":" in cell or number(cell) is None) and (stamp := self._clock_time(row, name)):
+            return stamp
+        if ":" in cell or (value := self.number(row, name, "s")) is None:
+            raise self.error(row, "is no time; write seconds, 14:05:30 or 2024-03-05 14:05:30", name)
+        return Stamp(value, 0.0)
+
+    def seconds(self, row: Row, name: str = "time") -> float:
+        """A clock time counts from the midnight before the first."""
+        cell = row.cells[name]
+        if self._has_plain_seconds and name == "time" and _PLAIN_NUMBER.fullmatch(cell):
+            return float(cell)
+        if self._clock is None:
+            self._clock = RowClock(self._clock_time(one, name) for one in self._sample)
         try:
-            self._calendar.turn_to(stamp.date, went_back)
+            return self._clock.seconds(self.stamp(row, name))
         except ValueError as error:
             raise self.error(row, str(error), name) from None
-        if self._calendar.is_in_doubt and self._calendar.days != before + 1:
-            raise self.error(row, "may have its day or its month first; write dates as 2024-03-05", name)
-        return self._calendar.days * DAY + stamp.value
 
     def time_resolution(self) -> float:
         """The step of the last digit in the column `time`, in seconds, as the first rows show it."""
@@ -208,12 +177,17 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
             with contextlib.suppress(ValueError):
                 digits, unit = split_amount(row.cells["time"]) or ("", "")
                 size = factor(unit or self.units["time"] or "s", "s") or 1.0
-                stamp = self._stamp(row, "time") if ":" in row.cells["time"] else None
+                stamp = self._clock_time(row, "time") if ":" in row.cells["time"] else None
                 steps.append(stamp.last_digit if stamp else number_stamp(digits).last_digit * size)
         return min(steps, default=0.0)
 
-    def _stamp(self, row: Row, name: str) -> Stamp | None:
-        return clock_stamp(" ".join(f"{row.cells.get('date', '')} {row.cells[name]}"[:100].split()))
+    def _clock_time(self, row: Row, name: str) -> Stamp | None:
+        """A cell's own date wins over the column `date`, to which a spreadsheet may have added 0:00."""
+        own, date = (" ".join(row.cells.get(one, "")[:100].split()) for one in (name, "date"))
+        stamp = clock_stamp(own)
+        if not date or name == "date" or (stamp and stamp.date):
+            return stamp
+        return clock_stamp(f"{re.sub(r'[ T]0?0:00(:00)?$', '', date)} {own}")
 
     def _without_thousands(self, row: Row, name: str, digits: str) -> str:
         """1,234 is a thousand times 1.234 or the same, and only the rest of the file can tell."""
@@ -238,36 +212,22 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
             self._mapping or ()
         )
         lines = self._input.lines()
-        nearest: tuple[int, list[str]] = (0, sorted(required))
+        nearest: tuple[int, list[str]] = (0, [*sorted(required), *self._one_of])
         for _, line in itertools.islice((one for one in lines if one[1].strip()), MOST_ABOVE_THE_HEADINGS):
             for delimiter in _DELIMITERS:
-                self._headings = split(line.rstrip("\r\n").lstrip("#"), delimiter)[:MOST_COLUMNS]
-                self._delimiter, self.places, self.units = delimiter, {}, {}
-                self._place_columns()
-                if required <= self.places.keys():
+                self._headings = _cells_of_a_heading(line, delimiter)
+                placed = place_columns(self._headings, list(self._wanted.values()), self._mapping or {})
+                self._delimiter = delimiter
+                self.places = {name: place for name, (place, _) in placed.items()}
+                self.units = {name: unit for name, (_, unit) in placed.items()}
+                missing = sorted(required - placed.keys())
+                missing += self._one_of if placed.keys().isdisjoint(self._one_of) else ()
+                if not missing:
                     return lines
-                nearest = max(
-                    nearest, (len(self.places), sorted(required - self.places.keys())), key=lambda n: n[0]
-                )
+                nearest = max(nearest, (len(placed), missing), key=lambda one: one[0])
         lacking = " or ".join((self._mapping or {}).get(name, name) for name in nearest[1])
         remedy = "" if self._mapping is None else f"; name yours with --column {nearest[1][0]}=HEADING"
         raise NoHeadingsError(printable(f"{self.name} has no column headed {lacking}{remedy}"))
-
-    def _place_columns(self) -> None:
-        """The user's own headings choose first.
-
-        A heading that is a column's very name wins over its others.
-        """
-        mapping = self._mapping or {}
-        for column in sorted(self._wanted.values(), key=lambda column: column.name not in mapping):
-            fitting = [
-                (_name_and_unit(heading)[0] != column.name, place, unit)
-                for place, heading in enumerate(self._headings)
-                if place not in self.places.values()
-                and (unit := _fit(heading, column, mapping.get(column.name))) is not None
-            ]
-            if fitting:
-                _, self.places[column.name], self.units[column.name] = min(fitting)
 
     def _take_a_row_of_units(self) -> None:
         cells = self._sample[0].cells if self._sample else {}

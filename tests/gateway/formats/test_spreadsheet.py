@@ -1,6 +1,7 @@
 import pytest
 
-from gateway.formats.spreadsheet import Spreadsheet, Wanted, parse_mapping
+from gateway.formats.headings import Wanted, parse_mapping
+from gateway.formats.spreadsheet import Spreadsheet
 from trainbus.errors import InputError
 
 COLUMNS = (Wanted("time", "t|czas", "s"), Wanted("speed", "v", "m/s"), Wanted("date", is_required=False))
