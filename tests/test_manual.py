@@ -52,7 +52,7 @@ def test_the_readmes_commands(cli, tmp_path):
         assert result.code == ("# exits 1" in line), f"{line}: {result.err}"
 
 
-@pytest.mark.parametrize("name", ["interference", "assess", "stm"])
+@pytest.mark.parametrize("name", ["interference", "assess", "stm", "etcs", "crossing", "hump"])
 def test_the_commands_of_a_page(cli, tmp_path, name):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for line in blocks(f"docs/{name}.md", "sh")[0].splitlines():

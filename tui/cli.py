@@ -40,7 +40,12 @@ BUS_COMMANDS = (
     "profile",
 )
 APPROVAL_COMMANDS = ("interference", "assess", "stm")
-GROUPS = {"Commands": BUS_COMMANDS, "Commands for a vehicle's national approval": APPROVAL_COMMANDS}
+TRACKSIDE_COMMANDS = ("etcs", "crossing", "hump")
+GROUPS = {
+    "Commands": BUS_COMMANDS,
+    "Commands for a vehicle's national approval": APPROVAL_COMMANDS,
+    "Commands for equipment beside the track": TRACKSIDE_COMMANDS,
+}
 COMMANDS = tuple(name for names in GROUPS.values() for name in names)
 _VERDICTS = (
     "check",
@@ -52,6 +57,7 @@ _VERDICTS = (
     "diff",
     "discover",
     *APPROVAL_COMMANDS,
+    *TRACKSIDE_COMMANDS,
 )
 
 

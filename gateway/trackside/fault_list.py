@@ -1,0 +1,84 @@
+"""Reads the list of a yard's faults over a year."""
+
+from collections.abc import Mapping
+
+from gateway.formats.headings import Wanted
+from gateway.formats.spreadsheet import Row, Spreadsheet, yes_or_no
+from gateway.formats.times.stamps import DAY
+from gateway.formats.waveforms.table.cells import is_absent
+from gateway.trackside.hump_log import PLACES, word_for
+from trainbus.errors import InputError
+from trainbus.trackside.hump.year import Fault
+
+MOST_FAULTS = 100_000
+COLUMNS = tuple(
+    Wanted(name, headings, unit, is_required=False)
+    for name, headings, unit in (
+        ("start", "begin|began|from|time|start_time|poczatek|od|zgloszenie|wystapienie", "s"),
+        ("end", "ended|to|until|repaired|end_time|koniec|do|usuniecie", "s"),
+        ("date", "data|day", ""),
+        ("repair", "repair_time|duration|downtime|minutes|czas_(naprawy|trwania|usuwania)|naprawa", "min"),
+        ("total", "total_failure|kind|type|severity|calkowita|awaria|rodzaj|typ", ""),
+        ("area", "place|location|miejsce|lokalizacja|obszar|strefa", ""),
+        ("description", "text|fault|cause|opis|usterka|przyczyna", ""),
+    )
+)
+_KINDS = {True: "total|calkow|awaria$", False: "fault|partial|minor|ordinary|usterka|czesc"}
+
+
+def read_faults(source: str, mapping: Mapping[str, str], days: float) -> list[Fault]:
+    faults: list[Fault] = []
+    starts: list[float] = []
+    with Spreadsheet(source, COLUMNS, mapping, one_of=("repair", "end")) as sheet:
+        if "repair" not in sheet.places and "start" not in sheet.places:
+            raise InputError(
+                f"{sheet.name} has no column headed start; name yours with --column start=HEADING"
+            )
+        for row in sheet.rows():
+            if len(faults) == MOST_FAULTS:
+                raise InputError(f"{sheet.name} has more than the limit of {MOST_FAULTS:,} faults")
+            when = next((name for name in ("start", "date") if not is_absent(row.cells.get(name, ""))), None)
+            if when is None and "start" in sheet.places:
+                raise sheet.error(row, "has no start; delete a row that is no fault, such as one of sums")
+            start = sheet.seconds(row, when) if when else None
+            starts += [] if start is None else [start]
+            area = row.cells.get("area", "")
+            place = word_for(area, PLACES) or word_for(
+                area, {"points": "spacing|odstep", "track": "target|docel"}
+            )
+            text = row.cells.get("description", "")[:200]
+            faults.append(
+                Fault(_minutes(sheet, row, start), _is_total(sheet, row), place, text, f"line {row.line}")
+            )
+    if starts and (spanned := (max(starts) - min(starts)) / DAY) > days + 1:
+        raise InputError(
+            f"the faults in {sheet.name} span {spanned:.0f} days, not {days:g}; give the period with --days"
+        )
+    return faults
+
+
+def _minutes(sheet: Spreadsheet, row: Row, start: float | None) -> float | None:
+    """A repair is a number of minutes, or hours and minutes as in 1:05."""
+    hours, colon, rest = row.cells.get("repair", "").partition(":")
+    if colon and hours.isdecimal() and all(part.isdecimal() and len(part) == 2 for part in rest.split(":")):
+        return sum(
+            int(part[:9]) * size
+            for part, size in zip([hours, *rest.split(":")], (60, 1, 1 / 60), strict=False)
+        )
+    minutes = sheet.number(row, "repair") if "repair" in sheet.places else None
+    if minutes is None and start is not None and not is_absent(row.cells.get("end", "")):
+        seconds, stamp = sheet.seconds(row, "end") - start, sheet.stamp(row, "end")
+        has_no_date_of_its_own = stamp.period and (not stamp.date or stamp.date not in row.cells["end"])
+        minutes = (seconds % DAY if has_no_date_of_its_own else seconds) / 60
+    if minutes is not None and minutes < 0:
+        raise sheet.error(row, "is repaired before it begins")
+    return minutes
+
+
+def _is_total(sheet: Spreadsheet, row: Row) -> bool | None:
+    """In a list that has the column, an empty cell is an ordinary fault."""
+    if "total" not in sheet.places:
+        return None
+    cell = row.cells["total"]
+    answer = False if is_absent(cell) else yes_or_no(cell)
+    return word_for(cell, _KINDS) if answer is None else answer

@@ -1,0 +1,19 @@
+"""Our stand-in for the braking curves of ETCS, which would need the data of a train."""
+
+import math
+
+from trainbus.trackside.balise.values import ETCS
+
+_DIVISOR, _SECONDS = ETCS.number("braking.divisor"), ETCS.number("braking.seconds")
+KMH = 3.6
+"""One metre a second."""
+
+
+def stopping_distance(kmh: float) -> float:
+    speed = kmh / KMH
+    return speed**2 / _DIVISOR + _SECONDS * speed
+
+
+def speed_that_stops_in(metres: float) -> float:
+    """In km/h."""
+    return KMH * _DIVISOR / 2 * (math.sqrt(_SECONDS**2 + 4 * max(metres, 0) / _DIVISOR) - _SECONDS)
