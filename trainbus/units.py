@@ -5,7 +5,7 @@ import re
 
 _PREFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "c": 1e-2, "k": 1e3}
 _MEGA_NOT_MILLI = ("pa", "ohm", "hz", "w")
-"""Letter case is often lost, so with these an m is mega in either case."""
+"""Letter case is often lost, so with these an m is mega, unless the rest of the unit has kept its case."""
 _WITH_PREFIX = {
     **{name: (name, 1.0) for name in ("a", "v", "s", "m", "a/m", "h", *_MEGA_NOT_MILLI)},
     "t": ("a/m", 1 / (4e-7 * math.pi)),
@@ -34,7 +34,8 @@ def _parsed(unit: str) -> tuple[str, float]:
         return _PLAIN.get(word) or _WITH_PREFIX[word]
     if word[:1] in _PREFIXES and word[1:] in _WITH_PREFIX:
         base, size = _WITH_PREFIX[word[1:]]
-        is_mega = word[0] == "m" and word[1:] in _MEGA_NOT_MILLI
+        is_plainly_milli = unit.strip()[0] == "m" and not unit.islower()
+        is_mega = word[0] == "m" and word[1:] in _MEGA_NOT_MILLI and not is_plainly_milli
         return base, size * (1e6 if is_mega else _PREFIXES[word[0]])
     return word, 1.0
 

@@ -1,16 +1,16 @@
 """Reads measured values from TOML, or from a spreadsheet's CSV with a row for each reading."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from gateway.approval.heating_log import read_heating_log
 from gateway.formats.headings import Wanted
 from gateway.formats.reading import read_document
 from gateway.formats.spreadsheet import Row, Spreadsheet, yes_or_no
 from gateway.formats.waveforms.table.cells import is_absent, number
-from trainbus.approval.assess.heating import HeatingLog, summed_up
-from trainbus.approval.assess.measurements import KEYS, LIMITS, Key, Measurements, Run
+from trainbus.approval.assess.measurements import KEYS, PLAUSIBLE, Key, Measurements, Run
 from trainbus.document import MAX_BYTES, DocumentError, convert, fold_keys, parse_toml
 from trainbus.errors import InputError, suggest
 from trainbus.text import plain, printable, shorten
@@ -26,11 +26,6 @@ _COLUMNS = (
     Wanted("value", "reading|result|wartosc|wynik"),
     Wanted("unit", "units|jednostka", is_required=False),
     Wanted("at", "speed|current|przy", is_required=False),
-)
-_HEATING_COLUMNS = (
-    Wanted("time", "t|seconds|elapsed(_time)?|time_?stamp|date_?time|czas|zeit", "s"),
-    Wanted("temperature", r"(\w+_)?temp(eratur[ea]?)?(_\w+|\d+)?|t\d*|theta|wire", "°C"),
-    Wanted("date", "data|datum", is_required=False),
 )
 
 
@@ -53,25 +48,6 @@ def read_measurements(path: Path) -> tuple[Measurements, list[Path]]:
     return measured, list(logs.values())
 
 
-def read_heating_log(path: Path) -> HeatingLog:
-    with Spreadsheet(path, _HEATING_COLUMNS) as sheet:
-        if sheet.units["temperature"].upper() == "K":
-            sheet.units["temperature"] = ""  # Only the rise counts.
-
-        def readings() -> Iterator[tuple[float, float]]:
-            last = None
-            for row in sheet.rows():
-                if (temperature := sheet.number(row, "temperature")) is not None:
-                    t = sheet.seconds(row)
-                    if last is not None and t < last:
-                        raise sheet.error(row, "lies before that of the row above", "time")
-                    last = t
-                    yield t, temperature
-
-        step = LIMITS.number("heating.longest_step") + LIMITS.number("heating.jitter")
-        return summed_up(readings(), LIMITS.number("heating.seconds"), step)
-
-
 def _key_named(name: str) -> Key:
     """Raises `ValueError`, as do the next two."""
     if plain(name) not in _NAMES:
@@ -85,12 +61,24 @@ def _add(measured: Measurements, key: Key, value: Any) -> None:
     for one in value if isinstance(value, Run) else [value] if isinstance(value, float) else []:
         if not (abs(one) <= _LARGEST if key.is_signed else _SMALLEST <= one <= _LARGEST):
             raise ValueError(f"must lie {'within ±' if key.is_signed else 'above 0, up to '}{_LARGEST:g}")
+    if isinstance(value, Run):
+        _require_plausible(value.at, "", key.at[1])
+    if isinstance(value, Run | float):
+        _require_plausible(value.value if isinstance(value, Run) else value, key.name, key.unit)
     if key.kind in ("readings", "runs"):
         measured.values.setdefault(key.name, []).append(value)
         if len(measured.values[key.name]) > MOST_READINGS:
             raise ValueError(f"has more than the limit of {MOST_READINGS:,} readings")
     elif measured.values.setdefault(key.name, value) != value:
         raise ValueError("is given twice, with different values")
+
+
+def _require_plausible(value: float, name: str, unit: str) -> None:
+    lowest, highest = PLAUSIBLE.get(name) or PLAUSIBLE.get(unit) or (value, value)
+    if not lowest <= value <= highest:
+        raise ValueError(
+            f"{value:g} {unit} cannot be meant; check its unit, and write a decimal point in a list"
+        )
 
 
 def _word(key: Key, text: str) -> bool | str:

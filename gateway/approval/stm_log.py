@@ -3,10 +3,11 @@
 import contextlib
 import csv
 import io
-from collections.abc import Callable, Iterable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from gateway.formats.headings import Wanted
-from gateway.formats.hex_text import bytes_of_hex
+from gateway.formats.hex_text import bytes_of_hex, digits_of_hex
 from gateway.formats.serial_bytes import ByteRecording
 from gateway.formats.spreadsheet import NoHeadingsError, Spreadsheet
 from gateway.options import SourceOptions
@@ -15,13 +16,34 @@ from trainbus.approval.stm.log_check import Logged
 from trainbus.approval.stm.messages import LONGEST, SHORTEST, encode, in_words
 from trainbus.approval.stm.on_board import Exchanged
 from trainbus.approval.stm.packets import JURIDICAL_DATA
-from trainbus.errors import InputError
+from trainbus.errors import InputError, UsageError
 
 _COLUMNS = (
     Wanted("message", "hex|data|bytes|payload|telegram|wiadomosc|dane"),
     Wanted("time", "t|seconds|time_?stamp|date_?time|czas|zeit", "s", is_required=False),
     Wanted("date", is_required=False),
 )
+
+
+def read_words(words: Sequence[str], warn: Callable[[str], object]) -> Iterator[Logged | None]:
+    """`words` are the name of one log, or else messages in hex."""
+    if len(words) == 1 and (os.path.exists(words[0]) or not digits_of_hex(words[0])):  # noqa: PTH110
+        yield from read_log(words[0], warn)
+        return
+    rest, number = bytes_of_hex(" ".join(words)), 1
+    if rest is None:
+        raise UsageError("give one file, or whole bytes in hex")
+    while rest:
+        # Another message begins where this one says that it ends, and with the same identity.
+        length = _stated_length(rest)
+        length = length if rest[length : length + 1] == rest[:1] else len(rest)
+        yield Logged(f"message {number}", None, rest[:length])
+        rest, number = rest[length:], number + 1
+
+
+def _stated_length(data: bytes) -> int:
+    """That of the first message, or of all `data` if no message can be so long."""
+    return data[1] if len(data) > 1 and SHORTEST <= data[1] <= LONGEST else len(data)
 
 
 def read_log(source: str, warn: Callable[[str], object]) -> Iterator[Logged | None]:
@@ -69,12 +91,9 @@ def _of_a_byte_log(source: str, warn: Callable[[str], object]) -> Iterator[Logge
                     yield None
                 continue
             rest = pending.get(chunk.stream, b"") + chunk.data
-            while len(rest) >= 2 and len(rest) >= (
-                length := rest[1] if SHORTEST <= rest[1] <= LONGEST else len(rest)
-            ):
-                yield Logged(
-                    where, chunk.stamp, rest[:length], recording.clock.last_digit if recording.clock else 0.0
-                )
+            resolution = recording.clock.last_digit if recording.clock else 0.0
+            while len(rest) >= 2 and (length := _stated_length(rest)) <= len(rest):
+                yield Logged(where, chunk.stamp, rest[:length], resolution)
                 rest = rest[length:]
             pending[chunk.stream] = rest
     if any(pending.values()):

@@ -41,6 +41,7 @@ def csv_template(delimiter: str) -> str:
     writer.writerow(["name", "value", "unit", "at", "about"])
     writer.writerow(["format", FORMAT, "", "", f"{_HOW} Copy a row for another reading."])
     for key in KEYS.values():
-        writer.writerow([key.name, "", key.unit, "", _about(key)])
-        writer.writerows([[key.name, "", key.unit, "", ""]] * (_ROWS.get(key.name, 1) - 1))
+        unit = key.unit.replace("Ω", "Ohm")  # Windows-1250, in which Excel may save it, has no Ω.
+        writer.writerow([key.name, "", unit, "", _about(key)])
+        writer.writerows([[key.name, "", unit, "", ""]] * (_ROWS.get(key.name, 1) - 1))
     return text.getvalue()

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 from gateway.formats.headings import Wanted, place_columns
 from gateway.formats.reading import Input, looks_like_text
+from gateway.formats.times.dates import MONTH
 from gateway.formats.times.row_clock import RowClock
 from gateway.formats.times.stamps import Stamp, clock_stamp, number_stamp
 from gateway.formats.waveforms.table.cells import decimal_mark, is_absent, number, split
@@ -22,6 +23,7 @@ MOST_COLUMNS = 1024
 _SAMPLE_ROWS = 500
 _DELIMITERS = (";", "\t", ",", "|")
 _LARGEST = 1e15
+_A_DATE = re.compile(rf"\d\d?[-. ]{MONTH}|{MONTH}[-. ]\d\d?", re.I)
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,14}(?:\.[0-9]{1,9})?")
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _YES = frozenset(("1", "true", "yes", "y", "on", "x", "tak", "t", "prawda", "ja", "wahr"))
@@ -105,10 +107,6 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
         self._input.close()
 
     @property
-    def headings(self) -> Sequence[str]:
-        return self._headings
-
-    @property
     def progress(self) -> float | None:
         return self._input.progress
 
@@ -127,6 +125,8 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
         cell = row.cells.get(name, "")
         if is_absent(cell):
             return None
+        if _A_DATE.fullmatch(cell):
+            raise self.error(row, "is no number; a spreadsheet may have turned it into a date", name)
         digits, own_unit = split_amount(cell) or ("", "")
         value = number(self._without_thousands(row, name, digits))
         if value is None or not abs(value) < _LARGEST:

@@ -74,6 +74,8 @@ def _refuse_to_transmit(table: Mapping[str, Any], key: Key) -> None:
 
 
 def _rig(path: Path, table: RigTable, profile: Profile, operator: bool, has_bus: bool) -> Rig:
+    if has_bus and not table.connections:
+        raise DocumentError(("connections",), "is missing")
     for key, parts in (("connections", table.connections), ("modules", table.modules)):
         if len(parts) > MOST_PARTS:
             raise DocumentError((key,), f"has more than the limit of {MOST_PARTS}")

@@ -18,6 +18,7 @@ from tests.support import EXAMPLE_FRAME, ROOT, frame, frames_in, needs_pty
 from trainbus import Finding, Marker, Notice, States, Telegram
 from trainbus.ibis.records import ibis_codec
 from trainbus.profile.load import build_profile, parse_layer, parse_profile
+from trainbus.sim import etcs_module
 from trainbus.sim.cab_car import CabCar
 from trainbus.sim.coach import Coach
 from trainbus.sim.locomotive import Locomotive
@@ -552,7 +553,7 @@ def labels_on_the_desk(profile):
 def test_the_desk_of_km_offers_every_control_that_arrow_keys_can_work(km):
     controls = {*CabCar.CONTROLS, *Coach.CONTROLS, *Locomotive.CONTROLS}
     offered = {label.replace(" ", "_") for label in labels_on_the_desk(km)}
-    assert controls - offered == {"line", "destination", "next_stop", "attentive"}
+    assert controls - offered == {"line", "destination", "next_stop", "attentive", *etcs_module.CONTROLS}
     assert "Short_cores_10/11" in offered
 
 

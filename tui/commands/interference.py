@@ -70,13 +70,16 @@ def command(
         of_the_bus = SourceOptions(profile=None if profile is None else profile_from(profile))
         activity = TrainActivity(capture, of_the_bus, offset or 0.0)
     with open_channel(source, options, duration) as opened:
+        early = list(opened.warnings())
+        for warning in early:
+            say(f"warning: {opened.name}: {warning}")
         used, warnings = scale_of(opened.name, opened.channel, given)
         masks = masks_for(
             used.quantity, emitter, [name for text in equipment or () for name in text.split(",")]
         )
         with progress_bar(opened.name, opened.progress):
             seconds, results = measure(opened, used, masks)
-        for warning in (*warnings, *opened.warnings()):
+        for warning in (*warnings, *(one for one in opened.warnings() if one not in early)):
             say(f"warning: {opened.name}: {warning}")
     measured = Measured(opened, used, seconds, results, activity)
     if activity and not any(activity.during(0.0, seconds).values()):

@@ -17,34 +17,13 @@ HexOrFile = Annotated[
     list[str],
     typer.Argument(metavar="HEX_OR_FILE", help="Messages in hex, a log of them, or - for standard input."),
 ]
-LONGEST_RUN_SECONDS = 3600
-STEP = 0.01
-PRESS_SECONDS = 0.3
 
 
 def _logged(words: list[str]) -> Iterator["Logged | None"]:
-    import os
-
-    from gateway.approval.stm_log import read_log
-    from gateway.formats.hex_text import bytes_of_hex, digits_of_hex
-    from trainbus.approval.stm.log_check import Logged
-    from trainbus.errors import UsageError
+    from gateway.approval.stm_log import read_words
     from tui.console import say
 
-    if len(words) == 1 and (os.path.exists(words[0]) or not digits_of_hex(words[0])):  # noqa: PTH110
-        yield from read_log(words[0], lambda warning: say(f"warning: {warning}"))
-        return
-    rest, number = bytes_of_hex(" ".join(words)), 1
-    if rest is None:
-        raise UsageError("give one file, or whole bytes in hex")
-    while rest:
-        length = (
-            rest[1]
-            if len(rest) > 1 and rest[1] >= 5 and rest[rest[1] : rest[1] + 1] == rest[:1]
-            else len(rest)
-        )
-        yield Logged(f"message {number}", None, rest[:length])
-        rest, number = rest[length:], number + 1
+    return read_words(words, lambda warning: say(f"warning: {warning}"))
 
 
 @command.command()
@@ -136,7 +115,15 @@ def sim(
         float | None, option(metavar="S", about="A Radiostop alarm is received for 5 s from this time.")
     ] = None,
     defect: Annotated[str, option(metavar="NAME", about="A value of desk.stm_defect, from 5 s on.")] = "none",
-    duration: Annotated[float, option(min=0, max=LONGEST_RUN_SECONDS, metavar="S", about="Of the run.")] = 20,
+    duration: Annotated[
+        float | None,
+        option(
+            max=3600,
+            callback=positive,
+            metavar="S",
+            about="By default 20 s, or 10 s more than the last event.",
+        ),
+    ] = None,
     output: Annotated[
         Path | None, option("-o", "--output", metavar="FILE", about="In place of printing.")
     ] = None,
@@ -147,32 +134,20 @@ def sim(
 
     from gateway.approval.stm_log import log_text
     from gateway.formats.writing import write_text
-    from trainbus.approval.stm.etcs import Desk
-    from trainbus.approval.stm.functions import Times
-    from trainbus.approval.stm.module import Defect, Inputs, Stm
-    from trainbus.approval.stm.on_board import OnBoard
+    from trainbus.approval.stm.drive import Drive
+    from trainbus.approval.stm.module import Defect
     from trainbus.errors import UsageError, suggest
 
     if defect not in typing.get_args(Defect):
         raise UsageError(f"--defect does not know {defect!r}; {suggest(defect, typing.get_args(Defect))}")
-
-    def cab_a_during(starts: list[float] | None, seconds: float, t: float) -> frozenset[str]:
-        return frozenset("a" if any(-1e-9 <= t - start < seconds for start in starts or ()) else "")
-
-    on_board, exchanged = OnBoard(Stm(Times())), []
-    for t in (number * STEP for number in range(round((duration if duration >= 0 else 0) / STEP) + 1)):
-        inputs = Inputs(
-            magnets=cab_a_during(magnet, 2 * STEP, t),
-            buttons=cab_a_during(press, PRESS_SECONDS, t),
-            alarm_received=alarm is not None and bool(cab_a_during([alarm], 5, t)),
-            at_standstill=False,
-            defect=typing.cast("Defect", defect if t >= 5 else "none"),
-        )
-        exchanged += on_board.step(t, inputs, Desk())
+    alarms = [] if alarm is None else [alarm]
+    text = log_text(
+        Drive(magnet or (), press or (), alarms, typing.cast("Defect", defect), duration).exchanged()
+    )
     if output:
-        write_text(output, log_text(exchanged), force)
+        write_text(output, text, force)
     else:
-        print(log_text(exchanged), end="")
+        print(text, end="")
 
 
 @command.command()

@@ -54,7 +54,8 @@ CAB_CAR: Mapping[str, Needs] = {
     "etcs": SUPERVISION,
 }
 """The controls that take text or a line number are not here, since arrow keys cannot work them.
-Nor is `attentive`, since a person sits at this desk."""
+Nor is `attentive`, since a person sits at this desk, nor are the controls that only the trials of the ETCS
+module work."""
 
 COACH: Mapping[str, Needs] = {
     "door_left": _any_of(_LEFT),

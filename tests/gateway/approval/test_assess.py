@@ -221,3 +221,47 @@ def test_the_report_and_the_plot(cli, tmp_path):
     (tmp_path / "m.toml").write_text('vehicle.name = "<script>"')
     cli("assess", "m.toml", "--html", "m.html")
     assert "<script>" not in (tmp_path / "m.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("headings", "rises", "verdict"),
+    [
+        ("ambient temperature,wire temperature", (0.2, 90), "fail"),
+        ("T1,T2,T3", (70, 81, 75), "fail"),
+        ("T1,T2", (70, 79), "pass"),
+        ("temperature", (0,), "not judged"),
+        ("temperature", (-5,), "not judged"),
+    ],
+)
+def test_the_hottest_column_of_a_heating_log_is_judged(assess, tmp_path, headings, rises, verdict):
+    rows = (",".join([str(t), *(f"{20 + rise * t / 1800:.2f}" for rise in rises)]) for t in range(0, 1801, 2))
+    (tmp_path / "h.csv").write_text("\n".join([f"time,{headings}", *rows]))
+    assert assess('contact_strip.heating = "h.csv"')["contact_strip.heating"]["verdict"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("noise.cab_running = [78,9]", "9 dB(A) cannot be"),
+        ("supervision.pipe_drop = 1.2", "1.2 MPa cannot be"),
+        ("resonator.resistance = 3900", "3900 kΩ cannot be"),
+        ('resonator.resistance = "4 mΩ"', "4e-06 kΩ cannot be"),
+        ("noise.pass_by = [{ speed = 1600, value = 99 }]", "1600 km/h cannot be"),
+        ("main_breaker.arcs = [0.7]", "0.7 ms cannot be"),
+    ],
+)
+def test_a_value_that_cannot_be_meant_is_refused(cli, tmp_path, setting, words):
+    (tmp_path / "m.toml").write_text(setting, "utf-8")
+    result = cli("assess", "m.toml")
+    assert result.code == 2
+    assert words in result.err
+
+
+def test_the_template_survives_polish_excel(cli, assess, tmp_path):
+    text = cli("assess", "--template", "--excel").out.replace(
+        "resonator.resistance;;", "resonator.resistance;4,2;"
+    )
+    (tmp_path / "m.csv").write_text(text, "cp1250", errors="replace")
+    assert "PASS        resonator.resistance" in cli("assess", "m.csv").out
+    (tmp_path / "m.csv").write_text("name;value\nsupervision.pipe_drop;2.kwi\n")
+    assert "into a date" in cli("assess", "m.csv").err

@@ -25,6 +25,8 @@ modules.io.python = "live.py:Live"
 [controls]
 desk.button.attribute = "button"
 desk.shp_magnet.attribute = "shp_magnet"
+desk.radiostop.attribute = "radiostop"
+desk.display_button.attribute = "display_button"
 desk.alarm_button.attribute = "alarm_button"
 desk.display_confirm.attribute = "display_confirm"
 [observations]
@@ -122,3 +124,33 @@ def test_a_log_goes_round_through_decode_and_encode(cli, tmp_path):
     ]
     assert checked[0] == checked[1]
     assert (checked[0].code, checked[0].out.splitlines()[-1]) == (0, "7 pass")
+
+
+@pytest.mark.parametrize(
+    ("trial", "after_the_step"),
+    [
+        ("05", "self.emergency_brake &= self.magnet_at is None or t < self.magnet_at + 13"),
+        ("07", "self.emergency_brake &= self.cab == 'a'"),
+        ("14", "self.shp_lamp = False"),
+        ("15", "self.buzzer &= not self.radiostop"),
+        ("15", "self.alarm_sent |= self.radiostop"),
+        ("16", "self.is_asking = True"),
+        ("16", "self.own_alarm_at = None if self.display_button else self.own_alarm_at"),
+        ("16", "self.emergency_brake &= not (self.radiostop and self.display_button)"),
+    ],
+)
+def test_a_model_with_a_mistake_of_its_own_fails(cli, tmp_path, trial, after_the_step):
+    shutil.copy(MODEL, tmp_path)
+    source = (
+        f"class Wrong(Module):\n    def step(self, t):\n        super().step(t)\n        {after_the_step}\n"
+    )
+    (tmp_path / "m.py").write_text(f"from stm_model import Module\n{source}")
+    result = cli("test", f"stm-{trial}-*", "--dut", f"python:{tmp_path}/m.py:Wrong")
+    assert (result.code, result.out.split()[0]) == (1, "FAIL")
+
+
+def test_a_simulated_run_lasts_until_after_its_last_event(cli):
+    assert cli("stm", "sim", "--magnet", "30", "-o", "log.csv").code == 0
+    assert "PASS        shp-brake" in cli("stm", "check", "log.csv", "--shp-indicator", "1").out
+    assert "indicator 7 is never shown" in cli("stm", "check", "log.csv", "--shp-indicator", "7").out
+    assert "lies outside" in cli("stm", "sim", "--magnet", "30", "--duration", "20").err

@@ -146,7 +146,7 @@ def test_noise_that_reaches_the_limit_is_not_judged_unless_a_line_stands_clear_o
 def test_the_harmonics_of_clipping_are_not_held_against_the_vehicle(full_scale):
     _, current = traction(3)
     result = judged(np.minimum(current, 850), full_scale=full_scale)
-    assert (result.verdict, [hidden.code for hidden in result.hidden]) == ("not judged", ["clipped"])
+    assert (result.verdict, result.hidden[0].code) == ("not judged", "clipped")
     assert result.episodes == []
 
 
@@ -192,3 +192,25 @@ def test_the_size_of_the_blocks_changes_nothing():
     t, current = traction(3)
     current += line(t, 2200, 0.03, 1.0, 1.4)
     assert judged(current, block=777).episodes == judged(current).episodes != []
+
+
+@pytest.mark.parametrize("equipment", ["sot1-mer", "classic"])
+@pytest.mark.parametrize(("start", "end", "value"), [(1, 4, 900.0), (1, 3, 0.0), (0, 2, 0.0)])
+def test_a_sensor_that_is_dead_for_a_while_does_not_pass(equipment, start, end, value):
+    t, samples = traction(4)
+    result = judged(np.where((t >= start) & (t < end), value, samples), equipment)
+    assert result.verdict == "not judged"
+    assert "constant" in [hidden.code for hidden in result.hidden]
+
+
+def test_a_short_burst_in_perfect_silence_passes():
+    t, _ = traction(3)
+    assert judged(line(t, 2200, 0.03, 1.0, 1.05)).verdict == "pass"
+
+
+def test_a_line_that_wobbles_over_its_limit_is_no_series_of_allowed_transients():
+    t, samples = traction(4)
+    wobbling = 0.025 * np.sqrt(2) * np.sin(2 * np.pi * 2200 * t + 10 * np.sin(2 * np.pi * 6 * t))
+    result = judged(samples + wobbling)
+    assert result.verdict == "borderline"
+    assert judged(samples + line(t, 2200, 0.03) * (t % 0.3 < 0.05)).verdict == "pass"

@@ -283,3 +283,13 @@ def test_magnets_at_speed_in_noise_and_under_a_drifting_generator():
 def test_a_generator_that_is_off_is_no_magnet():
     assert detected([0] * 3000, noise=0.01) is None
     assert detected([0] * 1300 + [1] * 1500, noise=0.01) == []
+
+
+@pytest.mark.parametrize(("share", "count"), [(0.47, 0), (0.43, 1)])
+def test_hum_neither_makes_nor_hides_a_magnet(share, count):
+    t = np.arange(96_000) / 48_000
+    carrier = np.where((t >= 1.5) & (t < 1.55), share, 1) * np.sin(2 * np.pi * 1000 * t)
+    detector = MagnetDetector(48_000)
+    detector.feed((carrier + 0.5 * np.sin(2 * np.pi * 50 * t)).astype(np.float32))
+    detector.close()
+    assert len(detector.magnets) == count

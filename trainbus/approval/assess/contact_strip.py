@@ -56,4 +56,6 @@ def _one_run(measured: Measurements, name: str) -> Judgement:
     if log.longest_step > step + LIMITS.number("heating.jitter"):
         gap = f"{amount(log.longest_step, 's')} at {amount(log.longest_step_at, 's')}"
         return judgement.short_of(f"the log has a gap of {gap}, and it takes a reading every {step:g} s")
+    if log.greatest_rise < LIMITS.number("heating.least_rise"):
+        return judgement.short_of("the wire did not warm up, so no current flowed or the sensor is dead")
     return judgement

@@ -131,6 +131,17 @@ _ALL = (
     Key("resonator.spacing", "readings", "km", "The distance between two neighbours"),
 )
 KEYS: Mapping[str, Key] = {key.name: key for key in _ALL}
+PLAUSIBLE: Mapping[str, tuple[float, float]] = {
+    DB: (20, 160),
+    "km/h": (1, 600),
+    "ms": (1, 1e6),
+    "supervision.pipe_drop": (-1, 0.7),
+    "resonator.resistance": (0.001, 500),
+}
+"""By name, or else by unit.
+
+A value outside is a slip of the pen or of the unit, and might pass by mistake.
+"""
 
 
 class Run(NamedTuple):

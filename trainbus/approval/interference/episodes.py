@@ -16,6 +16,8 @@ MOST_KEPT = 200
 """So many of the worst episodes are kept for each mask. The others are only counted."""
 _NEAR_BINS = 3
 """A line that sweeps may jump a narrow band between two frames. This close, it is still the same line."""
+_LONGEST_PAUSE_IN_A_SERIES, _WIDEST_WOBBLE = 6, 5
+"""The first is in hops, and the second in multiples of `_NEAR_BINS`."""
 
 
 class Line(NamedTuple):
@@ -94,7 +96,9 @@ class Episodes:
         self._kept: list[Episode] = []
         self._open: list[_Open] = []
         """The oldest comes first."""
-        self._hop = 0.0
+        self._hop = self._near_hz = 0.0
+        self._series: list[Episode] = []
+        """The latest transients, each with those that came just before it."""
 
     def feed(self, lines: Sequence[Line], hop: float, bin_hz: float) -> None:
         """`lines` are those of one frame that are over their limit, or under it by less than their doubt."""
@@ -102,7 +106,7 @@ class Episodes:
             self.end()
         self._hop = hop
         going_on: dict[_Open, list[Line]] = {}
-        near = _NEAR_BINS * bin_hz
+        self._near_hz = near = _NEAR_BINS * bin_hz
         for line in lines:
             episode = next((one for one in self._open if _continues(line, one.lines, near)), None)
             if episode or line.ratio > 1:
@@ -134,10 +138,33 @@ class Episodes:
         # Noise may lift a lawful line over its limit for a while. That is no proof against the vehicle.
         if (frames if is_mostly_over else episode.clearly_over.longest) > self._longest_borderline:
             kind = "fail"
-        self.counts[kind] += 1
-        self._kept.append(Episode(kind, first - self._hop / 2, frames * self._hop, episode.worst))
+        ended = Episode(kind, first - self._hop / 2, frames * self._hop, episode.worst)
+        ended = self._in_its_series(ended) if kind == "transient" else ended
+        self.counts[ended.kind] += 1
+        self._kept.append(ended)
         if len(self._kept) > 2 * MOST_KEPT:
             self._kept = self.worst_first
+
+    def _in_its_series(self, transient: Episode) -> Episode:
+        """A line that wobbles reads low while it moves.
+
+        So a long series with hardly a pause is borderline.
+        """
+        since = transient.start - _LONGEST_PAUSE_IN_A_SERIES * self._hop
+        self._series = [one for one in self._series if one.start + one.seconds >= since]
+        series = transient
+        for earlier in self._series:
+            if abs(earlier.worst.frequency - transient.worst.frequency) <= _WIDEST_WOBBLE * self._near_hz:
+                self._series.remove(earlier)
+                worst = max(earlier.worst, transient.worst, key=lambda line: line.ratio)
+                series = Episode(
+                    "borderline", earlier.start, transient.start + transient.seconds - earlier.start, worst
+                )
+                break
+        if series.seconds > self._longest_borderline * self._hop:
+            return series
+        self._series.append(series)
+        return transient
 
 
 def _continues(line: Line, before: list[Line], near_hz: float) -> bool:

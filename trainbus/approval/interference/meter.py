@@ -127,8 +127,8 @@ class InterferenceMeter:
     def close(self) -> list[EquipmentResult]:
         self._analyse(last=True)
         watches = {watch.mask: watch for analyser in self._analysers for watch in analyser.watches}
-        is_constant = self._spoilage.lowest == self._spoilage.highest
-        recorded = Recorded(self.time, self._usable, self._centre, self._spoilage.found, is_constant)
+        self._spoilage.close()
+        recorded = Recorded(self.time, self._usable, self._centre, self._spoilage.found)
         return [result_of(mask, watches.get(mask), recorded) for mask in self._masks]
 
     def _analyse(self, last: bool) -> None:

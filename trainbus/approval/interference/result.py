@@ -11,7 +11,11 @@ from trainbus.approval.interference.mask_watch import BandRecord, MaskWatch
 from trainbus.approval.interference.spoilage import Cause, Stretches
 from trainbus.judgement import Verdict
 
-_SPOILT = {"clipped": "the recording is clipped", "missing": "samples are missing"}
+_SPOILT = {
+    "clipped": "the recording is clipped",
+    "missing": "samples are missing",
+    "constant": "the sensor may not be connected, since the samples do not change",
+}
 
 
 class Recorded(NamedTuple):
@@ -23,7 +27,6 @@ class Recorded(NamedTuple):
     centre: float | None
     """For I/Q samples, where the receiver has a line of its own."""
     spoilt: Mapping[Cause, Stretches]
-    is_constant: bool
 
 
 class Hidden(NamedTuple):
@@ -66,6 +69,7 @@ class EquipmentResult:
         mask = self.mask
         yield from ["total"] if mask.emitter == "total" else []
         yield from {"voltage": ["voltage"], "field": ["field-unit"]}.get(mask.quantity, [])
+        yield from ["classic-ends"] if mask.equipment == "classic" else []
         yield from ["sot1"] if mask.equipment == "sot1-mer" else []
         yield from ["above-total"] if mask.equipment == "wheel-sensor" and mask.emitter != "total" else []
         for line in filter(None, [self.worst_line, *(episode.worst for episode in self.episodes)]):
@@ -144,8 +148,6 @@ def _hidden_in_time(mask: Mask, recorded: Recorded) -> Iterator[Hidden]:
     shortest = mask.timing.frame + METHOD.number("method.least_beyond_a_frame")
     if recorded.seconds < shortest - 1e-9:
         yield Hidden("too-short", f"the recording lasts {recorded.seconds:.3g} s; it takes {shortest:g} s")
-    if recorded.is_constant:
-        yield Hidden("constant", "the samples never change, so the sensor may not be connected")
     for cause, stretches in recorded.spoilt.items():
         yield Hidden(cause, f"{_SPOILT[cause]} {_when(stretches)}")
 

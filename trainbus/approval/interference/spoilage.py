@@ -1,4 +1,4 @@
-"""Finds the stretches of a recording that were clipped, or that lack their samples.
+"""Finds the stretches of a recording that were clipped, that lack their samples, or that never change.
 
 Clipping makes harmonics that the vehicle never made, and hides those that it did.
 """
@@ -12,7 +12,7 @@ import numpy as np
 
 from trainbus.dsp.blocks import Flags, Floats, Samples
 
-Cause: TypeAlias = Literal["clipped", "missing"]
+Cause: TypeAlias = Literal["clipped", "missing", "constant"]
 
 _RAIL = 0.9999
 """A sample is at the rail from this fraction of full scale. The largest 16-bit value lies just above it."""
@@ -25,6 +25,8 @@ _FLAT_TOP, _STEPS_BELOW_A_TOP, _PILE_UP = 3, 5, 4
 """Where the rail is not known, it shows as a flat top of so many samples. A slow wave has one too, but then
 about as many samples lie in the few steps just below it. At a rail, they pile up."""
 _MEMORY_SECONDS = 30.0
+_LONGEST_CONSTANT = 0.2
+"""For so many seconds the samples may stay the same. A sensor that works has some noise."""
 
 
 @dataclass(slots=True)
@@ -38,6 +40,15 @@ class Stretches:
         self.seconds, self.first = self.seconds + seconds, min(self.first, start)
 
 
+@dataclass(slots=True)
+class _Steady:
+    """The latest run of equal samples."""
+
+    value: float
+    since: float
+    noted_until: float
+
+
 class Spoilage:
     """Takes the samples of one channel, and tells which frames cannot be judged."""
 
@@ -47,10 +58,29 @@ class Spoilage:
         self._rate, self._cell = rate, max(round(rate * _CELL_SECONDS), 1)
         self._rail = _RAIL * full_scale if full_scale else math.inf
         self._recent: deque[tuple[float, float]] = deque()
+        self._steady = _Steady(math.nan, 0.0, 0.0)
+        self._rest: float | None = None
+        """The value at which the recording begins, if it stays there for a while."""
+        self._is_resting = False
+
+    def close(self) -> None:
+        self._end_the_first_rest()
+
+    def _end_the_first_rest(self) -> None:
+        """A made-up signal may rest between its bursts. It then swings to both sides of that value."""
+        if self._is_resting and not self.lowest < self._steady.value < self.highest:
+            self.note("constant", 0.0, self._steady.noted_until)
+        elif self._is_resting:
+            self._rest = self._steady.value
+        self._is_resting = False
 
     def note(self, cause: Cause, start: float, seconds: float) -> None:
         self.found.setdefault(cause, Stretches()).add(start, seconds)
-        self._recent.append((start, start + seconds))
+        if self._recent and self._recent[-1][0] <= start <= self._recent[-1][1]:
+            first, last = self._recent.pop()
+            self._recent.append((first, max(last, start + seconds)))
+        else:
+            self._recent.append((start, start + seconds))
 
     def feed(self, samples: Samples, start: float, clipped: Flags | None) -> Samples:
         """Returns `samples` as finite numbers. `clipped` marks those that the recorder says were."""
@@ -66,6 +96,7 @@ class Spoilage:
             samples = np.where(is_usable, samples, samples[is_usable].mean(dtype=np.float32))
             low, high = float(samples.min()), float(samples.max())
         self.lowest, self.highest = min(self.lowest, low), max(self.highest, high)
+        self._note_constant(samples, start)
         at_rail = [] if clipped is None else [clipped]
         if max(-low, high) >= self._rail:
             at_rail.append(np.abs(samples) >= self._rail)
@@ -83,6 +114,22 @@ class Spoilage:
         for first, last in self._recent:
             spoilt |= (starts < last) & (starts + length > first)
         return spoilt
+
+    def _note_constant(self, samples: Samples, start: float) -> None:
+        for first in range(0, len(samples), self._cell):
+            cell = samples[first : first + self._cell]
+            began, ended = start + first / self._rate, start + (first + len(cell)) / self._rate
+            value = float(cell[0]) if cell[0] == cell[-1] and (cell == cell[0]).all() else math.nan
+            if value != self._steady.value:
+                self._end_the_first_rest()
+                self._steady = _Steady(value, began, began)
+            steady = self._steady
+            if ended - steady.since <= _LONGEST_CONSTANT or math.isnan(value):
+                continue
+            self._is_resting = steady.since == 0
+            if not self._is_resting and value != self._rest:
+                self.note("constant", steady.noted_until, ended - steady.noted_until)
+            steady.noted_until = ended
 
     def _note_cells(self, cause: Cause, start: float, marks: Flags) -> None:
         cells = np.logical_or.reduceat(marks, np.arange(0, len(marks), self._cell))

@@ -30,6 +30,13 @@ class Magnet:
     """`None` if the recording ends over it."""
 
 
+def _slopes(offsets: Floats) -> Floats:
+    """For each period, in a radian. The median passes over the offset that a magnet's edge makes."""
+    steps = np.pad(np.nan_to_num(np.diff(offsets)) if len(offsets) > 1 else np.zeros(1), 2, mode="edge")
+    medians: Floats = np.median(np.lib.stride_tricks.sliding_window_view(steps, 4), axis=1)
+    return medians[: len(offsets)] / (2 * np.pi)
+
+
 class MagnetDetector:
     """Measures the amplitude of each period, and applies the annex's rule to those."""
 
@@ -94,15 +101,18 @@ class MagnetDetector:
         shapes = np.stack([np.sin(angles), np.cos(angles), np.ones(len(samples))], axis=1)
         products = np.add.reduceat(shapes[:, :, None] * shapes[:, None, :], firsts)
         sums = np.add.reduceat(shapes * samples[:, None], firsts)
-        fits: Floats = (np.linalg.pinv(products) @ sums[:, :, None])[:, :, 0]
+        inverses = np.linalg.pinv(products)
+        fits: Floats = (inverses @ sums[:, :, None])[:, :, 0]
         of_the_mean = sums[:, 2] ** 2 / np.diff(edges)
         power = np.add.reduceat(samples**2, firsts) - of_the_mean
+        shares = ((fits * sums).sum(axis=1) - of_the_mean) / (power + TINY)
+        # Within one period, hum is a slope, and a slope looks partly like the sine.
+        of_a_slope = (inverses @ np.add.reduceat(shapes * angles[:, None], firsts)[:, :, None])[:, :2, 0]
+        fits[:, :2] -= _slopes(fits[:, 2])[:, None] * of_a_slope
         # A sine keeps its phase from period to period, and noise that happens to fit does not.
         phasors = fits[:, 0] + 1j * fits[:, 1]
         turns = np.cos(np.angle(phasors[1:] * phasors[:-1].conj()))
-        return fits, ((fits * sums).sum(axis=1) - of_the_mean) / (power + TINY) * np.append(
-            turns, turns[-1:] if len(turns) else 1
-        )
+        return fits, shares * np.append(turns, turns[-1:] if len(turns) else 1)
 
     def _judge(self, amplitudes: Floats, purities: Floats, times: Floats) -> None:
         is_pure, first = purities > _LEAST_PURITY, 0

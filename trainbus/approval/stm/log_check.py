@@ -200,6 +200,8 @@ class _ShpTimes:
         self._counts = {
             name: RuleCount(f"shp-{name}", _window(name), "sequence") for name in ("sound", "brake")
         }
+        self._shown: set[int] = set()
+        """The indicators that the log has shown."""
         self.forget()
 
     def forget(self) -> None:
@@ -229,6 +231,7 @@ class _ShpTimes:
             self._due.discard("brake")
         self._judge(logged, came)
         for fields in message.all_of(packets.INDICATORS):
+            self._shown |= {one["id"] for one in fields["indicators"] if one["attributes"] & packets.SHOWN}
             for one in (one for one in fields["indicators"] if one["id"] == self._identifiers.shp_indicator):
                 self._take_indicator(logged, one["icon"] if one["attributes"] & packets.SHOWN else None)
 
@@ -264,6 +267,9 @@ class _ShpTimes:
         _, indicator, sound = self._identifiers
         for name, count in self._counts.items():
             why = "no sequence gets that far, with stamps of 0.1 s or finer"
+            if indicator not in self._shown:
+                others = ", ".join(map(str, sorted(self._shown))) or "none"
+                why = f"indicator {indicator} is never shown in DA; the log shows {others}"
             if indicator is None or (name == "sound" and sound is None):
                 why = f"it takes --shp-indicator{' and --shp-sound' if name == 'sound' else ''}"
             yield count.judgement(why).remarking(
