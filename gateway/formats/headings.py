@@ -40,12 +40,19 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     return (plain(match[1] or match[3] or ""), match[2] or match[4]) if match else (plain(heading), "")
 
 
+def _unit_at_the_end(name: str, column: Wanted) -> str:
+    """As in `speed_kmh` or `speed_km_h`. One letter is too likely to be something else."""
+    words = name.split("_")[1:]
+    endings = ("/".join(words[-2:]), "".join(words[-1:]))
+    return next((one for one in endings if column.unit and len(one) > 1 and factor(one, column.unit)), "")
+
+
 def fit(heading: str, column: Wanted, given: str | None) -> str | None:
     """The unit that `heading` gives, which may be empty, if it is that of `column`."""
     name, unit = name_and_unit(heading)
     if given is not None:
         given_name, given_unit = name_and_unit(given)
-        return (given_unit or unit) if given_name == name else None
+        return (given_unit or unit or _unit_at_the_end(name, column)) if given_name == name else None
     pattern = "|".join(filter(None, [column.name, column.headings]))
     if re.fullmatch(pattern, name):
         return unit

@@ -29,6 +29,7 @@ _KINDS = {True: "total|calkow|awaria$", False: "fault|partial|minor|ordinary|ust
 def read_faults(source: str, mapping: Mapping[str, str], days: float) -> list[Fault]:
     faults: list[Fault] = []
     starts: list[float] = []
+    unmarked = 0
     with Spreadsheet(source, COLUMNS, mapping, one_of=("repair", "end")) as sheet:
         if "repair" not in sheet.places and "start" not in sheet.places:
             raise InputError(
@@ -42,18 +43,30 @@ def read_faults(source: str, mapping: Mapping[str, str], days: float) -> list[Fa
                 raise sheet.error(row, "has no start; delete a row that is no fault, such as one of sums")
             start = sheet.seconds(row, when) if when else None
             starts += [] if start is None else [start]
+            unmarked += is_absent(row.cells.get("total", ""))
             area = row.cells.get("area", "")
             place = word_for(area, PLACES) or word_for(
                 area, {"points": "spacing|odstep", "track": "target|docel"}
             )
             text = row.cells.get("description", "")[:200]
             faults.append(
-                Fault(_minutes(sheet, row, start), _is_total(sheet, row), place, text, f"line {row.line}")
+                Fault(
+                    _minutes(sheet, row, start),
+                    _is_total(row.cells.get("total", "")),
+                    place,
+                    text,
+                    f"line {row.line}",
+                )
             )
     if starts and (spanned := (max(starts) - min(starts)) / DAY) > days + 1:
         raise InputError(
             f"the faults in {sheet.name} span {spanned:.0f} days, not {days:g}; give the period with --days"
         )
+    if {fault.is_total for fault in faults} == {True, None} and unmarked == sum(
+        one.is_total is None for one in faults
+    ):
+        # It is a list that marks its total failures, and leaves the cell of any other fault empty.
+        return [fault._replace(is_total=bool(fault.is_total)) for fault in faults]
     return faults
 
 
@@ -75,10 +88,6 @@ def _minutes(sheet: Spreadsheet, row: Row, start: float | None) -> float | None:
     return minutes
 
 
-def _is_total(sheet: Spreadsheet, row: Row) -> bool | None:
-    """In a list that has the column, an empty cell is an ordinary fault."""
-    if "total" not in sheet.places:
-        return None
-    cell = row.cells["total"]
-    answer = False if is_absent(cell) else yes_or_no(cell)
+def _is_total(cell: str) -> bool | None:
+    answer = yes_or_no(cell)
     return word_for(cell, _KINDS) if answer is None else answer

@@ -1,11 +1,13 @@
 """Reads and writes a retarder's log, which has a row for each speed sample, or one for each cut."""
 
 import csv
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
 from gateway.formats.headings import Wanted
+from gateway.formats.reading import Input
 from gateway.formats.spreadsheet import Row, Spreadsheet, yes_or_no
 from gateway.formats.waveforms.table.cells import is_absent
 from trainbus.errors import InputError
@@ -15,6 +17,7 @@ from trainbus.trackside.hump.cuts_of_a_log import CutsOfALog
 from trainbus.trackside.hump.values import Purpose
 
 MOST_ZONES = 1024
+_SYNTHETIC = "It is synthetic: the simulated retarder made it."
 _FASTEST = 100
 _MOST_REMEMBERED = 20_000
 
@@ -66,8 +69,15 @@ _HEADINGS = (
 )
 
 
+def name_for_a_report(source: str) -> str:
+    if not os.path.isfile(source):  # noqa: PTH113
+        return source
+    with Input(source) as opened:
+        return f"{source} (synthetic)" if _SYNTHETIC in opened.head_text[:200] else source
+
+
 def write_log(file: IO[str], samples: Iterable[Sample]) -> None:
-    file.write(f"# trainbus hump log 1. It is synthetic: the simulated retarder made it.\n{_HEADINGS}\n")
+    file.write(f"# trainbus hump log 1. {_SYNTHETIC}\n{_HEADINGS}\n")
     writer = csv.writer(file, lineterminator="\n")
     for one in samples:
         speed = "" if one.speed is None else f"{one.speed:.2f}"
@@ -146,20 +156,24 @@ class HumpLog:
                 yield cut
 
     def _of_samples(self) -> Iterator[Cut]:
-        cuts, seconds = CutsOfALog(), self.sheet.seconds
+        if self.sheet.time_resolution() > 1:
+            raise InputError(f"the times in {self.sheet.name} have no seconds; save them as hh:mm:ss.0")
+        cuts = CutsOfALog()
         for row in self.sheet.rows():
             get = self._values(row).get
             sample = Sample(
-                seconds(row),
-                *(get("zone", ""), get("cut", ""), get("purpose"), get("place"), get("mode")),
-                *(
-                    get("set_speed"),
-                    get("speed"),
-                    get("command"),
-                    get("retarder"),
-                    get("occupied"),
-                    get("catch_up"),
-                ),
+                t=self.sheet.seconds(row),
+                zone=get("zone", ""),
+                cut=get("cut", ""),
+                purpose=get("purpose"),
+                place=get("place"),
+                mode=get("mode"),
+                set_speed=get("set_speed"),
+                speed=get("speed"),
+                command=get("command"),
+                is_closed=get("retarder"),
+                is_occupied=get("occupied"),
+                is_catching_up=get("catch_up"),
                 fault=get("fault", ""),
             )
             yield from cuts.feed(sample, row.line)
@@ -167,10 +181,17 @@ class HumpLog:
 
     def _of_one_row(self, row: Row) -> Cut:
         get = self._values(row).get
-        speeds = [speed for name in ("entry_speed", "exit_speed") if (speed := get(name)) is not None]
+        entry_speed, exit_speed = get("entry_speed"), get("exit_speed")
         return Cut(
-            *(get("zone", ""), get("cut", ""), f"line {row.line}", get("purpose"), get("place")),
-            *(get("set_speed"), get("entry_speed"), get("exit_speed"), max(speeds, default=None)),
+            zone=get("zone", ""),
+            name=get("cut", ""),
+            where=f"line {row.line}",
+            purpose=get("purpose"),
+            place=get("place"),
+            set_speed=get("set_speed"),
+            entry_speed=entry_speed,
+            exit_speed=exit_speed,
+            greatest_speed=None if entry_speed is None else max(entry_speed, exit_speed or 0),
             deceleration=get("deceleration"),
             was_by_hand=get("mode") in ("R", "I"),
             was_manual=get("mode") == "R",

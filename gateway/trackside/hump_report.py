@@ -104,7 +104,7 @@ def html_report(
                 name or "all",
                 one.count,
                 f"{one.percent_within:g} %",
-                f"{one.mean:+.2f}",
+                f"{round(one.mean, 2) + 0.0:+.2f}",
                 f"{one.deviation:.2f}",
             )
             for name, one in sorted(statistics.by_zone.items(), key=lambda zone: (len(zone[0]), zone[0]))

@@ -30,6 +30,7 @@ COLUMNS = (
 MOST_CROSSINGS = 64
 MOST_NEWEST_FIRST = 2_000_000
 MOST_IN_A_MOMENT = 10_000
+COARSEST_SECONDS = 1
 _FIRST_ROWS = 500
 _LEADING_NUMBER = re.compile(r"""[\s\["']{0,5}(\d{1,12}(?:[.,]\d{1,9})?)(?: ?s\b)?(?=[\s\]"';,|])""")
 
@@ -86,6 +87,8 @@ def judge_log(
     entries, resolution = _entries(source, mapping)
     first = list(itertools.islice(entries, _FIRST_ROWS))
     resolution = resolution or min((entry.stamp.last_digit for entry in first), default=1.0)
+    if resolution > COARSEST_SECONDS:
+        raise InputError(f"the times in {source} have no seconds; save them with the format hh:mm:ss")
     followed: dict[str, _Followed] = {}
     unknown, steps_back, names_in_the_text = _Noted(), _Noted(), set[str]()
     for entry in _oldest_first(first, entries, source):
@@ -127,7 +130,7 @@ def judge_log(
         )
     for one in followed.values():
         one.flush()
-    return {name: list(one.check.judgements()) for name, one in followed.items()}
+    return {name: list(one.check.judgements(unknown.count > 0)) for name, one in followed.items()}
 
 
 class _Noted:

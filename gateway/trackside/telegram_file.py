@@ -11,10 +11,12 @@ from gateway.formats.json_file import json_items, read_whole
 from trainbus.errors import InputError, SignalError
 from trainbus.text import printable, shorten
 from trainbus.trackside.balise.as_json import FORMAT, Wanted, wanted_from
+from trainbus.trackside.balise.coding import LONG, SHORT
 from trainbus.trackside.balise.given import (
     LENGTHS_IN_WORDS,
     Damaged,
     Given,
+    digits_for,
     is_unshaped_or_shaped,
     read_digits,
 )
@@ -24,6 +26,11 @@ LIMIT_BYTES = 8 << 20
 _SHORTEST_PIECE = 16
 """Beside other words, fewer hex digits than this are taken for a name or a number."""
 _COMMENT = re.compile(r"(?:^|\s)(?:#(?![0-9a-fA-F]{16})|//).*")
+_DUMP_LINE = re.compile(
+    r"(?i)(?P<offset>[0-9a-f]{4,8})(?::| (?= ))(?P<bytes>(?: {1,2}(?:[0-9a-f]{2}){1,2}\b)+)"
+)
+_DUMP_DIGITS = 32
+_SHORTEST_STREAM, _LONG_LENGTHS = digits_for(SHORT.bits), (digits_for(LONG.bits), digits_for(LONG.user_bits))
 _CELLS = re.compile(r"[;,\t|=]|:(?=\s)|(?<=\w{3}):")
 
 
@@ -134,7 +141,16 @@ def _of_a_text(name: str, text: str, prefix: str) -> list[Given | Damaged]:
 
 def _pieces(text: str, prefix: str, name: str) -> Iterator[Piece | None]:
     """`None` stands for a line of other words, such as a heading."""
+    is_a_dump = False
     for number, line in enumerate(text.replace("\x1a", "").split("\n"), 1):
+        dump = _DUMP_LINE.match(line)
+        if dump and not int(dump["offset"], 16):
+            is_a_dump = True
+            yield None
+        is_a_dump = is_a_dump and dump is not None
+        if dump and is_a_dump:
+            yield Piece(f"{prefix}line {number}", "".join(dump["bytes"].split()).upper()[:_DUMP_DIGITS], True)
+            continue
         line, where = _COMMENT.sub("", line).strip(), f"{prefix}line {number}"
         if not re.search(r"\w", line):
             continue
@@ -150,6 +166,8 @@ def _pieces(text: str, prefix: str, name: str) -> Iterator[Piece | None]:
             yield Piece(where, whole, True)
         elif found := words or [digits for digits in parts if is_unshaped_or_shaped(len(digits))]:
             yield from (Piece(where, digits, len(digits) == len(whole)) for digits in found)
+        elif is_unshaped_or_shaped(len(after_a_number := digits_of_hex(line.partition(" ")[2]) or "")):
+            yield Piece(where, after_a_number, False)
         elif whole and (len(cells) == 1 or not parts):
             yield Piece(where, whole, True)
         elif found := parts or _hex_after_a_label(line, f"{name}, line {number}"):
@@ -199,11 +217,17 @@ def _as_telegrams(pending: list[Piece]) -> Iterator[Piece]:
     width = len(pending[0].digits)
     if is_unshaped_or_shaped(len(digits)):
         yield pending[0]._replace(digits=digits)
-    elif width >= 86 or len(pending) == 1:
+    elif width >= _SHORTEST_STREAM or len(pending) == 1:
         yield from pending
-    elif each := next((n for n in (256, 208) if n % width == 0 and len(digits) % n == 0), None):
+    elif each := next((n for n in _LONG_LENGTHS if n % width == 0 and len(digits) % n == 0), None):
         yield from (
             pending[at // width]._replace(digits=digits[at : at + each]) for at in range(0, len(digits), each)
         )
     else:
-        yield pending[0]._replace(digits=digits)
+        joined = pending[0]._replace(digits=digits)
+        if len(digits) >= _SHORTEST_STREAM and isinstance(read_digits(digits, joined.where), Damaged):
+            raise InputError(
+                f"{joined.where} and the next lines have {len(digits)} hex digits in all, but "
+                f"{LENGTHS_IN_WORDS}"
+            )
+        yield joined

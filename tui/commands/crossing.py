@@ -127,7 +127,7 @@ def check(
     from trainbus.trackside.crossing.siting import judge_site
     from trainbus.trackside.crossing.values import design_of
     from tui.console import say
-    from tui.judgements import conclude
+    from tui.judgements import conclude, exit_code
 
     sites = [*([site] if site else []), *(Path(name) for name in files if is_a_site_file(name))]
     logs = [name for name in files if Path(name) not in sites]
@@ -138,6 +138,7 @@ def check(
     if plan and design is None:
         raise InputError(f"{sites[0]}: variant: is missing; choose from {VARIANTS}")
     judgements = list(judge_site(plan, design)) if plan and design else []
+    has_a_log_without_a_verdict = False
     for log in logs:
         found = judge_log(
             log, design, crossing, parse_mapping(column or (), COLUMNS), lambda text: say(f"warning: {text}")
@@ -147,6 +148,7 @@ def check(
                 f"{log} is of {len(found)} crossings; say with --crossing which one the variant is that of"
             )
         for name, results in found.items():
+            has_a_log_without_a_verdict |= exit_code(one.verdict for one in results) != 0
             prefix = "".join(f"{part}: " for part in (log if len(logs) > 1 else "", name) if part)
             judgements += [replace(one, name=prefix + one.name) for one in results]
-    return conclude(judgements, style)
+    return conclude(judgements, style) or int(has_a_log_without_a_verdict)

@@ -131,7 +131,11 @@ def check(
         )
     judgements = [*statistics.judgements(), *judge_faults(listed, tracks, days)]
     if html:
-        facts = {"Logs": ", ".join(logs), "Faults": faults or "", "Tracks": str(tracks or "")}
+        facts = {
+            "Logs": ", ".join(map(hump_log.name_for_a_report, logs)),
+            "Faults": faults or "",
+            "Tracks": str(tracks or ""),
+        }
         facts["Period"] = f"{days:g} days" if faults else ""
         write_text(html, html_report(facts, judgements, statistics, listed or ()), force)
     if plot and (charts := spread_charts(statistics)):

@@ -101,7 +101,8 @@ def clock_stamp(cell: str) -> Stamp | None:
     Beside a date, seconds may be lacking.
     """
     if match := re.fullmatch(rf"({DATE})(?:[T ,]+(\d\d?:\d\d)( ?[ap]m)?)?", cell, re.I):
-        cell = f"{match[1]} {match[2] or '0:00'}:00{match[3] or ''}"
+        stamp = clock_stamp(f"{match[1]} {match[2] or '0:00'}:00{match[3] or ''}")
+        return stamp and stamp._replace(last_digit=60.0 if match[2] else DAY)
     cell = re.sub(r"(?<=:\d\d),(?=\d)", ".", cell)
     match = re.fullmatch(_CLOCK, cell, re.I) or re.fullmatch(_DOTTED, cell, re.I)
     return _clock_time(match) if match else None

@@ -93,6 +93,8 @@ class Approach:
     def pass_group(self, passage: Passage, site: Site | None) -> None:
         at, message, direction = passage
         before, events = self.permitted(at)[0], [f"{message.group} is read"]
+        if message.packets(packets.DEFAULT_TELEGRAM, direction=direction):
+            events.append("it sends its default telegram, which tells of a fault behind the balise")
         numbers = packets.CROSSING, packets.RESTRICTION, packets.REVOCATION
         for located in message.packets(*numbers, direction=direction):
             fields, is_a_crossing = located.packet.fields, located.packet.number == packets.CROSSING

@@ -73,7 +73,7 @@ def _without_an_area(message: Message, site: Site, number: int, is_located: bool
     name, rule = f"{message.name}: road", ETCS["site.covers_the_road"]
     if is_located:
         return not_judged(name, "the scale is spare, or the site lacks the group that packet 136 names", rule)
-    if number == packets.CROSSING and message.packets(number) and site.group(*message.group):
+    if number == packets.CROSSING and site.group(*message.group):
         which = "" if site.nid_lx is None else f" with NID_LX {site.nid_lx}"
         return holds(name, False, f"no packet 88{which} applies to a train that runs toward the road", rule)
     return not_judged(name, f"it has no packet {number} for this crossing", rule)

@@ -13,6 +13,7 @@ STEP = 0.1
 PAUSE = 60.0
 """A train waits so long in each posture, which is longer than any sequence takes."""
 AXLE_GAP = 0.2
+INSTANT = 1e-5
 _ROUNDING = 1e-6
 
 _ON_OR_OFF = {True: "on", False: "off", "on": "on", "off": "off"}
@@ -115,6 +116,7 @@ class Bench:
     def _give(self, method: str, *arguments: object) -> float:
         if not callable(getattr(self.model, method, None)):
             raise LackingError(f"the model has no method {method}")
+        self.t += INSTANT  # What the model has shown until now is no answer to this input.
         getattr(self.model, method)(*arguments)
         self._observe()
         return self.t
@@ -178,9 +180,9 @@ class Bench:
         change: Change | None = next(self.timeline.since(name, since), None)
         wanted = f"{to} after {after:g} to {within:g} s" if after else f"{to} within {within:g} s"
         if change is None:
-            raise CaseFailedError(
-                f"{name} must be {wanted}, but stayed {self.timeline.latest(name, self.t).value}"
-            )
+            value = self.timeline.latest(name, self.t).value
+            outcome = "was so already" if value == to else f"stayed {value}"
+            raise CaseFailedError(f"{name} must be {wanted}, but {outcome}")
         taken = change.t - since
         if change.value != to or not after - STEP - _ROUNDING <= taken <= within + _ROUNDING:
             raise CaseFailedError(f"{name} must be {wanted}, but was {change.value} after {taken:.1f} s")

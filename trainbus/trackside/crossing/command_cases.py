@@ -13,8 +13,21 @@ def _ask_for_local_control(bench: Bench, delay: float = 50) -> None:
     bench.command("up")
 
 
+def _buttons_work(bench: Bench) -> None:
+    """It ends in local control, at rest."""
+    _ask_for_local_control(bench)
+    bench.changes("lights", "flashing", bench.command("down"))
+    bench.command("up")
+
+
 def _buttons_do_nothing(bench: Bench) -> None:
     bench.stays("lights", "off", bench.command("down"))
+
+
+def _begin_with_buttons_that_work(bench: Bench) -> None:
+    """Otherwise a model that ignores them would pass."""
+    _buttons_work(bench)
+    bench.command("automatic")
 
 
 @GROUP.case("behaviour.commands", "a reset brings a crossing that is stuck in warning to rest")
@@ -62,7 +75,7 @@ def local_control(bench: Bench) -> None:
 @GROUP.case("behaviour.commands", "both buttons together, or the panel, bring back automatic control")
 def back_to_automatic(bench: Bench) -> None:
     for command in ("up-and-down", "automatic"):
-        _ask_for_local_control(bench)
+        _buttons_work(bench)
         bench.command(command)
         _buttons_do_nothing(bench)
         train_is_warned_of(bench, "white")
@@ -78,6 +91,7 @@ def local_control_with_a_faulty_sensor(bench: Bench) -> None:
 
 @GROUP.case("times.permit", "the buttons do nothing without a permit, or a minute after it")
 def permit_runs_out(bench: Bench) -> None:
+    _begin_with_buttons_that_work(bench)
     bench.command("up")
     _buttons_do_nothing(bench)
     _ask_for_local_control(bench, delay=62)
@@ -86,6 +100,7 @@ def permit_runs_out(bench: Bench) -> None:
 
 @GROUP.case("behaviour.commands", "the permit is refused after a reset")
 def no_permit_after_a_reset(bench: Bench) -> None:
+    _begin_with_buttons_that_work(bench)
     bench.command("reset")
     _ask_for_local_control(bench)
     _buttons_do_nothing(bench)
@@ -93,6 +108,7 @@ def no_permit_after_a_reset(bench: Bench) -> None:
 
 @GROUP.case("behaviour.commands", "the permit is refused with a battery fault")
 def no_permit_with_a_battery_fault(bench: Bench) -> None:
+    _begin_with_buttons_that_work(bench)
     bench.defect("batteries")
     bench.command("permit-local", then=1)
     bench.defect("batteries", False, then=1)

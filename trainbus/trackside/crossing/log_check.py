@@ -4,12 +4,13 @@ The messages of one moment are taken together, since their order within a second
 as exact as the log's last digit, and a rule is broken only if it is broken by more than that.
 """
 
-import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from trainbus.judgement import Judgement, RuleCount, amount, not_judged
+from trainbus.judgement import Judgement, amount
 from trainbus.trackside.crossing.counting import MIDDLE
 from trainbus.trackside.crossing.log_faults import LoggedFaults, closes_the_road
+from trainbus.trackside.crossing.log_rules import LogRules
 from trainbus.trackside.crossing.log_zones import LoggedTrack
 from trainbus.trackside.crossing.messages import Message
 from trainbus.trackside.crossing.values import CROSSING, Design, sensors_of, track_of
@@ -17,73 +18,79 @@ from trainbus.trackside.crossing.values import CROSSING, Design, sensors_of, tra
 _CATCHING_UP = 10.0
 """For so long after the link is back, the panel may tell of what happened while it was lost."""
 _ROUNDING = 1e-6
+_NEVER = -float("inf")
+
+
+class _Boom(NamedTuple):
+    """Where a barrier is, where it was before, and since when."""
+
+    position: str
+    before: str
+    since: float
 
 
 class LogCheck:
-    """Takes a log moment by moment. Without a `design`, the log shows how many barriers there are."""
+    """Takes a log moment by moment."""
 
     def __init__(self, design: Design | None, resolution: float) -> None:
-        self._is_told_the_design, self._design = design is not None, design or Design("B22")
+        self._rules, self._faults = LogRules(design, resolution), LoggedFaults()
         self._slack = resolution + _ROUNDING
         self._lateness = CROSSING.number("times.lateness_in_a_log") + self._slack
-        self._faults = LoggedFaults()
         self._tracks_off: set[int] = set()
         self._is_by_hand = self._is_cut_off = self._tells_of_lights = False
-        self._barriers_seen: set[int] = set()
-        self._warning_times: list[float] = []
-        """The shortest and the longest."""
-        self._trains_not_judged = 0
-        rule = self._design.rule
-        self._rules = {
-            "start": RuleCount("start of the warning", rule("reaction"), "start"),
-            "time": RuleCount("warning time", rule("least_warning"), "train"),
-            "closing": RuleCount("delay of the barriers", rule("entry_delay"), "lowering"),
-            "closed": RuleCount("barriers down for the train", CROSSING["behaviour.barriers"], "train"),
-            "travel": RuleCount("travel of the barriers", rule("drive_timeout"), "movement"),
-            "opening": RuleCount("reopening", rule("reopening"), "reopening"),
-            "lights": RuleCount("lights until the booms are up", CROSSING["behaviour.lights_off"], "warning"),
-            "rest": RuleCount("return to rest", CROSSING["behaviour.warning"], "warning"),
-        }
-        self.forget(-float("inf"))
+        self.forget(_NEVER)
 
     def forget(self, t: float) -> None:
         """After a gap, nothing is judged until the log shows a warning begin or end."""
         self._t, self._where = t, ""
         self._is_known, self._gap_ended = False, t
         self._tracks = {track: LoggedTrack() for track in (1, 2)}
-        self._barriers: dict[int, tuple[str, float | None]] = {}
+        self._booms: dict[int, _Boom] = {}
         self._lit: set[int] = set()
         self._warning_since: float | None = None
         self._lights_since: float | None = None
         self._called_at: float | None = None
         """When a train or a fault called for a warning that has not yet begun."""
-        self._last_surely_called = self._last_maybe_called = -float("inf")
+        self._last_surely_called = self._last_maybe_called = _NEVER
         self._has_ended_since = False
         """Whether the call for the present warning has ended at any time."""
-        self._is_overdue = False
+        self._is_overdue = self._must_be_held = False
 
     def feed(self, t: float, line: int, messages: Sequence[Message]) -> None:
         self._t, self._where = t, f"line {line}"
         self._pass_time()
-        by_subject: dict[str, list[Message]] = {}
-        for message in messages:
-            by_subject.setdefault(message.subject, []).append(message)
+        closing = [defect for defect in self._faults.feed(line, messages) if closes_the_road(defect)]
+        self._must_be_held = bool(closing) or (self._must_be_held and self._faults.is_closing_the_road)
         self._follow_the_panel(messages)
-        begun = self._faults.feed(line, messages)
+        has_come, arrivals = self._follow_the_zones([one for one in messages if one.subject == "zone"])
+        barriers = [one for one in messages if one.subject == "barrier"]
+        switching = [one for one in messages if one.subject in ("warning", "lights")]
+        on, off = ([one for one in switching if one.value is value] for value in (True, False))
+        if self._since is not None and {one.subject for one in on} & {one.subject for one in off}:
+            # One warning has ended, and the next has begun.
+            self._move_all(barriers)
+            self._switch_all(off)
+            barriers, off = [], []
         was_warning = self._since is not None
-        for message in (one for one in messages if one.value is True):
-            self._switch(message)
-        has_come, arrivals = self._follow_the_zones(by_subject.get("zone", []))
-        if has_come or any(closes_the_road(defect) for defect in begun):
-            self._called_at = t if self._called_at is None else self._called_at
-        if self._since is not None and self._called_at is not None:
-            self._judge_the_start(has_begun=True, is_news=not was_warning)
-        for message in sorted(by_subject.get("barrier", []), key=lambda one: one.value != "up"):
-            self._move(message.part, str(message.value))
+        self._switch_all(on)
+        if (has_come or closing) and self._called_at is None:
+            self._called_at = t
+        self._judge_the_start(was_warning)
+        self._move_all(barriers)
         for _ in range(arrivals):
             self._judge_an_arrival()
-        for message in (one for one in messages if one.value is False):
-            self._switch(message)
+        self._switch_all(off)
+
+    def judgements(self, has_unread_messages: bool = False) -> Iterator[Judgement]:
+        yield from self._rules.judgements()
+        lacking = "some messages were not understood" if has_unread_messages else None
+        yield from self._faults.judgements(
+            lacking if self._rules.has_judged_anything else "the log shows no warning"
+        )
+
+    @property
+    def _design(self) -> Design:
+        return self._rules.design
 
     @property
     def _is_judging(self) -> bool:
@@ -94,9 +101,10 @@ class LogCheck:
         """When the warning began: at the lights, if the log tells of them."""
         return self._lights_since if self._tells_of_lights else self._warning_since
 
-    def _count(self, rule: str, breach: str | None) -> None:
-        if self._is_judging:
-            self._rules[rule].count(self._where, breach)
+    def _count(self, rule: str, breach: str | None, could_pass: bool = True) -> None:
+        """Some things a log can show to be wrong, though not to be right."""
+        if self._is_judging and (breach or could_pass):
+            self._rules.counts[rule].count(self._where, breach)
 
     def _pass_time(self) -> None:
         """Up to this moment, the zones were as they have been since the last."""
@@ -106,18 +114,10 @@ class LogCheck:
             self._last_maybe_called = self._t
         elif self._since is not None:
             self._has_ended_since = True
-        if (
-            self._called_at is not None
-            and self._t - self._called_at > self._design.number("reaction") + self._slack
-        ):
-            self._judge_the_start(has_begun=False, is_news=True)
-        if self._since is not None and not self._is_overdue:
-            idle = self._t - max(self._last_maybe_called, self._since)
-            # Without zone messages, the log cannot show what a warning is for.
-            if (
-                idle > self._design.longest_reopening + self._lateness
-                and self._last_maybe_called > self._since
-            ):
+        # Without zone messages, the log cannot show what a warning is for.
+        if self._since is not None and self._last_maybe_called > self._since and not self._is_overdue:
+            idle = self._t - self._last_maybe_called
+            if idle > self._design.longest_reopening + self._lateness:
                 self._is_overdue = True
                 self._count("rest", f"it still warned {amount(idle, 's')} after the last train")
 
@@ -127,33 +127,36 @@ class LogCheck:
                 self._is_cut_off = not value
                 self.forget(self._t)
             elif subject == "local" and self._is_by_hand != value:
-                self._is_by_hand, self._is_known = bool(value), False
+                self._is_by_hand, self._is_known, self._must_be_held = bool(value), False, False
             elif subject == "reset":
-                self._tracks = {track: LoggedTrack() for track in self._tracks}
+                self._tracks, self._must_be_held = {track: LoggedTrack() for track in self._tracks}, False
             elif subject == "track" and part in self._tracks and (part in self._tracks_off) == value:
                 self._tracks_off ^= {part}
-                self._tracks[part] = LoggedTrack()
+                self._tracks[part], self._must_be_held = LoggedTrack(), False
 
     def _follow_the_zones(self, messages: Sequence[Message]) -> tuple[bool, int]:
         """Whether a train has come from outside, and how many have reached the road."""
         has_come, arrivals = False, 0
         for number, track in self._tracks.items():
+            sensors = sensors_of(number)
             changes = {
-                m.part - sensors_of(number)[0]: bool(m.value) for m in messages if track_of(m.part) == number
+                one.part - sensors[0]: bool(one.value) for one in messages if track_of(one.part) == number
             }
-            if changes and number not in self._tracks_off:
-                has_flitted = (
-                    Message("zone", True, sensors_of(number)[MIDDLE]) in messages and not changes[MIDDLE]
-                )
-                was_on_the_road = MIDDLE in track.occupied
-                from_outside, to_the_road = track.feed(changes)
-                has_come |= from_outside
-                arrivals += to_the_road or (has_flitted and not was_on_the_road)
+            arrives = Message("zone", True, sensors[MIDDLE]) in messages and MIDDLE not in track.occupied
+            if number in self._tracks_off:
+                self._rules.trains_left_out += arrives
+            elif changes:
+                has_come |= track.feed(changes)
+                arrivals += arrives
         return has_come, arrivals
 
+    def _switch_all(self, messages: Sequence[Message]) -> None:
+        for message in messages:
+            self._switch(message)
+
     def _switch(self, message: Message) -> None:
-        if message.subject not in ("warning", "lights"):
-            return
+        if message.subject == "lights" and not message.value and self._faults.has_low_batteries:
+            return  # The lights go off to spare them, and the warning goes on.
         before = self._since
         if message.subject == "lights":
             self._tells_of_lights = True
@@ -167,69 +170,83 @@ class LogCheck:
             self._is_known |= self._t > self._gap_ended + _CATCHING_UP and not self._is_by_hand
         elif before is not None and self._since is None:
             self._judge_the_end()
-        if self._since is None and not message.value and not self._is_by_hand:
-            self._is_known = True
+        if self._since is None and not message.value and not self._is_known and not self._is_by_hand:
+            # What the zones showed until now was of a train that came before the log began.
+            self._is_known, self._called_at = True, None
+            self._tracks = {
+                number: track.with_no_train_approaching() for number, track in self._tracks.items()
+            }
 
-    def _judge_the_start(self, has_begun: bool, is_news: bool) -> None:
-        self._called_at = None
-        if is_news:
-            self._count(
-                "start", None if has_begun else "the warning had not begun in time for a train or a fault"
-            )
+    def _judge_the_start(self, was_warning: bool) -> None:
+        """Before the state is known, only the beginning of a warning shows that there was none."""
+        if self._called_at is None:
+            return
+        is_late = self._t - self._called_at > self._design.number("reaction") + self._slack
+        if self._since is not None or (is_late and self._is_known):
+            self._called_at = None
+            if not was_warning:
+                self._count(
+                    "start", "the warning had not begun in time for a train or a fault" if is_late else None
+                )
+
+    def _sound_booms(self) -> dict[int, str]:
+        return {n: boom.position for n, boom in sorted(self._booms.items()) if not self._faults.is_faulty(n)}
 
     def _judge_an_arrival(self) -> None:
-        is_dimmed = any(defect.kind == "batteries" for defect in self._faults.present)
-        if not self._is_judging or is_dimmed:
-            self._trains_not_judged += 1
+        if not self._is_judging or self._faults.has_low_batteries:
+            self._rules.trains_left_out += 1
             return
-        seconds, least = (
-            0.0 if self._since is None else self._t - self._since,
-            self._design.number("least_warning"),
-        )
-        self._warning_times = [min([seconds, *self._warning_times]), max([seconds, *self._warning_times])]
-        self._count("time", f"only {amount(seconds, 's')}" if seconds < least - self._slack else None)
-        sound = {n: position for n, (position, _) in self._barriers.items() if not self._faults.is_faulty(n)}
-        if sound:
-            still_open = [f"N{number}" for number, position in sorted(sound.items()) if position != "down"]
-            self._count("closed", f"{', '.join(still_open)} not down" if still_open else None)
+        seconds = 0.0 if self._since is None else self._t - self._since
+        self._rules.note_a_warning_time(seconds)
+        is_short = seconds < self._design.number("least_warning") - self._slack
+        self._count("time", f"only {amount(seconds, 's')}" if is_short else None)
+        booms = self._sound_booms()
+        still_open = [f"N{number}" for number, position in booms.items() if position != "down"]
+        self._count("closed", f"{', '.join(still_open)} not down" if still_open else None, bool(booms))
+
+    def _move_all(self, messages: Sequence[Message]) -> None:
+        """The exit barriers come first, since the entry barriers wait for them."""
+        for message in sorted(messages, key=lambda one: one.part not in self._design.exit_barriers):
+            self._move(message.part, str(message.value))
 
     def _move(self, number: int, position: str) -> None:
-        self._barriers_seen.add(number)
-        if number > 2 and not self._is_told_the_design:
-            self._design = dataclasses.replace(self._design, variant="B24")
+        self._rules.note_a_barrier(number)
         is_fresh = self._since is not None and not self._has_ended_since
-        before, since = self._barriers.get(number, ("up" if is_fresh else position, None))
-        if position != before or number not in self._barriers:
-            self._barriers[number] = position, self._t if position != before else None
-        if position == before or self._faults.is_faulty(number):
+        last = self._booms.setdefault(number, _Boom("up" if is_fresh else position, "", self._t))
+        if position == last.position:
             return
-        if before == "up":
-            self._judge_a_lowering(number, is_on_its_way=position == "between" and is_fresh)
-        elif before == "down":
-            self._judge_a_raising(number)
-        elif since is not None:
-            seconds = self._t - since
+        self._booms[number] = _Boom(position, last.position, self._t)
+        if self._faults.is_faulty(number):
+            return
+        if last.position == "up":
+            self._judge_a_lowering(number, is_its_start=position == "between", is_fresh=is_fresh)
+        elif last.position == "down":
+            self._judge_a_raising(number, is_its_start=position == "between")
+        elif last.before not in ("", position):
+            seconds = self._t - last.since
             is_slow = seconds > self._design.number("drive_timeout") + self._slack
             self._count(
                 "travel",
                 f"N{number} took {amount(seconds, 's')}, with no fault reported" if is_slow else None,
             )
 
-    def _judge_a_lowering(self, number: int, is_on_its_way: bool) -> None:
-        delay = self._design.closing_delay(number).value
+    def _judge_a_lowering(self, number: int, is_its_start: bool, is_fresh: bool) -> None:
         if self._since is None:
             self._count("closing", f"N{number} left its upright position with no warning")
             return
-        seconds = self._t - self._since
-        is_wrong = seconds < delay - self._slack or (is_on_its_way and seconds > delay + self._lateness)
-        self._count(
-            "closing",
-            f"N{number} started down after {amount(seconds, 's')}, not {delay:g} s" if is_wrong else None,
+        seconds, delay = self._t - self._since, self._design.closing_delay(number).value
+        is_late = is_its_start and is_fresh and seconds > delay + self._lateness
+        text = (
+            f"N{number} {'started' if is_its_start else 'was'} down after {amount(seconds, 's')}, and "
+            f"must start after {delay:g} s"
         )
+        self._count("closing", text if is_late or seconds < delay - self._slack else None, is_its_start)
 
     def _too_soon(self, what: str, delay: float) -> str | None:
-        if any(track.surely_calls for track in self._tracks.values()):
+        if self._last_surely_called == self._t and any(track.surely_calls for track in self._tracks.values()):
             return f"{what} while a train was approaching or on the road"
+        if self._must_be_held:
+            return f"{what} while a fault had to keep the road closed"
         seconds = self._t - self._last_surely_called
         return (
             f"{what} {amount(seconds, 's')} after the train, not {delay:g} s"
@@ -237,58 +254,23 @@ class LogCheck:
             else None
         )
 
-    def _judge_a_raising(self, number: int) -> None:
-        breach = self._too_soon(f"N{number} started up", self._design.opening_delay(number).value)
-        exits = [] if number in self._design.exit_barriers else self._design.exit_barriers
-        if any(self._barriers.get(n, ("up",))[0] != "up" and not self._faults.is_faulty(n) for n in exits):
-            breach = breach or f"N{number} started up before the exit barriers were up"
-        self._count("opening", breach)
+    def _judge_a_raising(self, number: int, is_its_start: bool) -> None:
+        what = f"N{number} {'started' if is_its_start else 'was'} up"
+        breach = self._too_soon(what, self._design.opening_delay(number).value)
+        exits = () if number in self._design.exit_barriers else self._design.exit_barriers
+        if any(position != "up" for other, position in self._sound_booms().items() if other in exits):
+            breach = breach or f"{what} before the exit barriers were up"
+        self._count("opening", breach, is_its_start and self._last_surely_called > _NEVER)
 
     def _judge_the_end(self) -> None:
-        if any(defect.kind == "batteries" for defect in self._faults.present):
+        """OCZEKIWANIE may come as soon as the zone is free, so only the lights show when the road reopens."""
+        if self._faults.has_low_batteries:
             return
-        # OCZEKIWANIE may come as soon as the zone is free, so only the lights show when the road reopens.
+        has_seen_a_train, booms = self._last_surely_called > _NEVER, self._sound_booms()
         delay = self._design.number("reopening") if self._tells_of_lights else 0
-        self._count("opening", self._too_soon("the warning ended", delay))
-        if not self._is_overdue and self._last_maybe_called > -float("inf"):
-            self._count("rest", None)
-        sound = {n: position for n, (position, _) in self._barriers.items() if not self._faults.is_faulty(n)}
-        if sound and self._tells_of_lights:
-            low = [f"N{number}" for number, position in sorted(sound.items()) if position != "up"]
+        breach = self._too_soon("the warning ended", delay)
+        self._count("opening", breach, has_seen_a_train and self._tells_of_lights and not booms)
+        self._count("rest", None, has_seen_a_train and not self._is_overdue)
+        if booms and self._tells_of_lights:
+            low = [f"N{number}" for number, position in booms.items() if position != "up"]
             self._count("lights", f"they went out with {', '.join(low)} not up" if low else None)
-
-    def judgements(self) -> Iterator[Judgement]:
-        design, readings = self._design, CROSSING.readings
-        has_barriers = bool(design.barriers if self._is_told_the_design else self._barriers_seen)
-        unseen = [
-            f"N{n}" for n in design.barriers if n not in self._barriers_seen and self._is_told_the_design
-        ]
-        for key, count in self._rules.items():
-            if not has_barriers and key in ("closing", "closed", "travel", "lights"):
-                continue
-            judgement = count.judgement()
-            if key == "time":
-                judgement = self._about_the_times(
-                    dataclasses.replace(judgement, rule=design.rule("least_warning"))
-                )
-            elif key == "closed" and unseen and count.cases:
-                judgement = judgement.short_of(f"the log never tells of {', '.join(unseen)}")
-            keys = {"start": ["direction"], "opening": ["reopening"], "travel": ["travel"]}.get(key, [])
-            keys += ["exit-barriers"] if key == "closing" and design.exit_barriers else []
-            yield judgement.remarking("", *(readings[one] for one in keys))
-        if self._trains_not_judged:
-            why = "they came before the log showed the state, in local control, or with low batteries"
-            yield not_judged(f"trains left out: {self._trains_not_judged}", why, design.rule("least_warning"))
-        yield from self._faults.judgements()
-
-    def _about_the_times(self, judgement: Judgement) -> Judgement:
-        keys = ["warning-time"] if self._is_told_the_design else ["warning-time", "variant"]
-        readings = [CROSSING.readings[key] for key in keys]
-        if not self._warning_times:
-            return judgement.remarking("", *readings)
-        shortest, longest = self._warning_times
-        least = judgement.rule.value
-        judgement = dataclasses.replace(judgement, value=shortest, unit="s", margin=shortest - least)
-        return judgement.remarking(
-            f"from {amount(shortest)} to {amount(longest, 's')} (at least {least:g} s)", *readings
-        )

@@ -26,6 +26,10 @@ class LoggedFaults:
     def is_closing_the_road(self) -> bool:
         return any(closes_the_road(defect) for defect in self.present)
 
+    @property
+    def has_low_batteries(self) -> bool:
+        return Defect("batteries") in self.present
+
     def is_faulty(self, barrier: int) -> bool:
         return any(Defect(kind, barrier) in self.present for kind in ("boom", "drive", "boom-lifted"))
 
@@ -57,7 +61,7 @@ class LoggedFaults:
             self._categories.count(f"line {line}", breach if is_wrong else None)
         return begun
 
-    def judgements(self) -> Iterator[Judgement]:
+    def judgements(self, lacking: str | None) -> Iterator[Judgement]:
         """A fault of category I slows the trains, so it is a finding. One of category II is only listed."""
         for category, counts in self._counts.items():
             listed = [
@@ -74,7 +78,7 @@ class LoggedFaults:
                     name, "conditional", f"{text}. They do not slow the trains, and need repair", rule
                 )
             else:
-                yield holds(name, not counts, text, rule)
+                yield holds(name, not counts, text, rule).short_of(lacking)
         if self._categories.cases:
             yield self._categories.judgement()
 

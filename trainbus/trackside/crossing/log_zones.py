@@ -15,6 +15,7 @@ class LoggedTrack:
         self.occupied: set[int] = set()
         self._approached: set[int] = set()
         self._in_doubt: set[int] = set()
+        self._come_from: set[int] = set()
         self._entered_from_the_middle: set[int] = set()
         """The outer zones that the train which is now on the road has entered."""
 
@@ -26,24 +27,29 @@ class LoggedTrack:
     def may_call(self) -> bool:
         return self.surely_calls or bool(self._in_doubt)
 
-    def feed(self, changes: Mapping[int, bool]) -> tuple[bool, bool]:
-        """Takes the changes of one moment.
+    def with_no_train_approaching(self) -> "LoggedTrack":
+        track = LoggedTrack()
+        track.occupied = self.occupied - {MIDDLE}
+        return track
 
-        Returns whether a train has come from outside, and one to the road.
-        """
+    def feed(self, changes: Mapping[int, bool]) -> bool:
+        """Takes the changes of one moment, and returns whether a train has come from outside."""
         before = self.occupied
         self.occupied = {zone for zone in (*OUTER_ZONES, MIDDLE) if changes.get(zone, zone in before)}
         entered = self.occupied - before
         has_touched_the_road = MIDDLE in before or MIDDLE in changes
         if has_touched_the_road:
-            self._entered_from_the_middle |= entered - {MIDDLE}
+            self._come_from |= self._approached | self._in_doubt
+            # In the zone that the train on the road has come from, it may be backing, or another may follow.
+            self._in_doubt |= entered & self._come_from
+            self._entered_from_the_middle |= entered - {MIDDLE} - self._come_from
         else:
             self._approached |= entered
         if has_touched_the_road and MIDDLE not in self.occupied:
             self._leave_the_road()
         self._approached &= self.occupied
         self._in_doubt &= self.occupied
-        return bool(entered) and not has_touched_the_road, MIDDLE in entered
+        return bool(entered) and not has_touched_the_road
 
     def _leave_the_road(self) -> None:
         """A train that has gone on to the far zone leaves the near one approached, for a follower."""
@@ -55,4 +61,4 @@ class LoggedTrack:
                 elif opposite not in self._entered_from_the_middle:
                     self._approached.discard(zone)
                     self._in_doubt.add(zone)
-        self._entered_from_the_middle = set()
+        self._come_from, self._entered_from_the_middle = set(), set()

@@ -118,10 +118,31 @@ _PATTERNS: list[tuple[str, Message]] = [
 """The first that is found in a text wins. They are spelt as `plain` spells a text."""
 
 
+def _without_accented_letters(word: str) -> str:
+    return re.sub(r"[^a-zA-Z]", "?", word).lower()
+
+
+_ACCENTED = {
+    _without_accented_letters(word): word
+    for text in (
+        "Zajęty Napęd Załączony Wyłączony załączone wyłączone RĘCZNE grzałki",
+        *_POSITIONS.values(),
+        *(text for kind in KINDS.values() for text in (kind.begins, kind.ends)),
+    )
+    for word in text.split()
+    if not word.isascii()
+}
+
+
+def _with_its_accents(match: re.Match[str]) -> str:
+    """A log in another code page, or one saved without any, has other marks in their place."""
+    return _ACCENTED.get(_without_accented_letters(match[0]), match[0])
+
+
 @functools.lru_cache(maxsize=4096)
 def understood(text: str) -> tuple[Message, str] | None:
     """The message, and whatever stands before it. Letter case and accents do not matter."""
-    words = plain(text)
+    words = plain(re.sub(r"[a-zA-Z?\x80-\U0010ffff]+", _with_its_accents, text[:500]))
     for pattern, message in _PATTERNS:
         if match := re.search(rf"(?:^|_)(?:{pattern})(?:_|$)", words):
             part = int(match.groupdict().get("part") or message.part)

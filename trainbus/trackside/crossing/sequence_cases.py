@@ -4,6 +4,7 @@ from trainbus.trackside.crossing.bench import (
     APPROACH,
     AT_THE_ROAD,
     BEYOND,
+    INSTANT,
     THROUGH,
     Bench,
     CaseFailedError,
@@ -53,9 +54,11 @@ def rest(bench: Bench) -> None:
 
 @GROUP.case("behaviour.bell", "the bell rings from the first axle until the train is at the road")
 def bell(bench: Bench) -> None:
-    entered, arrived, _ = _pass_the_road(bench, Train())
-    bench.stays("bell", "on", bench.changes("bell", "on", entered), arrived)
-    bench.stays("bell", "off", bench.changes("bell", "off", arrived))
+    for train in each_approach(bench):
+        entered, arrived, _ = _pass_the_road(bench, train)
+        bench.move(train, THROUGH)
+        bench.stays("bell", "on", bench.changes("bell", "on", entered), arrived)
+        bench.stays("bell", "off", bench.changes("bell", "off", arrived))
 
 
 @GROUP.case("behaviour.bell", "the bell goes on while another train approaches", WITH_TWO_TRACKS)
@@ -90,7 +93,7 @@ def closing(bench: Bench) -> None:
     for barrier in bench.design.barriers:
         name = f"barrier {barrier}"
         started = bench.changes(name, "between", lights, bench.design.closing_delay(barrier).value)
-        down = bench.changes(name, "down", started + 1e-3, within=bench.design.number("drive_timeout"))
+        down = bench.changes(name, "down", started + INSTANT, within=bench.design.number("drive_timeout"))
         bench.stays(name, "down", down, freed)
 
 
@@ -107,13 +110,15 @@ def opening(bench: Bench) -> None:
         started = bench.changes(
             name, "between", freed, delay if barrier in exits else max(delay, exits_up - freed)
         )
-        up = bench.changes(name, "up", started + 1e-3, within=bench.design.number("drive_timeout"))
+        up = bench.changes(name, "up", started + INSTANT, within=bench.design.number("drive_timeout"))
         exits_up = max(exits_up, up) if barrier in exits else exits_up
 
 
 @GROUP.case("behaviour.lights_off", "the lights go out when all booms are up", WITH_BARRIERS)
 def lights_off(bench: Bench) -> None:
     _, _, freed = _pass_the_road(bench, Train())
+    for barrier in bench.design.barriers:
+        bench.stays(f"barrier {barrier}", "down", freed, freed)
     all_barriers_are(bench, "up")
     last_up = max(bench.timeline.latest(f"barrier {barrier}", bench.t).t for barrier in bench.design.barriers)
     # A boom counts as up within 15 degrees, which is the last second or so of its way.

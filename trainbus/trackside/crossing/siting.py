@@ -11,13 +11,14 @@ from trainbus.trackside.site import Site, Track
 
 def needed_warning(site: Site, design: Design) -> tuple[float, str]:
     """In seconds, and how that comes about."""
-    least = design.number("least_warning")
+    least, rule = design.number("least_warning"), design.rule("least_warning")
+    by_the_least = least, f"the least warning of {amount(least, 's')} ({rule.clause})"
     if site.crossing_length is None:
-        return least, f"the least warning of {amount(least, 's')}"
+        return by_the_least
     zone = design.number("before_the_signal") + site.crossing_length + design.number("road_train_length")
     clearing = zone / design.number("road_train_speed") + design.number("margin")
     if clearing <= least:
-        return least, f"the least warning of {amount(least, 's')}"
+        return by_the_least
     return clearing, f"{amount(clearing, 's')} to clear the danger zone of {amount(zone, 'm')}"
 
 

@@ -1,4 +1,6 @@
-"""The manual's 48 traffic cases. The warning is seen at the road lights, which every model has."""
+"""The manual's 48 traffic cases. The warning is seen at the road lights, which every model has, and
+at the barriers of a model that shows them.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -8,6 +10,7 @@ from trainbus.trackside.crossing.bench import (
     APPROACH,
     ASTRIDE,
     BEYOND,
+    INSTANT,
     OUTSIDE,
     PAUSE,
     THROUGH,
@@ -50,15 +53,26 @@ def _run(trains: Sequence[str], moves: Sequence[str], expected: Sequence[str], b
             if early and early.t < t:
                 raise CaseFailedError(f"the lights were {early.value} {t - early.t:.0f} s before that")
             if state == "on":
-                seen_until = bench.changes("lights", "flashing", t) + 1e-3
+                seen_until = bench.changes("lights", "flashing", t) + INSTANT
             else:
+                _barriers_were_down(bench, seen_until, t)
                 least = bench.design.number("reopening")
-                seen_until = bench.changes("lights", "off", t, least, bench.design.longest_reopening) + 1e-3
+                seen_until = (
+                    bench.changes("lights", "off", t, least, bench.design.longest_reopening) + INSTANT
+                )
         except CaseFailedError as failure:
             raise CaseFailedError(
                 f"when train {name} {happens} {zone}, the warning goes {state}: {failure}"
             ) from None
     bench.stays("lights", "off", seen_until)
+
+
+def _barriers_were_down(bench: Bench, began: float, ended: float) -> None:
+    for barrier in (one for one in bench.design.barriers if bench.has(f"barrier {one}")):
+        slowest = bench.design.number("lateness") + bench.design.number("drive_timeout")
+        bench.stays(
+            f"barrier {barrier}", "down", began + bench.design.closing_delay(barrier).value + slowest, ended
+        )
 
 
 def _case(key: str) -> Case:

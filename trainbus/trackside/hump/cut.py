@@ -90,15 +90,18 @@ class CutWatch:
     def __init__(self, first: Sample, where: str = "") -> None:
         self.cut = Cut(first.zone, first.cut, where)
         self.last_time = first.t
+        self.is_known_to_be_in_the_zone = False
         self._began = first.t
         self._speeds: deque[tuple[float, float]] = deque(maxlen=10_000)
         self._slow_since: float | None = None
         self._command: Command | None = None
+        self._shows_the_position = self._has_coarse_times = False
         self._awaited_since: float | None = None
         """When the command was given that the retarder has yet to follow."""
 
     def feed(self, sample: Sample) -> None:
         cut, self.last_time = self.cut, sample.t
+        self.is_known_to_be_in_the_zone |= bool(sample.is_occupied)
         cut.purpose, cut.place = sample.purpose or cut.purpose, sample.place or cut.place
         if sample.set_speed is not None:
             cut.set_speed = sample.set_speed
@@ -115,12 +118,15 @@ class CutWatch:
 
     def close(self, t: float | None = None) -> Cut:
         """`t` is when the zone was seen to be free. An exit speed that is stale by then is unknown."""
+        if self._has_coarse_times:
+            self.cut.deceleration, self.cut.longest_gap, self.cut.reactions = None, None, {}
         cut, end = self.cut, self.last_time if t is None else t
         if self._speeds and end - self._speeds[-1][0] > max(2 * _SAMPLING, cut.longest_gap or 0) + _JITTER:
             cut.exit_speed = None
         return cut
 
     def _follow_the_retarder(self, sample: Sample) -> None:
+        self._shows_the_position |= sample.is_closed is not None
         if sample.command not in (None, self._command):
             self._note_the_reaction(sample.t, has_followed=False)
             self._command, self._awaited_since = sample.command, sample.t
@@ -134,7 +140,7 @@ class CutWatch:
 
     def _note_the_reaction(self, t: float, has_followed: bool) -> None:
         """A command that is still awaited counts once it is overdue."""
-        if self._command is not None and self._awaited_since is not None:
+        if self._shows_the_position and self._command is not None and self._awaited_since is not None:
             seconds, reactions = t - self._awaited_since, self.cut.reactions
             if (has_followed and seconds > 0) or seconds > _REACTION + ROUNDING:
                 reactions[self._command] = max(seconds, reactions.get(self._command, 0.0))
@@ -145,6 +151,7 @@ class CutWatch:
             cut.entry_speed = max(speed, cut.entry_speed or 0.0)
         cut.exit_speed, cut.greatest_speed = speed, max(speed, cut.greatest_speed or 0.0)
         if speeds:
+            self._has_coarse_times |= t == speeds[-1][0] and t % 1 == 0 and speed != speeds[-1][1]
             cut.longest_gap = max(t - speeds[-1][0], cut.longest_gap or 0.0)
         old_enough = t - _SAMPLING + _JITTER
         while len(speeds) > 1 and speeds[1][0] <= t - _SAMPLING + ROUNDING:

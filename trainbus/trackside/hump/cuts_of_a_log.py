@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 from trainbus.trackside.hump.cut import Cut, CutWatch, Sample
+from trainbus.trackside.hump.values import HUMP
 
 MOST_OPEN = 4096
 _PAUSE_BETWEEN_CUTS = 3.0
 """In a log that neither names its cuts nor shows the occupancy, a longer pause ends a cut."""
 _PAUSE_WITHIN_A_CUT = 120.0
+_STRONGEST_BRAKING = HUMP.number("zone.deceleration")
 
 
 class CutsOfALog:
@@ -20,7 +22,8 @@ class CutsOfALog:
         """For each zone, the cut that its last row was about."""
         self._idle: dict[str, Sample] = {}
         """For each zone, the last row between cuts, whose set speed and mode hold for the next."""
-        self._shows_free_zones = False
+        self._rests_at_zero = False
+        """Whether the meter is logged between cuts too."""
 
     def feed(self, sample: Sample, line: int) -> Iterator[Cut]:
         zone = sample.zone
@@ -31,10 +34,7 @@ class CutsOfALog:
             if not 0 <= sample.t - watch.last_time <= pause:
                 yield watch.close()
                 watch = None
-        if sample.is_occupied is False or (
-            watch is None and sample.speed is None and not sample.is_occupied and not sample.cut
-        ):
-            self._shows_free_zones |= sample.is_occupied is False
+        if self._is_between_cuts(sample, watch):
             self._idle[zone] = sample
             if watch is not None:
                 yield from self._close_with_its_zone(watch, sample.t)
@@ -48,6 +48,15 @@ class CutsOfALog:
         oldest = next(iter(self._open))
         if len(self._open) > MOST_OPEN or abs(sample.t - self._open[oldest].last_time) > _PAUSE_WITHIN_A_CUT:
             yield self._open.pop(oldest).close()
+
+    def _is_between_cuts(self, sample: Sample, watch: CutWatch | None) -> bool:
+        if sample.is_occupied is not None or sample.cut:
+            return sample.is_occupied is False
+        if watch is None:
+            self._rests_at_zero |= sample.speed == 0
+            return not sample.speed
+        could_have_stopped = (watch.cut.exit_speed or 0) <= _STRONGEST_BRAKING * (sample.t - watch.last_time)
+        return self._rests_at_zero and sample.speed == 0 and not could_have_stopped
 
     def _begin(self, sample: Sample, line: int) -> CutWatch:
         watch = CutWatch(sample, f"line {line}")
@@ -65,7 +74,7 @@ class CutsOfALog:
         """Where a log shows when a zone is free, a cut that it breaks off in has no exit speed."""
         for (zone, name), watch in self._open.items():
             cut = watch.close()
-            if self._shows_free_zones and self._latest[zone] == name:
+            if watch.is_known_to_be_in_the_zone and self._latest[zone] == name:
                 cut.exit_speed = None
             yield cut
         self._open = {}

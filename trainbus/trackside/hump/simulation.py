@@ -85,7 +85,7 @@ class Simulation:
         ranges = _ALL_THAT_IS_ALLOWED if self._plan.is_rough else _SOUND
         speed, braking = self._rng.uniform(*ranges[zone.purpose]), self._rng.uniform(*ranges["braking"])
         if fault in ("exit-speed", "deceleration", "slow-brake", "slow-release"):
-            speed = ranges[zone.purpose][1]
+            speed = _SOUND[zone.purpose][1]
         speed = {"entry-speed": HUMP.number(f"entry_speed.{zone.place}") + 0.6, "overspeed": 10.6}.get(
             fault or "", speed
         )

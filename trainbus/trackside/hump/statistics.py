@@ -26,6 +26,7 @@ _TAKES = {
     "exit-speed": "an exit speed, a set speed and the zone's purpose",
     "slow-brake": "the command and the retarder's position",
     "slow-release": "the command and the retarder's position",
+    "deceleration": "speed samples whose times are as fine as their steps, or a column deceleration",
     "catch-up": "a column catch_up",
     "fault": "a column fault",
 }

@@ -63,7 +63,8 @@ def _total_failures(faults: Sequence[Fault], years: float) -> Iterator[Judgement
     )
     name, rule = "mean time between total failures", HUMP["year.years_between_total_failures"]
     if total:
-        yield at_least(name, years / len(total), rule, "years").short_of(lacking)
+        in_days = rule._replace(value=rule.value * YEAR_DAYS)
+        yield at_least(name, years * YEAR_DAYS / len(total), in_days, "days").short_of(lacking)
     else:
         too_short = "the period is shorter than a year" if years < rule.value else None
         yield holds(name, True, "there was none", rule).short_of(lacking or too_short)
