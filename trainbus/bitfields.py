@@ -45,6 +45,7 @@ def write_fields(layout: Any, fields: Mapping[str, Any]) -> bytes:
 
 def _checked(layout: Any, value: Any, name: str) -> Any:
     if isinstance(layout, BitsInteger):
+        value = int(value) if isinstance(value, float) and value.is_integer() else value
         if type(value) is not int or not 0 <= value < 1 << layout.length:
             raise SignalError(
                 f"{name} takes a whole number from 0 to {(1 << layout.length) - 1}, not "

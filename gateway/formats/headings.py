@@ -19,6 +19,8 @@ class Wanted(NamedTuple):
     """A pattern for its other headings, as `plain` spells them."""
     unit: str = ""
     is_required: bool = True
+    may_say_total: bool = False
+    """Otherwise that word, at the beginning of a row, makes it a row of sums."""
 
 
 def parse_mapping(texts: Sequence[str], wanted: Sequence[Wanted]) -> dict[str, str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from gateway.formats.headings import Wanted, place_columns
-from gateway.formats.reading import Input, looks_like_text
+from gateway.formats.reading import Input, looks_like_text, without_colours
 from gateway.formats.times.dates import MONTH
 from gateway.formats.times.row_clock import RowClock
 from gateway.formats.times.stamps import Stamp, clock_stamp, number_stamp
@@ -23,6 +23,13 @@ MOST_COLUMNS = 1024
 _SAMPLE_ROWS = 500
 _DELIMITERS = (";", "\t", ",", "|")
 _LARGEST = 1e15
+_NO_DATA = re.compile(
+    r"(?is)#(?!div/|dziel/|n/[ad]|nv$|name\?|nazwa\?|\w{3,6}!|#+$).*|```\w*"
+    r"|(?P<sum>(?:grand )?totals?|suma?|razem|ogółem|average|średnia):?"
+)
+"""The first cell of a comment, other than a spreadsheet's error; of a fence in Markdown; or of a row of sums.
+"""
+_COUNT_OF_DAYS = re.compile(r"[3-6]\d{4}(?:[.,](?P<fraction>\d+))?")
 _A_DATE = re.compile(rf"\d\d?[-. ]{MONTH}|{MONTH}[-. ]\d\d?", re.I)
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,14}(?:\.[0-9]{1,9})?")
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -80,10 +87,11 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
         try:
             self._rows = self._filled_rows(self._find_headings())
             self._sample = list(itertools.islice(self._rows, _SAMPLE_ROWS))
+            self._take_a_row_of_units()
+            self._refuse_counts_of_days()
         except BaseException:
             self._input.close()
             raise
-        self._take_a_row_of_units()
         numbers = [
             cell
             for row in self._sample
@@ -238,13 +246,30 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
             self.units |= units
             del self._sample[0]
 
+    def _is_no_data(self, cells: list[str]) -> bool:
+        if not "".join(cells).strip("-=") or cells == self._headings:
+            return True
+        if not (match := _NO_DATA.fullmatch(cells[0])):
+            return False
+        first_column = next((self._wanted[name] for name, place in self.places.items() if place == 0), None)
+        return not (match["sum"] and first_column and first_column.may_say_total)
+
+    def _refuse_counts_of_days(self) -> None:
+        """A spreadsheet keeps a date as the days since 1900, and saves that if the cell has lost its format."""
+        for name in (name for name in self.places if self._wanted[name].unit == "s" and not self.units[name]):
+            filled = [row for row in self._sample if row.cells[name]]
+            matches = [_COUNT_OF_DAYS.fullmatch(row.cells[name]) for row in filled]
+            if all(matches) and any(match and len(match["fraction"] or "") > 4 for match in matches):
+                remedy = "format it as a date and time, or if it is in seconds put (s) into its heading"
+                raise self.error(filled[0], f"may be a spreadsheet's count of days; {remedy}", name)
+
     def _filled_rows(self, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
         line_number = 0
 
         def texts() -> Iterator[str]:
             nonlocal line_number
             for line_number, line in lines:  # noqa: B007
-                yield line.replace("\0", "").replace("\x1a", "")
+                yield without_colours(line).replace("\0", "").replace("\x1a", "")
 
         width = len(self._headings)
         try:
@@ -252,7 +277,7 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
                 texts(), delimiter=self._delimiter, skipinitialspace=self._delimiter != "\t"
             ):
                 cells = [cell.strip() for cell in written]
-                if not any(cells) or cells[0].startswith("#") or cells == self._headings:
+                if self._is_no_data(cells):
                     continue
                 if any(cells[width:]):
                     raise self.error(

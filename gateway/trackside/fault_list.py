@@ -12,7 +12,7 @@ from trainbus.trackside.hump.year import Fault
 
 MOST_FAULTS = 100_000
 COLUMNS = tuple(
-    Wanted(name, headings, unit, is_required=False)
+    Wanted(name, headings, unit, is_required=False, may_say_total=name == "total")
     for name, headings, unit in (
         ("start", "begin|began|from|time|start_time|poczatek|od|zgloszenie|wystapienie", "s"),
         ("end", "ended|to|until|repaired|end_time|koniec|do|usuniecie", "s"),

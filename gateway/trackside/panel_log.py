@@ -1,6 +1,7 @@
 """Reads and writes the log of a crossing's panel. The panel's own format is not public."""
 
 import csv
+import functools
 import io
 import itertools
 import re
@@ -90,6 +91,7 @@ def judge_log(
     if resolution > COARSEST_SECONDS:
         raise InputError(f"the times in {source} have no seconds; save them with the format hh:mm:ss")
     followed: dict[str, _Followed] = {}
+    spellings: dict[str, str] = {}
     unknown, steps_back, names_in_the_text = _Noted(), _Noted(), set[str]()
     for entry in _oldest_first(first, entries, source):
         if only and not _is_about(entry, only):
@@ -104,7 +106,7 @@ def judge_log(
                     f"{source}, line {entry.line}: it seems to be of several crossings; pick one with "
                     "--crossing"
                 )
-        name = entry.crossing or ""
+        name = spellings.setdefault(_folded(entry.crossing or ""), entry.crossing or "")
         if name not in followed:
             if len(followed) == MOST_CROSSINGS:
                 raise InputError(f"{source} has more than the limit of {MOST_CROSSINGS} crossings")
@@ -144,10 +146,15 @@ class _Noted:
         self.first = self.first or f"line {entry.line}, {shorten(entry.text.strip())!r}"
 
 
+@functools.lru_cache(maxsize=1024)
+def _folded(name: str) -> str:
+    return plain(name) or name
+
+
 def _is_about(entry: Entry, name: str) -> bool:
     if entry.crossing is None:
         return f"_{plain(name)}_" in f"_{plain(entry.text)}_"
-    return plain(entry.crossing) == plain(name)
+    return _folded(entry.crossing) == _folded(name)
 
 
 def _oldest_first(first: list[Entry], rest: Iterator[Entry], source: str) -> Iterable[Entry]:

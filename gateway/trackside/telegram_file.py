@@ -74,7 +74,7 @@ def _are_files(words: Sequence[str]) -> bool:
 
 
 def _is_json(text: str) -> bool:
-    return re.match(r'\s*(?:\[\s*)?\{\s*"', text) is not None
+    return re.search(r'(?m)^[ \t\[]*\{\s*"', text[:1000]) is not None
 
 
 def _wanted(given: Given | Damaged) -> Wanted:

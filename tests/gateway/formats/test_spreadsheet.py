@@ -55,3 +55,34 @@ def test_a_users_own_heading(tmp_path):
 def test_what_cannot_be_told_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def times_and_speeds(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text, "utf-8")
+    wanted = [Wanted("time", unit="s"), Wanted("speed", unit="m/s")]
+    with Spreadsheet(tmp_path / "t.csv", wanted) as sheet:
+        return [(sheet.seconds(row), sheet.number(row, "speed")) for row in sheet.rows()]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,speed\n1,2\nTotal,2",
+        "time,speed\n----,-\n1,2",
+        "```csv\ntime,speed\n1,2\n```",
+        "time,speed\n1,\x1b[32m2\x1b[0m",
+        "time,speed\n(s),[m/s]\n1,2",
+    ],
+)
+def test_rows_that_are_no_data(tmp_path, text):
+    assert times_and_speeds(tmp_path, text) == [(1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("time,speed\n#DIV/0!,2", "line 2: time '#DIV/0!'"), ("time,speed\n45730.586805556,2", "count of days")],
+)
+def test_a_time_that_a_spreadsheet_has_spoilt(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        times_and_speeds(tmp_path, text)
+    assert times_and_speeds(tmp_path, "time (s),speed\n45730.586805,2") == [(45730.586805, 2)]

@@ -59,6 +59,8 @@ class Simulation:
         if plan.fault is not None and plan.fault not in FAULTS:
             raise UsageError(f"there is no fault {shorten(plan.fault)!r}; {suggest(plan.fault, FAULTS)}")
         self._plan, self._rng = plan, random.Random(plan.seed)
+        self._meter_rng = random.Random(f"meter {plan.seed}")
+        """It is apart from the other, so that a seed gives the same cuts whatever the retarder does."""
         self._cycle = 0
         self._controllers = [self._controller(one) for one in ([plan.purpose] if plan.purpose else PURPOSES)]
         self.true_error = 0.0
@@ -136,7 +138,7 @@ class Simulation:
     def _measured(self, speed: float) -> float:
         """A meter shows no speed for a cut that stands."""
         error = HUMP.number("zone.meter_error")
-        return round(max(speed + self._rng.uniform(-error, error), 0.0), 2) if speed else 0.0
+        return round(max(speed + self._meter_rng.uniform(-error, error), 0.0), 2) if speed else 0.0
 
     def _row(self, controller: ZoneController, plant: Plant, cut: RollingCut, speed: float | None) -> Sample:
         zone = controller.zone
