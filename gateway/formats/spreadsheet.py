@@ -255,7 +255,7 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
         return not (match["sum"] and first_column and first_column.may_say_total)
 
     def _refuse_counts_of_days(self) -> None:
-        """A spreadsheet keeps a date as the days since 1900, and saves that if the cell has lost its format."""
+        """A spreadsheet keeps a date as the days since 1900, and saves that from a cell with no format."""
         for name in (name for name in self.places if self._wanted[name].unit == "s" and not self.units[name]):
             filled = [row for row in self._sample if row.cells[name]]
             matches = [_COUNT_OF_DAYS.fullmatch(row.cells[name]) for row in filled]

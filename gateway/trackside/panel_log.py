@@ -99,6 +99,8 @@ def judge_log(
         if (found := understood(entry.text)) is None:
             unknown.add(entry)
             continue
+        if found[0].subject == "other":
+            continue
         if entry.crossing is None and found[0].subject == "zone" and not only:
             names_in_the_text.add(found[1])
             if len(names_in_the_text) > 1:

@@ -62,6 +62,35 @@ def survives(cli, name, words, option, value):
     assert "this is a bug" not in result.err, f"{name} {words} {option}={value[:30]}"
 
 
+BALISE = "A0007FFD026916102BA0E17700064240197FFFFFFFFFFFFFFFFFC0"
+SUBCOMMANDS = {
+    "etcs encode": f"{BALISE} --shaped --sb 16 --esb 700",
+    "etcs approach": f"{BALISE} --plot p.svg --force",
+    "hump sim": "--cuts 1",
+    "hump check": "cuts.csv --faults cuts.csv --html y.html --force",
+    "stm sim": "--duration 1",
+    "stm check": "1A090F00CBC00065C0",
+    "stm magnets": "x.wav",
+}
+NUMERIC_OF_SUBCOMMANDS = [
+    (f"{name} {subname}", option.opts[0])
+    for name, command in typer.main.get_command(build_app()).commands.items()
+    for subname, subcommand in getattr(command, "commands", {}).items()
+    for option in subcommand.params
+    if option.type_descriptor.annotation in (int, float)
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "option"), NUMERIC_OF_SUBCOMMANDS)
+def test_the_edges_of_a_subcommand(cli, folder, monkeypatch, name, option):
+    monkeypatch.chdir(folder)
+    (folder / "cuts.csv").write_text("vz,exit speed,repair\n2,2,5")
+    for value in EDGES:
+        result = cli(*name.split(), *SUBCOMMANDS[name].split(), f"{option}={value}")
+        assert "this is a bug" not in result.err, f"{name} {option}={value[:30]}"
+
+
 def test_every_command_with_a_number_has_a_run():
     assert {name for name, _ in NUMERIC} == set(COMMANDS)
 

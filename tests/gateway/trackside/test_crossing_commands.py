@@ -196,6 +196,7 @@ def without(word):
     ("rows", "rule", "verdict"),
     [
         (without("odcinek"), "reopening", "not judged"),
+        (without("C2C3"), "reopening", "pass"),
         (without("pośrednie"), "delay of the barriers", "not judged"),
         ([(4 if t == 19 else t, text) for t, text in without("pośrednie")], "delay of the barriers", "fail"),
         ([(-20, PASSAGE[0][1]), *PASSAGE[1:]], "start of the warning", "fail"),

@@ -1,6 +1,6 @@
 """Drives a model of a crossing in virtual time, and holds what it shows against what a case expects."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,7 +61,7 @@ def outputs_of(model: Any) -> dict[str, str]:
         if attribute in _NUMBERED and not isinstance(shown, Mapping):
             raise InputError(f"the model's {attribute} must be a dict by number, not {shorten(repr(shown))}")
         for number, value in shown.items() if attribute in _NUMBERED else [("", shown)]:
-            if not isinstance(value, str | int | None) or value not in words:
+            if not isinstance(value, Hashable) or value not in words:
                 allowed = ", ".join(map(repr, words))
                 raise InputError(f"the model's {attribute} has {shorten(repr(value))}; choose from {allowed}")
             outputs[f"{name} {number}".rstrip()] = words[value]

@@ -43,6 +43,9 @@ class LoggedTrack:
             # In the zone that the train on the road has come from, it may be backing, or another may follow.
             self._in_doubt |= entered & self._come_from
             self._entered_from_the_middle |= entered - {MIDDLE} - self._come_from
+        elif self._approached - entered:
+            # Another train would meet the first head on. More likely, the log lacks the middle zone.
+            self._in_doubt |= entered
         else:
             self._approached |= entered
         if has_touched_the_road and MIDDLE not in self.occupied:

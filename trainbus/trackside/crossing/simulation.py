@@ -12,10 +12,11 @@ from trainbus.trackside.crossing.controller import NEVER, Crossing, command_name
 from trainbus.trackside.crossing.defects import defect_named
 from trainbus.trackside.crossing.messages import RESET, Panel
 from trainbus.trackside.crossing.timeline import Timeline
-from trainbus.trackside.crossing.traffic import Axle, axles_of
+from trainbus.trackside.crossing.traffic import Axle, axle_count, axles_of
 from trainbus.trackside.crossing.values import CROSSING, Design, sensors_of
 from trainbus.trackside.site import Event, Site, Track, TrainRun
 
+MOST_AXLES = 50_000
 EXAMPLE_SITE = Site(160, "example", "b24", road=(-6, 6), tracks=(Track((-2100, -15, 15, 2100)),))
 
 
@@ -37,6 +38,8 @@ def simulate(site: Site, design: Design | None, model: type[Crossing] = Crossing
     """With neither trains nor events, one train runs at the line speed. Raises `SignalError`."""
     if design is None or not site.tracks:
         raise SignalError("a simulation needs the variant, and a [[track]] with its sensors")
+    if sum(map(axle_count, site.trains)) > MOST_AXLES:
+        raise SignalError(f"the trains have more than the limit of {MOST_AXLES:,} axles")
     if not site.trains and not site.events:
         site = msgspec.structs.replace(site, trains=(TrainRun(),))
     result = Simulation(site, design)

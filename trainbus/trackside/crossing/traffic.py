@@ -22,6 +22,10 @@ class Axle(NamedTuple):
     """Whether it leads its train into the middle zone."""
 
 
+def axle_count(run: TrainRun) -> int:
+    return run.axles or max(round(run.length / _METRES_FOR_EACH_AXLE), 2)
+
+
 def axles_of(run: TrainRun, number: int, site: Site) -> Iterator[Axle]:
     """The axles are evenly spaced, and the train changes its speed at once."""
     positions = site.tracks[min(run.track, len(site.tracks)) - 1].sensors
@@ -34,7 +38,7 @@ def axles_of(run: TrainRun, number: int, site: Site) -> Iterator[Axle]:
         raise SignalError(
             f"train {number} needs a stop_at that lies beyond its outer sensor at {met[0][1]:g} m"
         )
-    count = run.axles or max(round(run.length / _METRES_FOR_EACH_AXLE), 2)
+    count = axle_count(run)
     back = "wrong" if run.direction == "right" else "right"
     for axle in range(count):
         for place, (sensor, _) in enumerate(met):
