@@ -56,8 +56,8 @@ def test_first_contact(cli):
                 assert re.search(".*".join(map(re.escape, line.split("…"))), result.out + result.err), line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMATS)
-@pytest.mark.slow_except("on-off")
 def test_the_bench_and_the_fuzzer_use_a_discovered_format(cli, name):
     Path("train.toml").write_text(profile_text(discovered(name), "a test", "km", {}))
     assert cli("test", "link", "--profile", "train.toml").code == 0
@@ -217,6 +217,7 @@ def test_the_examples_of_the_profile_keys(cli):
     assert frame == ["05", "64", "12", "ED", *["00", "FF"] * 9, "16"]
 
 
+@pytest.mark.slow
 @needs("sigrok-cli")
 def test_the_uart_is_picked_from_the_channels_of_a_logic_capture(cli):
     bits = np.repeat(

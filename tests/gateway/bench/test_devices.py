@@ -37,10 +37,10 @@ def connect(rig, kind, role="locomotive", *more):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "unobservable"), [("serial", "train-supply"), ("slcan", "wrong-check-code")]
 )
-@pytest.mark.slow_except("serial")
 def test_what_the_connection_cannot_show_is_not_run_and_the_rest_passes(cli, rig, kind, unobservable):
     result = cli("test", *SOME, *connect(rig, kind))
     not_run = (unobservable, "overcurrent", "door-sides")

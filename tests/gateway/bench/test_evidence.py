@@ -136,6 +136,7 @@ def in_chromium(page, tmp_path, *words):
     return subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
 
 
+@pytest.mark.slow
 @needs("chromium")
 @needs("pdftotext")
 def test_a_browser_opens_the_report_and_prints_all_that_is_to_be_signed(report, tmp_path):

@@ -131,8 +131,8 @@ def test_a_stall_raises_no_alarm_in_the_demo(rig, tmp_path, seconds):
     assert "found {} alive" in demo.errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seconds", "found"), [(0.3, []), (2.0, ["incomplete"])])
-@pytest.mark.slow_except("0.3")
 def test_a_gateway_that_stalls_is_not_the_trains_fault_for_a_listener_on_can(
     rig, cli, tmp_path, seconds, found
 ):

@@ -149,6 +149,7 @@ def test_a_failure_is_told_by_what_was_missed_and_not_by_its_words(missed, reaso
     assert polish in finding.text("pl")
 
 
+@pytest.mark.slow
 def test_a_killed_campaign_resumes_and_keeps_its_findings(cli, rig, tmp_path):
     words = ("fuzz", "--fault", "ignores-crc", "--cases", "150", "--seed", "5", "--shrink", "10", "-o")
     killed = rig.trainbus(*words, tmp_path / "killed")

@@ -255,6 +255,7 @@ def run_example(tmp_path, *words):
     return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
 
 
+@pytest.mark.slow
 @pytest.mark.real_time
 def test_one_command_starts_the_example_with_a_fault(tmp_path):
     done = run_example(tmp_path, "can:SwappedDoorSides", "test", "door-sides")

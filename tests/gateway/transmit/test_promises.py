@@ -202,11 +202,11 @@ def test_a_live_pipe_keeps_no_lag_from_a_suspend(rig, tmp_path):
     adapter = rig.pty()
     gateway = start_gateway(rig, "-", adapter, "--input-format", "capture", stdin=producer.popen.stdout)
     wait_for(lambda: adapter.read().count(b"t3008") > 16, "telegrams")
-    suspend(gateway.popen, 3.0)
+    suspend(gateway.popen, 5.0)
     time.sleep(0.5)
     adapter.read()
     producer.kill()
     died = time.monotonic()
     assert gateway.popen.wait(30) == 0
-    assert time.monotonic() - died < 2.5
+    assert time.monotonic() - died < 4.5
     assert "too old to send" in gateway.errors

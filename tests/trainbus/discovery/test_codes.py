@@ -72,6 +72,7 @@ def test_the_code_is_named_with_its_distance_and_its_equivalents(km):
     assert "equivalent: over one length, any other init" in said(report)
 
 
+@pytest.mark.slow
 def test_a_code_outside_the_search_stays_unsolved_but_the_data_are_found(km):
     frames = [
         [one[:12] + hashlib.sha256(one[:12]).digest()[:3] for one in own] for own in ports(PLAIN).frames
@@ -154,6 +155,7 @@ def test_algebra():
     assert combination([0b011, 0b110], 0b001) is None
 
 
+@pytest.mark.slow
 def test_a_constant_byte_that_may_belong_to_the_code_is_not_decided(km):
     """An 8-bit sum before a constant 01 is a 16-bit sum, until the data add up to less than 256."""
     form = replace(PLAIN, code=Code("sum", 16))

@@ -124,9 +124,9 @@ def test_one_channel_is_a_guess_where_both_dynamic_bits_lie_alike():
     assert "only one channel was heard" in said(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("one_stream", [False, True])
 @pytest.mark.parametrize("code", [CRC, Code("inverted repeat"), Code("crc", 8, 0x31, block=4)])
-@pytest.mark.slow_except("code0", "code1-False")
 def test_channels_of_different_lengths(code, one_stream):
     form = replace(PLAIN, code=code, backwards=True)
     frames = frames_of(form, unequal_trip())

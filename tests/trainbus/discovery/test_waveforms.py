@@ -57,6 +57,7 @@ def test_a_standing_train_shows_its_line_but_proves_no_check_code(km):
     assert "cannot be told yet; record a minute in which much changes" in said(report)
 
 
+@pytest.mark.slow
 def test_a_carrier_that_is_off_between_frames(km):
     form = replace(PLAIN, cycle=0.2)
     samples, sent = record(form, seed=5, seconds=14, ebn0_db=60)
