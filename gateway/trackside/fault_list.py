@@ -81,6 +81,9 @@ def _minutes(sheet: Spreadsheet, row: Row, start: float | None) -> float | None:
     minutes = sheet.number(row, "repair") if "repair" in sheet.places else None
     if minutes is None and start is not None and not is_absent(row.cells.get("end", "")):
         seconds, stamp = sheet.seconds(row, "end") - start, sheet.stamp(row, "end")
+        began = sheet.stamp(row, "date" if is_absent(row.cells.get("start", "")) else "start")
+        if DAY in (stamp.last_digit, began.last_digit) and seconds <= DAY:
+            return None  # Dates alone do not show how long it took.
         has_no_date_of_its_own = stamp.period and (not stamp.date or stamp.date not in row.cells["end"])
         minutes = (seconds % DAY if has_no_date_of_its_own else seconds) / 60
     if minutes is not None and minutes < 0:

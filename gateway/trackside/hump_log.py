@@ -1,6 +1,7 @@
 """Reads and writes a retarder's log, which has a row for each speed sample, or one for each cut."""
 
 import csv
+import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,6 +19,7 @@ from trainbus.trackside.hump.values import Purpose
 
 MOST_ZONES = 1024
 _SYNTHETIC = "It is synthetic: the simulated retarder made it."
+_FIRST_ROWS = 100
 _FASTEST = 100
 _MOST_REMEMBERED = 20_000
 
@@ -158,12 +160,24 @@ class HumpLog:
     def _of_samples(self) -> Iterator[Cut]:
         if self.sheet.time_resolution() > 1:
             raise InputError(f"the times in {self.sheet.name} have no seconds; save them as hh:mm:ss.0")
-        cuts = CutsOfALog()
+        cuts, samples = CutsOfALog(), self._samples()
+        first = list(itertools.islice(samples, _FIRST_ROWS))
+        steps = [after.t - before.t for (before, _), (after, _) in itertools.pairwise(first)]
+        if sum(step < 0 for step in steps) > sum(step > 0 for step in steps):
+            raise InputError(f"{self.sheet.name} has its newest row first; sort it with the oldest first")
+        for sample, line in itertools.chain(first, samples):
+            yield from cuts.feed(sample, line)
+        yield from cuts.close()
+
+    def _samples(self) -> Iterator[tuple[Sample, int]]:
+        """Each with its line. An empty zone is that of the row above, as merged cells are saved."""
+        zone = ""
         for row in self.sheet.rows():
             get = self._values(row).get
+            zone = get("zone") or zone
             sample = Sample(
                 t=self.sheet.seconds(row),
-                zone=get("zone", ""),
+                zone=zone,
                 cut=get("cut", ""),
                 purpose=get("purpose"),
                 place=get("place"),
@@ -176,8 +190,7 @@ class HumpLog:
                 is_catching_up=get("catch_up"),
                 fault=get("fault", ""),
             )
-            yield from cuts.feed(sample, row.line)
-        yield from cuts.close()
+            yield sample, row.line
 
     def _of_one_row(self, row: Row) -> Cut:
         get = self._values(row).get

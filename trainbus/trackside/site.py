@@ -61,6 +61,7 @@ class Settings(msgspec.Struct, frozen=True):
     least_warning: Delay | None = None
     longest_warning: Delay | None = None
     margin: Annotated[float, Meta(ge=0, le=600, description="seconds, from 0 to 600")] | None = None
+    log_latency: Annotated[float, Meta(ge=0, le=10, description="seconds, from 0 to 10")] | None = None
     road_train_length: Metres | None = None
     road_train_speed: Annotated[float, Meta(ge=0.1, le=30, description="m/s, from 0.1 to 30")] | None = None
 

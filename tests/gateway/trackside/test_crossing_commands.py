@@ -223,3 +223,48 @@ def test_times_without_seconds_are_refused(cli, tmp_path):
 
 def test_a_sound_site_does_not_hide_a_log_that_shows_nothing(cli, tmp_path):
     assert cli("crossing", "check", EXAMPLES / "site.toml", write_log(tmp_path, PASSAGE[3:9])).code == 1
+
+
+ON, OFF = "Załączony sygnalizator S34", "Wyłączony sygnalizator S34"
+
+
+@pytest.mark.parametrize(
+    ("more", "failed"),
+    [
+        ([(1, ON), (53, OFF)], []),
+        ([(20, ON), (52, OFF)], ["warning time"]),
+        ([(0, ON), (42, OFF)], ["reopening", "lights until the booms are up"]),
+        ([(-100, OFF)], ["warning time"]),
+    ],
+)
+def test_each_head_of_the_road_lights_must_warn(cli, tmp_path, more, failed):
+    found = results(cli, write_log(tmp_path, sorted(PASSAGE + more, key=lambda row: row[0])))
+    assert [name for name, row in found.items() if row["verdict"] == "fail"] == failed
+
+
+def test_messages_that_trail_each_other(cli, tmp_path):
+    rows = [PASSAGE[0], (1, PASSAGE[1][1]), (2, PASSAGE[2][1]), *PASSAGE[3:]]
+    log = write_log(tmp_path, rows + [(t + 200, text) for t, text in rows])
+    assert cli("crossing", "check", log).code == 0
+    log = write_log(tmp_path, [(-2, PASSAGE[0][1]), *PASSAGE[1:]])
+    site = 'variant = "B12"\nline_speed = 100\nsettings.log_latency = 1'
+    (tmp_path / "s.toml").write_text(site)
+    assert results(cli, log)["start of the warning"]["verdict"] == "fail"
+    assert results(cli, "s.toml", log)["start of the warning"]["verdict"] == "pass"
+
+
+def test_a_gap_in_a_log_is_told(cli, tmp_path):
+    found = results(cli, write_log(tmp_path, [*PASSAGE, (100, "BRAK TRANSMISJI"), (200, "TRANSMISJA OK.")]))
+    assert found["faults of category I"]["verdict"] == "not judged"
+    assert "link (1 time" in found["faults of category II"]["text"]
+
+
+def test_a_train_that_came_in_local_control_is_not_held_against_the_crossing(cli, tmp_path):
+    rows = [(-30, "STER.RĘCZNE"), (-20, PASSAGE[0][1]), (0, "STER.AUTOMAT"), *PASSAGE[1:]]
+    assert "FAIL" not in cli("crossing", "check", write_log(tmp_path, rows)).out
+
+
+def test_a_train_that_meets_a_broken_boom_does_not_count_as_protected(cli, tmp_path):
+    second = [(t, text.replace("N1", "N2")) for t, text in PASSAGE if "N1" in text]
+    rows = sorted([(-9, "Awaria ciągłości drąga napędu 1"), *without("N1"), *second], key=lambda row: row[0])
+    assert results(cli, write_log(tmp_path, rows))["barriers down for the train"]["verdict"] == "not judged"

@@ -199,6 +199,7 @@ FIRST, SECOND = {"last": 1}, {"last": 1, "position": 1}
         ([telegram(counter=1, **FIRST), telegram(**SECOND)], []),
         ([telegram(**FIRST)], ["balises"]),
         ([telegram(duplicate=2, **SECOND)], []),
+        ([telegram(crossing(), duplicate=1, **FIRST), telegram(duplicate=2, **SECOND)], ["duplicates"]),
         ([telegram(crossing(), duplicate=1, **FIRST), telegram(crossing(), duplicate=2, **SECOND)], []),
         ([telegram(crossing(), **FIRST), telegram(crossing(), **SECOND)], ["identities", "areas"]),
         ([telegram(**FIRST), telegram(crossing(), **SECOND), telegram(crossing(speed=4), **SECOND)], []),

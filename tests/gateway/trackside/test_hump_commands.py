@@ -178,3 +178,26 @@ def test_an_empty_cell_says_nothing_of_a_failure_unless_only_total_ones_are_mark
 def test_the_report_says_that_a_log_is_synthetic(cli, tmp_path):
     checked(cli, tmp_path, cli("hump", "sim", "--cuts", 1).out, "--html", "y.html")
     assert "log.csv (synthetic)" in (tmp_path / "y.html").read_text("utf-8")
+
+
+def test_a_fault_between_cuts(cli, tmp_path):
+    text = "time,vz,v,occupied,fault\n0,2,2,1,\n0.5,2,,0,\n20,,,0,controller lost\n21,,,0,controller lost"
+    assert [cut["alarms"] for cut in checked(cli, tmp_path, text)[1]] == [{}, {"fault": "controller lost"}]
+
+
+def test_a_log_of_changes_whose_retarder_never_opens(cli, tmp_path):
+    text = "time,vz,v,command,position\n0,2,2.4,brake,\n0.5,,2.4,,closed\n1,,2,release,\n1.5,,2,,\n2.5,,2,,"
+    assert list(checked(cli, tmp_path, text)[1][0]["alarms"]) == ["slow-release"]
+
+
+def test_merged_cells_and_the_newest_row_first(cli, tmp_path):
+    rows = [f"{n / 2},{'target 1,7,1.5' if n == 0 else ',,'},{speed}" for n, speed in enumerate(WORKED)]
+    _, cuts, _ = checked(cli, tmp_path, "\n".join(["time,zone,cut,vz,v", *rows]))
+    assert [(cut["cut"], cut["verdict"]) for cut in cuts] == [("7", "pass")]
+    (tmp_path / "log.csv").write_text("\n".join(["time,zone,cut,vz,v", *reversed(rows)]))
+    assert "newest row first" in cli("hump", "check", "log.csv").err
+
+
+def test_dates_alone_give_no_repair_time(tmp_path):
+    (tmp_path / "f.csv").write_text("start,end\n2025-01-14,2025-01-14")
+    assert read_faults(str(tmp_path / "f.csv"), {}, 365)[0].minutes is None

@@ -206,6 +206,7 @@ def test_a_sensor_that_is_dead_for_a_while_does_not_pass(equipment, start, end, 
 def test_a_short_burst_in_perfect_silence_passes():
     t, _ = traction(3)
     assert judged(line(t, 2200, 0.03, 1.0, 1.05)).verdict == "pass"
+    assert judged(line(t, 300, 20, 0.5, 2.5)).verdict == "not judged"
 
 
 def test_a_line_that_wobbles_over_its_limit_is_no_series_of_allowed_transients():

@@ -27,6 +27,8 @@ about as many samples lie in the few steps just below it. At a rail, they pile u
 _MEMORY_SECONDS = 30.0
 _LONGEST_CONSTANT = 0.2
 """For so many seconds the samples may stay the same. A sensor that works has some noise."""
+_LONGEST_BURST = 1.8
+"""A signal that lasts longer than this is no burst, so the silence around it may be a dead sensor."""
 
 
 @dataclass(slots=True)
@@ -62,9 +64,16 @@ class Spoilage:
         self._rest: float | None = None
         """The value at which the recording begins, if it stays there for a while."""
         self._is_resting = False
+        self._at_rest = Stretches()
+        self._rested_until = self._longest_burst = self._end = 0.0
 
     def close(self) -> None:
         self._end_the_first_rest()
+        if (
+            self._rest is not None
+            and max(self._longest_burst, self._end - self._rested_until) > _LONGEST_BURST
+        ):
+            self.found.setdefault("constant", Stretches()).add(0.0, self._at_rest.seconds)
 
     def _end_the_first_rest(self) -> None:
         """A made-up signal may rest between its bursts. It then swings to both sides of that value."""
@@ -116,6 +125,7 @@ class Spoilage:
         return spoilt
 
     def _note_constant(self, samples: Samples, start: float) -> None:
+        self._end = start + len(samples) / self._rate
         for first in range(0, len(samples), self._cell):
             cell = samples[first : first + self._cell]
             began, ended = start + first / self._rate, start + (first + len(cell)) / self._rate
@@ -129,6 +139,10 @@ class Spoilage:
             self._is_resting = steady.since == 0
             if not self._is_resting and value != self._rest:
                 self.note("constant", steady.noted_until, ended - steady.noted_until)
+            else:
+                self._at_rest.add(steady.noted_until, ended - steady.noted_until)
+                self._longest_burst = max(self._longest_burst, steady.since - self._rested_until)
+                self._rested_until = ended
             steady.noted_until = ended
 
     def _note_cells(self, cause: Cause, start: float, marks: Flags) -> None:

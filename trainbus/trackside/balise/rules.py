@@ -131,6 +131,7 @@ def _identities(where: str, telegram: Telegram) -> Iterator[Judgement]:
 def judge_message(message: Message) -> Iterator[Judgement]:
     yield _whole(message)
     yield _counters(message)
+    yield from _duplicates(message)
     crossings = [located.packet for located in message.packets(packets.CROSSING)]
     if not crossings:
         return
@@ -174,6 +175,20 @@ def _counters(message: Message) -> Judgement:
     if len(counters) > 1:
         breaches.append(f"M_MCOUNT differs: {' and '.join(map(str, sorted(counters)))}")
     return by_breaches(f"{message.name}: counters", breaches, "they agree", rule)
+
+
+def _duplicates(message: Message) -> Iterator[Judgement]:
+    telegrams = message.telegrams
+    pairs = [(place - 1, place) for place in telegrams if message.twin_of(place) == place - 1]
+    breaches = [
+        f"balises {first + 1} and {second + 1} are duplicates, but their packets differ"
+        for first, second in pairs
+        if telegrams[first].packets != telegrams[second].packets
+    ]
+    if pairs:
+        yield by_breaches(
+            f"{message.name}: duplicates", breaches, "their packets are equal", ETCS["group.equal_duplicates"]
+        )
 
 
 def _overlap(message: Message) -> Judgement:

@@ -17,6 +17,8 @@ from trainbus.trackside.crossing.values import CROSSING, Design, sensors_of, tra
 
 _CATCHING_UP = 10.0
 """For so long after the link is back, the panel may tell of what happened while it was lost."""
+_LIGHTS_TRAIL = 1.0
+"""The message of the lights may come so long after OSTRZEGANIE, though both happened at once."""
 _ROUNDING = 1e-6
 _NEVER = -float("inf")
 
@@ -34,10 +36,12 @@ class LogCheck:
 
     def __init__(self, design: Design | None, resolution: float) -> None:
         self._rules, self._faults = LogRules(design, resolution), LoggedFaults()
-        self._slack = resolution + _ROUNDING
+        self._slack = resolution + self._design.number("log_latency") + _ROUNDING
         self._lateness = CROSSING.number("times.lateness_in_a_log") + self._slack
         self._tracks_off: set[int] = set()
-        self._is_by_hand = self._is_cut_off = self._tells_of_lights = False
+        self._heads: set[int] = set()
+        """Those of the road lights that the log has told of."""
+        self._is_by_hand = self._is_cut_off = False
         self.forget(_NEVER)
 
     def forget(self, t: float) -> None:
@@ -46,7 +50,8 @@ class LogCheck:
         self._is_known, self._gap_ended = False, t
         self._tracks = {track: LoggedTrack() for track in (1, 2)}
         self._booms: dict[int, _Boom] = {}
-        self._lit: set[int] = set()
+        self._lit: dict[int, float] = {}
+        """Since when each head is lit."""
         self._warning_since: float | None = None
         self._lights_since: float | None = None
         self._called_at: float | None = None
@@ -71,7 +76,7 @@ class LogCheck:
             self._move_all(barriers)
             self._switch_all(off)
             barriers, off = [], []
-        was_warning = self._since is not None
+        was_warning = self._is_warning
         self._switch_all(on)
         if (has_come or closing) and self._called_at is None:
             self._called_at = t
@@ -84,6 +89,7 @@ class LogCheck:
     def judgements(self, has_unread_messages: bool = False) -> Iterator[Judgement]:
         yield from self._rules.judgements()
         lacking = "some messages were not understood" if has_unread_messages else None
+        lacking = lacking or ("the link was lost for a time" if self._faults.has_lost_the_link else None)
         yield from self._faults.judgements(
             lacking if self._rules.has_judged_anything else "the log shows no warning"
         )
@@ -95,6 +101,14 @@ class LogCheck:
     @property
     def _is_judging(self) -> bool:
         return self._is_known and not self._is_by_hand and not self._is_cut_off
+
+    @property
+    def _tells_of_lights(self) -> bool:
+        return bool(self._heads)
+
+    @property
+    def _is_warning(self) -> bool:
+        return self._warning_since is not None or self._lights_since is not None
 
     @property
     def _since(self) -> float | None:
@@ -128,6 +142,7 @@ class LogCheck:
                 self.forget(self._t)
             elif subject == "local" and self._is_by_hand != value:
                 self._is_by_hand, self._is_known, self._must_be_held = bool(value), False, False
+                self._called_at, self._gap_ended = None, self._t
             elif subject == "reset":
                 self._tracks, self._must_be_held = {track: LoggedTrack() for track in self._tracks}, False
             elif subject == "track" and part in self._tracks and (part in self._tracks_off) == value:
@@ -157,19 +172,23 @@ class LogCheck:
     def _switch(self, message: Message) -> None:
         if message.subject == "lights" and not message.value and self._faults.has_low_batteries:
             return  # The lights go off to spare them, and the warning goes on.
-        before = self._since
+        before, was_warning = self._since, self._is_warning
         if message.subject == "lights":
-            self._tells_of_lights = True
-            self._lit = self._lit | {message.part} if message.value else self._lit - {message.part}
+            self._heads.add(message.part)
+            if message.value:
+                self._lit.setdefault(message.part, self._t)
+            elif self._lit.pop(message.part, None) is not None and self._lit:
+                self._judge_going_dark(f"S{message.part} went out", is_the_last=False)
             if bool(self._lit) != (self._lights_since is not None):
                 self._lights_since = self._t if self._lit else None
         elif message.value != (self._warning_since is not None):
             self._warning_since = self._t if message.value else None
         if before is None and self._since is not None:
             self._has_ended_since = self._is_overdue = False
-            self._is_known |= self._t > self._gap_ended + _CATCHING_UP and not self._is_by_hand
         elif before is not None and self._since is None:
-            self._judge_the_end()
+            self._judge_going_dark("the warning ended", is_the_last=True)
+        if self._is_warning and not was_warning:
+            self._is_known |= self._t > self._gap_ended + _CATCHING_UP and not self._is_by_hand
         if self._since is None and not message.value and not self._is_known and not self._is_by_hand:
             # What the zones showed until now was of a train that came before the log began.
             self._is_known, self._called_at = True, None
@@ -181,13 +200,17 @@ class LogCheck:
         """Before the state is known, only the beginning of a warning shows that there was none."""
         if self._called_at is None:
             return
-        is_late = self._t - self._called_at > self._design.number("reaction") + self._slack
-        if self._since is not None or (is_late and self._is_known):
+        seconds, limit = self._t - self._called_at, self._design.number("reaction")
+        is_late = seconds > limit + self._slack
+        if self._is_warning or (is_late and self._is_known):
             self._called_at = None
+            outcome = "began" if self._is_warning else "had not begun"
+            text = (
+                f"the warning {outcome} {amount(seconds, 's')} after a train or a fault, not within "
+                f"{limit:g} s"
+            )
             if not was_warning:
-                self._count(
-                    "start", "the warning had not begun in time for a train or a fault" if is_late else None
-                )
+                self._count("start", text if is_late else None)
 
     def _sound_booms(self) -> dict[int, str]:
         return {n: boom.position for n, boom in sorted(self._booms.items()) if not self._faults.is_faulty(n)}
@@ -196,13 +219,19 @@ class LogCheck:
         if not self._is_judging or self._faults.has_low_batteries:
             self._rules.trains_left_out += 1
             return
-        seconds = 0.0 if self._since is None else self._t - self._since
+        heads = set() if self._faults.has_a_road_lamp_out else self._heads
+        starts = [self._since, *(self._lit.get(head) for head in heads)]
+        seconds = min(0.0 if start is None else self._t - start for start in starts)
         self._rules.note_a_warning_time(seconds)
         is_short = seconds < self._design.number("least_warning") - self._slack
         self._count("time", f"only {amount(seconds, 's')}" if is_short else None)
         booms = self._sound_booms()
         still_open = [f"N{number}" for number, position in booms.items() if position != "down"]
-        self._count("closed", f"{', '.join(still_open)} not down" if still_open else None, bool(booms))
+        self._count(
+            "closed",
+            f"{', '.join(still_open)} not down" if still_open else None,
+            bool(booms) and not self._faults.has_a_faulty_barrier,
+        )
 
     def _move_all(self, messages: Sequence[Message]) -> None:
         """The exit barriers come first, since the entry barriers wait for them."""
@@ -235,6 +264,9 @@ class LogCheck:
             self._count("closing", f"N{number} left its upright position with no warning")
             return
         seconds, delay = self._t - self._since, self._design.closing_delay(number).value
+        announced = self._since if self._warning_since is None else self._warning_since
+        if 0 < self._since - announced <= _LIGHTS_TRAIL + self._slack:
+            seconds = self._t - announced
         is_late = is_its_start and is_fresh and seconds > delay + self._lateness
         text = (
             f"N{number} {'started' if is_its_start else 'was'} down after {amount(seconds, 's')}, and "
@@ -262,15 +294,15 @@ class LogCheck:
             breach = breach or f"{what} before the exit barriers were up"
         self._count("opening", breach, is_its_start and self._last_surely_called > _NEVER)
 
-    def _judge_the_end(self) -> None:
+    def _judge_going_dark(self, what: str, is_the_last: bool) -> None:
         """OCZEKIWANIE may come as soon as the zone is free, so only the lights show when the road reopens."""
-        if self._faults.has_low_batteries:
+        if self._faults.has_low_batteries or (self._faults.has_a_road_lamp_out and not is_the_last):
             return
-        has_seen_a_train, booms = self._last_surely_called > _NEVER, self._sound_booms()
+        has_seen_a_train, booms = is_the_last and self._last_surely_called > _NEVER, self._sound_booms()
         delay = self._design.number("reopening") if self._tells_of_lights else 0
-        breach = self._too_soon("the warning ended", delay)
+        breach = self._too_soon(what, delay)
         self._count("opening", breach, has_seen_a_train and self._tells_of_lights and not booms)
         self._count("rest", None, has_seen_a_train and not self._is_overdue)
         if booms and self._tells_of_lights:
             low = [f"N{number}" for number, position in booms.items() if position != "up"]
-            self._count("lights", f"they went out with {', '.join(low)} not up" if low else None)
+            self._count("lights", f"{what} with {', '.join(low)} not up" if low else None, is_the_last)

@@ -11,6 +11,7 @@ from trainbus.trackside.crossing.values import CROSSING
 
 _NUMERALS = {1: "I", 2: "II"}
 _MOST_NAMED = 10
+_LINK = "link"
 
 
 class LoggedFaults:
@@ -29,6 +30,18 @@ class LoggedFaults:
     @property
     def has_low_batteries(self) -> bool:
         return Defect("batteries") in self.present
+
+    @property
+    def has_a_road_lamp_out(self) -> bool:
+        return Defect("road-lamp") in self.present
+
+    @property
+    def has_a_faulty_barrier(self) -> bool:
+        return any(defect.kind in ("boom", "drive") for defect in self.present)
+
+    @property
+    def has_lost_the_link(self) -> bool:
+        return _LINK in self._counts[2]
 
     def is_faulty(self, barrier: int) -> bool:
         return any(Defect(kind, barrier) in self.present for kind in ("boom", "drive", "boom-lifted"))
@@ -52,6 +65,7 @@ class LoggedFaults:
         if not any(one.defect and one.value for one in messages):
             known = {defect.category for defect in self.present}
             names += [(category, "with no detail at that time") for category in announced - known]
+        names += [(2, _LINK) for one in messages if one.subject == "link" and not one.value]
         for category, name in names:
             self._counts[category][name] += 1
             self._first_line.setdefault(f"{category} {name}", line)

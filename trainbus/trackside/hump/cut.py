@@ -95,7 +95,8 @@ class CutWatch:
         self._speeds: deque[tuple[float, float]] = deque(maxlen=10_000)
         self._slow_since: float | None = None
         self._command: Command | None = None
-        self._shows_the_position = self._has_coarse_times = False
+        self._is_closed: bool | None = None
+        self._has_coarse_times = False
         self._awaited_since: float | None = None
         """When the command was given that the retarder has yet to follow."""
 
@@ -126,21 +127,21 @@ class CutWatch:
         return cut
 
     def _follow_the_retarder(self, sample: Sample) -> None:
-        self._shows_the_position |= sample.is_closed is not None
+        self._is_closed = self._is_closed if sample.is_closed is None else sample.is_closed
         if sample.command not in (None, self._command):
             self._note_the_reaction(sample.t, has_followed=False)
             self._command, self._awaited_since = sample.command, sample.t
         if self._command is not None:
             self.cut.was_braked = self.cut.was_braked or self._command == "brake"
-        if sample.is_closed is not None and self._awaited_since is not None:
-            has_followed = sample.is_closed == (self._command == "brake")
+        if self._is_closed is not None and self._awaited_since is not None:
+            has_followed = self._is_closed == (self._command == "brake")
             self._note_the_reaction(sample.t, has_followed)
             if has_followed:
                 self._awaited_since = None
 
     def _note_the_reaction(self, t: float, has_followed: bool) -> None:
         """A command that is still awaited counts once it is overdue."""
-        if self._shows_the_position and self._command is not None and self._awaited_since is not None:
+        if self._is_closed is not None and self._command is not None and self._awaited_since is not None:
             seconds, reactions = t - self._awaited_since, self.cut.reactions
             if (has_followed and seconds > 0) or seconds > _REACTION + ROUNDING:
                 reactions[self._command] = max(seconds, reactions.get(self._command, 0.0))

@@ -35,9 +35,12 @@ class CutsOfALog:
                 yield watch.close()
                 watch = None
         if self._is_between_cuts(sample, watch):
+            told = watch.cut.fault if watch else self._idle.get(zone, Sample(0)).fault
             self._idle[zone] = sample
             if watch is not None:
                 yield from self._close_with_its_zone(watch, sample.t)
+            if sample.fault and sample.fault != told:
+                yield Cut(zone, where=f"line {line}", fault=sample.fault)
             return
         if watch is None:
             watch = self._begin(sample, line)
