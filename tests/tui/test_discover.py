@@ -168,6 +168,7 @@ def test_notes_and_file_names_stay_text(cli):
     assert source.endswith("[31m.jsonl")
 
 
+@pytest.mark.slow
 def test_a_timed_hex_dump_shows_the_cycle_and_where_frames_end(cli):
     frames = ports(replace(UNKNOWN, end=b"\x16")).frames[1]
     Path("dump.txt").write_text("".join(f"[{at / 10:.3f}] {one.hex(' ')}\n" for at, one in enumerate(frames)))
@@ -249,6 +250,7 @@ def test_a_profile_on_blank_extends_blank(cli):
     assert zws.command.signals == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "extends"), [("mine.toml", "mine.toml"), ("./km", "./km")])
 def test_a_profile_on_a_file_with_includes_extends_that_file(cli, name, extends):
     Path(name).write_text('extends = "blank"\ninclude = ["fmz", "uic558"]')

@@ -193,6 +193,7 @@ def test_a_mistaken_waiver_is_named(cli, waiver, code, words):
     assert words in result.err
 
 
+@pytest.mark.slow
 def test_a_soak_keeps_one_device_and_finds_a_timer_that_dies(cli, tmp_path):
     result = cli("test", "--soak", 900, *faulty("FaultTimerDies11Min"), "-o", "out", "--html", "r.html")
     assert result.code == 1

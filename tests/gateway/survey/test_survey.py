@@ -21,6 +21,7 @@ def own(tmp_path, monkeypatch):
     return device
 
 
+@pytest.mark.slow
 def test_a_vehicle_beyond_the_defaults_passes_after_its_survey(cli, own, tmp_path):
     slow = {"RISE": 30, "PRECHARGE": 15, "RAMP_DOWN": 6, "NOTCHES": 5, "AIR_DELAY": 7, "VOLTAGE_NOISE": 40}
     device = own(**slow, BREAKER_ON_EDGE=True, CYCLE=0.2)

@@ -40,9 +40,9 @@ def assert_same_code(report, form):
         assert frame_codec(profile, channel).build(data) == wire_bytes(form, number % 2, data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("turned", [False, True])
 @pytest.mark.parametrize("name", CODES)
-@pytest.mark.slow_except("catalogued", "any polynomial", "xor", "inverted repeat")
 def test_a_solved_code_holds_for_data_never_seen(km, name, turned):
     form, rng = replace(PLAIN, code=CODES[name], msb_first=turned, backwards=turned), random.Random(2)
 
@@ -94,8 +94,8 @@ def test_a_code_that_fails_whenever_one_flag_is_set_is_not_taken(km):
     assert not learn(km, [flagged]).solved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CODES)
-@pytest.mark.slow_except("catalogued", "xor")
 def test_a_standing_train_proves_no_code(km, name):
     report = learn(km, ports(replace(PLAIN, code=CODES[name]), stationary=True).frames)
     assert profile_of(report).zws.check.kind == "unsolved"
@@ -137,6 +137,7 @@ def test_meaning_and_markers(km):
     assert report.values["zws.link.cycle"].value == 0.25
 
 
+@pytest.mark.slow
 @given(st.binary(max_size=40), st.integers(1, 12), st.binary(max_size=200))
 def test_no_bytes_make_it_raise_or_solve(km, repeated, times, tail):
     report = from_bytes([(repeated * times + tail, None)], km, Fixed())

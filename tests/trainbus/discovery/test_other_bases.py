@@ -57,6 +57,7 @@ def unequal_trip():
 UNEQUAL = changed(DIESEL, "zws.command.data_bytes = 4")
 
 
+@pytest.mark.slow
 def test_a_waveform_on_blank_proves_the_code_and_leaves_the_layout_a_guess():
     form = replace(PLAIN, code=CRC)
     report = from_waveform(record(form, seed=1, seconds=12)[0], RATE, BLANK, Fixed())
@@ -138,6 +139,7 @@ def test_channels_of_different_lengths(code, one_stream):
     assert "a command frame has" in said(report)
 
 
+@pytest.mark.slow
 def test_an_unsolved_code_of_two_lengths_has_no_sure_width():
     scramble = bytes(hashlib.sha256(bytes([byte])).digest()[0] for byte in range(256))
     starts_and_data = zip(PLAIN.starts, unequal_trip(), strict=True)

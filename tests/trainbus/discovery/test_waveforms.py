@@ -69,6 +69,7 @@ def test_a_carrier_that_is_off_between_frames(km):
     assert builds_alike(profile, form, sent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["white", "hum", "band", "silence", "short"])
 def test_noise_gives_nothing(km, kind):
     noise = np.random.default_rng(1).standard_normal(RATE * 2)

@@ -29,12 +29,12 @@ STAMPS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data",
     [EXAMPLE_FRAME, bytes.fromhex("05 64 00 54"), bytes.fromhex("12 34 56 78"), b"\x1e\x05", b"\x64"],
     ids=len,
 )
-@pytest.mark.slow_except("14", "1")
 def test_hex_dumps_are_not_waveforms(data):
     for separator in ("", " ", ",", ", ", ";", "\t", "-", ":", ",0x"):
         digits = "0x" * ("x" in separator) + data.hex(" ").replace(" ", separator)
