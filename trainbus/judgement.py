@@ -102,7 +102,8 @@ class RuleCount:
         self.cases += 1
         if breach:
             self.breaches += 1
-            self._first += [f"{where}: {breach}"][: self.MOST_KEPT - len(self._first)]
+            if len(self._first) < self.MOST_KEPT:
+                self._first.append(f"{where}: {breach}")
 
     def judgement(self, why_untested: str = "") -> Judgement:
         if not self.cases:

@@ -3,6 +3,9 @@
 import math
 import re
 
+KMH = 3.6
+"""One metre a second."""
+
 _PREFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "c": 1e-2, "k": 1e3}
 _MEGA_NOT_MILLI = ("pa", "ohm", "hz", "w")
 """Letter case is often lost, so with these an m is mega, unless the rest of the unit has kept its case."""
@@ -17,7 +20,7 @@ _PLAIN = {
     **dict.fromkeys(("sec", "secs", "sek", "second", "seconds"), ("s", 1.0)),
     **dict.fromkeys(("min", "mins", "minute", "minutes", "minuty", "minut"), ("s", 60.0)),
     **dict.fromkeys(("hr", "hour", "hours", "godz"), ("s", 3600.0)),
-    **dict.fromkeys(("km/h", "kmh", "kph"), ("m/s", 1 / 3.6)),
+    **dict.fromkeys(("km/h", "kmh", "kph"), ("m/s", 1 / KMH)),
     **dict.fromkeys(("m/s", "mps"), ("m/s", 1.0)),
     **dict.fromkeys(("m/s²", "m/s2", "m/s^2", "m/s?"), ("m/s²", 1.0)),
     **dict.fromkeys(("db(a)", "dba", "db"), ("db(a)", 1.0)),

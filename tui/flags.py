@@ -28,9 +28,9 @@ def positive(value: float | None) -> float | None:
 def _hertz(text: str) -> float:
     """Takes 131k as well as 131000."""
     number = text.lower().removesuffix("hz")
-    return float(number[:-1] if number.endswith(("k", "m")) else number) * {"k": 1e3, "m": 1e6}.get(
-        number[-1:], 1
-    )
+    if multiple := {"k": 1e3, "m": 1e6}.get(number[-1:]):
+        return float(number[:-1]) * multiple
+    return float(number)
 
 
 def option(*names: str, about: str, metavar: str | None = None, **settings: Any) -> Any:

@@ -73,10 +73,9 @@ def scale_of(name: str, channel: WaveChannel, given: Scale | None) -> tuple[Scal
     """The scale that holds, and any warning about it."""
     stated = stated_scale(channel)
     if given:
-        is_overruled = stated and stated.quantity != "voltage" and stated != given
-        return given, [f"it says that a sample of 1.0 is {stated}; --scale makes that {given}"] * bool(
-            is_overruled
-        )
+        if stated and stated.quantity != "voltage" and stated != given:
+            return given, [f"it says that a sample of 1.0 is {stated}; --scale makes that {given}"]
+        return given, []
     if stated is None:
         raise UsageError(
             f"{name}: channel {printable(channel.name)} has no unit; give the value of a sample of "

@@ -9,11 +9,11 @@ from typing import Any
 from gateway.bench.rigs import VirtualRig
 from gateway.ports.base import Port
 from gateway.rig.io_image import IoImage
-from gateway.rig.model import MODEL, STM_ROLE
+from gateway.rig.model import MODEL, STM_ROLE, split_model
 from gateway.rig.modules.base import Write
 from gateway.rig.modules.python_object import PythonModule, names_in
 from gateway.rig.ports import RigPort
-from trainbus.errors import InputError, PortError, UsageError
+from trainbus.errors import InputError, PortError
 from trainbus.events import OTHER_END, SENT_BY, End, Event, Finding, Rejected, States, Telegram, Tick
 from trainbus.sim.base import Setting
 from trainbus.sim.train import Train
@@ -25,9 +25,7 @@ STEP = 0.025
 @functools.cache
 def load_model(source: str) -> tuple[Any, End]:
     """The class that `python:FILE.py:CLASS` or `python:MODULE:CLASS` names, and the end that it models."""
-    where, _, name = source[len(MODEL) :].rpartition(":")
-    if not where:
-        raise UsageError(f"{source} is not python:FILE.py:CLASS")
+    where, name = split_model(source)
     names = names_in(where, "the model")
     model = names.get(name)
     if not callable(getattr(model, "step", None)) or getattr(model, "role", None) not in (

@@ -18,9 +18,9 @@ def read_whole(source: str, limit: int = MAX_BYTES) -> tuple[str, str]:
         return opened.name, decode_text(data)
 
 
-def read_json(source: str, limit: int = MAX_BYTES) -> tuple[str, list[Any]]:
+def read_json(source: str) -> tuple[str, list[Any]]:
     """The name of the file, and its items."""
-    name, text = read_whole(source, limit)
+    name, text = read_whole(source)
     return name, json_items(name, text)
 
 

@@ -114,10 +114,6 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
     def close(self) -> None:
         self._input.close()
 
-    @property
-    def progress(self) -> float | None:
-        return self._input.progress
-
     def rows(self) -> Iterator[Row]:
         yield from self._sample
         yield from self._rows
@@ -149,13 +145,6 @@ class Spreadsheet(contextlib.AbstractContextManager["Spreadsheet"]):
                 name,
             )
         return value * size
-
-    def flag(self, row: Row, name: str) -> bool | None:
-        """`None` for an empty cell."""
-        cell = row.cells.get(name, "")
-        if (answer := yes_or_no(cell)) is None and not is_absent(cell):
-            raise self.error(row, "is neither yes nor no", name)
-        return answer
 
     def stamp(self, row: Row, name: str = "time") -> Stamp:
         """A number of seconds, or a clock time. A column `date` is used too."""

@@ -8,7 +8,7 @@ from gateway.rig.modules.base import Module, Write
 from gateway.rig.schema import Binding, ConnectionTable, DeviceTable
 from gateway.rig.values import described, to_raw
 from trainbus.analysis.observations import Kind
-from trainbus.errors import SignalError
+from trainbus.errors import SignalError, UsageError
 from trainbus.profile.model import Profile
 from trainbus.sim.base import Setting
 
@@ -19,6 +19,14 @@ STM_ROLE, ETCS = "stm", "desk.etcs"
 SPEED = "train.speed"
 """The output that gives a cab car the speed of the simulated train, in km/h."""
 BUTTON, ATTENTIVE = "desk.button", "desk.attentive"
+
+
+def split_model(source: str) -> tuple[str, str]:
+    """The file or the module, and the name of the class, in `python:FILE.py:CLASS`."""
+    where, _, name = source.removeprefix(MODEL).rpartition(":")
+    if not where:
+        raise UsageError(f"{source} is not python:FILE.py:CLASS")
+    return where, name
 
 
 @dataclass(frozen=True, slots=True)

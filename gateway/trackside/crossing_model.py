@@ -5,18 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gateway.rig.model import MODEL
+from gateway.rig.model import split_model
 from gateway.rig.modules.python_object import names_in
-from trainbus.errors import InputError, TrainbusError, UsageError
+from trainbus.errors import InputError, TrainbusError
 from trainbus.judgement import Judgement, holds
 from trainbus.trackside.crossing.cases import Case
 from trainbus.trackside.crossing.values import VARIANTS, variant_named
 
 
 def load_crossing(source: str) -> Any:
-    where, _, name = source.removeprefix(MODEL).rpartition(":")
-    if not where:
-        raise UsageError(f"{source} is not python:FILE.py:CLASS")
+    where, name = split_model(source)
     model = names_in(where, "the model").get(name)
     if not all(callable(getattr(model, method, None)) for method in ("step", "axle")):
         raise InputError(f"{where} needs a class {name} with the methods step(t) and axle(sensor, direction)")

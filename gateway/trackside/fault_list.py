@@ -6,8 +6,9 @@ from gateway.formats.headings import Wanted
 from gateway.formats.spreadsheet import Row, Spreadsheet, yes_or_no
 from gateway.formats.times.stamps import DAY
 from gateway.formats.waveforms.table.cells import is_absent
-from gateway.trackside.hump_log import PLACES, word_for
+from gateway.trackside.hump_log import PLACES, PURPOSE_WORDS, word_for
 from trainbus.errors import InputError
+from trainbus.trackside.hump.values import USUAL_PLACE
 from trainbus.trackside.hump.year import Fault
 
 MOST_FAULTS = 100_000
@@ -23,6 +24,7 @@ COLUMNS = tuple(
         ("description", "text|fault|cause|opis|usterka|przyczyna", ""),
     )
 )
+_PLACES_BY_PURPOSE = {USUAL_PLACE[purpose]: words for purpose, words in PURPOSE_WORDS.items()}
 _KINDS = {True: "total|calkow|awaria$", False: "fault|partial|minor|ordinary|usterka|czesc"}
 
 
@@ -45,9 +47,7 @@ def read_faults(source: str, mapping: Mapping[str, str], days: float) -> list[Fa
             starts += [] if start is None else [start]
             unmarked += is_absent(row.cells.get("total", ""))
             area = row.cells.get("area", "")
-            place = word_for(area, PLACES) or word_for(
-                area, {"points": "spacing|odstep", "track": "target|docel"}
-            )
+            place = word_for(area, PLACES) or word_for(area, _PLACES_BY_PURPOSE)
             text = row.cells.get("description", "")[:200]
             faults.append(
                 Fault(

@@ -45,9 +45,10 @@ COLUMNS = tuple(
         ("fault", "faults|usterka|awaria", ""),
     )
 )
+PURPOSE_WORDS: dict[Purpose, str] = {"spacing": "spacing|odstep", "target": "target|docel"}
 PLACES = {"points": "points|switches|zwrotnic|rozjazd", "track": "track|classification|tor|kierunkow"}
 _WORDS: dict[str, Mapping[Any, str]] = {
-    "purpose": {"spacing": "spacing|odstep", "target": "target|docel"},
+    "purpose": PURPOSE_WORDS,
     "place": PLACES,
     "mode": {
         "A": "a$|auto",
@@ -66,8 +67,8 @@ _BY_YES_OR_NO: dict[str, Mapping[bool, Any]] = {
     **{name: {True: True, False: False} for name in ("retarder", "occupied", "catch_up")},
 }
 _HEADINGS = (
-    "time (s),zone,cut,purpose,place,mode,set speed (m/s),speed "
-    "(m/s),command,retarder,occupied,catch-up,axles,fault"
+    "time (s),zone,cut,purpose,place,mode,set speed (m/s),speed (m/s),"
+    "command,retarder,occupied,catch-up,axles,fault"
 )
 
 

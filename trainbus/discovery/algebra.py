@@ -2,16 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
+from trainbus.polynomials import remainder
+
 _PAIRS_TRIED = 10
 """A pair that holds a damaged codeword leads nowhere, so `generator` starts from up to this many pairs."""
-
-
-def remainder(value: int, divisor: int) -> int:
-    """What is left when the polynomial `value` is divided by `divisor`."""
-    size = divisor.bit_length()
-    while (excess := value.bit_length() - size) >= 0:
-        value ^= divisor << excess
-    return value
 
 
 def gcd(a: int, b: int) -> int:

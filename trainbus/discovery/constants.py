@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from trainbus.discovery.algebra import combination, remainder
+from trainbus.discovery.algebra import combination
 from trainbus.discovery.catalogue import name_of
 from trainbus.discovery.evidence import Fixed
+from trainbus.polynomials import remainder
 from trainbus.profile.schema import Check
 from trainbus.zws.check import byte_order, check_function, reflected
 

@@ -13,12 +13,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from msgspec.structs import replace as replace_fields
 
-from trainbus.discovery.algebra import gcd, rank, remainder
+from trainbus.discovery.algebra import gcd, rank
 from trainbus.discovery.evidence import Fixed
 from trainbus.discovery.stack import Stack
 from trainbus.dsp.blocks import Flags, Indices
 from trainbus.dsp.characters import body_of
 from trainbus.dsp.chips import Bits
+from trainbus.polynomials import remainder
 from trainbus.profile.schema import Character
 from trainbus.zws.check import reflected
 

@@ -39,6 +39,11 @@ class Track(msgspec.Struct, frozen=True):
     boards: TwoPositions | None = None
     resonators: TwoPositions | None = None
 
+    def approach(self, side: int) -> tuple[float, float]:
+        """Its outer and its inner sensor. `side` is 0 for the right direction, and 1 for the other."""
+        first, second, third, fourth = self.sensors
+        return (first, second) if side == 0 else (fourth, third)
+
 
 class BaliseGroup(msgspec.Struct, frozen=True):
     """A group that tells of the crossing. Without `nominal`, its nominal direction is toward the road."""
@@ -112,9 +117,14 @@ class Site(msgspec.Struct, frozen=True):
     events: tuple[Event, ...] = msgspec.field(default=(), name="event")
 
     @property
+    def edges(self) -> tuple[float, ...]:
+        """Those of the road. Without one, the inner sensors stand in for them."""
+        return self.road or (self.tracks[0].sensors[1:3] if self.tracks else (0, 0))
+
+    @property
     def middle(self) -> float:
         """The position of the middle of the road."""
-        return sum(self.road or (self.tracks[0].sensors[1:3] if self.tracks else (0, 0))) / 2
+        return sum(self.edges) / 2
 
     def group(self, nid_c: int, nid_bg: int) -> BaliseGroup | None:
         return next((one for one in self.balise_groups if (one.nid_c, one.nid_bg) == (nid_c, nid_bg)), None)
@@ -122,12 +132,14 @@ class Site(msgspec.Struct, frozen=True):
     def sign_toward_the_road(self, position: float) -> int:
         return 1 if position <= self.middle else -1
 
-    def road_ahead_of(self, position: float) -> tuple[float, float] | None:
+    def edges_ahead_of(self, position: float) -> tuple[float, float]:
         """The distances to the near and the far edge."""
-        if self.road is None:
-            return None
-        near, far = sorted((edge - position) * self.sign_toward_the_road(position) for edge in self.road)
+        near, far = sorted((edge - position) * self.sign_toward_the_road(position) for edge in self.edges)
         return near, far
+
+    def road_ahead_of(self, position: float) -> tuple[float, float] | None:
+        """The same, if the site says where its road is."""
+        return None if self.road is None else self.edges_ahead_of(position)
 
 
 def parse_site(text: str) -> Site:

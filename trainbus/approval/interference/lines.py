@@ -27,8 +27,6 @@ class Lines(NamedTuple):
     """Holds some spectral lines. Each array has one entry for each."""
 
     frame: Indices
-    bin: Indices
-    """The strongest bin of the line."""
     position: Floats
     """Its frequency, in bins."""
     level: Floats
@@ -76,4 +74,4 @@ def lines_in(spectra: Samples, bins: Indices, least: Floats) -> Lines:
     ratio = np.maximum(below, above) / peak
     distance = np.maximum((2 * ratio - 1) / (ratio + 1), 0)
     position = np.asarray(bins[place] + np.where(above > below, distance, -distance), np.float64)
-    return Lines(frame, bins[place], position, peak * (1 - distance**2) / np.sinc(distance))
+    return Lines(frame, position, peak * (1 - distance**2) / np.sinc(distance))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from trainbus.discovery.algebra import remainder
 from trainbus.discovery.catalogue import known_polynomials, name_of
 from trainbus.discovery.evidence import Confidence, Fixed
 from trainbus.discovery.line import Line
@@ -19,6 +18,7 @@ from trainbus.discovery.reporting.wire_format import format_values
 from trainbus.discovery.rivals import breaks_the_rules, markers_bear_out, moves_as_expected
 from trainbus.discovery.search import Outcome, length_is_assumed
 from trainbus.events import CHANNELS
+from trainbus.polynomials import remainder
 from trainbus.profile.model import Profile
 from trainbus.profile.schema import Check
 

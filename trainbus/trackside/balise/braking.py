@@ -3,10 +3,9 @@
 import math
 
 from trainbus.trackside.balise.values import ETCS
+from trainbus.units import KMH
 
 _DIVISOR, _SECONDS = ETCS.number("braking.divisor"), ETCS.number("braking.seconds")
-KMH = 3.6
-"""One metre a second."""
 
 
 def stopping_distance(kmh: float) -> float:

@@ -51,12 +51,6 @@ SHORT, LONG = _size("short"), _size("long")
 SIZES = {size.name: size for size in (SHORT, LONG)}
 
 
-def remainder(dividend: int, divisor: int) -> int:
-    while (shift := dividend.bit_length() - divisor.bit_length()) >= 0:
-        dividend ^= divisor << shift
-    return dividend
-
-
 def all_ones(width: int) -> int:
     return (1 << width) - 1
 

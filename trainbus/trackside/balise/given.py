@@ -14,7 +14,7 @@ LONGEST_STREAM_DIGITS = 16_384
 
 def hex_of(number: int, width: int) -> str:
     """Zeros pad the last byte."""
-    return (number << -width % 8).to_bytes(digits_for(width) // 2).hex().upper()
+    return (number << (-width % 8)).to_bytes(digits_for(width) // 2).hex().upper()
 
 
 def digits_for(width: int) -> int:
@@ -73,7 +73,7 @@ def read_digits(digits: str, where: str) -> Given | Damaged:
         return Given(where, outcome.user_bits, size, decode(outcome.user_bits, size), outcome)
     if len(digits) in _UNSHAPED:
         size = _UNSHAPED[len(digits)]
-        user_bits = number >> width - size.user_bits
+        user_bits = number >> (width - size.user_bits)
         return Given(where, user_bits, size, decode(user_bits, size))
     if len(digits) not in _SHAPED:
         outcome = outcome._replace(

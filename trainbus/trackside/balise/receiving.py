@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from trainbus.bitfields import number_of
+from trainbus.polynomials import remainder
 from trainbus.trackside.balise.coding import (
     BLOCK_BITS,
     BLOCK_OF_WORD,
@@ -20,7 +21,6 @@ from trainbus.trackside.balise.coding import (
     all_ones,
     cut,
     joined,
-    remainder,
     rotated,
     through_the_scrambler,
 )
@@ -65,9 +65,8 @@ def _attempts(bits: bytes, size: Size) -> Iterator[Received | FailedTest]:
         yield FailedTest("repetition", f"the bits after the first {size.bits} do not repeat the start")
     elif first is not None:
         yield first
-    if 0 < spare <= _MOST_PADDING and not any(
-        bits[:spare]
-    ):  # It may be written as a number, padded in front.
+    may_be_padded_in_front = 0 < spare <= _MOST_PADDING and not any(bits[:spare])
+    if may_be_padded_in_front:
         as_a_number = _in_window(bits, spare, size)
         if isinstance(as_a_number, Received) and as_a_number.offset == -spare % size.bits:
             yield as_a_number._replace(offset=0)
@@ -109,16 +108,14 @@ def _in_window(bits: bytes, start: int, size: Size) -> Received | FailedTest | N
     for number, word in enumerate(cut(telegram, size.bits, WORD_BITS), 1):
         if word not in BLOCK_OF_WORD:
             return FailedTest("alphabet", f"word {number}, which is {word:04o} in octal, is not a valid word")
-    is_inverted = bool(telegram >> TAIL_BITS - 1 & 1)
+    is_inverted = bool(telegram >> (TAIL_BITS - 1) & 1)
     if is_inverted:
         telegram ^= all_ones(size.bits)
-    control = telegram >> TAIL_BITS - CONTROL_BITS & all_ones(CONTROL_BITS)
+    control = telegram >> (TAIL_BITS - CONTROL_BITS) & all_ones(CONTROL_BITS)
     if control != SHAPING["shaping.control_bits"].value:
         return FailedTest("control-bits", f"the control bits are {control:03b}, so the format is unknown")
-    sb, esb = (
-        telegram >> ESB_BITS + CHECK_BITS & all_ones(SB_BITS),
-        telegram >> CHECK_BITS & all_ones(ESB_BITS),
-    )
+    sb = telegram >> (ESB_BITS + CHECK_BITS) & all_ones(SB_BITS)
+    esb = telegram >> CHECK_BITS & all_ones(ESB_BITS)
     shaped = Shaped(telegram, size, sb, esb)
     return Received(_deshaped(shaped), shaped, (offset - start) % size.bits, is_inverted)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from trainbus.errors import SignalError
+from trainbus.polynomials import remainder
 from trainbus.trackside.balise.coding import (
     BLOCK_BITS,
     BLOCK_OF_WORD,
@@ -19,7 +20,6 @@ from trainbus.trackside.balise.coding import (
     all_ones,
     cut,
     joined,
-    remainder,
     rotated,
     through_the_scrambler,
 )
@@ -59,8 +59,8 @@ def shape(user_bits: int, size: Size, preferred: tuple[int, int] | None = None) 
 
 def _in_the_alphabet(user_bits: int, size: Size, sb: int) -> Iterator[Shaped]:
     """The telegrams with this sb that have only valid words, from the lowest esb on."""
-    tail = (SHAPING["shaping.control_bits"].value << SB_BITS | sb) << ESB_BITS + CHECK_BITS
-    if tail >> TAIL_BITS - WORD_BITS not in BLOCK_OF_WORD:
+    tail = (SHAPING["shaping.control_bits"].value << SB_BITS | sb) << (ESB_BITS + CHECK_BITS)
+    if tail >> (TAIL_BITS - WORD_BITS) not in BLOCK_OF_WORD:
         return
     blocks = cut(user_bits, size.user_bits, BLOCK_BITS)
     blocks[0] = sum(blocks) & all_ones(BLOCK_BITS)
@@ -71,7 +71,7 @@ def _in_the_alphabet(user_bits: int, size: Size, sb: int) -> Iterator[Shaped]:
     tail |= remainder(data | tail, size.f_times_g) ^ size.g
     for esb, change in enumerate(_changes_by_esb(size)):
         if all(word in BLOCK_OF_WORD for word in cut(tail ^ change, TAIL_BITS, WORD_BITS)):
-            yield Shaped(data | tail ^ change, size, sb, esb)
+            yield Shaped(data | (tail ^ change), size, sb, esb)
 
 
 @functools.cache
@@ -118,7 +118,7 @@ def _aperiodicity(telegram: int, size: Size) -> FailedTest | None:
 def _under_sampling(telegram: int, size: Size) -> FailedTest | None:
     most = SHAPING["conditions.under_sampled_words"].value
     for factor in _UNDER_SAMPLING_FACTORS:
-        sampled = joined([telegram >> j * factor % size.bits & 1 for j in reversed(range(size.bits))], 1)
+        sampled = joined([telegram >> (j * factor % size.bits) & 1 for j in reversed(range(size.bits))], 1)
         if (run := max(_most_valid_in_a_row(sampled, size, offset) for offset in range(WORD_BITS))) > most:
             text = f"with one bit in {factor} read, {run} valid words come in a row, and {most} may"
             return FailedTest("under-sampling", text)

@@ -18,6 +18,8 @@ class Kind(NamedTuple):
     ends: str
 
 
+NUMERALS = {1: "I", 2: "II"}
+"""Those of the categories."""
 _LAMPS = "w obwodzie świateł"
 KINDS = {
     "road-lamp": Kind(

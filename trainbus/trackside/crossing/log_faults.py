@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from trainbus.judgement import Judgement, RuleCount, holds
 from trainbus.text import counted
-from trainbus.trackside.crossing.defects import Defect
+from trainbus.trackside.crossing.defects import NUMERALS, Defect
 from trainbus.trackside.crossing.messages import Message
 from trainbus.trackside.crossing.values import CROSSING
 
-_NUMERALS = {1: "I", 2: "II"}
 _MOST_NAMED = 10
 _LINK = "link"
 
@@ -19,7 +18,7 @@ class LoggedFaults:
 
     def __init__(self) -> None:
         self.present: set[Defect] = set()
-        self._counts = {category: Counter[str]() for category in _NUMERALS}
+        self._counts = {category: Counter[str]() for category in NUMERALS}
         self._first_line: dict[str, int] = {}
         self._categories = RuleCount("fault categories", CROSSING["behaviour.messages"], "fault")
 
@@ -71,7 +70,7 @@ class LoggedFaults:
             self._first_line.setdefault(f"{category} {name}", line)
         for defect in begun if announced else ():
             is_wrong = defect.category not in announced and not announced & {one.category for one in begun}
-            breach = f"{defect} is of category {_NUMERALS[defect.category]}, and is reported as the other"
+            breach = f"{defect} is of category {NUMERALS[defect.category]}, and is reported as the other"
             self._categories.count(f"line {line}", breach if is_wrong else None)
         return begun
 
@@ -82,9 +81,11 @@ class LoggedFaults:
                 f"{name} ({counted(count, 'time')}, first at line {self._first_line[f'{category} {name}']})"
                 for name, count in counts.most_common(_MOST_NAMED)
             ]
-            text = "; ".join([*listed, *["and others"] * (len(counts) > _MOST_NAMED)]) or "none is reported"
+            if len(counts) > _MOST_NAMED:
+                listed.append("and others")
+            text = "; ".join(listed) or "none is reported"
             name, rule = (
-                f"faults of category {_NUMERALS[category]}",
+                f"faults of category {NUMERALS[category]}",
                 CROSSING[f"behaviour.category_{category}"],
             )
             if category == 2 and counts:

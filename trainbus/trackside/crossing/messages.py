@@ -6,11 +6,10 @@ from typing import Literal, NamedTuple
 
 from trainbus.text import plain
 from trainbus.trackside.crossing.controller import Crossing
-from trainbus.trackside.crossing.defects import KINDS, Defect
+from trainbus.trackside.crossing.defects import KINDS, NUMERALS, Defect
 from trainbus.trackside.crossing.values import sensors_of
 
 _POSITIONS = {"up": "podniesiony", "between": "położenie pośrednie", "down": "opuszczony"}
-_NUMERALS = {1: "I", 2: "II"}
 RESET = "WYZEROWANIE"
 
 
@@ -45,7 +44,7 @@ def panel_state(crossing: Crossing) -> dict[str, tuple[str, str]]:
             word = "Zajęty" if count and count.axles[zone] else "Wolny"
             state[f"zone {sensor}"] = f"{word} odcinek C{sensor}C{sensor + 1}", ""
     defects = sorted(defect for defect in crossing.known_defects if KINDS[defect.kind].begins)
-    for numeral in sorted({_NUMERALS[defect.category] for defect in defects}):
+    for numeral in sorted({NUMERALS[defect.category] for defect in defects}):
         state[f"category {numeral}"] = f"USTERKA kat. {numeral}", f"Zanik usterki kat. {numeral}"
     for defect in defects:
         kind = KINDS[defect.kind]
@@ -104,9 +103,9 @@ _PATTERNS: list[tuple[str, Message]] = [
     (f"usterka_{_LAMP_CIRCUIT}", Message("defect", True, defect=Defect("road-lamp"))),
     *(
         (f"zanik_usterki_(?:kat_)?{word.lower()}", Message("category", False, n))
-        for n, word in _NUMERALS.items()
+        for n, word in NUMERALS.items()
     ),
-    *((f"usterka_(?:kat_)?{word.lower()}", Message("category", True, n)) for n, word in _NUMERALS.items()),
+    *((f"usterka_(?:kat_)?{word.lower()}", Message("category", True, n)) for n, word in NUMERALS.items()),
     ("ostrzeganie", Message("warning", True)),
     ("oczekiwanie", Message("warning", False)),
     ("wyzerowanie|system_wyzerowany", Message("reset")),

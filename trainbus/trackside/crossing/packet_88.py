@@ -39,10 +39,6 @@ def sent_for(signal: int, aspect: str, site: Site) -> list[Sent]:
     return sent
 
 
-def _road_of(site: Site) -> tuple[float, ...]:
-    return site.road or site.tracks[0].sensors[1:3]
-
-
 def _groups_for(signal: int, site: Site) -> list[BaliseGroup]:
     """Those on the signal's approach. If the site has none there, one is made up at stopping distance."""
     track = track_of(signal)
@@ -50,13 +46,14 @@ def _groups_for(signal: int, site: Site) -> list[BaliseGroup]:
     own = [
         one for one in site.balise_groups if one.track == track and site.sign_toward_the_road(one.at) == sign
     ]
-    at = _road_of(site)[sign < 0] - sign * math.ceil(stopping_distance(site.line_speed))
+    near_edge = site.edges[0 if sign > 0 else 1]
+    at = near_edge - sign * math.ceil(stopping_distance(site.line_speed))
     return own or [BaliseGroup(_MADE_UP_REGION, signal, at, track)]
 
 
 def _telegram_for(aspect: str, group: BaliseGroup, site: Site) -> Telegram:
     """It is that of a single, unlinked balise, in version 2.0."""
-    near, far = sorted((edge - group.at) * site.sign_toward_the_road(group.at) for edge in _road_of(site))
+    near, far = site.edges_ahead_of(group.at)
     if not 0 <= near <= far <= _LONGEST_IN_METRES:
         raise SignalError(f"balise group {group.nid_bg} must lie before the road, and within 32 km of it")
     fields = {

@@ -99,15 +99,16 @@ def _happen(event: Event, crossing: Crossing, result: Simulation) -> None:
 
 
 def _zones(crossing: Crossing) -> dict[str, str]:
-    return {
-        f"zone C{sensor}C{sensor + 1}": "off"
-        if count is None
-        else "occupied"
-        if count.axles[zone]
-        else "free"
-        for track, count in ((track, crossing.counts.get(track)) for track in crossing.design.tracks)
-        for zone, sensor in enumerate(sensors_of(track)[:-1])
-    }
+    zones = {}
+    for track in crossing.design.tracks:
+        count = crossing.counts.get(track)
+        for zone, sensor in enumerate(sensors_of(track)[:-1]):
+            name = f"zone C{sensor}C{sensor + 1}"
+            if count is None:
+                zones[name] = "off"
+            else:
+                zones[name] = "occupied" if count.axles[zone] else "free"
+    return zones
 
 
 def _warning_of(axle: Axle, crossing: Crossing, timeline: Timeline) -> Judgement:

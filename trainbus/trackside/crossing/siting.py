@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from trainbus.judgement import Judgement, amount, at_least, at_most, between, holds, not_judged
-from trainbus.trackside.balise.braking import KMH, stopping_distance
+from trainbus.trackside.balise.braking import stopping_distance
 from trainbus.trackside.balise.values import ETCS
 from trainbus.trackside.crossing.values import CROSSING, OUTER_SENSORS, Design
 from trainbus.trackside.site import Site, Track
+from trainbus.units import KMH
 
 
 def needed_warning(site: Site, design: Design) -> tuple[float, str]:
@@ -54,8 +55,7 @@ def _inner_sensors(name: str, site: Site, track: Track) -> Judgement:
 
 
 def _warning_times(name: str, site: Site, design: Design, track: Track, side: int) -> Iterator[Judgement]:
-    """`side` is 0 for the approach in the right direction, and 1 for the other."""
-    outer, inner = track.sensors[:2] if side == 0 else track.sensors[:1:-1]
+    outer, inner = track.approach(side)
     distance, reaction = abs(inner - outer), design.number("reaction")
     seconds, why = needed_warning(site, design)
     needed = CROSSING["siting.outer_sensor"]._replace(value=site.line_speed / KMH * (seconds + reaction))
@@ -84,14 +84,15 @@ def _signal(name: str, site: Site, track: Track, side: int) -> Iterator[Judgemen
     if track.signals is None:
         yield not_judged(f"{name}: signal", "the track has no signals", CROSSING["siting.signal"])
         return
-    sign, signal = 1 - 2 * side, track.signals[side]
+    sign, signal = 1 if side == 0 else -1, track.signals[side]
     if site.braking_distance is None:
         yield not_judged(f"{name}: signal", "the site has no braking_distance", CROSSING["siting.signal"])
     else:
         edge = (site.road or track.sensors[1:3])[side]
         rule = CROSSING["siting.signal"]._replace(value=site.braking_distance)
         yield at_least(f"{name}: signal before the road", (edge - signal) * sign, rule, "m")
-    ahead = (signal - track.sensors[-side]) * sign
+    outer_sensor, _ = track.approach(side)
+    ahead = (signal - outer_sensor) * sign
     sighting = at_least(f"{name}: sensor before the signal", ahead, CROSSING["siting.sighting"], "m")
     yield sighting.remarking("", CROSSING.readings["sighting"])
     for what, positions in (("board", track.boards), ("resonator", track.resonators)):

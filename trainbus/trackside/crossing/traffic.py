@@ -6,9 +6,9 @@ from typing import NamedTuple
 from trainbus.errors import SignalError
 from trainbus.trackside.crossing.values import sensors_of
 from trainbus.trackside.site import Site, TrainRun
+from trainbus.units import KMH
 
 _METRES_FOR_EACH_AXLE = 6.5
-_KMH = 3.6
 
 
 class Axle(NamedTuple):
@@ -32,7 +32,7 @@ def axles_of(run: TrainRun, number: int, site: Site) -> Iterator[Axle]:
     sign = 1 if run.direction == "right" else -1
     met = list(zip(sensors_of(run.track), positions, strict=True))[::sign]
     ways = [(position - met[0][1]) * sign for _, position in met]
-    speed = (run.speed or site.line_speed) / _KMH
+    speed = (run.speed or site.line_speed) / KMH
     stop = float("inf") if run.stop_at is None else (run.stop_at - met[0][1]) * sign
     if stop <= 0 or (run.backs_out and run.stop_at is None):
         raise SignalError(

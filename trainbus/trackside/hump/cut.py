@@ -1,4 +1,4 @@
-"""Follows one cut through a zone, and raises its alarms. The controller and the judge of a log share this."""
+"""Follows one cut through a zone's log, and raises its alarms."""
 
 from collections import deque
 from dataclasses import dataclass, field

@@ -21,7 +21,7 @@ class CutsOfALog:
         self._latest: dict[str, str] = {}
         """For each zone, the cut that its last row was about."""
         self._idle: dict[str, Sample] = {}
-        """For each zone, the last row between cuts, whose set speed and mode hold for the next."""
+        """For each zone, the last row between cuts, whose set speed, purpose and place hold for the next."""
         self._rests_at_zero = False
         """Whether the meter is logged between cuts too."""
 

@@ -14,17 +14,17 @@ from trainbus.trackside.hump.plant import Plant, RollingCut
 from trainbus.trackside.hump.values import HUMP, PURPOSES, Purpose
 from trainbus.trackside.hump.zone import CYCLE, Zone
 
-FAULTS = {
-    "exit-speed": "the retarder is too weak",
-    "entry-speed": "the cut enters too fast",
-    "overspeed": "the cut runs at over 10 m/s",
-    "deceleration": "the retarder is too strong",
-    "slow-brake": "the retarder takes 1.6 s to close",
-    "slow-release": "the retarder takes 1.6 s to open",
-    "stopped": "the operator brakes the cut to a stand",
-    "catch-up": "a second cut enters before the first has left",
-    "fault": "the speed meter fails",
-}
+FAULTS = (
+    "exit-speed",  # The retarder is too weak.
+    "entry-speed",  # The cut enters too fast.
+    "overspeed",  # The cut runs at over 10 m/s.
+    "deceleration",  # The retarder is too strong.
+    "slow-brake",  # The retarder takes 1.6 s to close.
+    "slow-release",  # The retarder takes 1.6 s to open.
+    "stopped",  # The operator brakes the cut to a stand.
+    "catch-up",  # A second cut enters before the first has left.
+    "fault",  # The speed meter fails.
+)
 """Each is named after the alarm that it raises."""
 FAULT_EVERY = 10
 """A fault strikes the first cut, and then every tenth."""
@@ -32,6 +32,8 @@ _SET_SPEEDS: dict[Purpose, float] = {"spacing": 5.0, "target": 1.5}
 _SOUND = {"spacing": (6.0, 8.0), "target": (3.0, 5.3), "braking": (1.3, 1.9)}
 _ALL_THAT_IS_ALLOWED = {"spacing": (6.0, 8.5), "target": (3.0, 5.5), "braking": (1.0, 2.4)}
 """The ranges of the entry speeds, and of the retarder's braking."""
+_BRAKING_WITH_A_FAULT: dict[str | None, float] = {"exit-speed": 0.4, "deceleration": 6.5, "stopped": 2.0}
+_TOO_FAST_BY = 0.6
 _SLOW_REACTION, _STANDING, _PUSHED_AT, _BETWEEN_CUTS = 1.6, 3.0, 1.0, 15.0
 _MOST_CYCLES = 10_000
 _CYCLES_FOR_EACH_ROW = round(HUMP.number("zone.sampling") / CYCLE)
@@ -88,12 +90,11 @@ class Simulation:
         speed, braking = self._rng.uniform(*ranges[zone.purpose]), self._rng.uniform(*ranges["braking"])
         if fault in ("exit-speed", "deceleration", "slow-brake", "slow-release"):
             speed = _SOUND[zone.purpose][1]
-        speed = {"entry-speed": HUMP.number(f"entry_speed.{zone.place}") + 0.6, "overspeed": 10.6}.get(
-            fault or "", speed
-        )
-        return RollingCut(
-            name, speed, {"exit-speed": 0.4, "deceleration": 6.5, "stopped": 2.0}.get(fault or "", braking)
-        )
+        elif fault == "entry-speed":
+            speed = HUMP.number(f"entry_speed.{zone.place}") + _TOO_FAST_BY
+        elif fault == "overspeed":
+            speed = HUMP.number("zone.speed") + _TOO_FAST_BY
+        return RollingCut(name, speed, _BRAKING_WITH_A_FAULT.get(fault, braking))
 
     def _passage(self, controller: ZoneController, cut: RollingCut, fault: str | None) -> Iterator[Sample]:
         zone, reaction, entry_speed = controller.zone, self._plan.reaction, cut.speed
