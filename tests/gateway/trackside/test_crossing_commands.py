@@ -268,3 +268,11 @@ def test_a_train_that_meets_a_broken_boom_does_not_count_as_protected(cli, tmp_p
     second = [(t, text.replace("N1", "N2")) for t, text in PASSAGE if "N1" in text]
     rows = sorted([(-9, "Awaria ciągłości drąga napędu 1"), *without("N1"), *second], key=lambda row: row[0])
     assert results(cli, write_log(tmp_path, rows))["barriers down for the train"]["verdict"] == "not judged"
+
+
+def test_our_own_tolerances_are_shown_as_assumed(cli, tmp_path):
+    (tmp_path / "log.csv").write_text("\n".join(["time,message", *(f"{t},{text}" for t, text in PASSAGE)]))
+    judged = results(cli, EXAMPLES / "site.toml")
+    assert judged["C1: board before the signal"]["standing"] == "assumed"
+    assert "assumed: In a log, a barrier may start 3 s late" in cli("crossing", "check", "log.csv").out
+    assert "assumed: A model's delay may be up to 1 s too long" in cli("crossing", "test", "2.1").out

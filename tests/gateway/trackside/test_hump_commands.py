@@ -165,6 +165,17 @@ def test_times_that_are_coarser_than_the_samples(cli, tmp_path):
     assert (code, results["alarm deceleration"]["verdict"]) == (0, "not judged")
 
 
+@pytest.mark.parametrize(("speeds", "verdict"), [([5, 3, 1.5], "not judged"), ([5, 1.5, 1.5], "fail")])
+def test_samples_a_second_apart_cannot_pass_the_deceleration(cli, tmp_path, speeds, verdict):
+    assert checked(cli, tmp_path, samples(speeds, step=1))[2]["alarm deceleration"]["verdict"] == verdict
+
+
+def test_the_jitter_that_is_allowed_is_told(cli, tmp_path):
+    result = checked(cli, tmp_path, samples(WORKED, step=0.54))[2]["time between speed samples"]
+    assert result["verdict"] == "pass"
+    assert "the longest is 0.54 s, and we assume that 0.05 s are the logger's jitter" in result["text"]
+
+
 def test_a_unit_at_the_end_of_a_users_heading(cli, tmp_path):
     _, (cut,), results = checked(cli, tmp_path, "vz,out_kmh\n1.5,5.4", "--column", "exit_speed=out_kmh")
     assert (cut["exit_speed"], results["alarm overspeed"]["verdict"]) == (1.5, "not judged")

@@ -33,14 +33,13 @@ class Case(NamedTuple):
             try:
                 self.script(Bench(make_model, variant))
             except CaseFailedError as failure:
-                return holds(self.name, False, f"{self.about}: on {variant}, {failure}", self.rule)
+                return self._judged(False, f"{self.about}: on {variant}, {failure}")
             except LackingError as error:
                 lacking = str(error)
-        return (
-            not_judged(self.name, lacking, self.rule)
-            if lacking
-            else holds(self.name, True, self.about, self.rule)
-        )
+        return not_judged(self.name, lacking, self.rule) if lacking else self._judged(True, self.about)
+
+    def _judged(self, has_passed: bool, text: str) -> Judgement:
+        return holds(self.name, has_passed, text, self.rule).remarking("", CROSSING.readings["lateness"])
 
 
 class Group:

@@ -7,7 +7,14 @@ from trainbus.judgement import Judgement, RuleCount, amount, not_judged
 from trainbus.trackside.crossing.values import CROSSING, Design
 
 _OF_BARRIERS = ("closing", "closed", "travel", "lights")
-_READINGS = {"start": "direction", "time": "warning-time", "opening": "reopening", "travel": "travel"}
+_READINGS = {
+    "start": "direction",
+    "time": "warning-time",
+    "closing": "lateness-in-a-log",
+    "travel": "travel",
+    "opening": "reopening",
+    "rest": "lateness-in-a-log",
+}
 
 
 class LogRules:

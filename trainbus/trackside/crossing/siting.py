@@ -100,7 +100,8 @@ def _signal(name: str, site: Site, track: Track, side: int) -> Iterator[Judgemen
         if positions is None:
             yield not_judged(title, f"the track has no {what}s", rule)
         else:
-            yield between(title, (signal - positions[side]) * sign, rule, "m")
+            readings = [CROSSING.readings["board"]] if what == "board" else []
+            yield between(title, (signal - positions[side]) * sign, rule, "m").remarking("", *readings)
 
 
 def _balise_groups(site: Site) -> Iterator[Judgement]:

@@ -212,11 +212,13 @@ def _over(value: float | None, key: str, unit: str) -> str | None:
 
 
 def _deceleration(cut: Cut) -> str | None:
+    """Samples that lie too far apart can show that it is over the limit, but never that it is under."""
     text = _over(cut.deceleration, "zone.deceleration", "m/s²")
+    if not text:
+        may_hide_a_peak = (cut.longest_gap or 0) > _SAMPLING + _JITTER + ROUNDING
+        return None if may_hide_a_peak else text
     sure_above = HUMP.number("zone.deceleration") + 2 * HUMP.number("zone.meter_error") / _SAMPLING
-    return (
-        f"{text}, which is uncertain" if text and (cut.deceleration or 0) <= sure_above + ROUNDING else text
-    )
+    return f"{text}, which is uncertain" if (cut.deceleration or 0) <= sure_above + ROUNDING else text
 
 
 def _exit_speed(cut: Cut) -> str | None:

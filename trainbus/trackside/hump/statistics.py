@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from trainbus.judgement import Judgement, at_most, holds, not_judged
 from trainbus.text import counted
 from trainbus.trackside.hump.cut import ALARMS, CutResult
-from trainbus.trackside.hump.values import HUMP
+from trainbus.trackside.hump.values import HUMP, ROUNDING
 
 MOST_MISSES_KEPT = 1000
 BIN = 0.1
@@ -26,7 +26,7 @@ _TAKES = {
     "exit-speed": "an exit speed, a set speed and the zone's purpose",
     "slow-brake": "the command and the retarder's position",
     "slow-release": "the command and the retarder's position",
-    "deceleration": "speed samples whose times are as fine as their steps, or a column deceleration",
+    "deceleration": "speed samples at most 0.5 s apart, with times as fine, or a column deceleration",
     "catch-up": "a column catch_up",
     "fault": "a column fault",
 }
@@ -59,6 +59,19 @@ class Spread:
     @property
     def deviation(self) -> float:
         return float(max(self.squares / self.count - self.mean**2, 0) ** 0.5)
+
+
+def _sampling(longest_gap: float) -> Judgement:
+    name, rule = "time between speed samples", HUMP["zone.sampling"]
+    jitter = HUMP.number("zone.sampling_jitter")
+    if longest_gap > rule.value + jitter:
+        return at_most(name, longest_gap, rule, "s")
+    judgement = at_most(name, min(longest_gap, rule.value), rule, "s")
+    if longest_gap <= rule.value + ROUNDING:
+        return judgement
+    return judgement.remarking(
+        f"the longest is {longest_gap:.3g} s, and we assume that {jitter:g} s are the logger's jitter"
+    )
 
 
 class CutStatistics:
@@ -102,10 +115,7 @@ class CutStatistics:
                 why = f"no cut shows it; it takes {_TAKES.get(name, 'the speeds within the zone')}"
                 yield not_judged(f"alarm {name}", why, rule).remarking("", *readings)
         if self._longest_gap is not None:
-            rule = HUMP["zone.sampling"]
-            is_only_jitter = self._longest_gap <= rule.value + HUMP.number("zone.sampling_jitter")
-            gap = min(self._longest_gap, rule.value) if is_only_jitter else self._longest_gap
-            yield at_most("time between speed samples", gap, rule, "s")
+            yield _sampling(self._longest_gap)
         yield self._effectiveness().remarking("", HUMP.readings["effectiveness"])
 
     def _effectiveness(self) -> Judgement:
